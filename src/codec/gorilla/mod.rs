@@ -1,0 +1,5 @@
+//! Gorilla.
+
+use super::coder::Coders;
+
+pub(super) const GORILLA: Coders = Coders { floats: None, integers: None };

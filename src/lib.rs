@@ -1,0 +1,4 @@
+//! Floating-point time series as compressed Arrow columns.
+
+pub mod codec;
+pub mod index;
