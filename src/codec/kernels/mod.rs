@@ -1,1 +1,7 @@
-//! Vector kernels.
+//! Vector kernels, and the choice between them at run time. This is the only module that may use `unsafe`.
+#![expect(unsafe_code, reason = "vector instructions")]
+
+mod path;
+
+pub use path::simd_path;
+pub(crate) use path::vectorised;

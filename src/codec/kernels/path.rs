@@ -1,0 +1,117 @@
+//! Which instructions this CPU has.
+
+use std::sync::LazyLock;
+
+/// A set of instructions that this CPU is known to have.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Path {
+    #[cfg(target_arch = "x86_64")]
+    Avx512(Avx512),
+    #[cfg(target_arch = "x86_64")]
+    Avx2(Avx2),
+    Portable,
+}
+
+/// Declares a type that can only be built on a CPU with `features`, and that compiles code for them.
+macro_rules! proof {
+    ($name:ident: $($feature:tt),*) => {
+        #[cfg(target_arch = "x86_64")]
+        #[derive(Clone, Copy, Debug)]
+        pub(crate) struct $name(());
+
+        #[cfg(target_arch = "x86_64")]
+        impl $name {
+            fn detect() -> Option<Self> {
+                ($(is_x86_feature_detected!($feature))&&*).then_some(Self(()))
+            }
+
+            #[inline(always)]
+            pub(super) fn run<R>(self, body: impl FnOnce() -> R) -> R {
+                $(#[target_feature(enable = $feature)])*
+                fn enabled<R>(body: impl FnOnce() -> R) -> R {
+                    body()
+                }
+                // SAFETY: `self` comes from `detect`, which found every feature.
+                unsafe { enabled(body) }
+            }
+        }
+    };
+}
+
+proof!(Avx2: "avx2", "bmi1", "bmi2", "fma", "lzcnt", "popcnt");
+proof!(Avx512: "avx2", "bmi1", "bmi2", "fma", "lzcnt", "popcnt", "avx512f", "avx512bw", "avx512cd", "avx512dq",
+    "avx512vl", "avx512vbmi", "avx512vbmi2", "avx512vpopcntdq");
+
+impl Path {
+    /// Every path that this CPU has, fastest first.
+    pub fn available() -> impl Iterator<Item = Self> {
+        #[cfg(target_arch = "x86_64")]
+        let vector = [Avx512::detect().map(Self::Avx512), Avx2::detect().map(Self::Avx2)];
+        #[cfg(not(target_arch = "x86_64"))]
+        let vector: [Option<Self>; 0] = [];
+        vector.into_iter().flatten().chain([Self::Portable])
+    }
+
+    /// The path that `FLOE_SIMD` names if the CPU has it, and otherwise the fastest.
+    #[inline]
+    pub fn chosen() -> Self {
+        static CHOSEN: LazyLock<Path> = LazyLock::new(|| Path::named(&std::env::var("FLOE_SIMD").unwrap_or_default()));
+        *CHOSEN
+    }
+
+    fn named(name: &str) -> Self {
+        let named = Self::available().find(|path| path.name().eq_ignore_ascii_case(name));
+        named.or_else(|| Self::available().next()).unwrap_or(Self::Portable)
+    }
+
+    fn name(self) -> &'static str {
+        match self {
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx512(_) => "avx512",
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2(_) => "avx2",
+            Self::Portable => "portable",
+        }
+    }
+
+    /// [`vectorised`], for this path.
+    #[inline(always)]
+    pub fn run<R>(self, body: impl FnOnce() -> R) -> R {
+        match self {
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx512(proof) => proof.run(body),
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2(proof) => proof.run(body),
+            Self::Portable => body(),
+        }
+    }
+}
+
+/// The vector instructions in use: `"avx512"`, `"avx2"` or `"portable"`.
+///
+/// It is the fastest that the CPU has, unless the environment variable `FLOE_SIMD` names another that it has.
+pub fn simd_path() -> &'static str {
+    Path::chosen().name()
+}
+
+/// Runs `body`, compiled for the instructions of [`simd_path`].
+///
+/// Only what is inlined gets them. So write `vectorised(#[inline(always)] || ...)`, and mark the functions that its hot
+/// loop calls `#[inline(always)]` too. Arithmetic gives the same bits on every path.
+#[inline(always)]
+pub(crate) fn vectorised<R>(body: impl FnOnce() -> R) -> R {
+    Path::chosen().run(body)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_name_forces_its_path_and_any_other_gives_the_fastest() {
+        for path in Path::available() {
+            assert_eq!(Path::named(path.name()).name(), path.name());
+        }
+        assert_eq!(Path::named("mmx").name(), Path::available().next().unwrap().name());
+    }
+}
