@@ -1,0 +1,189 @@
+//! Takes values apart into an integer part and a decimal part, keeping their order.
+
+use std::ops::RangeInclusive;
+
+use crate::codec::value::Word;
+use crate::codec::{Error, Result};
+
+/// A value's parts. Keys order as their values do, though neighbouring values may share one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Key {
+    /// The value's floor plus 2^62. It is below [`INTEGERS`].
+    pub integer: u64,
+    /// What lies above the floor. It is below [`Scale::decimals`].
+    pub decimal: u64,
+}
+
+/// How many integer parts there are.
+pub(super) const INTEGERS: u64 = 1 << 63;
+const ZERO: u64 = INTEGERS / 2;
+/// From here on every float is whole. Integer parts go on by one per bit pattern, through infinity and the NaNs.
+const ALL_WHOLE: f64 = (1u64 << 52) as f64;
+const POWERS_OF_TEN: [u64; 10] =
+    [1, 10, 100, 1_000, 10_000, 100_000, 1_000_000, 10_000_000, 100_000_000, 1_000_000_000];
+const MAX_DIGITS: u8 = 9;
+const BINARY_DECIMALS: u64 = 1 << 62;
+
+/// The unit of a chunk's decimal parts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Scale {
+    /// Every value has at most this many decimal places.
+    Digits(u8),
+    /// Takes any value.
+    Binary,
+}
+
+/// Where a value falls among the keys of a scale.
+struct Place {
+    /// The last key that is not above the value.
+    floor: Key,
+    /// Whether the value is on that key, rather than between it and the next.
+    exact: bool,
+}
+
+impl Scale {
+    pub fn id(self) -> u8 {
+        match self {
+            Self::Digits(digits) => digits,
+            Self::Binary => u8::MAX,
+        }
+    }
+
+    pub fn from_id(id: u8) -> Result<Self> {
+        match id {
+            0..=MAX_DIGITS => Ok(Self::Digits(id)),
+            u8::MAX => Ok(Self::Binary),
+            _ => Err(Error::Corrupt("an index has an unknown scale")),
+        }
+    }
+
+    /// How many decimal parts there are.
+    #[inline]
+    pub fn decimals(self) -> u64 {
+        match self {
+            Self::Digits(digits) => POWERS_OF_TEN[usize::from(digits)],
+            Self::Binary => BINARY_DECIMALS,
+        }
+    }
+
+    /// The keys that a chunk of this scale can have for the values whose `Word::key` is in `keys`, if there are any.
+    pub fn bounds(self, keys: RangeInclusive<i64>) -> Option<RangeInclusive<Key>> {
+        let [low, high] = [keys.start(), keys.end()].map(|&key| self.place(f64::from_key(key)));
+        let first = match low.floor {
+            key if low.exact => key,
+            Key { integer, decimal } if decimal + 1 < self.decimals() => Key { integer, decimal: decimal + 1 },
+            Key { integer, .. } => Key { integer: integer + 1, decimal: 0 },
+        };
+        (!keys.is_empty() && first <= high.floor).then_some(first..=high.floor)
+    }
+
+    #[inline]
+    fn place(self, value: f64) -> Place {
+        let magnitude = value.abs();
+        let (whole, halves) = if magnitude < ALL_WHOLE {
+            let whole = magnitude as i64;
+            (whole.cast_unsigned(), self.half_steps(magnitude, whole as f64))
+        } else {
+            (ALL_WHOLE as u64 + (magnitude.to_bits() - ALL_WHOLE.to_bits()), 0)
+        };
+        let (integer, halves) = match halves {
+            _ if value.is_sign_positive() => (ZERO + whole, halves),
+            0 => (ZERO - whole, 0),
+            _ => (ZERO - whole - 1, 2 * self.decimals() - halves),
+        };
+        Place { floor: Key { integer, decimal: halves / 2 }, exact: halves % 2 == 0 }
+    }
+
+    /// Twice the decimal part of `magnitude`, or the odd number between those of the two keys that it lies between.
+    #[inline]
+    fn half_steps(self, magnitude: f64, whole: f64) -> u64 {
+        let fraction = magnitude - whole;
+        let nearest = |scale: Self| {
+            let unit = scale.decimals().cast_signed() as f64;
+            let steps = (fraction * unit + 0.5) as i64;
+            (steps, (whole * unit + steps as f64) / unit)
+        };
+        match self {
+            _ if fraction == 0.0 => 0,
+            Self::Digits(_) => {
+                let (steps, restored) = nearest(self);
+                let halves = 2 * steps + i64::from(magnitude > restored) - i64::from(magnitude < restored);
+                halves.clamp(1, 2 * self.decimals().cast_signed() - 1).cast_unsigned()
+            }
+            // A fixed point would give all tiny values one key.
+            Self::Binary if whole == 0.0 => 2 * fraction.to_bits(),
+            Self::Binary => {
+                // 3.38 and 4.38 should share a decimal part, though their binary fractions differ. Below a million
+                // `nearest` rounds only once, so the short decimal lies closer to this float than to any other.
+                let finest = Self::Digits(MAX_DIGITS);
+                let (steps, restored) = nearest(finest);
+                let is_short = restored == magnitude && magnitude < 1e6;
+                let fraction = if is_short { steps as f64 / finest.decimals() as f64 } else { fraction };
+                2 * ((fraction * BINARY_DECIMALS as f64) as i64).cast_unsigned()
+            }
+        }
+    }
+}
+
+/// The keys of a chunk's values, by position.
+pub(super) struct Columns {
+    pub scale: Scale,
+    pub integers: Vec<u64>,
+    pub decimals: Vec<u64>,
+}
+
+impl Columns {
+    /// Takes the coarsest scale on which every value has a key.
+    pub fn new(values: &[f64]) -> Self {
+        let column = || Vec::with_capacity(values.len());
+        let mut columns = Self { scale: Scale::Digits(0), integers: column(), decimals: column() };
+        while let Some(misfit) = columns.fill(values) {
+            let finer = (columns.scale.id() + 1..=MAX_DIGITS).map(Scale::Digits);
+            columns.scale = finer.into_iter().find(|scale| scale.place(misfit).exact).unwrap_or(Scale::Binary);
+        }
+        columns
+    }
+
+    /// Stops at the first value that has no key on the current scale, and returns it.
+    fn fill(&mut self, values: &[f64]) -> Option<f64> {
+        self.integers.clear();
+        self.decimals.clear();
+        for &value in values {
+            let Place { floor, exact: true } = self.scale.place(value) else { return Some(value) };
+            self.integers.push(floor.integer);
+            self.decimals.push(floor.decimal);
+        }
+        None
+    }
+
+    #[inline]
+    pub fn key(&self, row: u32) -> Key {
+        Key { integer: self.integers[row as usize], decimal: self.decimals[row as usize] }
+    }
+
+    /// Every position, in order.
+    pub fn rows(&self) -> Vec<u32> {
+        (0..self.integers.len() as u32).collect()
+    }
+}
+
+/// Orders `rows` by their entries in `column`, keeping ties as they are. `rows` holds every position once.
+pub(super) fn sort_by_part(mut rows: Vec<u32>, column: &[u64]) -> Vec<u32> {
+    const DIGIT_BITS: usize = 11;
+    let least = column.iter().copied().min().unwrap_or(0);
+    let varying = column.iter().fold(0, |bits, part| bits | (part - least));
+    let mut sorted = vec![0; rows.len()];
+    for shift in (varying.trailing_zeros()..u64::BITS - varying.leading_zeros()).step_by(DIGIT_BITS) {
+        let digit = |part: u64| ((part - least) >> shift) as usize % (1 << DIGIT_BITS);
+        let mut next = [0u32; 1 << DIGIT_BITS];
+        column.iter().for_each(|&part| next[digit(part)] += 1);
+        next.iter_mut().fold(0, |start, slot| start + std::mem::replace(slot, start));
+        for &row in &rows {
+            let slot = &mut next[digit(column[row as usize])];
+            sorted[*slot as usize] = row;
+            *slot += 1;
+        }
+        std::mem::swap(&mut rows, &mut sorted);
+    }
+    rows
+}

@@ -1,0 +1,48 @@
+//! The merge index: one integer tree, with a decimal tree under each integer.
+//!
+//! The root leads to the leaf for a key, the leaf's integers lead to a decimal tree, and its decimals lead to postings.
+//! A large decimal tree runs over several leaves, and the root is then its upper level too. Postings name blocks.
+
+use std::ops::{Range, RangeInclusive};
+
+use super::granule::Granule;
+use super::key::{Columns, Key, Scale, sort_by_part};
+use super::tree::{Roots, Shape, Tree};
+use crate::codec::Result;
+use crate::codec::body::Body;
+use crate::codec::coder::Parts;
+
+#[derive(Debug)]
+pub(super) struct MergeIndex(Tree);
+
+fn shape(scale: Scale, len: usize) -> Shape {
+    Shape { decimals: scale.decimals(), granule: Granule::BLOCK, len }
+}
+
+impl MergeIndex {
+    pub fn write(columns: &Columns, parts: &mut Parts) {
+        let by_value = sort_by_part(sort_by_part(columns.rows(), &columns.decimals), &columns.integers);
+        Tree::write(&by_value, |row| columns.key(row), shape(columns.scale, by_value.len()), parts);
+    }
+
+    pub fn open(roots: &mut Roots, scale: Scale) -> Result<Self> {
+        Tree::open(roots, shape(scale, roots.len)).map(Self)
+    }
+
+    pub fn estimate(&self, keys: RangeInclusive<Key>) -> f64 {
+        self.0.estimate(&keys).rows
+    }
+
+    pub fn extents(&self, keys: RangeInclusive<Key>, out: &mut Vec<Range<usize>>) {
+        self.0.extents(&keys, out);
+    }
+
+    pub fn lookup(&self, body: Body<'_>, keys: RangeInclusive<Key>) -> Result<Vec<Range<usize>>> {
+        let Shape { granule, len, .. } = self.0.shape();
+        Ok(granule.runs(&self.0.search(body, &keys)?, len))
+    }
+
+    pub fn memory(&self) -> usize {
+        self.0.memory()
+    }
+}

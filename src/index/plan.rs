@@ -1,0 +1,81 @@
+//! Decides where a tree's leaves end, and how many low bits of its keys each leaf can do without.
+
+/// A distinct key of a tree.
+pub(super) struct Entry<'a> {
+    /// Both parts in one number.
+    pub key: u128,
+    /// The positions that have it, ascending.
+    pub rows: &'a [u32],
+    /// How many granules those lie in.
+    pub postings: usize,
+}
+
+/// A leaf takes at least this many postings, so that its line in the root is a small share of its cost.
+const MIN_LEAF_POSTINGS: usize = 512;
+/// Leaves grow rather than let a root have many more lines than this.
+const ROOT_LINES: usize = 128;
+/// A key that has one row in this many gets a leaf to itself, and with it an exact count in the root.
+const FREQUENT: usize = 32;
+/// No key of the chunk takes on more postings than this from others by sharing a cell.
+const MAX_FALSE_POSTINGS: usize = 4;
+
+/// Cuts the `entries` of a chunk of `len` rows into leaves.
+pub(super) fn leaves<'a, 'b>(entries: &'a [Entry<'b>], len: usize) -> impl Iterator<Item = &'a [Entry<'b>]> {
+    let total: usize = entries.iter().map(|entry| entry.postings).sum();
+    let target = MIN_LEAF_POSTINGS.max(total / ROOT_LINES);
+    let frequent = MIN_LEAF_POSTINGS.max(len / FREQUENT);
+    let stands_alone = move |entry: &Entry<'_>| entry.postings >= target || entry.rows.len() >= frequent;
+    let mut postings = 0;
+    entries.chunk_by(move |last, next| {
+        postings += last.postings;
+        let has_room = postings < target && !stands_alone(last) && !stands_alone(next);
+        if !has_room {
+            postings = 0;
+        }
+        has_room
+    })
+}
+
+/// How many low bits to drop from the keys of a leaf. Keys that then agree share a cell and its posting list.
+///
+/// A lookup should meet at most half a false posting on average, whether or not the chunk has its value.
+pub(super) fn dropped_bits(leaf: &[Entry<'_>]) -> u32 {
+    let most = sparse_limit(leaf);
+    if keeps_keys_apart(leaf, most) {
+        return most;
+    }
+    let fewer: Vec<u32> = (1..most).collect();
+    fewer.partition_point(|&dropped| keeps_keys_apart(leaf, dropped)) as u32
+}
+
+/// For values that the chunk lacks: the most bits that leave about two cells for each posting. It goes by the median
+/// gap between keys, which an outlier cannot stretch.
+fn sparse_limit(leaf: &[Entry<'_>]) -> u32 {
+    let mut gaps: Vec<u128> = leaf.windows(2).map(|pair| pair[1].key - pair[0].key).collect();
+    if gaps.is_empty() {
+        return 0;
+    }
+    let median = *gaps.select_nth_unstable((leaf.len() - 2) / 2).1;
+    let postings: usize = leaf.iter().map(|entry| entry.postings).sum();
+    // Between random keys the mean gap is about 3/2 of the median.
+    let cell = median.saturating_mul(3 * leaf.len() as u128) / (4 * postings as u128);
+    cell.checked_ilog2().unwrap_or(0)
+}
+
+/// For values that the chunk has: whether they take on few postings from the others in their cells.
+fn keeps_keys_apart(leaf: &[Entry<'_>], dropped: u32) -> bool {
+    let mut false_postings = 0;
+    for cell in cells(leaf, dropped).filter(|cell| cell.len() > 1) {
+        let postings: usize = cell.iter().map(|entry| entry.postings).sum();
+        if cell.iter().any(|entry| postings - entry.postings > MAX_FALSE_POSTINGS) {
+            return false;
+        }
+        false_postings += postings * (cell.len() - 1);
+    }
+    2 * false_postings <= leaf.len()
+}
+
+/// The groups of entries whose keys differ only in their `dropped` low bits.
+pub(super) fn cells<'a, 'b>(leaf: &'a [Entry<'b>], dropped: u32) -> impl Iterator<Item = &'a [Entry<'b>]> {
+    leaf.chunk_by(move |a, b| a.key ^ b.key < 1 << dropped)
+}
