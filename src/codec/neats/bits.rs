@@ -1,0 +1,61 @@
+//! Fields of up to 64 bits, lowest bit first.
+
+use crate::codec::kernels::octets::low_bits;
+
+#[derive(Default)]
+pub(super) struct BitWriter {
+    bytes: Vec<u8>,
+    pending: u128,
+    pending_bits: u32,
+}
+
+impl BitWriter {
+    /// Appends `value`, which fits in `width` bits.
+    #[inline]
+    pub fn put(&mut self, value: u64, width: u32) {
+        debug_assert!(value <= low_bits(width));
+        self.pending |= u128::from(value) << self.pending_bits;
+        self.pending_bits += width;
+        if self.pending_bits >= 64 {
+            self.bytes.extend((self.pending as u64).to_le_bytes());
+            self.pending >>= 64;
+            self.pending_bits -= 64;
+        }
+    }
+
+    pub fn finish(mut self) -> Vec<u8> {
+        self.bytes.extend(&self.pending.to_le_bytes()[..self.pending_bits.div_ceil(8) as usize]);
+        self.bytes
+    }
+}
+
+/// The `N` bytes from `at` on, with zeros for those that `bytes` lacks.
+#[cold]
+pub(super) fn padded<const N: usize>(bytes: &[u8], at: usize) -> [u8; N] {
+    let rest = bytes.get(at..).unwrap_or_default();
+    let mut window = [0; N];
+    let len = rest.len().min(N);
+    window[..len].copy_from_slice(&rest[..len]);
+    window
+}
+
+/// The `N` bytes from `at` on, if there are so many.
+#[inline(always)]
+pub(super) fn window<const N: usize>(bytes: &[u8], at: usize) -> Option<&[u8; N]> {
+    bytes.get(at..at + N)?.first_chunk()
+}
+
+/// At least 57 bits from bit `at` on.
+#[inline(always)]
+pub(super) fn peek(bytes: &[u8], at: usize) -> u64 {
+    u64::from_le_bytes(window(bytes, at / 8).copied().unwrap_or_else(|| padded(bytes, at / 8))) >> (at % 8)
+}
+
+/// The field of `width` bits at bit `at`.
+#[inline(always)]
+pub(super) fn field(bytes: &[u8], at: usize, width: u32) -> u64 {
+    match width {
+        ..=57 => peek(bytes, at) & ((1 << width) - 1),
+        _ => (peek(bytes, at) & low_bits(32) | peek(bytes, at + 32) << 32) & low_bits(width),
+    }
+}

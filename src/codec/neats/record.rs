@@ -1,0 +1,188 @@
+//! A fragment's record, and the frames by which a group packs its records' fields.
+
+use super::bits::{BitWriter, field, peek};
+use super::function::{Band, Function, Grid, Kind, Parameters};
+use super::math::bit_len;
+use crate::codec::error::ensure;
+use crate::codec::wire::{Cursor, Put};
+use crate::codec::{MAX_CHUNK_LEN, Result};
+
+/// The fragments in a group.
+pub(super) const GROUP_LEN: usize = 32;
+
+/// All that is known of a fragment without its corrections.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Record {
+    pub grid: Grid,
+    /// What the function and the correction are added to.
+    pub base: i64,
+    pub parameters: Parameters,
+}
+
+impl Record {
+    #[inline(always)]
+    pub fn function(&self) -> Function {
+        self.grid.function(self.parameters)
+    }
+
+    /// The same function on a grid that is no coarser.
+    pub fn refined(mut self, precision: u32) -> Option<Self> {
+        let factor = 1 << precision.checked_sub(self.grid.precision)?;
+        self.parameters.slope = self.parameters.slope.checked_mul(factor)?;
+        self.parameters.bend = self.parameters.bend.checked_mul(factor)?;
+        self.grid.precision = precision;
+        Some(self)
+    }
+
+    /// The value of `field`, if the record's kind has it.
+    fn get(&self, field: Field) -> Option<i64> {
+        let Parameters { kind, slope, bend, offset, phase } = self.parameters;
+        match field {
+            Field::Len => Some(self.grid.len as i64),
+            Field::Band => Some(self.grid.band.bits.into()),
+            Field::Kind => Some(kind as i64),
+            Field::Phase => Some(phase.into()),
+            Field::Base => Some(self.base),
+            Field::Slope => Some(slope),
+            Field::Bend => kind.bends().then_some(bend),
+            Field::Offset => (kind == Kind::Radical).then_some(offset.into()),
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+enum Field {
+    Len,
+    Band,
+    Kind,
+    Phase,
+    Base,
+    Slope,
+    Bend,
+    Offset,
+}
+
+const FIELDS: [Field; 8] =
+    [Field::Len, Field::Band, Field::Kind, Field::Phase, Field::Base, Field::Slope, Field::Bend, Field::Offset];
+
+impl Field {
+    /// The most bits that a frame may give it. The first four fields then fit in one [`peek`].
+    fn max_bits(self) -> u32 {
+        match self {
+            Self::Len | Self::Offset => MAX_CHUNK_LEN.ilog2(),
+            Self::Band => 7,
+            Self::Kind | Self::Phase => 2,
+            Self::Base | Self::Slope | Self::Bend => 64,
+        }
+    }
+}
+
+/// The fields that tell how far a fragment reaches in the rows, the corrections and the records.
+#[derive(Clone, Copy)]
+pub(super) struct Outline {
+    pub len: u32,
+    pub band_bits: u32,
+    pub record_bits: u32,
+    kind: Kind,
+}
+
+/// How the records of a group are packed: each field as its distance from the least in the group.
+pub(super) struct Frames {
+    least: [i64; FIELDS.len()],
+    bits: [u8; FIELDS.len()],
+    /// Where each field starts in a record. The bend and the offset start at the same bit.
+    starts: [u8; FIELDS.len()],
+    /// The length of a record of each kind.
+    record_bits: [u8; Kind::ALL.len()],
+    precision: u8,
+}
+
+impl Frames {
+    fn new(least: [i64; FIELDS.len()], bits: [u8; FIELDS.len()], precision: u8) -> Self {
+        let starts = FIELDS.map(|field| bits[..(field as usize).min(Field::Bend as usize)].iter().sum());
+        let record_bits = Kind::ALL.map(|kind| {
+            let shape = match kind {
+                Kind::Linear => 0,
+                Kind::Radical => bits[Field::Offset as usize],
+                Kind::Quadratic | Kind::Exponential => bits[Field::Bend as usize],
+            };
+            starts[Field::Bend as usize] + shape
+        });
+        Self { least, bits, starts, record_bits, precision }
+    }
+
+    /// The tightest frames around `records`.
+    pub fn around(records: &[Record], precision: u32) -> Self {
+        let values = |field| records.iter().filter_map(move |record| record.get(field));
+        let least = FIELDS.map(|field| values(field).min().unwrap_or(0));
+        let bits = FIELDS.map(|field| bit_len(values(field).max().unwrap_or(0).abs_diff(least[field as usize])) as u8);
+        Self::new(least, bits, precision as u8)
+    }
+
+    pub fn write(&self, out: &mut Vec<u8>) {
+        out.push(self.precision);
+        for (least, bits) in self.least.into_iter().zip(self.bits) {
+            out.put_signed(least);
+            out.push(bits);
+        }
+    }
+
+    pub fn read(cursor: &mut Cursor) -> Result<Self> {
+        let precision = cursor.byte()?;
+        ensure(u32::from(precision) <= Grid::MAX_PRECISION, "a group's precision is too high")?;
+        let (mut least, mut bits) = ([0; FIELDS.len()], [0; FIELDS.len()]);
+        for (i, field) in FIELDS.into_iter().enumerate() {
+            (least[i], bits[i]) = (cursor.signed()?, cursor.byte()?);
+            let max_bits = field.max_bits();
+            ensure(u32::from(bits[i]) <= max_bits, "a fragment's field is too wide")?;
+            ensure(max_bits == 64 || (0..=1 << max_bits).contains(&least[i]), "a fragment's field is out of range")?;
+        }
+        Ok(Self::new(least, bits, precision))
+    }
+
+    pub fn pack(&self, record: &Record, out: &mut BitWriter) {
+        for (i, field) in FIELDS.into_iter().enumerate() {
+            if let Some(value) = record.get(field) {
+                out.put(value.abs_diff(self.least[i]), self.bits[i].into());
+            }
+        }
+    }
+
+    /// One of the first four fields of the record that `word` starts.
+    #[inline(always)]
+    fn short(&self, word: u64, field: Field) -> u32 {
+        let i = field as usize;
+        self.least[i] as u32 + ((word as u32 >> self.starts[i]) & ((1 << self.bits[i]) - 1))
+    }
+
+    #[inline(always)]
+    fn long(&self, records: &[u8], at: usize, which: Field) -> i64 {
+        let i = which as usize;
+        self.least[i].wrapping_add_unsigned(field(records, at + usize::from(self.starts[i]), self.bits[i].into()))
+    }
+
+    /// The outline of the record at bit `at`.
+    #[inline(always)]
+    pub fn outline(&self, records: &[u8], at: usize) -> Outline {
+        let word = peek(records, at);
+        let kind = Kind::ALL[self.short(word, Field::Kind) as usize % Kind::ALL.len()];
+        let record_bits = self.record_bits[kind as usize].into();
+        Outline { len: self.short(word, Field::Len), band_bits: self.short(word, Field::Band), record_bits, kind }
+    }
+
+    /// The record at bit `at`, whose outline is known to be valid.
+    #[inline(always)]
+    pub fn unpack(&self, records: &[u8], at: usize, outline: Outline) -> Record {
+        let Outline { len, band_bits, kind, .. } = outline;
+        let bend = self.long(records, at, Field::Bend);
+        let parameters = Parameters {
+            kind,
+            slope: self.long(records, at, Field::Slope),
+            bend: std::hint::select_unpredictable(kind.bends(), bend, 0),
+            offset: if kind == Kind::Radical { self.long(records, at, Field::Offset) as u32 } else { 0 },
+            phase: self.short(peek(records, at), Field::Phase) % 4,
+        };
+        let grid = Grid { len: len as usize, band: Band { bits: band_bits }, precision: self.precision.into() };
+        Record { grid, base: self.long(records, at, Field::Base), parameters }
+    }
+}
