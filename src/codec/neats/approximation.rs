@@ -49,7 +49,7 @@ impl<'a> Approximator<'a> {
             }
         };
         let step = power_of_two(model.band.lift() as i32);
-        let offset = if model.kind == Kind::Radical { rows_before } else { 0 };
+        let offset = if model.kind.has_offset() { rows_before } else { 0 };
         Curve { kind: model.kind, slope: slope * step, bend: bend * step, offset }
     }
 

@@ -31,6 +31,7 @@ impl BitWriter {
 
 /// The `N` bytes from `at` on, with zeros for those that `bytes` lacks.
 #[cold]
+#[inline(never)]
 pub(super) fn padded<const N: usize>(bytes: &[u8], at: usize) -> [u8; N] {
     let rest = bytes.get(at..).unwrap_or_default();
     let mut window = [0; N];
@@ -56,6 +57,12 @@ pub(super) fn peek(bytes: &[u8], at: usize) -> u64 {
 pub(super) fn field(bytes: &[u8], at: usize, width: u32) -> u64 {
     match width {
         ..=57 => peek(bytes, at) & ((1 << width) - 1),
-        _ => (peek(bytes, at) & low_bits(32) | peek(bytes, at + 32) << 32) & low_bits(width),
+        _ => wide_field(bytes, at, width),
     }
+}
+
+#[cold]
+#[inline(never)]
+fn wide_field(bytes: &[u8], at: usize, width: u32) -> u64 {
+    (peek(bytes, at) & low_bits(32) | peek(bytes, at + 32) << 32) & low_bits(width)
 }

@@ -3,9 +3,8 @@
 use std::ops::{Range, RangeInclusive};
 
 use super::bits::{field, padded, window};
-use super::directory::Directory;
+use super::directory::{Directory, Entry};
 use super::function::{Function, Positions};
-use super::record::Record;
 use crate::codec::Result;
 use crate::codec::body::Body;
 use crate::codec::coder::{Decoder, Fragment, Head, push_run};
@@ -47,29 +46,27 @@ impl Decoder<i64> for Fragments {
         vectorised(
             #[inline(always)]
             || {
-                let entry = self.directory.find(index);
+                let entry = self.directory.entry(self.directory.rank(index));
                 let bit = entry.correction_bit(index);
                 let bytes = body.get_with_slack(bit / 8..(bit + entry.width as usize).div_ceil(8))?;
                 let correction = field(bytes, bit % 8, entry.width) << self.directory.dropped_bits;
-                let record = self.directory.record(&entry);
-                let prediction = record.function().at(index - entry.rows().start);
-                Ok(record.base.wrapping_add(prediction).wrapping_add_unsigned(correction))
+                let prediction = entry.record.function().at(index - entry.rows.start);
+                Ok(entry.record.base.wrapping_add(prediction).wrapping_add_unsigned(correction))
             },
         )
     }
 
     fn candidates(&self, rows: Range<usize>, keys: RangeInclusive<i64>, out: &mut Vec<Range<usize>>) {
-        for (entry, rows) in self.directory.overlapping(rows) {
-            Envelope::new(&self.directory.record(&entry), entry.rows().start).candidates(rows, &keys, out);
+        for (rows, entry) in self.directory.overlapping(rows) {
+            Envelope::new(&entry).candidates(rows, &keys, out);
         }
     }
 
     fn fragments(&self, rows: Range<usize>) -> Vec<Fragment<i64>> {
-        let fragments = self.directory.overlapping(rows).map(|(entry, rows)| {
-            let record = self.directory.record(&entry);
-            let envelope = Envelope::new(&record, entry.rows().start);
+        let fragments = self.directory.overlapping(rows).map(|(rows, entry)| {
+            let envelope = Envelope::new(&entry);
             let band = rows.clone().map(|row| envelope.at(row)).collect();
-            Fragment { rows, kind: record.parameters.kind.name(), band }
+            Fragment { rows, kind: entry.record.parameters.kind.name(), band }
         });
         fragments.collect()
     }
@@ -96,16 +93,15 @@ impl OctetJob for Scan<'_> {
     fn run(self, unpacker: impl Unpacker) {
         let Self { directory, corrections, first_byte, start, out } = self;
         let dropped_bits = directory.dropped_bits;
-        let mut entry = directory.find(start);
-        let mut done = 0;
-        loop {
-            let record = directory.record(&entry);
-            let function = record.function();
+        let (mut index, mut done) = (directory.rank(start), 0);
+        while done < out.len() {
+            let entry = directory.entry(index);
+            let (function, base) = (entry.record.function(), entry.record.base);
             let bit = entry.correction_bit(start + done);
             let read = unpacker.reader(bit as u32 % 8, entry.width);
             let mut byte = bit / 8 - first_byte;
-            let mut positions = Positions::<OCTET>::from(start + done - entry.rows().start);
-            let end = out.len().min(entry.rows().end - start);
+            let mut positions = Positions::<OCTET>::from(start + done - entry.rows.start);
+            let end = out.len().min(entry.rows.end - start);
             // The last octet runs on into the next fragment, which overwrites it.
             while done < end {
                 let octet = match window(corrections, byte) {
@@ -114,7 +110,7 @@ impl OctetJob for Scan<'_> {
                 };
                 let mut values = function.predict(positions.advance());
                 for (value, correction) in values.iter_mut().zip(octet) {
-                    *value = value.wrapping_add(record.base).wrapping_add_unsigned(correction << dropped_bits);
+                    *value = value.wrapping_add(base).wrapping_add_unsigned(correction << dropped_bits);
                 }
                 match out[done..].first_chunk_mut() {
                     Some(slots) => *slots = values,
@@ -123,10 +119,7 @@ impl OctetJob for Scan<'_> {
                 done += OCTET;
                 byte += entry.width as usize;
             }
-            if end == out.len() {
-                return;
-            }
-            (done, entry) = (end, directory.next(&entry));
+            (index, done) = (index + 1, end);
         }
     }
 }
@@ -149,8 +142,13 @@ impl Envelope {
     /// Runs this short are not worth halving.
     const MIN_RUN: usize = 32;
 
-    fn new(record: &Record, first_row: usize) -> Self {
-        Self { function: record.function(), first_row, base: record.base, room: low_bits(record.grid.band.bits) }
+    fn new(Entry { rows, record, .. }: &Entry) -> Self {
+        Self {
+            function: record.function(),
+            first_row: rows.start,
+            base: record.base,
+            room: low_bits(record.grid.band.bits),
+        }
     }
 
     /// Holds the value of `row`.

@@ -1,70 +1,59 @@
 //! Finds the fragment that holds a row (section III-C).
 //!
-//! The paper keeps the fragments' starts and their corrections' offsets in Elias-Fano sequences. Here both follow from
-//! the lengths and bands in the records, which stay packed in the head. The pass that validates them leaves a mark every
-//! [`MARK_ROWS`] rows, and a rank is a mark and the few records after it.
+//! The paper stores the fragments' starts and their corrections' offsets as Elias-Fano sequences. Here neither is
+//! stored: the pass that validates the records sums their lengths. A rank then works as it does in Elias-Fano: a row's
+//! high bits select a bucket that holds about one start. The records themselves stay packed in the head.
 //!
-//! That is also why no library of succinct structures is used. `vers-vecs` owns its vectors, so it cannot read borrowed
-//! bytes. `sux` can, but through `unsafe` constructors that trust them, and its queries then index without checks.
+//! No library of succinct structures fits. `vers-vecs` owns its vectors, so it cannot read borrowed bytes. `sux` can, but
+//! only through `unsafe` constructors that trust them, and its queries then index without checks.
 
 use std::ops::Range;
 
 use bytes::Bytes;
 
-use super::record::{Frames, GROUP_LEN, Outline, Record};
+use super::math::bit_len;
+use super::record::{Frames, GROUP_LEN, Record};
 use crate::codec::Result;
 use crate::codec::coder::Head;
 use crate::codec::error::ensure;
 use crate::codec::wire::Cursor;
 
-const MARK_ROWS: usize = 128;
+/// The starts that a rank compares without a branch.
+const LOOKAHEAD: usize = 4;
 
 /// Where a fragment starts in each sequence.
 #[derive(Clone, Copy, Default)]
-struct Mark {
-    index: u32,
+struct Start {
     row: u32,
     record_bit: u32,
     correction_bit: u32,
 }
 
 /// A fragment, and where it is.
-#[derive(Clone, Copy)]
 pub(super) struct Entry {
-    mark: Mark,
-    outline: Outline,
+    pub rows: Range<usize>,
+    pub record: Record,
     /// The stored bits of each correction.
     pub width: u32,
+    first_bit: usize,
 }
 
 impl Entry {
-    #[inline(always)]
-    pub fn rows(&self) -> Range<usize> {
-        self.mark.row as usize..self.mark.row as usize + self.outline.len as usize
-    }
-
     /// Where in the body the correction of `row` starts, in bits.
     #[inline(always)]
     pub fn correction_bit(&self, row: usize) -> usize {
-        self.mark.correction_bit as usize + (row - self.mark.row as usize) * self.width as usize
-    }
-
-    #[inline(always)]
-    fn following(&self) -> Mark {
-        Mark {
-            index: self.mark.index + 1,
-            row: self.mark.row + self.outline.len,
-            record_bit: self.mark.record_bit + self.outline.record_bits,
-            correction_bit: self.mark.correction_bit + self.outline.len * self.width,
-        }
+        self.first_bit + (row - self.rows.start) * self.width as usize
     }
 }
 
 pub(super) struct Directory {
     groups: Vec<Frames>,
     records: Bytes,
-    /// The fragment that holds every [`MARK_ROWS`]th row.
-    marks: Vec<Mark>,
+    /// One for each fragment, then the end of the last [`LOOKAHEAD`] times.
+    starts: Vec<Start>,
+    /// For each bucket of `2^bucket_bits` rows, and one more, the last fragment that starts before it, or the first.
+    buckets: Vec<u32>,
+    bucket_bits: u32,
     pub dropped_bits: u32,
 }
 
@@ -73,78 +62,74 @@ impl Directory {
     pub fn open(head: Head, dropped_bits: u32) -> Result<Self> {
         let mut cursor = Cursor::new(head.bytes);
         let count = cursor.len(head.len)?;
-        let groups = (0..count.div_ceil(GROUP_LEN)).map(|_| Frames::read(&mut cursor)).collect::<Result<_>>()?;
-        let mut directory = Self { groups, records: cursor.rest(), marks: Vec::new(), dropped_bits };
+        let groups: Vec<_> =
+            (0..count.div_ceil(GROUP_LEN)).map(|_| Frames::read(&mut cursor)).collect::<Result<_>>()?;
+        let records = cursor.rest();
 
-        // Marking one slot ahead, whether or not it is reached, spares short fragments a branch.
-        let mut marks = vec![Mark::default(); head.len.div_ceil(MARK_ROWS) + 1];
-        let mut mark = Mark::default();
-        for _ in 0..count {
-            let entry = directory.entry(mark);
-            let rows = entry.rows();
-            ensure(!rows.is_empty() && rows.end <= head.len, "a fragment lies outside its chunk")?;
-            ensure((dropped_bits..=64).contains(&entry.outline.band_bits), "a fragment's band is out of range")?;
-            let slots = rows.start.div_ceil(MARK_ROWS)..rows.end.div_ceil(MARK_ROWS);
-            marks[slots.start] = mark;
-            if slots.len() > 1 {
-                marks[slots].fill(mark);
+        let bucket_bits = bit_len((head.len / count.max(1) / 2) as u64);
+        let mut buckets = vec![0; (head.len >> bucket_bits) + 2];
+        let mut starts = vec![Start::default(); count + LOOKAHEAD];
+        let (mut next, mut index) = (Start::default(), 0);
+        for (&frames, starts) in groups.iter().zip(starts[..count].chunks_mut(GROUP_LEN)) {
+            for start in starts {
+                *start = next;
+                buckets[(next.row >> bucket_bits) as usize + 1] = index;
+                let outline = frames.outline(&records, next.record_bit as usize);
+                ensure(outline.len > 0 && outline.len <= head.len as u32 - next.row, "a fragment's length is wrong")?;
+                ensure((dropped_bits..=64).contains(&outline.band_bits), "a fragment's band is out of range")?;
+                next.row += outline.len;
+                next.record_bit += outline.record_bits;
+                next.correction_bit += outline.len * (outline.band_bits - dropped_bits);
+                index += 1;
             }
-            mark = entry.following();
         }
-        ensure(mark.row as usize == head.len, "the fragments do not cover their chunk")?;
-        ensure(mark.record_bit.div_ceil(8) as usize == directory.records.len(), "the records do not fill the head")?;
-        ensure(mark.correction_bit.div_ceil(8) as usize == head.body_len, "the corrections do not fill the body")?;
-        directory.marks = marks;
-        Ok(directory)
-    }
-
-    #[inline(always)]
-    fn frames(&self, mark: Mark) -> &Frames {
-        &self.groups[mark.index as usize / GROUP_LEN]
-    }
-
-    #[inline(always)]
-    fn entry(&self, mark: Mark) -> Entry {
-        let outline = self.frames(mark).outline(&self.records, mark.record_bit as usize);
-        Entry { mark, outline, width: outline.band_bits.wrapping_sub(self.dropped_bits) }
-    }
-
-    /// The fragment that holds `row`.
-    #[inline(always)]
-    pub fn find(&self, row: usize) -> Entry {
-        let mut entry = self.entry(self.marks[row / MARK_ROWS]);
-        while entry.rows().end <= row {
-            entry = self.next(&entry);
+        ensure(next.row as usize == head.len, "the fragments do not cover their chunk")?;
+        ensure(next.record_bit.div_ceil(8) as usize == records.len(), "the records do not fill the head")?;
+        ensure(next.correction_bit.div_ceil(8) as usize == head.body_len, "the corrections do not fill the body")?;
+        starts[count..].fill(next);
+        let mut last = 0;
+        for bucket in &mut buckets {
+            last = last.max(*bucket);
+            *bucket = last;
         }
-        entry
+        Ok(Self { groups, records, starts, buckets, bucket_bits, dropped_bits })
     }
 
-    /// The fragment after `entry`, which is not the last.
+    /// The index of the fragment that holds `row`.
     #[inline(always)]
-    pub fn next(&self, entry: &Entry) -> Entry {
-        self.entry(entry.following())
+    pub fn rank(&self, row: usize) -> usize {
+        let bucket = row >> self.bucket_bits;
+        let first = self.buckets[bucket] as usize;
+        let reached = |start: &Start| start.row as usize <= row;
+        match self.starts[first + 1..][..LOOKAHEAD].iter().map(|start| usize::from(reached(start))).sum() {
+            LOOKAHEAD => first + self.starts[first + 1..=self.buckets[bucket + 1] as usize].partition_point(reached),
+            passed => first + passed,
+        }
+    }
+
+    #[inline(always)]
+    pub fn entry(&self, index: usize) -> Entry {
+        let (start, end) = (self.starts[index], self.starts[index + 1]);
+        let len = (end.row - start.row) as usize;
+        let record = self.groups[index / GROUP_LEN].unpack(&self.records, start.record_bit as usize, len);
+        let width = record.grid.band.bits - self.dropped_bits;
+        Entry { rows: start.row as usize..end.row as usize, record, width, first_bit: start.correction_bit as usize }
     }
 
     /// The fragments that overlap `rows`, each with its share of them.
-    pub fn overlapping(&self, rows: Range<usize>) -> impl Iterator<Item = (Entry, Range<usize>)> {
-        let next = move |entry: &Entry| (entry.rows().end < rows.end).then(|| self.next(entry));
-        std::iter::successors(Some(self.find(rows.start)), next)
-            .map(move |entry| (entry, entry.rows().start.max(rows.start)..entry.rows().end.min(rows.end)))
-    }
-
-    #[inline(always)]
-    pub fn record(&self, entry: &Entry) -> Record {
-        self.frames(entry.mark).unpack(&self.records, entry.mark.record_bit as usize, entry.outline)
+    pub fn overlapping(&self, rows: Range<usize>) -> impl Iterator<Item = (Range<usize>, Entry)> {
+        (self.rank(rows.start)..=self.rank(rows.end - 1))
+            .map(|index| self.entry(index))
+            .map(move |entry| (entry.rows.start.max(rows.start)..entry.rows.end.min(rows.end), entry))
     }
 
     /// The bytes of the body that hold the corrections of `rows`.
-    #[inline(always)]
     pub fn extent(&self, rows: Range<usize>) -> Range<usize> {
-        let first = self.find(rows.start).correction_bit(rows.start);
-        first / 8..self.find(rows.end - 1).correction_bit(rows.end).div_ceil(8)
+        let first = self.entry(self.rank(rows.start)).correction_bit(rows.start);
+        first / 8..self.entry(self.rank(rows.end - 1)).correction_bit(rows.end).div_ceil(8)
     }
 
     pub fn memory(&self) -> usize {
-        size_of_val(&self.groups[..]) + size_of_val(&self.marks[..])
+        size_of_val(&self.groups[..]) + size_of_val(&self.starts[..]) + size_of_val(&self.buckets[..])
     }
 }

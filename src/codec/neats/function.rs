@@ -15,6 +15,17 @@ impl Kind {
     /// In the order of their numbers.
     pub const ALL: [Self; 4] = [Self::Linear, Self::Quadratic, Self::Radical, Self::Exponential];
 
+    /// The kind that has the lowest two bits of `number`.
+    #[inline(always)]
+    pub fn from_number(number: u32) -> Self {
+        match number % 4 {
+            0 => Self::Linear,
+            1 => Self::Quadratic,
+            2 => Self::Radical,
+            _ => Self::Exponential,
+        }
+    }
+
     pub fn name(self) -> &'static str {
         match self {
             Self::Linear => "linear",
@@ -27,6 +38,12 @@ impl Kind {
     #[inline(always)]
     pub fn bends(self) -> bool {
         matches!(self, Self::Quadratic | Self::Exponential)
+    }
+
+    /// Whether the function changes its form when it is cut from one that starts earlier.
+    #[inline(always)]
+    pub fn has_offset(self) -> bool {
+        self == Self::Radical
     }
 }
 

@@ -1,5 +1,7 @@
 //! A fragment's record, and the frames by which a group packs its records' fields.
 
+use std::hint::select_unpredictable;
+
 use super::bits::{BitWriter, field, peek};
 use super::function::{Band, Function, Grid, Kind, Parameters};
 use super::math::bit_len;
@@ -38,24 +40,24 @@ impl Record {
     fn get(&self, field: Field) -> Option<i64> {
         let Parameters { kind, slope, bend, offset, phase } = self.parameters;
         match field {
-            Field::Len => Some(self.grid.len as i64),
-            Field::Band => Some(self.grid.band.bits.into()),
             Field::Kind => Some(kind as i64),
             Field::Phase => Some(phase.into()),
+            Field::Band => Some(self.grid.band.bits.into()),
+            Field::Len => Some(self.grid.len as i64),
             Field::Base => Some(self.base),
             Field::Slope => Some(slope),
             Field::Bend => kind.bends().then_some(bend),
-            Field::Offset => (kind == Kind::Radical).then_some(offset.into()),
+            Field::Offset => kind.has_offset().then_some(offset.into()),
         }
     }
 }
 
 #[derive(Clone, Copy)]
 enum Field {
-    Len,
-    Band,
     Kind,
     Phase,
+    Band,
+    Len,
     Base,
     Slope,
     Bend,
@@ -63,15 +65,15 @@ enum Field {
 }
 
 const FIELDS: [Field; 8] =
-    [Field::Len, Field::Band, Field::Kind, Field::Phase, Field::Base, Field::Slope, Field::Bend, Field::Offset];
+    [Field::Kind, Field::Phase, Field::Band, Field::Len, Field::Base, Field::Slope, Field::Bend, Field::Offset];
 
 impl Field {
     /// The most bits that a frame may give it. The first four fields then fit in one [`peek`].
     fn max_bits(self) -> u32 {
         match self {
-            Self::Len | Self::Offset => MAX_CHUNK_LEN.ilog2(),
-            Self::Band => 7,
             Self::Kind | Self::Phase => 2,
+            Self::Band => 7,
+            Self::Len | Self::Offset => MAX_CHUNK_LEN.ilog2(),
             Self::Base | Self::Slope | Self::Bend => 64,
         }
     }
@@ -83,17 +85,17 @@ pub(super) struct Outline {
     pub len: u32,
     pub band_bits: u32,
     pub record_bits: u32,
-    kind: Kind,
 }
 
 /// How the records of a group are packed: each field as its distance from the least in the group.
+#[derive(Clone, Copy)]
 pub(super) struct Frames {
     least: [i64; FIELDS.len()],
     bits: [u8; FIELDS.len()],
     /// Where each field starts in a record. The bend and the offset start at the same bit.
     starts: [u8; FIELDS.len()],
-    /// The length of a record of each kind.
-    record_bits: [u8; Kind::ALL.len()],
+    /// The length of a record of each kind, a byte each.
+    record_bits: u32,
     precision: u8,
 }
 
@@ -101,14 +103,10 @@ impl Frames {
     fn new(least: [i64; FIELDS.len()], bits: [u8; FIELDS.len()], precision: u8) -> Self {
         let starts = FIELDS.map(|field| bits[..(field as usize).min(Field::Bend as usize)].iter().sum());
         let record_bits = Kind::ALL.map(|kind| {
-            let shape = match kind {
-                Kind::Linear => 0,
-                Kind::Radical => bits[Field::Offset as usize],
-                Kind::Quadratic | Kind::Exponential => bits[Field::Bend as usize],
-            };
-            starts[Field::Bend as usize] + shape
+            let bend = u8::from(kind.bends()) * bits[Field::Bend as usize];
+            starts[Field::Bend as usize] + bend + u8::from(kind.has_offset()) * bits[Field::Offset as usize]
         });
-        Self { least, bits, starts, record_bits, precision }
+        Self { least, bits, starts, record_bits: u32::from_le_bytes(record_bits), precision }
     }
 
     /// The tightest frames around `records`.
@@ -121,19 +119,16 @@ impl Frames {
 
     pub fn write(&self, out: &mut Vec<u8>) {
         out.push(self.precision);
-        for (least, bits) in self.least.into_iter().zip(self.bits) {
-            out.put_signed(least);
-            out.push(bits);
-        }
+        out.extend(self.bits);
+        self.least.into_iter().for_each(|least| out.put_signed(least));
     }
 
     pub fn read(cursor: &mut Cursor) -> Result<Self> {
-        let precision = cursor.byte()?;
+        let (precision, bits) = (cursor.byte()?, cursor.array()?);
         ensure(u32::from(precision) <= Grid::MAX_PRECISION, "a group's precision is too high")?;
-        let (mut least, mut bits) = ([0; FIELDS.len()], [0; FIELDS.len()]);
-        for (i, field) in FIELDS.into_iter().enumerate() {
-            (least[i], bits[i]) = (cursor.signed()?, cursor.byte()?);
-            let max_bits = field.max_bits();
+        let mut least = [0; FIELDS.len()];
+        for (i, max_bits) in FIELDS.map(Field::max_bits).into_iter().enumerate() {
+            least[i] = cursor.signed()?;
             ensure(u32::from(bits[i]) <= max_bits, "a fragment's field is too wide")?;
             ensure(max_bits == 64 || (0..=1 << max_bits).contains(&least[i]), "a fragment's field is out of range")?;
         }
@@ -152,7 +147,7 @@ impl Frames {
     #[inline(always)]
     fn short(&self, word: u64, field: Field) -> u32 {
         let i = field as usize;
-        self.least[i] as u32 + ((word as u32 >> self.starts[i]) & ((1 << self.bits[i]) - 1))
+        self.least[i] as u32 + ((word >> self.starts[i]) & ((1 << self.bits[i]) - 1)) as u32
     }
 
     #[inline(always)]
@@ -165,24 +160,23 @@ impl Frames {
     #[inline(always)]
     pub fn outline(&self, records: &[u8], at: usize) -> Outline {
         let word = peek(records, at);
-        let kind = Kind::ALL[self.short(word, Field::Kind) as usize % Kind::ALL.len()];
-        let record_bits = self.record_bits[kind as usize].into();
-        Outline { len: self.short(word, Field::Len), band_bits: self.short(word, Field::Band), record_bits, kind }
+        let record_bits = self.record_bits >> (self.short(word, Field::Kind) % 4 * 8) & 0xff;
+        Outline { len: self.short(word, Field::Len), band_bits: self.short(word, Field::Band), record_bits }
     }
 
-    /// The record at bit `at`, whose outline is known to be valid.
+    /// The record at bit `at`, whose outline is valid and has `len`.
     #[inline(always)]
-    pub fn unpack(&self, records: &[u8], at: usize, outline: Outline) -> Record {
-        let Outline { len, band_bits, kind, .. } = outline;
-        let bend = self.long(records, at, Field::Bend);
+    pub fn unpack(&self, records: &[u8], at: usize, len: usize) -> Record {
+        let word = peek(records, at);
+        let kind = Kind::from_number(self.short(word, Field::Kind));
         let parameters = Parameters {
             kind,
             slope: self.long(records, at, Field::Slope),
-            bend: std::hint::select_unpredictable(kind.bends(), bend, 0),
-            offset: if kind == Kind::Radical { self.long(records, at, Field::Offset) as u32 } else { 0 },
-            phase: self.short(peek(records, at), Field::Phase) % 4,
+            bend: select_unpredictable(kind.bends(), self.long(records, at, Field::Bend), 0),
+            offset: if kind.has_offset() { self.long(records, at, Field::Offset) as u32 } else { 0 },
+            phase: self.short(word, Field::Phase),
         };
-        let grid = Grid { len: len as usize, band: Band { bits: band_bits }, precision: self.precision.into() };
+        let grid = Grid { len, band: Band { bits: self.short(word, Field::Band) }, precision: self.precision.into() };
         Record { grid, base: self.long(records, at, Field::Base), parameters }
     }
 }
