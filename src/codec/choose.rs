@@ -1,8 +1,8 @@
 //! Picks a codec for a chunk.
 
-use super::coder::Parts;
+use super::coder::{Coders, Parts};
 use super::value::Word;
-use super::{Codec, Result};
+use super::{Codec, Result, pco, zstd};
 
 /// What to choose a codec for.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -15,6 +15,80 @@ pub enum Goal {
     Smallest,
 }
 
-pub(super) fn encode<T: Word>(values: &[T], _goal: Goal) -> Result<(Codec, Parts)> {
-    Ok((Codec::Strata, (Codec::Strata.coder()?.encode)(values)?))
+/// To be worth the loss of direct access, zstd must save this many bytes, and a quarter of the chunk.
+const LEAST_SAVING: usize = 512;
+/// The slow codecs are first tried on this many stretches of this many values.
+const STRETCHES: usize = 4;
+const STRETCH_LEN: usize = 1024;
+
+pub(super) fn encode<T: Word>(values: &[T], goal: Goal) -> Result<(Codec, Parts)> {
+    let strata = (Codec::Strata.coder()?.encode)(values)?;
+    let strata_size = strata.size();
+    let mut race = Race { values, codec: Codec::Strata, parts: strata, to_beat: strata_size };
+    match goal {
+        Goal::Balanced if strata_size > LEAST_SAVING && zstd::has_long_repeats(values) => {
+            race.to_beat -= LEAST_SAVING.max(strata_size / 4);
+            race.enter_variant(Codec::Zstd, &zstd::MAPPED)?;
+        }
+        Goal::Balanced => {}
+        Goal::Smallest => {
+            race.enter(Codec::Pco)?;
+            race.enter_variant(Codec::Pco, &pco::MAPPED)?;
+            race.enter(Codec::Zstd)?;
+            if race.enter_variant(Codec::Zstd, &zstd::MAPPED)?.is_some_and(|size| size * 3 < race.to_beat * 4) {
+                race.enter_variant(Codec::Zstd, &zstd::MAPPED_THOROUGHLY)?;
+            }
+            race.enter_the_promising(strata_size)?;
+        }
+    }
+    Ok((race.codec, race.parts))
+}
+
+/// The smallest encoding of `values` so far.
+struct Race<'a, T> {
+    values: &'a [T],
+    codec: Codec,
+    parts: Parts,
+    /// The size that another must be below to take its place.
+    to_beat: usize,
+}
+
+impl<T: Word> Race<'_, T> {
+    fn enter(&mut self, codec: Codec) -> Result<()> {
+        self.offer(codec, (codec.coder()?.encode)(self.values)?);
+        Ok(())
+    }
+
+    /// Runs another encoder of `codec`'s format, if it takes these values, and returns the size that it reached.
+    fn enter_variant(&mut self, codec: Codec, variant: &Coders) -> Result<Option<usize>> {
+        T::coder(variant).map(|coder| Ok(self.offer(codec, (coder.encode)(self.values)?))).transpose()
+    }
+
+    fn offer(&mut self, codec: Codec, parts: Parts) -> usize {
+        let size = parts.size();
+        if size < self.to_beat {
+            (self.codec, self.parts, self.to_beat) = (codec, parts, size);
+        }
+        size
+    }
+
+    /// Tries the remaining codecs on a sample, and runs the best if it would win by doing as well against Strata on
+    /// the whole chunk. These codecs look only at nearby values, so a sample speaks for them.
+    fn enter_the_promising(&mut self, strata_size: usize) -> Result<()> {
+        let stretches = self.values.chunks(self.values.len().div_ceil(STRETCHES));
+        let sample: Vec<T> = stretches.flat_map(|stretch| stretch.iter().take(STRETCH_LEN)).copied().collect();
+        // LeaTS and SNeaTS search a part of what NeaTS does.
+        let settled = [Codec::Strata, Codec::Pco, Codec::Zstd, Codec::Leats, Codec::Sneats];
+        let mut sizes = Vec::new();
+        for &codec in Codec::ALL.iter().filter(|codec| !settled.contains(codec)) {
+            if let Ok(coder) = codec.coder() {
+                sizes.push(((coder.encode)(&sample)?.size() as u64, codec));
+            }
+        }
+        let yardstick = (Codec::Strata.coder()?.encode)(&sample)?.size() as u64;
+        match sizes.into_iter().min() {
+            Some((size, codec)) if size * (strata_size as u64) < self.to_beat as u64 * yardstick => self.enter(codec),
+            _ => Ok(()),
+        }
+    }
 }

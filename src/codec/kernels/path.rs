@@ -74,6 +74,11 @@ impl Path {
         }
     }
 
+    /// Whether `f64::mul_add` is one instruction inside [`Path::run`], rather than a library call.
+    pub fn has_fma(self) -> bool {
+        cfg!(target_arch = "aarch64") || !matches!(self, Self::Portable)
+    }
+
     /// [`vectorised`], for this path.
     #[inline(always)]
     pub fn run<R>(self, body: impl FnOnce() -> R) -> R {

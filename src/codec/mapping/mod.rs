@@ -1,64 +1,48 @@
-//! Floats to integers and back.
+//! Floats to integers and back, in a way that keeps their order, for any coder of integers.
+//!
+//! A chunk's integers are either its values under a [`scale`], with [`corrections`] for those that it does not restore
+//! exactly, or their ranks in a sorted [`dictionary`]. [`choose`] picks the scale from a [`sample`].
 
-use std::ops::Range;
+mod choose;
+mod corrections;
+mod dictionary;
+mod integers;
+mod ranks;
+mod sample;
+mod scale;
+mod scaled;
+#[cfg(test)]
+mod tests;
 
 use super::Result;
-use super::body::Body;
 use super::coder::{Coder, Decoder, Head, Parts};
-use super::value::Word;
-use super::wire::Cursor;
+use dictionary::{Dictionary, Ranked};
+use integers::Integers;
+use sample::Sample;
+use scaled::Scaled;
 
-const KEYS: u8 = 23;
+/// The first byte of a head that holds a dictionary. Any other starts a scale.
+const DICTIONARY: u8 = 0xff;
 
-fn restore(exponent: u8, integer: i64) -> f64 {
-    match exponent {
-        KEYS.. => f64::from_key(integer),
-        _ => integer as f64 / (0..exponent).fold(1.0, |power, _| power * 10.0),
-    }
-}
-
-/// Maps `values` to integers, and codes those with `integers`.
+/// Maps `values` to integers, and codes those with one call of `integers`. Side streams are coded with Strata.
 pub(super) fn encode(values: &[f64], integers: Coder<i64>) -> Result<Parts> {
-    let scale = |exponent| {
-        let exact = |value: &f64| {
-            let integer = (value / restore(exponent, 1)).round() as i64;
-            (restore(exponent, integer).key() == value.key()).then_some(integer)
-        };
-        Some((exponent, values.iter().map(exact).collect::<Option<Vec<_>>>()?))
-    };
-    let (exponent, mapped) =
-        (0..KEYS).find_map(scale).unwrap_or_else(|| (KEYS, values.iter().map(|v| v.key()).collect()));
-    let mut parts = (integers.encode)(&mapped)?;
-    parts.head.insert(0, exponent);
-    Ok(parts)
+    let sample = Sample::of(values);
+    let scale = choose::scale(values, &sample);
+    match Dictionary::if_smaller(values, &sample, scale)? {
+        Some(dictionary) => dictionary.encode(integers),
+        None => scaled::encode(values, scale.scale, integers),
+    }
 }
 
 /// Opens what [`encode`] wrote with the same `integers`.
 pub(super) fn open(head: Head, integers: Coder<i64>) -> Result<Box<dyn Decoder<f64>>> {
-    let mut cursor = Cursor::new(head.bytes);
-    let exponent = cursor.byte()?;
-    Ok(Box::new(Mapped { exponent, integers: (integers.open)(Head { bytes: cursor.rest(), ..head })? }))
+    open_with(head, integers.open)
 }
 
-struct Mapped {
-    exponent: u8,
-    integers: Box<dyn Decoder<i64>>,
-}
-
-impl Decoder<f64> for Mapped {
-    fn block_len(&self) -> usize {
-        self.integers.block_len()
-    }
-    fn extents(&self, rows: Range<usize>, out: &mut Vec<Range<usize>>) {
-        self.integers.extents(rows, out);
-    }
-    fn decode(&self, body: Body<'_>, start: usize, out: &mut [f64]) -> Result<()> {
-        let mut integers = vec![0; out.len()];
-        self.integers.decode(body, start, &mut integers)?;
-        out.iter_mut().zip(integers).for_each(|(value, integer)| *value = restore(self.exponent, integer));
-        Ok(())
-    }
-    fn memory(&self) -> usize {
-        self.integers.memory()
-    }
+/// Like [`open`], for a decoder whose type is known, and which may then restore floats as it decodes.
+pub(super) fn open_with<I: Integers>(head: Head, open: fn(Head) -> Result<I>) -> Result<Box<dyn Decoder<f64>>> {
+    Ok(match head.bytes.first() {
+        Some(&DICTIONARY) => Box::new(Ranked::open(head, open)?),
+        _ => Box::new(Scaled::open(head, open)?),
+    })
 }

@@ -1,73 +1,58 @@
-//! Strata.
+//! Strata: integers in blocks of 128, each a line and a model of the deviations from it, with the residuals in layers.
+//!
+//! To encode a block, [`plan`] picks its model and [`layers`] cuts up and packs its residuals. The [`block`] headers
+//! make the head, as a [`directory`]. Floats come through [`mapping`]. `docs/format/strata.md` defines the bytes.
 
-use std::ops::Range;
-use std::sync::OnceLock;
+mod block;
+mod decoder;
+mod directory;
+pub(super) mod divisor;
+mod layers;
+mod nested;
+mod plan;
+#[cfg(test)]
+mod tests;
 
-use bytes::Bytes;
+pub(super) use decoder::Blocks;
+pub(super) use nested::Nested;
 
-use super::body::Body;
-use super::coder::{Coder, Coders, Decoder, Head, Parts};
-use super::value::Word;
-use super::wire::{Cursor, Put};
-use super::{Result, mapping};
+use super::coder::{Coder, Coders, Parts};
+use super::kernels::BLOCK_LEN;
+use super::mapping;
+use plan::Planner;
 
 pub(super) const STRATA: Coders = Coders {
     floats: Some(Coder {
         encode: |values| mapping::encode(values, INTEGERS),
-        open: |head| mapping::open(head, INTEGERS),
+        open: |head| mapping::open_with(head, Blocks::open),
     }),
     integers: Some(INTEGERS),
 };
 
-pub(super) const INTEGERS: Coder<i64> = Coder { encode, open };
+pub(super) const INTEGERS: Coder<i64> =
+    Coder { encode: |values| Ok(encode(values)), open: |head| Ok(Box::new(Blocks::open(head)?)) };
 
-fn encode(values: &[i64]) -> Result<Parts> {
-    let (mut body, mut last) = (Vec::new(), 0);
-    for &value in values {
-        body.put_signed(value.wrapping_sub(std::mem::replace(&mut last, value)));
+/// Takes one or more values.
+pub(super) fn encode(values: &[i64]) -> Parts {
+    let mut parts = Parts::default();
+    let mut blocks = Vec::with_capacity(values.len().div_ceil(BLOCK_LEN));
+    let mut planner = Planner::new();
+    for values in values.chunks(BLOCK_LEN) {
+        let plan = planner.plan(values);
+        blocks.push(planner.write(plan, &mut parts.body));
     }
-    Ok(Parts { head: Vec::new(), body })
+    directory::write(&blocks, &mut parts.head);
+    parts
 }
 
-fn open(head: Head) -> Result<Box<dyn Decoder<i64>>> {
-    Ok(Whole::boxed(&head, |body, len| {
-        let (mut cursor, mut last) = (Cursor::new(Bytes::copy_from_slice(body)), 0i64);
-        let mut next = || {
-            last = last.wrapping_add(cursor.signed()?);
-            Ok(last)
-        };
-        (0..len).map(|_| next()).collect()
-    }))
+/// About how many bits [`encode`] would write.
+pub(super) fn estimate(values: &[i64]) -> usize {
+    let mut planner = Planner::new();
+    values.chunks(BLOCK_LEN).map(|values| planner.plan(values).bits).sum()
 }
 
-/// Decodes a whole body at the first read.
-pub(super) struct Whole<T> {
-    len: usize,
-    body_len: usize,
-    expand: fn(&[u8], usize) -> Result<Vec<T>>,
-    values: OnceLock<Result<Vec<T>>>,
-}
-
-impl<T: Word> Whole<T> {
-    pub fn boxed(head: &Head, expand: fn(&[u8], usize) -> Result<Vec<T>>) -> Box<dyn Decoder<T>> {
-        Box::new(Self { len: head.len, body_len: head.body_len, expand, values: OnceLock::new() })
-    }
-}
-
-impl<T: Word> Decoder<T> for Whole<T> {
-    fn block_len(&self) -> usize {
-        self.len
-    }
-    fn extents(&self, _rows: Range<usize>, out: &mut Vec<Range<usize>>) {
-        out.push(0..self.body_len);
-    }
-    fn decode(&self, body: Body<'_>, start: usize, out: &mut [T]) -> Result<()> {
-        let bytes = body.get(0..self.body_len)?;
-        let values = self.values.get_or_init(|| (self.expand)(bytes, self.len)).as_ref().map_err(|error| *error)?;
-        out.copy_from_slice(&values[start..start + out.len()]);
-        Ok(())
-    }
-    fn memory(&self) -> usize {
-        self.len * 8
-    }
+/// The bits that `value` needs.
+#[inline(always)]
+pub(super) fn width(value: u64) -> u32 {
+    u64::BITS - value.leading_zeros()
 }

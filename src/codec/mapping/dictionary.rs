@@ -1,0 +1,129 @@
+//! A chunk whose integers are ranks in a sorted dictionary of its values.
+
+use std::ops::{Range, RangeInclusive};
+use std::sync::OnceLock;
+
+use super::DICTIONARY;
+use super::choose::{self, Choice};
+use super::integers::Integers;
+use super::ranks::Ranks;
+use super::sample::{self, Sample};
+use super::scaled::{self, Scaled};
+use crate::codec::Result;
+use crate::codec::body::Body;
+use crate::codec::coder::{Coder, Decoder, Fragment, Head, Parts};
+use crate::codec::error::ensure;
+use crate::codec::strata::{self, Blocks, Nested};
+use crate::codec::value::Word;
+use crate::codec::wire::{Cursor, Put};
+
+/// A dictionary must save one part in this many, since a look-up is slower than a scale.
+const LEAST_SAVING: u64 = 48;
+/// Every read fetches the dictionary, so one of more bytes than this must save [`LEAST_SAVING_IF_LARGE`].
+const LARGE: usize = 48 << 10;
+const LEAST_SAVING_IF_LARGE: u64 = 10;
+/// A chunk of fewer bits than this has too little to gain.
+const FEWEST_BITS: u64 = 512;
+
+/// The dictionary of a chunk that is being encoded.
+pub(super) struct Dictionary {
+    ranks: Ranks,
+    entries: Parts,
+}
+
+impl Dictionary {
+    /// The dictionary of `values`, if it beats their best scale.
+    pub fn if_smaller(values: &[f64], sample: &Sample, rival: Choice) -> Result<Option<Self>> {
+        let Some(ranks) = (rival.bits >= FEWEST_BITS).then(|| Ranks::if_repetitive(values)).flatten() else {
+            return Ok(None);
+        };
+        let rank_bits = sample.extrapolate(strata::estimate(&ranks.of(&sample::pick(&ranks.numbers))));
+        let wins = |entry_bits: u64| {
+            let saving = if entry_bits > LARGE as u64 * 8 { LEAST_SAVING_IF_LARGE } else { LEAST_SAVING };
+            rank_bits + entry_bits < rival.bits - rival.bits / saving
+        };
+        if !wins(0) {
+            return Ok(None);
+        }
+        let scale = choose::scale(&ranks.entries, &Sample::of(&ranks.entries)).scale;
+        let entries = scaled::encode(&ranks.entries, scale, strata::INTEGERS)?;
+        Ok(wins((entries.size() as u64 + 4) * 8).then_some(Self { ranks, entries }))
+    }
+
+    pub fn encode(self, coder: Coder<i64>) -> Result<Parts> {
+        let coded = (coder.encode)(&self.ranks.of(&self.ranks.numbers))?;
+        let mut head = vec![DICTIONARY];
+        head.put_len(self.ranks.entries.len());
+        Nested::write(&self.entries, &mut head);
+        head.extend(coded.head);
+        Ok(Parts { head, body: coded.body })
+    }
+}
+
+pub(super) struct Ranked<I> {
+    ranks: I,
+    coded_entries: Nested,
+    /// Decoded when they are first needed.
+    entries: OnceLock<Result<Vec<f64>>>,
+}
+
+impl<I: Integers> Ranked<I> {
+    pub fn open(head: Head, open: fn(Head) -> Result<I>) -> Result<Self> {
+        let mut cursor = Cursor::new(head.bytes);
+        cursor.byte()?;
+        let len = cursor.len(head.len)?;
+        ensure(len > 0, "a dictionary is empty")?;
+        let coded_entries = Nested::read(&mut cursor, len)?;
+        Ok(Self { ranks: open(Head { bytes: cursor.rest(), ..head })?, coded_entries, entries: OnceLock::new() })
+    }
+
+    #[inline]
+    fn entries(&self) -> Result<&[f64]> {
+        let decode = || self.coded_entries.decode(|head| Scaled::open(head, Blocks::open));
+        self.entries.get_or_init(decode).as_deref().map_err(|&error| error)
+    }
+}
+
+/// A rank that only damage can produce takes the last entry, which spares the decoder a branch.
+#[inline(always)]
+fn look_up(entries: &[f64]) -> impl Fn(i64) -> f64 + Copy {
+    let last = entries.last().copied().unwrap_or_default();
+    move |rank| entries.get(rank as usize).copied().unwrap_or(last)
+}
+
+impl<I: Integers> Decoder<f64> for Ranked<I> {
+    fn block_len(&self) -> usize {
+        self.ranks.decoder().block_len()
+    }
+
+    fn extents(&self, rows: Range<usize>, out: &mut Vec<Range<usize>>) {
+        self.ranks.decoder().extents(rows, out);
+    }
+
+    fn decode(&self, body: Body<'_>, start: usize, out: &mut [f64]) -> Result<()> {
+        self.ranks.restore(body, start, out, look_up(self.entries()?))
+    }
+
+    fn get(&self, body: Body<'_>, index: usize) -> Result<f64> {
+        Ok(look_up(self.entries()?)(self.ranks.decoder().get(body, index)?))
+    }
+
+    fn candidates(&self, rows: Range<usize>, keys: RangeInclusive<i64>, out: &mut Vec<Range<usize>>) {
+        // Keeping every row leaves it to the read to report a damaged dictionary.
+        let Ok(entries) = self.entries() else { return out.push(rows) };
+        let start = entries.partition_point(|entry| entry.key() < *keys.start());
+        let end = entries.partition_point(|entry| entry.key() <= *keys.end());
+        if start < end {
+            self.ranks.decoder().candidates(rows, start as i64..=end as i64 - 1, out);
+        }
+    }
+
+    fn fragments(&self, rows: Range<usize>) -> Vec<Fragment<f64>> {
+        let Ok(entries) = self.entries() else { return Vec::new() };
+        self.ranks.fragments(rows, |rank| look_up(entries)(rank.max(0)))
+    }
+
+    fn memory(&self) -> usize {
+        self.ranks.decoder().memory() + self.coded_entries.len() * size_of::<f64>()
+    }
+}
