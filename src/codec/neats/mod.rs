@@ -5,6 +5,7 @@
 //!
 //! | step | module |
 //! |---|---|
+//! | make the values small integers | [`multiples`], [`mapping`] |
 //! | choose the kinds and error bounds to try | [`selection`] |
 //! | find the longest fragments of each | [`approximation`], [`polygon`] |
 //! | stitch them into the smallest partition | [`partition`] |
@@ -23,6 +24,7 @@ mod exact;
 mod function;
 mod lossy;
 mod math;
+mod multiples;
 mod partition;
 mod polygon;
 mod record;
@@ -47,6 +49,10 @@ pub(super) const SNEATS: Coders = coders::<Sneats>();
 /// The variants differ only in the models that they try, and share one decoder.
 trait Variant {
     fn models(values: &[i64]) -> Vec<Model>;
+
+    fn encode(values: &[i64]) -> Parts {
+        encoder::encode(values, &Self::models(values), 0)
+    }
 }
 
 struct Neats;
@@ -72,14 +78,15 @@ impl Variant for Sneats {
 }
 
 const fn coders<V: Variant>() -> Coders {
-    Coders { floats: Some(Coder { encode: encode_floats::<V>, open: open_floats }), integers: Some(integers::<V>()) }
+    Coders {
+        floats: Some(Coder { encode: encode_floats::<V>, open: open_floats }),
+        integers: Some(Coder { encode: |values| Ok(multiples::encode(values, V::encode)), open: multiples::open }),
+    }
 }
 
-const fn integers<V: Variant>() -> Coder<i64> {
-    Coder {
-        encode: |values| Ok(encoder::encode(values, &V::models(values), 0)),
-        open: |head| Ok(Box::new(Fragments::open(head, 0)?)),
-    }
+/// The coder of the integers that stand for floats.
+const fn mapped<V: Variant>() -> Coder<i64> {
+    Coder { encode: |values| Ok(V::encode(values)), open: |head| Ok(Box::new(Fragments::open(head, 0)?)) }
 }
 
 /// The first byte of a float chunk's head.
@@ -92,7 +99,7 @@ fn in_mode(mode: u8, mut parts: Parts) -> Parts {
 }
 
 fn encode_floats<V: Variant>(values: &[f64]) -> Result<Parts> {
-    Ok(in_mode(LOSSLESS, mapping::encode(values, integers::<V>())?))
+    Ok(in_mode(LOSSLESS, mapping::encode(values, mapped::<V>())?))
 }
 
 fn open_floats(head: Head) -> Result<Box<dyn Decoder<f64>>> {
@@ -100,7 +107,7 @@ fn open_floats(head: Head) -> Result<Box<dyn Decoder<f64>>> {
     let mode = cursor.byte()?;
     let head = Head { bytes: cursor.rest(), ..head };
     match mode {
-        LOSSLESS => mapping::open(head, integers::<Neats>()),
+        LOSSLESS => mapping::open(head, mapped::<Neats>()),
         LOSSY => Ok(Box::new(Lossy::open(head)?)),
         _ => Err(Error::Corrupt("a NeaTS chunk has an unknown mode")),
     }

@@ -27,7 +27,7 @@ pub(super) struct Weights<'a> {
 impl<'a> Weights<'a> {
     const STRETCH: usize = 1024;
     /// A linear fragment's record without its base, and its share of its group's frames.
-    const RECORD_BITS: u32 = 26;
+    const RECORD_BITS: u32 = 28;
     /// What a third parameter adds.
     const SHAPE_BITS: u32 = 8;
 

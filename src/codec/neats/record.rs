@@ -2,7 +2,7 @@
 
 use std::hint::select_unpredictable;
 
-use super::bits::{BitWriter, field, peek};
+use super::bits::{BitWriter, field, padded, peek, window};
 use super::function::{Band, Function, Grid, Kind, Parameters};
 use super::math::bit_len;
 use crate::codec::error::ensure;
@@ -11,6 +11,9 @@ use crate::codec::{MAX_CHUNK_LEN, Result};
 
 /// The fragments in a group.
 pub(super) const GROUP_LEN: usize = 32;
+
+/// The bytes from a record's first on: so many that a field at any bit that a `u8` names needs no bounds check.
+type Window = [u8; 40];
 
 /// All that is known of a fragment without its corrections.
 #[derive(Clone, Copy, Debug)]
@@ -151,9 +154,10 @@ impl Frames {
     }
 
     #[inline(always)]
-    fn long(&self, records: &[u8], at: usize, which: Field) -> i64 {
+    fn long(&self, window: &Window, skip: u8, which: Field) -> i64 {
         let i = which as usize;
-        self.least[i].wrapping_add_unsigned(field(records, at + usize::from(self.starts[i]), self.bits[i].into()))
+        let at = skip.wrapping_add(self.starts[i]);
+        self.least[i].wrapping_add_unsigned(field(window, at.into(), self.bits[i].into()))
     }
 
     /// The outline of the record at bit `at`.
@@ -167,16 +171,25 @@ impl Frames {
     /// The record at bit `at`, whose outline is valid and has `len`.
     #[inline(always)]
     pub fn unpack(&self, records: &[u8], at: usize, len: usize) -> Record {
-        let word = peek(records, at);
+        let copy;
+        let window = match window(records, at / 8) {
+            Some(window) => window,
+            None => {
+                copy = padded(records, at / 8);
+                &copy
+            }
+        };
+        let skip = at as u8 % 8;
+        let word = peek(window, skip.into());
         let kind = Kind::from_number(self.short(word, Field::Kind));
         let parameters = Parameters {
             kind,
-            slope: self.long(records, at, Field::Slope),
-            bend: select_unpredictable(kind.bends(), self.long(records, at, Field::Bend), 0),
-            offset: if kind.has_offset() { self.long(records, at, Field::Offset) as u32 } else { 0 },
+            slope: self.long(window, skip, Field::Slope),
+            bend: select_unpredictable(kind.bends(), self.long(window, skip, Field::Bend), 0),
+            offset: if kind.has_offset() { self.long(window, skip, Field::Offset) as u32 } else { 0 },
             phase: self.short(word, Field::Phase),
         };
         let grid = Grid { len, band: Band { bits: self.short(word, Field::Band) }, precision: self.precision.into() };
-        Record { grid, base: self.long(records, at, Field::Base), parameters }
+        Record { grid, base: self.long(window, skip, Field::Base), parameters }
     }
 }

@@ -31,7 +31,8 @@ pub(super) fn plausible(values: &[i64], kinds: &[Kind], dropped_bits: u32) -> Ve
         .collect()
 }
 
-/// SNeaTS's models: the five that cover the most rows in the partition of a tenth of `values`.
+/// SNeaTS's models: the five that cover the most rows in the partition of a tenth of `values`. A sixth, whose band
+/// holds everything and so costs almost no time, takes the stretches that are too rough for those.
 pub(super) fn most_used(values: &[i64]) -> Vec<Model> {
     const MODELS: usize = 5;
     /// The sample is the start of every stretch of this many rows, because a series changes as it goes.
@@ -45,5 +46,6 @@ pub(super) fn most_used(values: &[i64]) -> Vec<Model> {
     let mut models: Vec<Model> = rows_covered.keys().copied().collect();
     models.sort_by_key(|model| Reverse(rows_covered[model]));
     models.truncate(MODELS);
+    models.push(Model { kind: Kind::Linear, band: Band { bits: spread_bits(values) } });
     models
 }

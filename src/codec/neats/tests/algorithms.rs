@@ -125,5 +125,5 @@ fn skipped_error_bounds_would_not_have_helped() {
     let tried = plausible(&values, &Kind::ALL, 0);
     assert!(tried.len() < 16 * Kind::ALL.len());
     assert!(partition(&Weights::new(&values, 0), &models(0..32)).iter().all(|piece| tried.contains(&piece.model)));
-    assert_eq!(most_used(&values).len(), 5);
+    assert_eq!(most_used(&values).len(), 6);
 }

@@ -3,9 +3,10 @@ use fastrand::Rng;
 use super::{exact_pieces, wander};
 use crate::codec::body::{Body, Segment};
 use crate::codec::coder::Head;
-use crate::codec::conformance::inputs;
+use crate::codec::conformance::{check, inputs};
 use crate::codec::kernels::Path;
 use crate::codec::neats::decoder::Fragments;
+use crate::codec::neats::{Neats, Variant};
 use crate::codec::{Chunk, Codec};
 
 const CODECS: [Codec; 3] = [Codec::Neats, Codec::Leats, Codec::Sneats];
@@ -17,6 +18,7 @@ fn shapes(rng: &mut Rng) -> Vec<(&'static str, Vec<i64>)> {
         shapes.push((kind, values.iter().map(|value| (value << 36) + rng.i64(0..1 << 38)).collect()));
         shapes.push((kind, values));
     }
+    shapes.push(("multiples", wander(rng, 500).iter().map(|value| value * 1000 - 7).collect()));
     shapes.push(("wander", wander(rng, 3000)));
     shapes
 }
@@ -25,10 +27,10 @@ fn shapes(rng: &mut Rng) -> Vec<(&'static str, Vec<i64>)> {
 fn every_path_decodes_the_same_bits() {
     let rng = &mut Rng::with_seed(1);
     for (shape, values) in shapes(rng) {
-        let chunk = Chunk::encode(&values, Codec::Neats).unwrap();
-        let head = Head { bytes: chunk.head().clone(), len: values.len(), body_len: chunk.body().len() };
+        let parts = Neats::encode(&values);
+        let head = Head { bytes: parts.head.into(), len: values.len(), body_len: parts.body.len() };
         let fragments = Fragments::open(head, 0).unwrap();
-        let body = [Segment { offset: 0, bytes: chunk.body().clone() }];
+        let body = [Segment { offset: 0, bytes: parts.body.into() }];
         for (path, start) in Path::available().flat_map(|path| [(path, 0), (path, 301)]) {
             let mut out = vec![0; values.len() - start];
             fragments.decode_on(path, Body::new(&body), start, &mut out).unwrap();
@@ -68,12 +70,21 @@ fn a_lookup_in_a_clock_touches_a_few_rows_and_bytes() {
 }
 
 #[test]
+fn seconds_cost_the_same_in_nanoseconds() {
+    let seconds: Vec<i64> = wander(&mut Rng::with_seed(5), 2000).iter().map(|value| 1_767_225_600 + value).collect();
+    let nanoseconds: Vec<i64> = seconds.iter().map(|value| value * 1_000_000_000).collect();
+    let [coarse, fine] = [&seconds, &nanoseconds].map(|values| Chunk::encode(values, Codec::Leats).unwrap());
+    assert!(fine.size() < coarse.size() + 30, "{fine:?}, {coarse:?}");
+    check(&fine, &nanoseconds, &mut Rng::with_seed(6), "nanoseconds");
+}
+
+#[test]
 fn integers_grow_by_a_few_bytes_at_most() {
     let rng = &mut Rng::with_seed(4);
     for len in [1, 2, 50, 2000] {
         for (shape, values) in inputs::integers(rng, len) {
             for codec in CODECS {
-                assert!(Chunk::encode(&values, codec).unwrap().size() <= 8 * len + 32, "{codec} on {shape}");
+                assert!(Chunk::encode(&values, codec).unwrap().size() <= 8 * len + 48, "{codec} on {shape}");
             }
         }
     }
