@@ -13,10 +13,22 @@ pub(super) struct Granule(u8);
 
 /// How many rare values are looked up to choose a granule.
 const PROBES: usize = 128;
+/// Fewer changes of value than this in a sample say nothing about how a chunk moves.
+const MIN_CHANGES: usize = 32;
+
+/// In a chunk of `len` rows, one lookup in this many may name a block that has no match.
+///
+/// Short chunks are held to more, so that false blocks are under 1% of a column however it is cut.
+pub(super) fn lookups_per_false_block(len: usize) -> usize {
+    ((1 << 18) / len.max(1)).max(2)
+}
 
 impl Granule {
     /// What a stream codec decodes at once. Nothing coarser is used, and anything finer has to earn its bits.
     pub const BLOCK: Self = Self(10);
+    /// Between this and single rows too few bits are saved to risk a bad lookup that the sample missed.
+    const FINEST_SHARED: Self = Self(4);
+    const ROW: Self = Self(0);
 
     pub fn write(self, head: &mut Vec<u8>) {
         head.push(self.0);
@@ -53,18 +65,23 @@ impl Granule {
     pub fn for_intersection(columns: &Columns, orders: &Orders) -> Self {
         let values = orders.by_value.chunk_by(|&a, &b| columns.key(a) == columns.key(b));
         let rare: Vec<u32> = values.filter(|rows| rows.len() == 1).map(|rows| rows[0]).collect();
+        // In a smooth series that keeps returning to its values, the integer tree alone rules out most blocks and few
+        // lookups are for rare values. Postings of single rows would double the index for their sake.
+        let is_series = rare.len() < orders.by_value.len() / 8 && moves_smoothly(columns, &orders.by_value);
+        let fallback = if is_series { Self::FINEST_SHARED } else { Self::ROW };
         let probes = rare.iter().step_by(rare.len().div_ceil(PROBES).max(1));
-        let allowance = probes.len() / 2;
+        let allowance = probes.len() / lookups_per_false_block(orders.by_value.len());
         let mut penalties = [0; Self::BLOCK.0 as usize + 1];
         for &row in probes {
             let same_integer = sharing(&orders.by_integer, &columns.integers, row);
             let same_decimal = sharing(&orders.by_decimal, &columns.decimals, row);
             let meetings = meetings(same_integer, same_decimal, row);
             for (shift, penalty) in (0..).zip(&mut penalties) {
-                *penalty += meetings.iter().filter(|&&finest| finest <= shift).count().pow(2);
+                *penalty += meetings.iter().filter(|&&from| from <= shift).count().pow(2);
             }
         }
-        Self(penalties.iter().rposition(|&penalty| penalty <= allowance).unwrap_or(0) as u8)
+        let mut choices = Self::FINEST_SHARED.0..=Self::BLOCK.0;
+        choices.rfind(|&shift| penalties[usize::from(shift)] <= allowance).map_or(fallback, Self)
     }
 }
 
@@ -73,6 +90,16 @@ pub(super) struct Orders {
     pub by_integer: Vec<u32>,
     pub by_decimal: Vec<u32>,
     pub by_value: Vec<u32>,
+}
+
+/// Whether most changes from one row to the next stay within an eighth of the ranks. Under a quarter do by chance.
+fn moves_smoothly(columns: &Columns, by_value: &[u32]) -> bool {
+    let rank = |row| by_value.partition_point(|&other| (columns.key(other), other) < (columns.key(row), row));
+    let len = by_value.len();
+    let sample = (1..len as u32).step_by(len.div_ceil(2 * PROBES) | 1);
+    let changes: Vec<u32> = sample.filter(|&row| columns.key(row) != columns.key(row - 1)).collect();
+    let small = changes.iter().filter(|&&row| rank(row).abs_diff(rank(row - 1)) < len / 8).count();
+    changes.len() >= MIN_CHANGES && 2 * small > changes.len()
 }
 
 /// The rows that have the same entry in `column` as `row`. `order` is sorted by that column.

@@ -2,6 +2,7 @@
 
 use std::ops::RangeInclusive;
 
+use super::sort::sort_rows;
 use crate::codec::value::Word;
 use crate::codec::{Error, Result};
 
@@ -110,8 +111,6 @@ impl Scale {
                 let halves = 2 * steps + i64::from(magnitude > restored) - i64::from(magnitude < restored);
                 halves.clamp(1, 2 * self.decimals().cast_signed() - 1).cast_unsigned()
             }
-            // A fixed point would give all tiny values one key.
-            Self::Binary if whole == 0.0 => 2 * fraction.to_bits(),
             Self::Binary => {
                 // 3.38 and 4.38 should share a decimal part, though their binary fractions differ. Below a million
                 // `nearest` rounds only once, so the short decimal lies closer to this float than to any other.
@@ -119,10 +118,22 @@ impl Scale {
                 let (steps, restored) = nearest(finest);
                 let is_short = restored == magnitude && magnitude < 1e6;
                 let fraction = if is_short { steps as f64 / finest.decimals() as f64 } else { fraction };
-                2 * ((fraction * BINARY_DECIMALS as f64) as i64).cast_unsigned()
+                2 * binary_decimal(fraction)
             }
         }
     }
+}
+
+/// Spreads fractions evenly over the decimal parts, but for the first 1/1024 of those. That goes to tiny fractions by
+/// their bit patterns, since a fixed point would give them all one key.
+#[inline]
+fn binary_decimal(fraction: f64) -> u64 {
+    const TINY: f64 = 1.0 / (1 << 20) as f64;
+    if fraction < TINY {
+        return fraction.to_bits() / 1024;
+    }
+    let fixed = ((fraction * BINARY_DECIMALS as f64) as i64).cast_unsigned();
+    fixed + BINARY_DECIMALS / 1024 - fixed / 1024
 }
 
 /// The keys of a chunk's values, by position.
@@ -161,29 +172,17 @@ impl Columns {
         Key { integer: self.integers[row as usize], decimal: self.decimals[row as usize] }
     }
 
-    /// Every position, in order.
-    pub fn rows(&self) -> Vec<u32> {
-        (0..self.integers.len() as u32).collect()
+    /// The positions in order of their integer parts. In each order, ties are in order of position.
+    pub fn by_integer(&self) -> Vec<u32> {
+        sort_rows((0..self.integers.len() as u32).collect(), &self.integers)
     }
-}
 
-/// Orders `rows` by their entries in `column`, keeping ties as they are. `rows` holds every position once.
-pub(super) fn sort_by_part(mut rows: Vec<u32>, column: &[u64]) -> Vec<u32> {
-    const DIGIT_BITS: usize = 11;
-    let least = column.iter().copied().min().unwrap_or(0);
-    let varying = column.iter().fold(0, |bits, part| bits | (part - least));
-    let mut sorted = vec![0; rows.len()];
-    for shift in (varying.trailing_zeros()..u64::BITS - varying.leading_zeros()).step_by(DIGIT_BITS) {
-        let digit = |part: u64| ((part - least) >> shift) as usize % (1 << DIGIT_BITS);
-        let mut next = [0u32; 1 << DIGIT_BITS];
-        column.iter().for_each(|&part| next[digit(part)] += 1);
-        next.iter_mut().fold(0, |start, slot| start + std::mem::replace(slot, start));
-        for &row in &rows {
-            let slot = &mut next[digit(column[row as usize])];
-            sorted[*slot as usize] = row;
-            *slot += 1;
-        }
-        std::mem::swap(&mut rows, &mut sorted);
+    pub fn by_decimal(&self) -> Vec<u32> {
+        sort_rows((0..self.decimals.len() as u32).collect(), &self.decimals)
     }
-    rows
+
+    /// Turns the order [`by_decimal`](Self::by_decimal) into the order of whole keys.
+    pub fn by_value(&self, by_decimal: Vec<u32>) -> Vec<u32> {
+        sort_rows(by_decimal, &self.integers)
+    }
 }

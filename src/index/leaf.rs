@@ -10,9 +10,10 @@ use std::ops::{Range, RangeInclusive};
 
 use super::ascending::{self, Discard, Sink};
 use super::bits::{BitReader, BitWriter};
+use super::granule::Granule;
 use super::key::Key;
 use super::plan::{self, Entry};
-use super::tree::Shape;
+use super::tree::{Shape, in_order};
 use crate::codec::body::Body;
 use crate::codec::wire::{Cursor, Put};
 use crate::codec::{Error, Result};
@@ -61,7 +62,7 @@ pub(super) struct Leaf {
 impl Leaf {
     /// Appends a leaf of `entries` to `body`.
     pub fn write(entries: &[Entry<'_>], shape: Shape, body: &mut Vec<u8>) -> Self {
-        let grid = Grid::new(shape, plan::dropped_bits(entries));
+        let grid = Grid::new(shape, plan::dropped_bits(entries, shape.len));
         let contents = Contents::gather(entries, grid, shape);
         let [first, last] = [0, entries.len() - 1].map(|index| grid.cell(entries[index].key));
         let mut leaf = Self {
@@ -199,7 +200,6 @@ fn span(grid: Grid, first: Key, last: Key) -> RangeInclusive<u128> {
 }
 
 /// A leaf's lists before they are coded.
-#[derive(Default)]
 struct Contents {
     integers: Vec<u64>,
     /// For each integer, where its stretch of `decimals` ends.
@@ -213,29 +213,38 @@ struct Contents {
 
 impl Contents {
     fn gather(entries: &[Entry<'_>], grid: Grid, shape: Shape) -> Self {
-        let mut contents = Self::default();
-        let mut granules = Vec::new();
+        let list = || Vec::with_capacity(entries.len());
+        let postings = Vec::with_capacity(entries.iter().map(|entry| entry.postings).sum());
+        let mut contents =
+            Self { integers: list(), decimal_ends: list(), decimals: list(), posting_ends: list(), postings };
         for sharers in plan::cells(entries, grid.dropped) {
-            let cell = grid.cell(sharers[0].key);
-            contents.decimals.push(cell.decimal);
-            if contents.integers.last() == Some(&cell.integer) {
-                contents.decimal_ends.pop();
-            } else {
-                contents.integers.push(cell.integer);
-            }
-            contents.decimal_ends.push(contents.decimals.len() as u64);
-
-            for entry in sharers {
-                granules.extend(entry.rows.iter().map(|&row| shape.granule.of(row)));
-            }
-            if sharers.len() > 1 {
-                granules.sort_unstable();
-            }
-            granules.dedup();
-            contents.postings.append(&mut granules);
-            contents.posting_ends.push(contents.postings.len() as u64);
+            contents.push_cell(grid.cell(sharers[0].key));
+            contents.push_postings(sharers, shape.granule);
         }
         contents
+    }
+
+    fn push_cell(&mut self, cell: Key) {
+        if self.integers.last() == Some(&cell.integer) {
+            self.decimal_ends.pop();
+        } else {
+            self.integers.push(cell.integer);
+        }
+        self.decimals.push(cell.decimal);
+        self.decimal_ends.push(self.decimals.len() as u64);
+    }
+
+    fn push_postings(&mut self, sharers: &[Entry<'_>], granule: Granule) {
+        let start = self.postings.len();
+        for entry in sharers {
+            let together = entry.rows.chunk_by(|&a, &b| granule.of(a) == granule.of(b));
+            self.postings.extend(together.map(|rows| granule.of(rows[0])));
+        }
+        if sharers.len() > 1 {
+            let mut joined = in_order(self.postings.split_off(start));
+            self.postings.append(&mut joined);
+        }
+        self.posting_ends.push(self.postings.len() as u64);
     }
 }
 

@@ -6,7 +6,7 @@
 use std::ops::{Range, RangeInclusive};
 
 use super::granule::Granule;
-use super::key::{Columns, Key, Scale, sort_by_part};
+use super::key::{Columns, Key, Scale};
 use super::tree::{Roots, Shape, Tree};
 use crate::codec::Result;
 use crate::codec::body::Body;
@@ -21,7 +21,7 @@ fn shape(scale: Scale, len: usize) -> Shape {
 
 impl MergeIndex {
     pub fn write(columns: &Columns, parts: &mut Parts) {
-        let by_value = sort_by_part(sort_by_part(columns.rows(), &columns.decimals), &columns.integers);
+        let by_value = columns.by_value(columns.by_decimal());
         Tree::write(&by_value, |row| columns.key(row), shape(columns.scale, by_value.len()), parts);
     }
 

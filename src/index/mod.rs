@@ -14,6 +14,7 @@ mod key;
 mod leaf;
 mod merge;
 mod plan;
+mod sort;
 mod split;
 #[cfg(test)]
 mod tests;

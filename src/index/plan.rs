@@ -1,5 +1,7 @@
 //! Decides where a tree's leaves end, and how many low bits of its keys each leaf can do without.
 
+use super::granule::{Granule, lookups_per_false_block};
+
 /// A distinct key of a tree.
 pub(super) struct Entry<'a> {
     /// Both parts in one number.
@@ -18,6 +20,23 @@ const ROOT_LINES: usize = 128;
 const FREQUENT: usize = 32;
 /// No key of the chunk takes on more postings than this from others by sharing a cell.
 const MAX_FALSE_POSTINGS: usize = 4;
+
+/// Groups positions that are in `order` of their `key`, ties by position.
+pub(super) fn entries(order: &[u32], key: impl Fn(u32) -> u128, granule: Granule) -> Vec<Entry<'_>> {
+    let mut entries = Vec::with_capacity(order.len());
+    let mut rest = order;
+    while let Some(&first) = rest.first() {
+        let shared = key(first);
+        let (mut count, mut postings) = (1, 1);
+        while count < rest.len() && key(rest[count]) == shared {
+            postings += usize::from(granule.of(rest[count]) != granule.of(rest[count - 1]));
+            count += 1;
+        }
+        entries.push(Entry { key: shared, rows: &rest[..count], postings });
+        rest = &rest[count..];
+    }
+    entries
+}
 
 /// Cuts the `entries` of a chunk of `len` rows into leaves.
 pub(super) fn leaves<'a, 'b>(entries: &'a [Entry<'b>], len: usize) -> impl Iterator<Item = &'a [Entry<'b>]> {
@@ -38,32 +57,34 @@ pub(super) fn leaves<'a, 'b>(entries: &'a [Entry<'b>], len: usize) -> impl Itera
 
 /// How many low bits to drop from the keys of a leaf. Keys that then agree share a cell and its posting list.
 ///
-/// A lookup should meet at most half a false posting on average, whether or not the chunk has its value.
-pub(super) fn dropped_bits(leaf: &[Entry<'_>]) -> u32 {
-    let most = sparse_limit(leaf);
-    if keeps_keys_apart(leaf, most) {
+/// False postings should be as rare as [`lookups_per_false_block`] asks, whether or not the chunk has the value sought.
+pub(super) fn dropped_bits(leaf: &[Entry<'_>], len: usize) -> u32 {
+    let rarity = lookups_per_false_block(len);
+    let most = sparse_limit(leaf, rarity);
+    if keeps_keys_apart(leaf, most, rarity) {
         return most;
     }
     let fewer: Vec<u32> = (1..most).collect();
-    fewer.partition_point(|&dropped| keeps_keys_apart(leaf, dropped)) as u32
+    fewer.partition_point(|&dropped| keeps_keys_apart(leaf, dropped, rarity)) as u32
 }
 
-/// For values that the chunk lacks: the most bits that leave about two cells for each posting. It goes by the median
+/// For values that the chunk lacks: the most bits that leave `rarity` or more cells for each posting. It goes by the median
 /// gap between keys, which an outlier cannot stretch.
-fn sparse_limit(leaf: &[Entry<'_>]) -> u32 {
+fn sparse_limit(leaf: &[Entry<'_>], rarity: usize) -> u32 {
     let mut gaps: Vec<u128> = leaf.windows(2).map(|pair| pair[1].key - pair[0].key).collect();
     if gaps.is_empty() {
         return 0;
     }
     let median = *gaps.select_nth_unstable((leaf.len() - 2) / 2).1;
-    let postings: usize = leaf.iter().map(|entry| entry.postings).sum();
+    // Postings count squared, so that landing on a frequent key is not only cheap on average but seldom happens.
+    let weight: u128 = leaf.iter().map(|entry| (entry.postings as u64).pow(2)).sum::<u64>().into();
     // Between random keys the mean gap is about 3/2 of the median.
-    let cell = median.saturating_mul(3 * leaf.len() as u128) / (4 * postings as u128);
+    let cell = median.saturating_mul(3 * leaf.len() as u128) / (2 * rarity as u128 * weight);
     cell.checked_ilog2().unwrap_or(0)
 }
 
 /// For values that the chunk has: whether they take on few postings from the others in their cells.
-fn keeps_keys_apart(leaf: &[Entry<'_>], dropped: u32) -> bool {
+fn keeps_keys_apart(leaf: &[Entry<'_>], dropped: u32, rarity: usize) -> bool {
     let mut false_postings = 0;
     for cell in cells(leaf, dropped).filter(|cell| cell.len() > 1) {
         let postings: usize = cell.iter().map(|entry| entry.postings).sum();
@@ -72,7 +93,7 @@ fn keeps_keys_apart(leaf: &[Entry<'_>], dropped: u32) -> bool {
         }
         false_postings += postings * (cell.len() - 1);
     }
-    2 * false_postings <= leaf.len()
+    rarity * false_postings <= leaf.len()
 }
 
 /// The groups of entries whose keys differ only in their `dropped` low bits.

@@ -6,7 +6,7 @@
 use std::ops::{Range, RangeInclusive};
 
 use super::granule::{Granule, Orders};
-use super::key::{Columns, Key, Scale, sort_by_part};
+use super::key::{Columns, Key, Scale};
 use super::tree::{Roots, Shape, Tree, in_order};
 use crate::codec::Result;
 use crate::codec::body::Body;
@@ -43,12 +43,9 @@ fn shapes(scale: Scale, granule: Granule, len: usize) -> [Shape; 2] {
 
 impl SplitIndex {
     pub fn write(columns: &Columns, parts: &mut Parts) {
-        let by_decimal = sort_by_part(columns.rows(), &columns.decimals);
-        let orders = Orders {
-            by_integer: sort_by_part(columns.rows(), &columns.integers),
-            by_value: sort_by_part(by_decimal.clone(), &columns.integers),
-            by_decimal,
-        };
+        let by_decimal = columns.by_decimal();
+        let orders =
+            Orders { by_integer: columns.by_integer(), by_value: columns.by_value(by_decimal.clone()), by_decimal };
         let granule = Granule::for_intersection(columns, &orders);
         granule.write(&mut parts.head);
         let [integers, decimals] = shapes(columns.scale, granule, orders.by_value.len());

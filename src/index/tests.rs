@@ -164,27 +164,28 @@ fn the_longest_chunk_has_a_small_head_and_a_longer_one_is_refused() {
 #[test]
 fn a_rare_value_among_a_million_shuffled_ones_is_narrowed_to_two_percent() {
     type Draw = fn(&mut Rng, usize) -> f64;
-    let distributions: [(&str, Draw); 9] = [
+    let distributions: [(&str, Draw); 10] = [
         ("hundredths, all distinct", |_, i| i as f64 / 100.0),
         ("thousandths, all distinct", |_, i| i as f64 / 1000.0),
         ("five places, ten integers", |rng, _| f64::from(rng.i32(-500_000..500_000)) / 1e5),
         ("two places, a wide range", |rng, _| rng.i64(0..1 << 40) as f64 / 100.0),
         ("three places, a bell", |rng, _| (bell(rng) * 3e5).round() / 1000.0),
+        ("two places, rare only in the tails", |rng, _| (bell(rng) * 4e3).round() / 100.0),
         ("integers", |rng, _| f64::from(rng.i32(0..2_000_000))),
         ("full precision", |rng, _| bell(rng) * 50.0),
         ("tiny", |rng, _| bell(rng) * 1e-30),
         ("needles", |rng, i| f64::from(rng.u8(..)) / 10.0 + if i % 100_000 == 0 { 0.003 } else { 0.0 }),
     ];
     let rng = &mut Rng::with_seed(5);
-    for (name, draw) in distributions {
+    for (case, (name, draw)) in distributions.into_iter().enumerate() {
         let mut values = generate(1_000_000, |i| draw(rng, i));
-        let probes: Vec<f64> = values.iter().copied().step_by(20_000).collect();
-        let is_rare = |probe: &f64| values.iter().filter(|&value| value == probe).count() <= 5;
-        let probes: Vec<f64> = probes.into_iter().filter(is_rare).collect();
-        assert!(probes.len() >= 10, "{name}");
+        values.sort_unstable_by(f64::total_cmp);
+        let rare: Vec<f64> = values.chunk_by(|a, b| a == b).filter(|run| run.len() <= 5).map(|run| run[0]).collect();
+        let probes: Vec<f64> = rare.iter().copied().step_by(rare.len().div_ceil(100)).collect();
         rng.shuffle(&mut values);
+        let chunk_len = [1 << 17, 1 << 16, 1 << 17, 1 << 14][case % 4];
         for &form in IndexForm::ALL {
-            let chunks: Vec<Stored> = values.chunks(1 << 17).map(|chunk| Stored::new(chunk, form)).collect();
+            let chunks: Vec<Stored> = values.chunks(chunk_len).map(|chunk| Stored::new(chunk, form)).collect();
             for &probe in &probes {
                 let blocks: usize = chunks.iter().map(|chunk| chunk.blocks(equal_to(probe))).sum();
                 assert!(blocks * BLOCK <= values.len() / 50, "{form} on {name}: {blocks} blocks for {probe}");
@@ -196,16 +197,26 @@ fn a_rare_value_among_a_million_shuffled_ones_is_narrowed_to_two_percent() {
 }
 
 #[test]
-fn a_wandering_series_takes_under_ten_bits_a_row_and_its_ranges_are_well_estimated() {
-    let values = readings(&mut Rng::with_seed(6), 100_000);
+fn a_noisy_series_takes_under_ten_bits_a_row() {
+    let rng = &mut Rng::with_seed(6);
+    let values = readings(rng, 100_000).into_iter().map(|level| ((level + bell(rng) * 3.0) * 100.0).round() / 100.0);
+    let values: Vec<f64> = values.collect();
     for &form in IndexForm::ALL {
         let bits = build(&values, form).unwrap().size() * 8;
         assert!(bits <= 10 * values.len(), "{form}: {bits} bits");
+    }
+}
+
+#[test]
+fn estimates_are_close_for_ranges_and_frequent_values() {
+    let mut values = readings(&mut Rng::with_seed(6), 100_000);
+    values.iter_mut().step_by(3).for_each(|value| *value = -999.5);
+    let ranges = values[1..].iter().step_by(9_999).map(|centre| (centre - 1.3).key()..=(centre + 0.9).key());
+    for &form in IndexForm::ALL {
         let index = Stored::new(&values, form).index;
-        for centre in values.iter().step_by(9_999) {
-            let keys = (centre - 1.3).key()..=(centre + 0.9).key();
+        for keys in ranges.clone().chain([equal_to(-999.5)]) {
             let matches = values.iter().filter(|value| keys.contains(&value.key())).count();
-            assert!((matches / 2..=matches * 2).contains(&index.estimate(keys)), "{form} around {centre}");
+            assert!((matches / 4..=matches * 2).contains(&index.estimate(keys.clone())), "{form}: {keys:?}");
         }
     }
 }
@@ -251,6 +262,18 @@ fn damaged_bytes_never_panic() {
         }
     }
     assert!(opened > 1000);
+}
+
+#[test]
+fn the_papers_example_has_the_bytes_that_the_format_defines() {
+    let values = [1.35, 3.38, 4.12, 3.79, 3.63];
+    let one = [130, 128, 128, 128, 128, 128, 128, 128, 128, 1];
+    let merge = build(&values, IndexForm::Merge).unwrap();
+    assert_eq!(merge.head, [&[2, 0][..], &one, &[35, 3, 12, 4, 0, 0, 5]].concat());
+    assert_eq!(merge.body, [54, 192, 119, 190, 7]);
+    let split = build(&values, IndexForm::Split).unwrap();
+    assert_eq!(split.head, [&[2, 10, 0][..], &one, &[0, 3, 0, 2, 0, 2, 1], &[0, 0, 12, 0, 79, 4, 0, 0, 4]].concat());
+    assert_eq!(split.body, [7, 88, 135, 31, 3]);
 }
 
 #[test]

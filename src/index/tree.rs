@@ -6,7 +6,7 @@ use super::ascending::Sink;
 use super::granule::Granule;
 use super::key::{INTEGERS, Key};
 use super::leaf::Leaf;
-use super::plan::{self, Entry};
+use super::plan;
 use crate::codec::body::Body;
 use crate::codec::coder::{Parts, push_run};
 use crate::codec::wire::Cursor;
@@ -83,11 +83,7 @@ pub(super) struct Tree {
 impl Tree {
     /// Appends the tree of a chunk whose positions are in `order` of their `key`, ties by position.
     pub fn write(order: &[u32], key: impl Fn(u32) -> Key, shape: Shape, parts: &mut Parts) {
-        let entry = |rows| {
-            let changes = <[u32]>::windows(rows, 2).filter(|pair| shape.granule.of(pair[0] ^ pair[1]) != 0);
-            Entry { key: shape.join(key(rows[0])), rows, postings: 1 + changes.count() }
-        };
-        let entries: Vec<Entry<'_>> = order.chunk_by(|&a, &b| key(a) == key(b)).map(entry).collect();
+        let entries = plan::entries(order, |row| shape.join(key(row)), shape.granule);
         let mut previous = 0;
         for entries in plan::leaves(&entries, shape.len) {
             let leaf = Leaf::write(entries, shape, &mut parts.body);
