@@ -1,5 +1,62 @@
-//! Camel.
+//! Camel, from "Camel: Efficient Compression of Floating-Point Time Series".
+//!
+//! A value is split at its decimal point. The integer part is stored as a step from the previous one. The decimal part
+//! is XORed with a reference that is derived from it, so that the result has a known, small window.
 
+mod decimal_part;
+mod integer_part;
+mod layout;
+mod round;
+mod split;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use round::round;
+
+use self::decimal_part::DecimalPart;
+use self::layout::Layout;
+use self::split::{integer_of, join, split};
+use super::Result;
 use super::coder::Coders;
+use super::stream::bits::{BitReader, BitWriter, Code};
+use super::stream::{self, Scheme};
 
-pub(super) const CAMEL: Coders = Coders { floats: None, integers: None };
+pub(super) const CAMEL: Coders = stream::coders::<Camel>();
+
+#[derive(Default)]
+pub(super) struct Camel {
+    /// The last integer part.
+    previous: i64,
+}
+
+impl Scheme for Camel {
+    #[inline(always)]
+    fn compress(&mut self, values: &[f64], out: &mut BitWriter) {
+        let parts = split(values, &mut self.previous);
+        let layout = Layout::fit(&parts);
+        layout.write(out);
+        for (parts, value) in parts.iter().zip(values) {
+            match (integer_part::code(parts.step, layout.step_bits), parts.decimal.fit(layout.places)) {
+                (Some(step), Some(decimal)) if join(parts.integer, decimal).to_bits() == value.to_bits() => {
+                    out.put_both(step, decimal.code(layout.places));
+                }
+                _ => out.put_both(integer_part::ESCAPE, Code::new(value.to_bits(), 64)),
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn decompress(&mut self, input: &mut BitReader<'_>, out: &mut [f64]) -> Result<()> {
+        let layout = Layout::read(input)?;
+        for value in out {
+            if let Some(step) = integer_part::read(input, layout.step_bits) {
+                self.previous = self.previous.wrapping_add(step);
+                *value = join(self.previous, DecimalPart::read(input, layout.places)?);
+            } else {
+                *value = f64::from_bits(input.read(64));
+                self.previous = integer_of(*value).unwrap_or(self.previous);
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,114 @@
+//! Where a block's rules come from: its own values in Elf*, an earlier block's in SElf* (section VI).
+
+use super::adaptive_xor::{AdaptiveXor, Rules};
+use super::best_rule::{Distribution, globally_best};
+use super::flags::ElfPlusEraser;
+use super::stages::{Stages, Xored};
+use crate::codec::Result;
+use crate::codec::stream::Scheme;
+use crate::codec::stream::bits::{BitReader, BitWriter};
+
+/// The zeros of a block's XORed values.
+struct Distributions {
+    lead: Distribution,
+    trail: Distribution,
+}
+
+impl Default for Distributions {
+    fn default() -> Self {
+        Self { lead: [0; 64], trail: [0; 64] }
+    }
+}
+
+impl Distributions {
+    #[inline(always)]
+    fn count(&mut self, run: &Xored) {
+        for &xor in &run.xors {
+            // An equal value uses no rule.
+            let weight = u32::from(xor != 0);
+            self.lead[xor.leading_zeros() as usize % 64] += weight;
+            self.trail[xor.trailing_zeros() as usize % 64] += weight;
+        }
+    }
+
+    fn faded(&self) -> Self {
+        let fade = |count: u32| count * 7 / 8;
+        Self { lead: self.lead.map(fade), trail: self.trail.map(fade) }
+    }
+
+    fn best_rules(&self) -> Rules {
+        Rules { lead: globally_best(&self.lead), trail: globally_best(&self.trail) }
+    }
+}
+
+/// Fits the rules to the block, so it needs all of it before it writes.
+#[derive(Default)]
+pub(super) struct ElfStar {
+    stages: Stages<ElfPlusEraser, AdaptiveXor>,
+    /// Whether the rules that open the block have been written or read.
+    opened: bool,
+}
+
+impl ElfStar {
+    /// Writes a run, after its `rules` if it is the block's first.
+    #[inline(always)]
+    fn write(&mut self, run: &Xored, rules: &Rules, out: &mut BitWriter) {
+        if !std::mem::replace(&mut self.opened, true) {
+            rules.write(out);
+            self.stages.xor_stage.rules = *rules;
+        }
+        self.stages.write(run, out);
+    }
+}
+
+impl Scheme for ElfStar {
+    #[inline(always)]
+    fn compress(&mut self, values: &[f64], out: &mut BitWriter) {
+        let run = self.stages.erase_and_xor(values);
+        let mut zeros = Distributions::default();
+        zeros.count(&run);
+        self.write(&run, &zeros.best_rules(), out);
+    }
+
+    #[inline(always)]
+    fn decompress(&mut self, input: &mut BitReader<'_>, out: &mut [f64]) -> Result<()> {
+        if !std::mem::replace(&mut self.opened, true) {
+            self.stages.xor_stage.rules = Rules::read(input)?;
+        }
+        self.stages.decompress(input, out)
+    }
+}
+
+/// Fits new rules whenever a block, the paper's time window, comes out larger than the one before.
+#[derive(Default)]
+pub(crate) struct SelfStar {
+    block: ElfStar,
+    rules: Rules,
+    /// The zeros of this block, and with fading weights those of earlier ones. Rules fitted to one block alone have no
+    /// step for what it happens to lack, and the next pays dearly for that.
+    zeros: Distributions,
+    bits: usize,
+    /// The size of the block before. It starts at 0, so the first block always replaces the fixed rules.
+    previous_bits: usize,
+}
+
+impl Scheme for SelfStar {
+    #[inline(always)]
+    fn compress(&mut self, values: &[f64], out: &mut BitWriter) {
+        let start = out.len();
+        let run = self.block.stages.erase_and_xor(values);
+        self.zeros.count(&run);
+        self.block.write(&run, &self.rules, out);
+        self.bits += out.len() - start;
+    }
+
+    #[inline(always)]
+    fn decompress(&mut self, input: &mut BitReader<'_>, out: &mut [f64]) -> Result<()> {
+        self.block.decompress(input, out)
+    }
+
+    fn successor(&self) -> Self {
+        let rules = if self.bits > self.previous_bits { self.zeros.best_rules() } else { self.rules };
+        Self { rules, zeros: self.zeros.faded(), previous_bits: self.bits, ..Self::default() }
+    }
+}

@@ -1,0 +1,110 @@
+//! The receiving end of a stream.
+
+use std::fmt;
+use std::io::{self, Read};
+use std::iter::FusedIterator;
+
+use super::frame::{Frame, invalid, read_exact, read_preamble};
+use super::scheme::Runs;
+use super::{BLOCK_LEN, raw};
+
+/// Iterates over the values that an [`Encoder`](super::Encoder) wrote, in constant memory.
+///
+/// It reads only once it has returned every value that it holds, and never past the end of a frame, so it does not
+/// wait for bytes that follow a flush. Its reads are small: wrap a file or socket in a [`BufReader`](io::BufReader).
+///
+/// A stream without its end mark gives [`UnexpectedEof`](io::ErrorKind::UnexpectedEof), and bytes that are no stream
+/// give [`InvalidData`](io::ErrorKind::InvalidData). An error is the last item. A stream has no checksum, so damage
+/// that leaves it well formed goes unnoticed.
+pub struct Decoder<R: Read> {
+    reader: R,
+    state: State,
+    bytes: Vec<u8>,
+    /// The values of the last frame, of which `returned` are gone.
+    values: Vec<f64>,
+    returned: usize,
+}
+
+enum State {
+    BeforePreamble,
+    /// In a block that has had `filled` values.
+    Reading {
+        scheme: Box<dyn Runs>,
+        filled: usize,
+    },
+    Done,
+}
+
+impl<R: Read> Decoder<R> {
+    /// Reads nothing yet. The stream names its own codec.
+    pub fn new(reader: R) -> Self {
+        Self { reader, state: State::BeforePreamble, bytes: Vec::new(), values: Vec::new(), returned: 0 }
+    }
+
+    /// The reader. After a complete stream it stands at the first byte beyond it.
+    pub fn into_inner(self) -> R {
+        self.reader
+    }
+
+    /// Reads the next frame into `values`, and returns the state after it.
+    fn read_frame(&mut self, state: State) -> io::Result<State> {
+        let (mut scheme, mut filled) = match state {
+            State::BeforePreamble => (read_preamble(&mut self.reader)?.scheme().map_err(invalid)?, 0),
+            State::Reading { scheme, filled } => (scheme, filled),
+            State::Done => return Ok(State::Done),
+        };
+        match Frame::read(&mut self.reader, filled)? {
+            Frame::Coded { len, size } => {
+                self.read_payload(len, size)?;
+                scheme.decode(&self.bytes, len, &mut self.values).map_err(invalid)?;
+                filled = (filled + len) % BLOCK_LEN;
+            }
+            Frame::Raw { len } => {
+                self.read_payload(len, raw::size(len))?;
+                raw::read(&self.bytes, &mut self.values);
+                filled = 0;
+            }
+            Frame::End => return Ok(State::Done),
+        }
+        if filled == 0 {
+            scheme.next_block();
+        }
+        Ok(State::Reading { scheme, filled })
+    }
+
+    fn read_payload(&mut self, len: usize, size: usize) -> io::Result<()> {
+        self.values.resize(len, 0.0);
+        self.returned = 0;
+        self.bytes.resize(size, 0);
+        read_exact(&mut self.reader, &mut self.bytes)
+    }
+}
+
+impl<R: Read> Iterator for Decoder<R> {
+    type Item = io::Result<f64>;
+
+    #[inline]
+    fn next(&mut self) -> Option<Self::Item> {
+        if self.returned == self.values.len() {
+            let state = std::mem::replace(&mut self.state, State::Done);
+            match self.read_frame(state) {
+                Ok(state) => self.state = state,
+                Err(error) => {
+                    self.returned = self.values.len();
+                    return Some(Err(error));
+                }
+            }
+        }
+        let value = *self.values.get(self.returned)?;
+        self.returned += 1;
+        Some(Ok(value))
+    }
+}
+
+impl<R: Read> FusedIterator for Decoder<R> {}
+
+impl<R: Read> fmt::Debug for Decoder<R> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Decoder").finish_non_exhaustive()
+    }
+}
