@@ -45,11 +45,7 @@ fn erase(value: f64) -> Erased {
 impl Eraser for PongoEraser {
     #[inline(always)]
     fn erase(&mut self, values: &[f64], batch: &mut Batch) {
-        batch.fill(
-            values,
-            #[inline(always)]
-            |value| erase(value),
-        );
+        batch.fill(values, erase);
     }
 
     #[inline(always)]
