@@ -8,8 +8,8 @@ use super::function::{Function, Positions};
 use crate::codec::Result;
 use crate::codec::body::Body;
 use crate::codec::coder::{Decoder, Fragment, Head, push_run};
+use crate::codec::kernels::Path;
 use crate::codec::kernels::octets::{OCTET, OctetJob, Unpacker, low_bits};
-use crate::codec::kernels::{Path, vectorised};
 
 pub(super) struct Fragments {
     directory: Directory,
@@ -43,17 +43,12 @@ impl Decoder<i64> for Fragments {
     }
 
     fn get(&self, body: Body<'_>, index: usize) -> Result<i64> {
-        vectorised(
-            #[inline(always)]
-            || {
-                let entry = self.directory.entry(self.directory.rank(index));
-                let bit = entry.correction_bit(index);
-                let bytes = body.get_with_slack(bit / 8..(bit + entry.width as usize).div_ceil(8))?;
-                let correction = field(bytes, bit % 8, entry.width) << self.directory.dropped_bits;
-                let prediction = entry.record.function().at(index - entry.rows.start);
-                Ok(entry.record.base.wrapping_add(prediction).wrapping_add_unsigned(correction))
-            },
-        )
+        let entry = self.directory.entry(self.directory.rank(index));
+        let bit = entry.correction_bit(index);
+        let bytes = body.get_with_slack(bit / 8..(bit + entry.width as usize).div_ceil(8))?;
+        let correction = field(bytes, bit % 8, entry.width) << self.directory.dropped_bits;
+        let prediction = entry.record.function().at(index - entry.rows.start);
+        Ok(entry.record.base.wrapping_add(prediction).wrapping_add_unsigned(correction))
     }
 
     fn candidates(&self, rows: Range<usize>, keys: RangeInclusive<i64>, out: &mut Vec<Range<usize>>) {

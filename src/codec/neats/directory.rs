@@ -12,7 +12,7 @@ use std::ops::Range;
 use bytes::Bytes;
 
 use super::math::bit_len;
-use super::record::{Frames, GROUP_LEN, Record};
+use super::record::{Frames, GROUP_LEN, Outline, Record};
 use crate::codec::Result;
 use crate::codec::coder::Head;
 use crate::codec::error::ensure;
@@ -27,6 +27,8 @@ struct Start {
     row: u32,
     record_bit: u32,
     correction_bit: u32,
+    /// Kept here so that the record and the correction can be fetched at the same time.
+    outline: Outline,
 }
 
 /// A fragment, and where it is.
@@ -72,14 +74,15 @@ impl Directory {
         let (mut next, mut index) = (Start::default(), 0);
         for (&frames, starts) in groups.iter().zip(starts[..count].chunks_mut(GROUP_LEN)) {
             for start in starts {
-                *start = next;
                 buckets[(next.row >> bucket_bits) as usize + 1] = index;
-                let outline = frames.outline(&records, next.record_bit as usize);
-                ensure(outline.len > 0 && outline.len <= head.len as u32 - next.row, "a fragment's length is wrong")?;
-                ensure((dropped_bits..=64).contains(&outline.band_bits), "a fragment's band is out of range")?;
-                next.row += outline.len;
-                next.record_bit += outline.record_bits;
-                next.correction_bit += outline.len * (outline.band_bits - dropped_bits);
+                let (outline, len) = frames.outline(&records, next.record_bit as usize);
+                let band_bits = u32::from(outline.band_bits);
+                *start = Start { outline, ..next };
+                ensure(len > 0 && len <= head.len as u32 - next.row, "a fragment's length is wrong")?;
+                ensure((dropped_bits..=64).contains(&band_bits), "a fragment's band is out of range")?;
+                next.row += len;
+                next.record_bit += u32::from(outline.record_bits);
+                next.correction_bit += len * (band_bits - dropped_bits);
                 index += 1;
             }
         }
@@ -111,7 +114,8 @@ impl Directory {
     pub fn entry(&self, index: usize) -> Entry {
         let (start, end) = (self.starts[index], self.starts[index + 1]);
         let len = (end.row - start.row) as usize;
-        let record = self.groups[index / GROUP_LEN].unpack(&self.records, start.record_bit as usize, len);
+        let record =
+            self.groups[index / GROUP_LEN].unpack(&self.records, start.record_bit as usize, start.outline, len);
         let width = record.grid.band.bits - self.dropped_bits;
         Entry { rows: start.row as usize..end.row as usize, record, width, first_bit: start.correction_bit as usize }
     }

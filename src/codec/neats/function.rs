@@ -17,7 +17,7 @@ impl Kind {
 
     /// The kind that has the lowest two bits of `number`.
     #[inline(always)]
-    pub fn from_number(number: u32) -> Self {
+    pub fn from_number(number: u8) -> Self {
         match number % 4 {
             0 => Self::Linear,
             1 => Self::Quadratic,

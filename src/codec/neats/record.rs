@@ -1,7 +1,5 @@
 //! A fragment's record, and the frames by which a group packs its records' fields.
 
-use std::hint::select_unpredictable;
-
 use super::bits::{BitWriter, field, padded, peek, window};
 use super::function::{Band, Function, Grid, Kind, Parameters};
 use super::math::bit_len;
@@ -82,12 +80,14 @@ impl Field {
     }
 }
 
-/// The fields that tell how far a fragment reaches in the rows, the corrections and the records.
-#[derive(Clone, Copy)]
+/// A record's smallest fields, which every read needs first.
+#[derive(Clone, Copy, Default)]
 pub(super) struct Outline {
-    pub len: u32,
-    pub band_bits: u32,
-    pub record_bits: u32,
+    kind: u8,
+    phase: u8,
+    pub band_bits: u8,
+    /// The length of the whole record.
+    pub record_bits: u8,
 }
 
 /// How the records of a group are packed: each field as its distance from the least in the group.
@@ -160,17 +160,22 @@ impl Frames {
         self.least[i].wrapping_add_unsigned(field(window, at.into(), self.bits[i].into()))
     }
 
-    /// The outline of the record at bit `at`.
+    /// The outline of the record at bit `at`, and the length of its fragment.
     #[inline(always)]
-    pub fn outline(&self, records: &[u8], at: usize) -> Outline {
+    pub fn outline(&self, records: &[u8], at: usize) -> (Outline, u32) {
         let word = peek(records, at);
-        let record_bits = self.record_bits >> (self.short(word, Field::Kind) % 4 * 8) & 0xff;
-        Outline { len: self.short(word, Field::Len), band_bits: self.short(word, Field::Band), record_bits }
+        let [kind, phase, band_bits] =
+            [Field::Kind, Field::Phase, Field::Band].map(|field| self.short(word, field) as u8);
+        let record_bits = (self.record_bits >> (kind % 4 * 8)) as u8;
+        (Outline { kind, phase, band_bits, record_bits }, self.short(word, Field::Len))
     }
 
-    /// The record at bit `at`, whose outline is valid and has `len`.
+    /// The record at bit `at`, for which [`Self::outline`] gave a valid `outline` and `len`.
     #[inline(always)]
-    pub fn unpack(&self, records: &[u8], at: usize, len: usize) -> Record {
+    pub fn unpack(&self, records: &[u8], at: usize, outline: Outline, len: usize) -> Record {
+        // Lines and quadratics alternate at random, so telling them apart must not take a branch.
+        const BEND_MASKS: [i64; Kind::ALL.len()] = [0, -1, 0, -1];
+
         let copy;
         let window = match window(records, at / 8) {
             Some(window) => window,
@@ -180,16 +185,15 @@ impl Frames {
             }
         };
         let skip = at as u8 % 8;
-        let word = peek(window, skip.into());
-        let kind = Kind::from_number(self.short(word, Field::Kind));
+        let kind = Kind::from_number(outline.kind);
         let parameters = Parameters {
             kind,
             slope: self.long(window, skip, Field::Slope),
-            bend: select_unpredictable(kind.bends(), self.long(window, skip, Field::Bend), 0),
+            bend: self.long(window, skip, Field::Bend) & BEND_MASKS[kind as usize],
             offset: if kind.has_offset() { self.long(window, skip, Field::Offset) as u32 } else { 0 },
-            phase: self.short(word, Field::Phase),
+            phase: outline.phase.into(),
         };
-        let grid = Grid { len, band: Band { bits: self.short(word, Field::Band) }, precision: self.precision.into() };
+        let grid = Grid { len, band: Band { bits: outline.band_bits.into() }, precision: self.precision.into() };
         Record { grid, base: self.long(window, skip, Field::Base), parameters }
     }
 }
