@@ -3,9 +3,6 @@
 //! The paper stores the fragments' starts and their corrections' offsets as Elias-Fano sequences. Here neither is
 //! stored: the pass that validates the records sums their lengths. A rank then works as it does in Elias-Fano: a row's
 //! high bits select a bucket that holds about one start. The records themselves stay packed in the head.
-//!
-//! No library of succinct structures fits. `vers-vecs` owns its vectors, so it cannot read borrowed bytes. `sux` can, but
-//! only through `unsafe` constructors that trust them, and its queries then index without checks.
 
 use std::ops::Range;
 
