@@ -3,7 +3,8 @@
 use std::arch::x86_64::*;
 
 use super::path::Avx2;
-use super::vector::{Vector, WINDOW};
+use super::vector::Vector;
+use super::windows::WINDOW;
 
 const LEN: usize = 8;
 

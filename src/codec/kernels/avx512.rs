@@ -4,7 +4,8 @@ use std::arch::x86_64::*;
 use std::array::from_fn;
 
 use super::path::Avx512;
-use super::vector::{Vector, WINDOW};
+use super::vector::Vector;
+use super::windows::WINDOW;
 
 /// A field is the high bits of one word of the window and the low bits of the next.
 #[derive(Clone, Copy)]

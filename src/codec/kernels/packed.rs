@@ -4,7 +4,11 @@
 //! | first marks | first layer | second marks, second layer, third layer |     each | is a byte boundary
 //! ```
 
-use crate::codec::{Error, Result};
+use std::ops::Range;
+
+use super::windows::Windows;
+use crate::codec::Result;
+use crate::codec::error::ensure;
 
 /// The values in a full block.
 pub(crate) const BLOCK_LEN: usize = 128;
@@ -53,25 +57,29 @@ impl Layers {
     /// The largest residual that they can hold.
     #[inline]
     pub fn largest(self) -> u64 {
-        // Counted from one, a layer's capacity is that of the layer above, plus one, times its own.
-        let capacity = |above: u128, &width: &u8| (above + 1) << width;
-        let count = self.widths[..usize::from(self.count)].iter().rev().fold(0, capacity);
-        u64::try_from(count.saturating_sub(1)).unwrap_or(u64::MAX)
+        let [first, second, third] = self.widths.map(u32::from);
+        // Each layer adds as many residuals as the widths up to its own can tell apart.
+        let added = |layer, bits| if self.count > layer { 1u64.checked_shl(bits) } else { Some(0) };
+        let total =
+            || added(0, first)?.checked_add(added(1, first + second)?)?.checked_add(added(2, first + second + third)?);
+        total().map_or(u64::MAX, |total| total.saturating_sub(1))
     }
 }
 
-/// A block of one or more layers, ready to be read.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Packed<'a> {
-    /// The block's bytes, not to be trusted, and any that are at hand after them.
-    pub bytes: &'a [u8],
-    /// How many of them are the block's: at most [`MAX_PACKED_SIZE`].
-    pub size: usize,
+/// What a header says of a block's bytes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Packed {
+    /// Where in the body they start.
+    pub start: u32,
+    /// At most [`MAX_PACKED_SIZE`].
+    pub size: u16,
     /// The number of values: from 1 to [`BLOCK_LEN`].
-    pub len: usize,
+    pub len: u8,
     pub layers: Layers,
     pub model: Model,
-    /// Signed integers of this many bits hold every deviation, and unsigned ones every residual.
+    /// Under a cumulative model, deviations are from `-2^reach` to below `2^reach`. At most 63.
+    pub reach: u8,
+    /// At least [`Packed::needed_lane_bits`], for a block that is to be read.
     pub lane_bits: u8,
 }
 
@@ -82,53 +90,74 @@ pub(super) struct Layer {
     pub start: usize,
     pub width: u32,
     /// The number of fields.
-    pub len: usize,
+    pub len: u32,
     /// The fields that go on in the next layer.
     pub marks: u128,
 }
 
 impl Layer {
+    /// The bit at which field `index` starts.
     #[inline(always)]
-    fn end(&self) -> usize {
-        self.start + self.len * self.width as usize
+    pub fn bit_of(&self, index: u32) -> usize {
+        self.start + (index * self.width) as usize
     }
 }
 
-const WRONG_SIZE: Error = Error::Corrupt("a block's layers do not add up to its size");
+/// For each count, that many ones. A load is quicker than a 128-bit shift.
+pub(super) static LOW_BITS: [u128; 256] = {
+    let (mut table, mut count) = ([u128::MAX; 256], 0);
+    while count < BLOCK_LEN {
+        table[count] = (1 << count) - 1;
+        count += 1;
+    }
+    table
+};
 
-impl Packed<'_> {
-    /// Finds the layers, which then lie within `size`. Those beyond the block's count are empty.
+impl Packed {
     #[inline(always)]
-    pub(super) fn locate(&self) -> Result<[Layer; 3]> {
-        let [mut first, mut second, mut third] = [Layer::default(); 3];
+    pub fn extent(&self) -> Range<usize> {
+        self.start as usize..self.start as usize + usize::from(self.size)
+    }
+
+    /// The bytes of the first layer's fields.
+    #[inline(always)]
+    pub fn first_layer_size(&self) -> usize {
+        (usize::from(self.len) * usize::from(self.layers.widths[0])).div_ceil(8)
+    }
+
+    /// Signed integers of this many bits hold every deviation, and unsigned ones every residual.
+    #[inline]
+    pub fn needed_lane_bits(&self) -> u8 {
+        let residual_bits = (u64::BITS - self.layers.largest().leading_zeros()) as u8;
+        match self.model {
+            Model::Offsets => residual_bits + 1,
+            Model::Centred => residual_bits,
+            Model::Differences | Model::SecondDifferences | Model::Rises => residual_bits.max(self.reach + 1),
+        }
+    }
+
+    /// Finds the layers of the block that starts at byte `at`, and checks that they fill it. Layers beyond its count
+    /// are empty.
+    #[inline(always)]
+    pub(super) fn locate(&self, bytes: Windows<'_>, at: usize) -> Result<[Layer; 3]> {
         let Layers { count, widths, listed } = self.layers;
-        (first.len, first.width, second.width, third.width) =
-            (self.len, widths[0].into(), widths[1].into(), widths[2].into());
-        if count > 1 {
-            (first.marks, first.start) = match usize::from(listed) {
-                0 => (self.bitmap(0, self.len)?, self.len.next_multiple_of(8)),
-                listed => (self.list(listed)?, listed * 8),
-            };
-        }
-        (second.start, second.len) = (first.end().next_multiple_of(8), first.marks.count_ones() as usize);
-        if count > 2 {
-            second.marks = self.bitmap(second.start / 8, second.len)?;
-            second.start += second.len;
-        }
-        (third.start, third.len) = (second.end(), second.marks.count_ones() as usize);
-        if third.end().div_ceil(8) == self.size { Ok([first, second, third]) } else { Err(WRONG_SIZE) }
-    }
+        let bitmap = |at, len: u32| bytes.wide_word(at) & LOW_BITS[usize::from(len as u8)];
+        // Products with a flag stand in for branches, which the CPU could not predict.
+        let first_bitmap_len = u32::from(self.len) * u32::from(count > 1);
+        let (marks, marks_size) = match usize::from(listed) {
+            0 => (bitmap(at, first_bitmap_len), first_bitmap_len.div_ceil(8) as usize),
+            listed => ((at..at + listed).fold(0, |marks, at| marks | 1 << (bytes.at(at)[0] % 128)), listed),
+        };
+        let first = Layer { start: (at + marks_size) * 8, width: widths[0].into(), len: self.len.into(), marks };
 
-    /// The `len` bits from byte `at` on.
-    #[inline(always)]
-    fn bitmap(&self, at: usize, len: usize) -> Result<u128> {
-        let bytes = self.bytes.get(at..).and_then(<[u8]>::first_chunk).ok_or(WRONG_SIZE)?;
-        Ok(u128::from_le_bytes(*bytes) & !u128::MAX.unbounded_shl(len as u32))
-    }
+        let (upper, len) = (at + marks_size + self.first_layer_size(), marks.count_ones());
+        let second_bitmap_len = len * u32::from(count > 2);
+        let (start, marks) = (upper * 8 + second_bitmap_len as usize, bitmap(upper, second_bitmap_len));
+        let second = Layer { start, width: widths[1].into(), len, marks };
+        let third = Layer { start: second.bit_of(len), width: widths[2].into(), len: marks.count_ones(), marks: 0 };
 
-    #[inline(always)]
-    fn list(&self, listed: usize) -> Result<u128> {
-        let positions = self.bytes.get(..listed).ok_or(WRONG_SIZE)?;
-        Ok(positions.iter().fold(0, |marks, &position| marks | 1 << (position % 128)))
+        let end = third.bit_of(third.len).div_ceil(8);
+        ensure(end == at + usize::from(self.size), "a block's layers do not add up to its size")?;
+        Ok([first, second, third])
     }
 }

@@ -3,7 +3,8 @@
 use std::array::from_fn;
 
 use super::path::Path;
-use super::vector::{Vector, WINDOW};
+use super::vector::Vector;
+use super::windows::WINDOW;
 use crate::codec::wire::unzigzag;
 
 const LEN: usize = 8;
@@ -85,7 +86,7 @@ impl Vector<i64> for Portable {
 
     #[inline(always)]
     fn shift_left(self, lanes: Self::Lanes, bits: u32) -> Self::Lanes {
-        from_fn(|index| lanes[index] << bits)
+        from_fn(|index| lanes[index].wrapping_shl(bits))
     }
 
     #[inline(always)]

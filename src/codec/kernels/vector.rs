@@ -1,14 +1,57 @@
-//! What the unpacking kernel needs from a set of instructions.
+//! What the block kernels need from a set of instructions.
+
+use super::path::Path;
+use super::portable::Portable;
+use super::scan::{Buffers, Scratch};
+use super::windows::WINDOW;
 
 /// A signed integer that a block is decoded in. The narrower it is, the more of them fit in a register.
-pub(crate) trait Lane: Copy + Default + Into<i64> {}
+pub(crate) trait Lane: Copy + Default + Into<i64> {
+    /// The part of `scratch` that is for this type.
+    fn buffers(scratch: &mut Scratch) -> &mut Option<Buffers<Self>>;
+}
 
-impl Lane for i16 {}
-impl Lane for i32 {}
-impl Lane for i64 {}
+macro_rules! lanes {
+    ($($lane:ty: $buffers:ident),*) => {$(
+        impl Lane for $lane {
+            #[inline(always)]
+            fn buffers(scratch: &mut Scratch) -> &mut Option<Buffers<Self>> {
+                &mut scratch.$buffers
+            }
+        }
+    )*};
+}
 
-/// The bytes that one [`Vector::unpack`] may read.
-pub(super) const WINDOW: usize = 72;
+lanes!(i16: narrow, i32: medium, i64: wide);
+
+/// Work that is compiled for each [`Vector`]. Its `run` must be `#[inline(always)]`.
+pub(super) trait Job {
+    type Output;
+    fn run<L: Lane, V: Vector<L>>(self, vector: V) -> Self::Output;
+}
+
+/// Runs `job` in the narrowest lanes of at least `lane_bits` that `path` has.
+#[inline(always)]
+pub(super) fn dispatch<J: Job>(path: Path, lane_bits: u8, job: J) -> J::Output {
+    #[inline(always)]
+    fn run<L: Lane, V: Vector<L>, J: Job>(vector: V, job: J) -> J::Output {
+        vector.run(
+            #[inline(always)]
+            || job.run(vector),
+        )
+    }
+    match (path, lane_bits) {
+        #[cfg(target_arch = "x86_64")]
+        (Path::Avx512(vector), ..=16) => run::<i16, _, _>(vector, job),
+        #[cfg(target_arch = "x86_64")]
+        (Path::Avx512(vector), ..=32) => run::<i32, _, _>(vector, job),
+        #[cfg(target_arch = "x86_64")]
+        (Path::Avx512(vector), _) => run::<i64, _, _>(vector, job),
+        #[cfg(target_arch = "x86_64")]
+        (Path::Avx2(vector), ..=32) => run::<i32, _, _>(vector, job),
+        _ => run(Portable(path), job),
+    }
+}
 
 /// Operations on [`Self::LEN`] lanes of `L` at once. Arithmetic wraps. A value of the type proves that the CPU has the
 /// instructions, and they are fast only inside [`Self::run`].
@@ -34,11 +77,38 @@ pub(super) trait Vector<L: Lane>: Copy {
     fn store(self, lanes: Self::Lanes, to: &mut [L]);
     fn splat(self, value: i8) -> Self::Lanes;
     fn add(self, a: Self::Lanes, b: Self::Lanes) -> Self::Lanes;
-    /// `bits` is below 64.
+    /// The result means nothing if `bits` is as many as a lane has.
     fn shift_left(self, lanes: Self::Lanes, bits: u32) -> Self::Lanes;
     fn unzigzag(self, lanes: Self::Lanes) -> Self::Lanes;
     /// Each lane plus all those before it.
     fn running_sum(self, lanes: Self::Lanes) -> Self::Lanes;
     /// The last lane, in every lane.
     fn splat_last(self, lanes: Self::Lanes) -> Self::Lanes;
+
+    /// The marks of one register.
+    #[inline(always)]
+    fn own(self, marks: u128) -> u32 {
+        marks as u32 & u32::MAX >> (32 - Self::LEN)
+    }
+
+    /// What a layer's fields add to those of the layer below, which is `width` wide.
+    #[inline(always)]
+    fn raise(self, lanes: Self::Lanes, width: u32) -> Self::Lanes {
+        self.shift_left(self.add(lanes, self.splat(1)), width)
+    }
+
+    /// Takes a register of residuals to deviations: undoes zigzag if `signed`, then takes a running sum for each of
+    /// the `carries`, which hold the totals of the registers before.
+    #[inline(always)]
+    fn integrate(self, mut lanes: Self::Lanes, signed: bool, carries: &mut [Self::Lanes]) -> Self::Lanes {
+        if signed {
+            lanes = self.unzigzag(lanes);
+        }
+        for carry in carries {
+            let own = self.running_sum(lanes);
+            lanes = self.add(own, *carry);
+            *carry = self.add(*carry, self.splat_last(own));
+        }
+        lanes
+    }
 }

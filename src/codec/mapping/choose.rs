@@ -1,9 +1,9 @@
 //! Picks the scale for a chunk.
 
-use super::corrections;
 use super::sample::Sample;
 use super::scale::{MAX_EXPONENT, Precision, Scale};
-use crate::codec::strata::{self, width};
+use super::scaled::Applied;
+use crate::codec::strata::width;
 use crate::codec::value::{narrow, widen};
 use crate::codec::wire::zigzag;
 
@@ -35,16 +35,10 @@ pub(super) fn scale(values: &[f64], sample: &Sample) -> Choice {
         shortlist.push(Scale::bits(values, Precision::Single));
     }
 
-    let judge = |&scale: &Scale| Choice { scale, bits: sample.extrapolate(estimate(&sample.values, scale)) };
+    let judge =
+        |&scale: &Scale| Choice { scale, bits: sample.extrapolate(Applied::new(&sample.values, scale).estimate()) };
     let cheaper = |best: Choice, other: Choice| if other.bits < best.bits { other } else { best };
     shortlist[1..].iter().map(judge).fold(judge(&shortlist[0]), cheaper)
-}
-
-fn estimate(values: &[f64], scale: Scale) -> usize {
-    let mut integers = vec![0; values.len()];
-    scale.apply(values, &mut integers);
-    let corrections = corrections::Found::between(values, &integers, scale);
-    strata::estimate(&integers) + corrections.map_or(0, |corrections| corrections.estimate())
 }
 
 /// The two exponents worth a closer look.

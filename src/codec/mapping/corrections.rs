@@ -8,8 +8,7 @@ use std::ops::{Range, RangeInclusive};
 use super::scale::{Precision, Scale};
 use crate::codec::Result;
 use crate::codec::body::Body;
-use crate::codec::coder::{Decoder, Head, Parts};
-use crate::codec::kernels::{BLOCK_LEN, vectorised};
+use crate::codec::coder::{Decoder, Head, Parts, push_run};
 use crate::codec::strata::{self, Blocks};
 use crate::codec::value::Word;
 use crate::codec::wire::{Cursor, Put, unzigzag, zigzag};
@@ -116,18 +115,13 @@ impl Corrections {
 
     /// Corrects `values`, which were restored from position `start` on.
     pub fn apply(&self, body: Body<'_>, start: usize, values: &mut [f64]) -> Result<()> {
-        let mut buffer = [0; BLOCK_LEN];
-        for rows in self.blocks.outside(start..start + values.len(), 0..=0) {
-            let (corrections, filler) = (&mut buffer[..rows.len()], self.filler);
-            self.blocks.decode(body.skip(self.offset), rows.start, corrections)?;
-            vectorised(
-                #[inline(always)]
-                || {
-                    for (value, &correction) in values[rows.start - start..].iter_mut().zip(&*corrections) {
-                        *value = Self::correct(filler, *value, correction);
-                    }
-                },
-            );
+        let mut runs = Vec::new();
+        self.blocks.outside(start..start + values.len(), 0..=0).for_each(|rows| push_run(&mut runs, rows));
+        let (body, filler) = (body.skip(self.offset), self.filler);
+        for rows in runs {
+            let values = &mut values[rows.start - start..rows.end - start];
+            self.blocks
+                .update(body, rows.start, values, move |value, correction| Self::correct(filler, value, correction))?;
         }
         Ok(())
     }

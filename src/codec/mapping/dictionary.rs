@@ -4,11 +4,11 @@ use std::ops::{Range, RangeInclusive};
 use std::sync::OnceLock;
 
 use super::DICTIONARY;
-use super::choose::{self, Choice};
+use super::choose;
 use super::integers::Integers;
 use super::ranks::Ranks;
-use super::sample::{self, Sample};
-use super::scaled::{self, Scaled};
+use super::sample::Sample;
+use super::scaled::{Applied, Scaled};
 use crate::codec::Result;
 use crate::codec::body::Body;
 use crate::codec::coder::{Coder, Decoder, Fragment, Head, Parts};
@@ -32,26 +32,28 @@ pub(super) struct Dictionary {
 }
 
 impl Dictionary {
-    /// The dictionary of `values`, if it beats their best scale.
-    pub fn if_smaller(values: &[f64], sample: &Sample, rival: Choice) -> Result<Option<Self>> {
-        let Some(ranks) = (rival.bits >= FEWEST_BITS).then(|| Ranks::if_repetitive(values)).flatten() else {
+    /// The dictionary of `values`, if it beats the `rival_bits` that they take when `scaled`.
+    pub fn if_smaller(values: &[f64], sample: &Sample, scaled: &Applied, rival_bits: u64) -> Result<Option<Self>> {
+        let Some(ranks) = (rival_bits >= FEWEST_BITS).then(|| Ranks::if_repetitive(values, scaled)).flatten() else {
             return Ok(None);
         };
-        let rank_bits = sample.extrapolate(strata::estimate(&ranks.of(&sample::pick(&ranks.numbers))));
+        let rank_bits = sample.extrapolate(strata::estimate(&ranks.of_sample(&scaled.integers)));
         let wins = |entry_bits: u64| {
             let saving = if entry_bits > LARGE as u64 * 8 { LEAST_SAVING_IF_LARGE } else { LEAST_SAVING };
-            rank_bits + entry_bits < rival.bits - rival.bits / saving
+            rank_bits + entry_bits < rival_bits - rival_bits / saving
         };
         if !wins(0) {
             return Ok(None);
         }
         let scale = choose::scale(&ranks.entries, &Sample::of(&ranks.entries)).scale;
-        let entries = scaled::encode(&ranks.entries, scale, strata::INTEGERS)?;
+        let entries = Applied::new(&ranks.entries, scale).encode(strata::INTEGERS)?;
         Ok(wins((entries.size() as u64 + 4) * 8).then_some(Self { ranks, entries }))
     }
 
-    pub fn encode(self, coder: Coder<i64>) -> Result<Parts> {
-        let coded = (coder.encode)(&self.ranks.of(&self.ranks.numbers))?;
+    /// `integers` are those of the rival.
+    pub fn encode(self, mut integers: Vec<i64>, coder: Coder<i64>) -> Result<Parts> {
+        self.ranks.replace(&mut integers);
+        let coded = (coder.encode)(&integers)?;
         let mut head = vec![DICTIONARY];
         head.put_len(self.ranks.entries.len());
         Nested::write(&self.entries, &mut head);
@@ -87,8 +89,7 @@ impl<I: Integers> Ranked<I> {
 /// A rank that only damage can produce takes the last entry, which spares the decoder a branch.
 #[inline(always)]
 fn look_up(entries: &[f64]) -> impl Fn(i64) -> f64 + Copy {
-    let last = entries.last().copied().unwrap_or_default();
-    move |rank| entries.get(rank as usize).copied().unwrap_or(last)
+    move |rank| if entries.is_empty() { 0.0 } else { entries[(rank as usize).min(entries.len() - 1)] }
 }
 
 impl<I: Integers> Decoder<f64> for Ranked<I> {

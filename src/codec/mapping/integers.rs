@@ -41,7 +41,7 @@ impl Integers for Blocks {
         out: &mut [f64],
         restore: impl Fn(i64) -> f64 + Copy,
     ) -> Result<()> {
-        self.decode_as(body, start, out, restore)
+        self.update(body, start, out, move |_, integer| restore(integer))
     }
 }
 

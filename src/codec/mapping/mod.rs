@@ -19,7 +19,7 @@ use super::coder::{Coder, Decoder, Head, Parts};
 use dictionary::{Dictionary, Ranked};
 use integers::Integers;
 use sample::Sample;
-use scaled::Scaled;
+use scaled::{Applied, Scaled};
 
 /// The first byte of a head that holds a dictionary. Any other starts a scale.
 const DICTIONARY: u8 = 0xff;
@@ -27,10 +27,11 @@ const DICTIONARY: u8 = 0xff;
 /// Maps `values` to integers, and codes those with one call of `integers`. Side streams are coded with Strata.
 pub(super) fn encode(values: &[f64], integers: Coder<i64>) -> Result<Parts> {
     let sample = Sample::of(values);
-    let scale = choose::scale(values, &sample);
-    match Dictionary::if_smaller(values, &sample, scale)? {
-        Some(dictionary) => dictionary.encode(integers),
-        None => scaled::encode(values, scale.scale, integers),
+    let choice = choose::scale(values, &sample);
+    let scaled = Applied::new(values, choice.scale);
+    match Dictionary::if_smaller(values, &sample, &scaled, choice.bits)? {
+        Some(dictionary) => dictionary.encode(scaled.integers, integers),
+        None => scaled.encode(integers),
     }
 }
 

@@ -1,15 +1,111 @@
 //! Finds a chunk's distinct values, and the rank of each value among them.
 
+use super::sample;
+use super::scaled::Applied;
 use crate::codec::kernels::vectorised;
 use crate::codec::value::Word;
 
 /// The distinct values of a chunk in order, and where each of its values is among them.
 pub(super) struct Ranks {
     pub entries: Vec<f64>,
-    /// For each value, its entry's number in order of first appearance.
-    pub numbers: Vec<u32>,
-    /// For each such number, the entry's rank.
-    by_number: Vec<u32>,
+    index: Index,
+}
+
+enum Index {
+    /// For exact integers in a short range: a bit for each, set if it occurs. It needs no hashing and no sort.
+    Bitmap { least: i64, words: Vec<u64>, ranks_before: Vec<u32> },
+    /// Entries are numbered as they first appear. This is each value's number, and each number's rank.
+    Hashed { numbers: Vec<u32>, ranks: Vec<u32> },
+}
+
+impl Ranks {
+    /// `None` if few values come back after others have come between, as runs are cheap without a dictionary.
+    pub fn if_repetitive(values: &[f64], scaled: &Applied) -> Option<Self> {
+        vectorised(
+            #[inline(always)]
+            || {
+                let changes = values.iter().zip(&values[1..]).filter(|(a, b)| a.to_bits() != b.to_bits()).count();
+                let most_entries = changes * 4 / 5;
+                let span = |(least, greatest): (i64, i64), &integer| (least.min(integer), greatest.max(integer));
+                let (least, greatest) = scaled.integers.iter().fold((i64::MAX, i64::MIN), span);
+                match greatest.abs_diff(least) / 64 {
+                    words if words < values.len() as u64 && scaled.corrections.is_none() => {
+                        Self::by_bitmap(scaled, least, words as usize + 1, most_entries)
+                    }
+                    _ => Self::by_hash(values, most_entries),
+                }
+            },
+        )
+    }
+
+    #[inline(always)]
+    fn by_bitmap(scaled: &Applied, least: i64, len: usize, most_entries: usize) -> Option<Self> {
+        let mut words = vec![0u64; len];
+        for integer in &scaled.integers {
+            let offset = (integer - least) as usize;
+            words[offset / 64] |= 1 << (offset % 64);
+        }
+        let distinct = Some(count_ones(&words)).filter(|&distinct| distinct <= most_entries)?;
+        let (mut entries, mut ranks_before) = (Vec::with_capacity(distinct), Vec::with_capacity(len));
+        for (number, mut word) in (0..).zip(words.iter().copied()) {
+            ranks_before.push(entries.len() as u32);
+            while word != 0 {
+                entries.push(scaled.scale.restore(least + (64 * number + i64::from(word.trailing_zeros()))));
+                word &= word - 1;
+            }
+        }
+        Some(Self { entries, index: Index::Bitmap { least, words, ranks_before } })
+    }
+
+    fn by_hash(values: &[f64], most_entries: usize) -> Option<Self> {
+        let distinct = Some(count_distinct(values)).filter(|&distinct| distinct <= most_entries)?;
+        let (mut entries, numbers) = number(values, distinct)?;
+        entries.sort_unstable_by_key(|&(key, _)| key);
+        let mut ranks = vec![0; entries.len()];
+        for (&(_, number), rank) in entries.iter().zip(0..) {
+            ranks[number as usize] = rank;
+        }
+        let entries = entries.into_iter().map(|(key, _)| f64::from_key(key)).collect();
+        Some(Self { entries, index: Index::Hashed { numbers, ranks } })
+    }
+
+    /// The ranks of the values that a sample takes, given the scaled `integers` of all.
+    pub fn of_sample(&self, integers: &[i64]) -> Vec<i64> {
+        let mut sampled = sample::pick(integers);
+        match &self.index {
+            Index::Bitmap { .. } => self.replace(&mut sampled),
+            Index::Hashed { numbers, ranks } => look_up(ranks, &sample::pick(numbers), &mut sampled),
+        }
+        sampled
+    }
+
+    /// Replaces the scaled `integers` with the ranks of their values.
+    pub fn replace(&self, integers: &mut [i64]) {
+        match &self.index {
+            Index::Bitmap { least, words, ranks_before } => vectorised(
+                #[inline(always)]
+                || {
+                    for integer in integers {
+                        let offset = (*integer - least) as usize;
+                        let below = words[offset / 64] & !(u64::MAX << (offset % 64));
+                        *integer = (ranks_before[offset / 64] + below.count_ones()).into();
+                    }
+                },
+            ),
+            Index::Hashed { numbers, ranks } => look_up(ranks, numbers, integers),
+        }
+    }
+}
+
+fn look_up(ranks: &[u32], numbers: &[u32], out: &mut [i64]) {
+    for (rank, &number) in out.iter_mut().zip(numbers) {
+        *rank = ranks[number as usize].into();
+    }
+}
+
+#[inline(always)]
+fn count_ones(words: &[u64]) -> usize {
+    words.iter().map(|word| word.count_ones() as usize).sum()
 }
 
 /// A number below `2^bits`.
@@ -26,34 +122,7 @@ fn count_distinct(values: &[f64]) -> usize {
         let hash = hash(value.to_bits(), bits);
         seen[hash / 64] |= 1 << (hash % 64);
     }
-    seen.iter().map(|word| word.count_ones() as usize).sum()
-}
-
-impl Ranks {
-    /// `None` if few values come back after others have come between, as runs are cheap without a dictionary.
-    pub fn if_repetitive(values: &[f64]) -> Option<Self> {
-        let (distinct, changes) = vectorised(
-            #[inline(always)]
-            || {
-                let changes = values.iter().zip(&values[1..]).filter(|(a, b)| a.to_bits() != b.to_bits()).count();
-                (count_distinct(values), changes)
-            },
-        );
-        if distinct * 5 > changes * 4 {
-            return None;
-        }
-        let (mut entries, numbers) = number(values, distinct)?;
-        entries.sort_unstable_by_key(|&(key, _)| key);
-        let mut by_number = vec![0; entries.len()];
-        for (&(_, number), rank) in entries.iter().zip(0..) {
-            by_number[number as usize] = rank;
-        }
-        Some(Self { entries: entries.into_iter().map(|(key, _)| f64::from_key(key)).collect(), numbers, by_number })
-    }
-
-    pub fn of(&self, numbers: &[u32]) -> Vec<i64> {
-        numbers.iter().map(|&number| self.by_number[number as usize].into()).collect()
-    }
+    count_ones(&seen)
 }
 
 /// Each distinct key with its number, and the number of each value. Gives up on values that defeat the hash.

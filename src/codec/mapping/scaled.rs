@@ -8,24 +8,43 @@ use super::scale::Scale;
 use crate::codec::Result;
 use crate::codec::body::Body;
 use crate::codec::coder::{Coder, Decoder, Fragment, Head, Parts, push_run};
+use crate::codec::strata;
 use crate::codec::wire::Cursor;
 
 /// Set in the scale's first byte if corrections follow it.
 const CORRECTED: u8 = 1 << 7;
 
-pub(super) fn encode(values: &[f64], mut scale: Scale, coder: Coder<i64>) -> Result<Parts> {
-    let mut integers = vec![0; values.len()];
-    scale.apply(values, &mut integers);
-    scale.take_divisor(&mut integers);
-    let coded = (coder.encode)(&integers)?;
-    let mut parts = Parts { head: Vec::with_capacity(coded.head.len() + 16), body: coded.body };
-    scale.write(&mut parts.head);
-    if let Some(corrections) = Found::between(values, &integers, scale) {
-        parts.head[0] |= CORRECTED;
-        corrections.write(&mut parts);
+/// Values under a scale, ready to be coded.
+pub(super) struct Applied {
+    pub scale: Scale,
+    pub integers: Vec<i64>,
+    pub corrections: Option<Found>,
+}
+
+impl Applied {
+    pub fn new(values: &[f64], mut scale: Scale) -> Self {
+        let mut integers = vec![0; values.len()];
+        scale.apply(values, &mut integers);
+        scale.take_divisor(&mut integers);
+        Self { scale, corrections: Found::between(values, &integers, scale), integers }
     }
-    parts.head.extend(coded.head);
-    Ok(parts)
+
+    /// About how many bits Strata would take.
+    pub fn estimate(&self) -> usize {
+        strata::estimate(&self.integers) + self.corrections.as_ref().map_or(0, Found::estimate)
+    }
+
+    pub fn encode(&self, coder: Coder<i64>) -> Result<Parts> {
+        let coded = (coder.encode)(&self.integers)?;
+        let mut parts = Parts { head: Vec::with_capacity(coded.head.len() + 16), body: coded.body };
+        self.scale.write(&mut parts.head);
+        if let Some(corrections) = &self.corrections {
+            parts.head[0] |= CORRECTED;
+            corrections.write(&mut parts);
+        }
+        parts.head.extend(coded.head);
+        Ok(parts)
+    }
 }
 
 pub(super) struct Scaled<I> {

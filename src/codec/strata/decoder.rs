@@ -7,7 +7,7 @@ use super::directory;
 use crate::codec::Result;
 use crate::codec::body::Body;
 use crate::codec::coder::{Decoder, Head, push_run};
-use crate::codec::kernels::{self, BLOCK_LEN, Lane, Packed, Path, Sink};
+use crate::codec::kernels::{self, BATCH, BLOCK_LEN, Batch, Lane, Path, Scratch, Sink};
 
 /// The decoder of a chunk of integers.
 pub(in crate::codec) struct Blocks {
@@ -24,26 +24,21 @@ impl Blocks {
         Ok(Self { blocks: directory::read(head)?, path })
     }
 
-    /// Like [`Decoder::decode`], but passes each value through `convert` on its way out, while it is in a register.
+    /// Replaces each of `out` with what `convert` makes of it and the integer at its position, counted from `start`. That happens while the integer is still in a register.
     #[inline]
-    pub fn decode_as<T: Copy>(
+    pub fn update<T: Copy>(
         &self,
         body: Body<'_>,
         start: usize,
         mut out: &mut [T],
-        convert: impl Fn(i64) -> T + Copy,
+        convert: impl Fn(T, i64) -> T + Copy,
     ) -> Result<()> {
-        for (block, rows) in self.overlapping(start..start + out.len()) {
+        let (mut skip, mut scratch) = (start % BLOCK_LEN, Scratch::default());
+        for blocks in self.blocks[numbers(&(start..start + out.len()))].chunks(BATCH) {
             let own;
-            (own, out) = out.split_at_mut(rows.len());
-            let writer = Writer { block, first: rows.start % BLOCK_LEN, out: own, convert };
-            match block.layers.count {
-                0 => self.path.run(
-                    #[inline(always)]
-                    || writer.take(&[0i16; BLOCK_LEN]),
-                ),
-                _ => kernels::unpack(self.path, &packed(block, body)?, writer)?,
-            }
+            (own, out) = out.split_at_mut(out.len().min(BATCH * BLOCK_LEN - skip));
+            let writer = Writer { blocks, skip: std::mem::take(&mut skip), out: own, convert };
+            scratch.scan(self.path, blocks, body.get_with_slack(extent(blocks))?, writer)?;
         }
         Ok(())
     }
@@ -57,17 +52,22 @@ impl Blocks {
     /// Each block that holds some of `rows`, and which of them.
     #[inline(always)]
     fn overlapping(&self, rows: Range<usize>) -> impl Iterator<Item = (&Block, Range<usize>)> {
-        let numbers = rows.start / BLOCK_LEN..rows.end.div_ceil(BLOCK_LEN);
+        let numbers = numbers(&rows);
         let cut = move |number| rows.start.max(number * BLOCK_LEN)..rows.end.min((number + 1) * BLOCK_LEN);
         self.blocks[numbers.clone()].iter().zip(numbers.map(cut))
     }
 }
 
+/// The numbers of the blocks that hold `rows`.
 #[inline(always)]
-fn packed<'a>(block: &Block, body: Body<'a>) -> Result<Packed<'a>> {
-    let &Block { size, len, layers, model, lane_bits, .. } = block;
-    let bytes = body.get_with_slack(block.extent())?;
-    Ok(Packed { bytes, size: size.into(), len: len.into(), layers, model, lane_bits })
+fn numbers(rows: &Range<usize>) -> Range<usize> {
+    rows.start / BLOCK_LEN..rows.end.div_ceil(BLOCK_LEN)
+}
+
+/// The bytes of one or more `blocks` in a row.
+#[inline(always)]
+fn extent(blocks: &[Block]) -> Range<usize> {
+    blocks[0].packed.extent().start..blocks[blocks.len() - 1].packed.extent().end
 }
 
 impl Decoder<i64> for Blocks {
@@ -76,22 +76,18 @@ impl Decoder<i64> for Blocks {
     }
 
     fn extents(&self, rows: Range<usize>, out: &mut Vec<Range<usize>>) {
-        let (first, last) = (&self.blocks[rows.start / BLOCK_LEN], &self.blocks[(rows.end - 1) / BLOCK_LEN]);
-        out.extend(Some(first.extent().start..last.extent().end).filter(|extent| !extent.is_empty()));
+        out.extend(Some(extent(&self.blocks[numbers(&rows)])).filter(|extent| !extent.is_empty()));
     }
 
     fn decode(&self, body: Body<'_>, start: usize, out: &mut [i64]) -> Result<()> {
-        self.decode_as(body, start, out, |value| value)
+        self.update(body, start, out, |_, value| value)
     }
 
     #[inline]
     fn get(&self, body: Body<'_>, index: usize) -> Result<i64> {
         let (block, index) = (&self.blocks[index / BLOCK_LEN], index % BLOCK_LEN);
-        let mut deviation = 0;
-        if block.layers.count > 0 {
-            kernels::unpack(self.path, &packed(block, body)?, Picker { index, deviation: &mut deviation })?;
-        }
-        Ok(block.value(index, deviation))
+        let bytes = body.get_with_slack(block.packed.extent())?;
+        Ok(block.value(index, kernels::deviation_at(self.path, &block.packed, bytes, index)?))
     }
 
     fn candidates(&self, rows: Range<usize>, keys: RangeInclusive<i64>, out: &mut Vec<Range<usize>>) {
@@ -108,42 +104,40 @@ impl Decoder<i64> for Blocks {
     }
 }
 
-/// Writes a block's values from position `first` on.
+/// Writes the values of `blocks`, less the first `skip`, until `out` is full.
 struct Writer<'a, T, F> {
-    block: &'a Block,
-    first: usize,
+    blocks: &'a [Block],
+    skip: usize,
     out: &'a mut [T],
     convert: F,
 }
 
-impl<T: Copy, F: Fn(i64) -> T> Sink for Writer<'_, T, F> {
+impl<T: Copy, F: Fn(T, i64) -> T> Sink for Writer<'_, T, F> {
     #[inline(always)]
-    fn take<L: Lane>(self, deviations: &[L; BLOCK_LEN]) {
-        let Self { block: &block, first, out, convert } = self;
-        let pairs = out.iter_mut().zip(&deviations[first..]);
-        if block.slope == 0 && block.step == 1 {
-            for (out, &deviation) in pairs {
-                *out = convert(block.base.wrapping_add(deviation.into()));
-            }
-        } else {
-            let (mut line, climb) = (block.value(first, 0), block.step.wrapping_mul(block.slope));
-            for (out, &deviation) in pairs {
-                *out = convert(line.wrapping_add(block.step.wrapping_mul(deviation.into())));
-                line = line.wrapping_add(climb);
-            }
+    fn take<L: Lane>(self, deviations: &Batch<L>) {
+        let Self { blocks, mut skip, mut out, convert } = self;
+        for (block, deviations) in blocks.iter().zip(deviations) {
+            let own;
+            (own, out) = out.split_at_mut(out.len().min(BLOCK_LEN - skip));
+            write(*block, skip, &deviations[skip..], own, &convert);
+            skip = 0;
         }
     }
 }
 
-/// Keeps one deviation.
-struct Picker<'a> {
-    index: usize,
-    deviation: &'a mut i64,
-}
-
-impl Sink for Picker<'_> {
-    #[inline(always)]
-    fn take<L: Lane>(self, deviations: &[L; BLOCK_LEN]) {
-        *self.deviation = deviations[self.index].into();
+/// Writes a block's values from position `first` on.
+#[inline(always)]
+fn write<L: Lane, T: Copy>(block: Block, first: usize, deviations: &[L], out: &mut [T], convert: impl Fn(T, i64) -> T) {
+    let pairs = out.iter_mut().zip(deviations);
+    if block.slope == 0 && block.step == 1 {
+        for (out, &deviation) in pairs {
+            *out = convert(*out, block.base.wrapping_add(deviation.into()));
+        }
+    } else {
+        let (mut line, climb) = (block.value(first, 0), block.step.wrapping_mul(block.slope));
+        for (out, &deviation) in pairs {
+            *out = convert(*out, line.wrapping_add(block.step.wrapping_mul(deviation.into())));
+            line = line.wrapping_add(climb);
+        }
     }
 }

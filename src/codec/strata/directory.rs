@@ -10,7 +10,7 @@ use super::block::Block;
 use super::{Blocks, Nested};
 use crate::codec::coder::Head;
 use crate::codec::error::ensure;
-use crate::codec::kernels::{BLOCK_LEN, MAX_PACKED_SIZE, Model};
+use crate::codec::kernels::{BLOCK_LEN, MAX_PACKED_SIZE, Model, Packed};
 use crate::codec::wire::{Cursor, Put};
 use crate::codec::{Error, Result};
 
@@ -66,7 +66,7 @@ pub(super) fn write(blocks: &[Block], head: &mut Vec<u8>) {
 fn write_fields(blocks: &[Block], mut put: impl FnMut(Field, i64)) {
     let mut previous_base = 0;
     for block in blocks {
-        let layers = block.layers;
+        let packed @ Packed { layers, .. } = block.packed;
         let optional = [
             (HAS_SLOPE, Field::Slope, block.slope, 0),
             (HAS_STEP, Field::Step, block.step, 1),
@@ -74,17 +74,17 @@ fn write_fields(blocks: &[Block], mut put: impl FnMut(Field, i64)) {
         ];
         let present = optional.iter().filter(|(_, _, value, default)| value != default);
         let flags = present.clone().fold(0, |flags, (flag, ..)| flags | flag);
-        put(Field::Form, (layers.count | (block.model as u8) << MODEL_SHIFT | flags).into());
+        put(Field::Form, (layers.count | (packed.model as u8) << MODEL_SHIFT | flags).into());
         put(Field::Base, block.base.wrapping_sub(previous_base));
         present.for_each(|&(_, field, value, _)| put(field, value));
         for (field, width) in WIDTHS.into_iter().zip(layers.widths).take(layers.count.into()) {
             put(field, width.into());
         }
         if layers.count > 1 {
-            put(Field::UpperSize, i64::from(block.size) - block.first_layer_size() as i64);
+            put(Field::UpperSize, i64::from(packed.size) - packed.first_layer_size() as i64);
         }
-        if block.model.is_cumulative() {
-            put(Field::Reach, block.reach.into());
+        if packed.model.is_cumulative() {
+            put(Field::Reach, packed.reach.into());
         }
         previous_base = block.base;
     }
@@ -108,7 +108,10 @@ pub(super) fn read(head: Head) -> Result<Vec<Block>> {
         read_fields(head.len, |field| columns[field as usize].next().ok_or(Error::Corrupt("a header lacks a field")))?
     };
     cursor.finish()?;
-    ensure(blocks.last().is_some_and(|last| last.extent().end == head.body_len), "the blocks do not fill the body")?;
+    ensure(
+        blocks.last().is_some_and(|last| last.packed.extent().end == head.body_len),
+        "the blocks do not fill the body",
+    )?;
     Ok(blocks)
 }
 
@@ -118,9 +121,10 @@ fn read_fields(len: usize, mut take: impl FnMut(Field) -> Result<i64>) -> Result
     for first in (0..len).step_by(BLOCK_LEN) {
         let form = at_most(take(Field::Form)?, 255)? as u8;
         base = base.wrapping_add(take(Field::Base)?);
-        let mut block = Block { start, ..Block::line(base, 0, BLOCK_LEN.min(len - first)) };
-        block.layers.count = form % (1 << MODEL_SHIFT);
-        block.model = Model::ALL[at_most((form % HAS_STEP >> MODEL_SHIFT).into(), Model::ALL.len() - 1)?];
+        let mut block = Block::line(base, 0, BLOCK_LEN.min(len - first));
+        let packed = &mut block.packed;
+        packed.layers.count = form % (1 << MODEL_SHIFT);
+        packed.model = Model::ALL[at_most((form % HAS_STEP >> MODEL_SHIFT).into(), Model::ALL.len() - 1)?];
         if form & HAS_SLOPE != 0 {
             block.slope = take(Field::Slope)?;
         }
@@ -128,22 +132,23 @@ fn read_fields(len: usize, mut take: impl FnMut(Field) -> Result<i64>) -> Result
             block.step = take(Field::Step)?;
         }
         if form & HAS_LIST != 0 {
-            block.layers.listed = at_most(take(Field::Listed)?, BLOCK_LEN)? as u8;
+            ensure(packed.layers.count > 1, "a block lists marks but has no second layer")?;
+            packed.layers.listed = at_most(take(Field::Listed)?, BLOCK_LEN)? as u8;
         }
         let mut bits = 0;
-        for (field, width) in WIDTHS.into_iter().zip(&mut block.layers.widths).take(block.layers.count.into()) {
+        for (field, width) in WIDTHS.into_iter().zip(&mut packed.layers.widths).take(packed.layers.count.into()) {
             ensure(bits < 64, "a layer lies above 64 bits")?;
             *width = at_most(take(field)?, 64 - bits)? as u8;
             bits += usize::from(*width);
         }
-        let mut size = block.first_layer_size();
-        if block.layers.count > 1 {
+        let mut size = packed.first_layer_size();
+        if packed.layers.count > 1 {
             size += at_most(take(Field::UpperSize)?, MAX_PACKED_SIZE - size)?;
         }
-        if block.model.is_cumulative() {
-            block.reach = at_most(take(Field::Reach)?, 63)? as u8;
+        if packed.model.is_cumulative() {
+            packed.reach = at_most(take(Field::Reach)?, 63)? as u8;
         }
-        (block.size, block.lane_bits) = (size as u16, block.needed_lane_bits());
+        (packed.start, packed.size, packed.lane_bits) = (start, size as u16, packed.needed_lane_bits());
         start += size as u32;
         blocks.push(block);
     }

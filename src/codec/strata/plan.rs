@@ -4,7 +4,7 @@ use super::block::Block;
 use super::divisor::Divisor;
 use super::layers::{self, Magnitudes};
 use super::width;
-use crate::codec::kernels::{BLOCK_LEN, Model, vectorised};
+use crate::codec::kernels::{BLOCK_LEN, Model, Packed, vectorised};
 use crate::codec::wire::zigzag;
 
 /// About what the form and the base of a header take.
@@ -81,7 +81,8 @@ impl Planner {
                 let step = self.load(values);
                 let (fit, choice) = self.best_fit();
                 let line = Block::line(first.wrapping_add(step.wrapping_mul(fit.origin)), fit.slope, len);
-                let block = Block { step, model: fit.model, layers: choice.layers, ..line };
+                let block =
+                    Block { step, packed: Packed { model: fit.model, layers: choice.layers, ..line.packed }, ..line };
                 Plan { block, fit, bits: HEADER_BITS + step.ilog2() as usize + choice.bits }
             },
         )
@@ -89,7 +90,7 @@ impl Planner {
 
     /// Appends to `body` the block that was planned last, and returns its header.
     pub fn write(&mut self, Plan { mut block, fit, .. }: Plan, body: &mut Vec<u8>) -> Block {
-        if block.layers.count == 0 {
+        if block.packed.layers.count == 0 {
             return block;
         }
         vectorised(
@@ -98,15 +99,16 @@ impl Planner {
                 if fit.model.is_cumulative() {
                     let spread =
                         self.fold_deviations(fit.slope, 0, |bits, deviation| bits | deviation ^ deviation >> 63);
-                    block.reach = width(spread.cast_unsigned()) as u8;
+                    block.packed.reach = width(spread.cast_unsigned()) as u8;
                     if fit.model == Model::Rises && self.fold_deviations(fit.slope, 0, i64::min) < 0 {
-                        block.reach = 63;
+                        block.packed.reach = 63;
                     }
                 }
                 self.fill_residuals(fit);
                 let start = body.len();
-                layers::pack(&mut self.residuals, self.len, &mut block.layers, body);
-                Block { start: start as u32, size: (body.len() - start) as u16, ..block }
+                layers::pack(&mut self.residuals, self.len, &mut block.packed.layers, body);
+                (block.packed.start, block.packed.size) = (start as u32, (body.len() - start) as u16);
+                block
             },
         )
     }
