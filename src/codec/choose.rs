@@ -92,3 +92,40 @@ impl<T: Word> Race<'_, T> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use fastrand::Rng;
+
+    use super::*;
+    use crate::codec::Chunk;
+    use crate::codec::conformance::inputs;
+
+    #[test]
+    fn balanced_gives_up_direct_access_only_for_repeats() {
+        let rng = &mut Rng::with_seed(1);
+        let noise: Vec<f64> = (0..100_000).map(|_| f64::from(rng.u16(..)) / 100.0).collect();
+        let codec_for = |values: &[f64]| Chunk::encode_for(values, Goal::Balanced).unwrap().codec();
+        assert_eq!(codec_for(&noise), Codec::Strata);
+        assert!(!zstd::has_long_repeats(&noise));
+        assert_eq!(codec_for(&noise[..100].iter().flat_map(|&value| [value; 1000]).collect::<Vec<_>>()), Codec::Strata);
+
+        for period in [2, 24, 1000, 8192, 12_345, 50_000] {
+            let values: Vec<f64> = noise[..period].iter().copied().cycle().take(noise.len()).collect();
+            let chunk = Chunk::encode_for(&values, Goal::Balanced).unwrap();
+            assert_eq!(chunk.codec(), Codec::Zstd, "period {period}");
+            assert!(chunk.size() < period * 3 + 200, "period {period}: {chunk:?}");
+        }
+    }
+
+    #[test]
+    fn smallest_is_no_larger_than_any_codec_on_a_short_chunk() {
+        for (shape, values) in inputs::floats(&mut Rng::with_seed(2), 1000) {
+            let smallest = Chunk::encode_for(&values, Goal::Smallest).unwrap().size();
+            for &codec in Codec::ALL.iter().filter(|codec| !matches!(codec, Codec::Leats | Codec::Sneats)) {
+                let size = Chunk::encode(&values, codec).map_or(usize::MAX, |chunk| chunk.size());
+                assert!(smallest <= size, "{codec} on {shape}");
+            }
+        }
+    }
+}

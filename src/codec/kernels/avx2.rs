@@ -3,24 +3,11 @@
 use std::arch::x86_64::*;
 
 use super::path::Avx2;
+use super::portable::EXPANSIONS;
 use super::vector::Vector;
 use super::windows::WINDOW;
 
 const LEN: usize = 8;
-
-/// For each set of marks, the dense lane that each lane takes, or -1.
-static EXPANSIONS: [[i8; LEN]; 256] = {
-    let mut table = [[-1; LEN]; 256];
-    let mut at = 0;
-    while at < 256 * LEN {
-        let (marks, lane) = (at / LEN, at % LEN);
-        if marks >> lane & 1 == 1 {
-            table[marks][lane] = (marks & ((1 << lane) - 1)).count_ones() as i8;
-        }
-        at += 1;
-    }
-    table
-};
 
 /// A field is the high bits of one word of the window and the low bits of the next.
 #[derive(Clone, Copy)]
@@ -93,6 +80,12 @@ impl Vector<i32> for Avx2 {
     fn add(self, a: __m256i, b: __m256i) -> __m256i {
         // SAFETY: `self` proves that the CPU has AVX2.
         unsafe { _mm256_add_epi32(a, b) }
+    }
+
+    #[inline(always)]
+    fn multiply(self, a: __m256i, b: __m256i) -> __m256i {
+        // SAFETY: `self` proves that the CPU has AVX2.
+        unsafe { _mm256_mullo_epi32(a, b) }
     }
 
     #[inline(always)]

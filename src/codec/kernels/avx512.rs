@@ -20,7 +20,7 @@ pub(super) struct Fields {
 const UPPER_HALVES: [u32; 5] = [0xaaaa_aaaa, 0xcccc_cccc, 0xf0f0_f0f0, 0xff00_ff00, 0xffff_0000];
 
 macro_rules! vector {
-    ($lane:ty, $len:literal: $set1:ident $add:ident $mask_add:ident $sub:ident $sllv:ident
+    ($lane:ty, $len:literal: $set1:ident $add:ident $mask_add:ident $sub:ident $mullo:ident $sllv:ident
         $srlv:ident $shrdv:ident $permute:ident $expand:ident) => {
         impl Vector<$lane> for Avx512 {
             const LEN: usize = $len;
@@ -84,6 +84,12 @@ macro_rules! vector {
             }
 
             #[inline(always)]
+            fn multiply(self, a: __m512i, b: __m512i) -> __m512i {
+                // SAFETY: `self` proves that the CPU has AVX-512.
+                unsafe { $mullo(a, b) }
+            }
+
+            #[inline(always)]
             fn shift_left(self, lanes: __m512i, bits: u32) -> __m512i {
                 // SAFETY: `self` proves that the CPU has AVX-512.
                 unsafe { $sllv(lanes, $set1(bits as $lane)) }
@@ -118,9 +124,9 @@ macro_rules! vector {
     };
 }
 
-vector!(i16, 32: _mm512_set1_epi16 _mm512_add_epi16 _mm512_mask_add_epi16 _mm512_sub_epi16 _mm512_sllv_epi16
-    _mm512_srlv_epi16 _mm512_shrdv_epi16 _mm512_permutexvar_epi16 _mm512_maskz_expand_epi16);
-vector!(i32, 16: _mm512_set1_epi32 _mm512_add_epi32 _mm512_mask_add_epi32 _mm512_sub_epi32 _mm512_sllv_epi32
-    _mm512_srlv_epi32 _mm512_shrdv_epi32 _mm512_permutexvar_epi32 _mm512_maskz_expand_epi32);
-vector!(i64, 8: _mm512_set1_epi64 _mm512_add_epi64 _mm512_mask_add_epi64 _mm512_sub_epi64 _mm512_sllv_epi64
-    _mm512_srlv_epi64 _mm512_shrdv_epi64 _mm512_permutexvar_epi64 _mm512_maskz_expand_epi64);
+vector!(i16, 32: _mm512_set1_epi16 _mm512_add_epi16 _mm512_mask_add_epi16 _mm512_sub_epi16 _mm512_mullo_epi16
+    _mm512_sllv_epi16 _mm512_srlv_epi16 _mm512_shrdv_epi16 _mm512_permutexvar_epi16 _mm512_maskz_expand_epi16);
+vector!(i32, 16: _mm512_set1_epi32 _mm512_add_epi32 _mm512_mask_add_epi32 _mm512_sub_epi32 _mm512_mullo_epi32
+    _mm512_sllv_epi32 _mm512_srlv_epi32 _mm512_shrdv_epi32 _mm512_permutexvar_epi32 _mm512_maskz_expand_epi32);
+vector!(i64, 8: _mm512_set1_epi64 _mm512_add_epi64 _mm512_mask_add_epi64 _mm512_sub_epi64 _mm512_mullo_epi64
+    _mm512_sllv_epi64 _mm512_srlv_epi64 _mm512_shrdv_epi64 _mm512_permutexvar_epi64 _mm512_maskz_expand_epi64);

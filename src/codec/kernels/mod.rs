@@ -9,6 +9,7 @@
 mod avx2;
 #[cfg(target_arch = "x86_64")]
 mod avx512;
+mod convert;
 pub(crate) mod octets;
 mod packed;
 mod path;
@@ -18,7 +19,8 @@ mod scan;
 mod vector;
 mod windows;
 
-pub(crate) use packed::{BLOCK_LEN, Layers, MAX_PACKED_SIZE, Model, Packed};
+pub(crate) use convert::{Convert, Table};
+pub(crate) use packed::{BLOCK_LEN, Layers, MAX_PACKED_SIZE, Model, Packed, for_each_mark};
 pub use path::simd_path;
 pub(crate) use path::{Path, vectorised};
 pub(crate) use point::deviation_at;

@@ -103,6 +103,17 @@ impl Layer {
     }
 }
 
+/// Visits the positions of the set bits, in order.
+#[inline(always)]
+pub(crate) fn for_each_mark(marks: [u64; 2], mut visit: impl FnMut(usize)) {
+    for (half, mut marks) in marks.into_iter().enumerate() {
+        while marks != 0 {
+            visit(64 * half + marks.trailing_zeros() as usize);
+            marks &= marks - 1;
+        }
+    }
+}
+
 /// For each count, that many ones. A load is quicker than a 128-bit shift.
 pub(super) static LOW_BITS: [u128; 256] = {
     let (mut table, mut count) = ([u128::MAX; 256], 0);

@@ -2,15 +2,12 @@
 //!
 //! Here the wait matters more than the work, so layers are joined in registers and never pass through memory.
 
-use super::packed::{LOW_BITS, Layer, MAX_PACKED_SIZE, Model, Packed};
+use super::packed::{BLOCK_LEN, LOW_BITS, Layer, MAX_PACKED_SIZE, Model, Packed};
 use super::path::Path;
-use super::vector::{Job, Lane, Vector, dispatch};
+use super::vector::{Job, Lane, MAX_LANES, Vector, dispatch};
 use super::windows::{WINDOW, Windows};
 use crate::codec::Result;
 use crate::codec::wire::unzigzag;
-
-/// The most lanes in a register.
-const MAX_LANES: usize = 32;
 
 /// The deviation at `index` in the `block` that `bytes` start with.
 #[inline]
@@ -50,15 +47,20 @@ impl Point<'_> {
         }
         Ok(if self.block.model == Model::Centred { unzigzag(residual) } else { residual.cast_signed() })
     }
+}
 
-    /// Integrates residuals up to the register that holds the index.
+impl Job for Point<'_> {
+    type Output = Result<i64>;
+
+    /// A deviation that is a weighted sum of the residuals up to the index.
     #[inline(always)]
-    fn summed<L: Lane, V: Vector<L>, const SUMS: usize>(self, vector: V) -> Result<i64> {
+    fn run<L: Lane, V: Vector<L>>(self, vector: V) -> Result<i64> {
         let Self { block, bytes, index } = self;
         let [mut first, mut second, mut third] = block.locate(bytes, 0)?;
-        let (mut carries, mut lanes) = ([vector.splat(0); SUMS], vector.splat(0));
-        for _ in 0..index / V::LEN + 1 {
-            lanes = take(vector, bytes, &mut first, V::LEN as u32);
+        let weights = &L::WEIGHTS[usize::from(block.model == Model::SecondDifferences)][BLOCK_LEN - 1 - index..];
+        let mut sums = vector.splat(0);
+        for register in 0..index / V::LEN + 1 {
+            let mut lanes = take(vector, bytes, &mut first, V::LEN as u32);
             if block.layers.count > 1 {
                 let marked = vector.own(first.marks);
                 let count = marked.count_ones();
@@ -68,11 +70,14 @@ impl Point<'_> {
                 let upper = vector.add(take(vector, bytes, &mut second, count), vector.expand(twice_marked, top));
                 lanes = vector.add(lanes, vector.expand(marked, vector.raise(upper, first.width)));
             }
-            lanes = vector.integrate(lanes, block.model != Model::Rises, &mut carries);
+            if block.model != Model::Rises {
+                lanes = vector.unzigzag(lanes);
+            }
+            sums = vector.add(sums, vector.multiply(lanes, vector.load(&weights[register * V::LEN..])));
         }
         let mut register = [L::default(); MAX_LANES];
-        vector.store(lanes, &mut register);
-        Ok(register[index % V::LEN].into())
+        vector.store(sums, &mut register);
+        Ok(L::total(&register[..V::LEN]))
     }
 }
 
@@ -82,16 +87,4 @@ fn take<L: Lane, V: Vector<L>>(vector: V, bytes: Windows<'_>, layer: &mut Layer,
     let lanes = vector.unpack(vector.fields(layer.width, layer.start as u32 % 8), bytes.at(layer.start / 8));
     layer.start = layer.bit_of(count);
     lanes
-}
-
-impl Job for Point<'_> {
-    type Output = Result<i64>;
-
-    #[inline(always)]
-    fn run<L: Lane, V: Vector<L>>(self, vector: V) -> Result<i64> {
-        match self.block.model {
-            Model::SecondDifferences => self.summed::<L, V, 2>(vector),
-            _ => self.summed::<L, V, 1>(vector),
-        }
-    }
 }

@@ -11,8 +11,6 @@ use crate::codec::Result;
 
 /// The most blocks that are decoded together.
 pub(crate) const BATCH: usize = 4;
-/// Registers unpacked in one turn of a loop. With two, most upper layers take one turn, which the CPU then predicts.
-const UNROLL: usize = 2;
 
 /// A lane for each value of each block.
 pub(crate) type Batch<L> = [[L; BLOCK_LEN]; BATCH];
@@ -74,7 +72,7 @@ fn deviations<L: Lane, V: Vector<L>>(
     vector: V,
     blocks: &[impl AsRef<Packed>],
     bytes: &[u8],
-    Buffers { out, upper }: &mut Buffers<L>,
+    buffers: &mut Buffers<L>,
 ) -> Result<()> {
     vector.run(
         #[inline(always)]
@@ -83,24 +81,24 @@ fn deviations<L: Lane, V: Vector<L>>(
             let (size, depth) = (blocks.clone())
                 .fold((0, 0), |(size, depth), block| (size + usize::from(block.size), block.layers.count.max(depth)));
             if depth == 0 {
-                out[..blocks.len()].fill([L::default(); BLOCK_LEN]);
+                buffers.out[..blocks.len()].fill([L::default(); BLOCK_LEN]);
                 return Ok(());
             }
             let padding = &mut None::<[u8; BATCH * MAX_PACKED_SIZE + WINDOW]>;
-            let reader = Reader { vector, bytes: Windows::new(bytes, size, padding)? };
+            let bytes = Windows::new(bytes, size, padding)?;
             let (mut layers, mut at) = ([[Layer::default(); 3]; BATCH], 0);
             for (layers, block) in layers.iter_mut().zip(blocks.clone()) {
-                *layers = block.locate(reader.bytes, at)?;
+                *layers = block.locate(bytes, at)?;
                 at += usize::from(block.size);
             }
-            reader.residuals(&layers[..blocks.len()], depth, upper, out);
-            for (block, out) in blocks.zip(out) {
+            residuals(vector, bytes, &layers[..blocks.len()], depth, buffers);
+            for (block, out) in blocks.zip(&mut buffers.out) {
                 match block.model {
                     Model::Offsets => {}
-                    Model::Centred => integrate::<L, V, 0>(vector, true, out),
-                    Model::Differences => integrate::<L, V, 1>(vector, true, out),
-                    Model::SecondDifferences => integrate::<L, V, 2>(vector, true, out),
-                    Model::Rises => integrate::<L, V, 1>(vector, false, out),
+                    Model::Centred => vector.integrate::<0>(true, out),
+                    Model::Differences => vector.integrate::<1>(true, out),
+                    Model::SecondDifferences => vector.integrate::<2>(true, out),
+                    Model::Rises => vector.integrate::<1>(false, out),
                 }
             }
             Ok(())
@@ -108,82 +106,34 @@ fn deviations<L: Lane, V: Vector<L>>(
     )
 }
 
-#[derive(Clone, Copy)]
-struct Reader<'a, V> {
-    vector: V,
-    bytes: Windows<'a>,
-}
-
-impl<V> Reader<'_, V> {
-    /// Takes every block through `depth` layers. One that has fewer marks nothing, and so takes nothing from above.
-    #[inline(always)]
-    fn residuals<L: Lane>(self, blocks: &[[Layer; 3]], depth: u8, upper: &mut Batch<L>, out: &mut Batch<L>)
-    where
-        V: Vector<L>,
-    {
-        if depth == 1 {
-            for ([first, ..], out) in blocks.iter().zip(out) {
-                self.layer(first, None, None, out);
-            }
-            return;
-        }
-        if depth == 2 {
-            for ([first, second, _], upper) in blocks.iter().zip(&mut *upper) {
-                self.layer(second, None, Some(first), upper);
-            }
-        } else {
-            for ([_, second, third], top) in blocks.iter().zip(&mut *out) {
-                self.layer(third, None, Some(second), top);
-            }
-            for (([first, second, _], top), upper) in blocks.iter().zip(&*out).zip(&mut *upper) {
-                self.layer(second, Some(top), Some(first), upper);
-            }
-        }
-        for (([first, ..], upper), out) in blocks.iter().zip(&*upper).zip(out) {
-            self.layer(first, Some(upper), None, out);
-        }
-    }
-
-    /// Unpacks `layer`, adds what is `above` to its marked fields, and leaves the sums ready to be added to the layer
-    /// `below`.
-    #[inline(always)]
-    fn layer<L: Lane>(
-        self,
-        layer: &Layer,
-        above: Option<&[L; BLOCK_LEN]>,
-        below: Option<&Layer>,
-        out: &mut [L; BLOCK_LEN],
-    ) where
-        V: Vector<L>,
-    {
-        let Self { vector, bytes } = self;
-        let fields = vector.fields(layer.width, layer.start as u32 % 8);
-        let (mut at, mut marks, mut taken) = (layer.start / 8, layer.marks, 0);
-        for (turn, out) in out.chunks_exact_mut(UNROLL * V::LEN).enumerate() {
-            for out in out.chunks_exact_mut(V::LEN) {
-                let mut lanes = vector.unpack(fields, bytes.at(at));
-                at += V::LEN / 8 * layer.width as usize;
-                if let Some(above) = above {
-                    lanes = vector.add(lanes, vector.expand(vector.own(marks), vector.load(&above[taken..])));
-                    taken += vector.own(marks).count_ones() as usize;
-                    marks >>= V::LEN;
-                }
-                if let Some(below) = below {
-                    lanes = vector.raise(lanes, below.width);
-                }
-                vector.store(lanes, out);
-            }
-            if below.is_some() && (turn + 1) * UNROLL * V::LEN >= layer.len as usize {
-                break;
-            }
-        }
-    }
-}
-
+/// Takes every block through `depth` layers. One that has fewer marks nothing, and so takes nothing from above.
 #[inline(always)]
-fn integrate<L: Lane, V: Vector<L>, const SUMS: usize>(vector: V, signed: bool, block: &mut [L; BLOCK_LEN]) {
-    let mut carries = [vector.splat(0); SUMS];
-    for register in block.chunks_exact_mut(V::LEN) {
-        vector.store(vector.integrate(vector.load(register), signed, &mut carries), register);
+fn residuals<L: Lane, V: Vector<L>>(
+    vector: V,
+    bytes: Windows<'_>,
+    blocks: &[[Layer; 3]],
+    depth: u8,
+    Buffers { out, upper }: &mut Buffers<L>,
+) {
+    if depth == 1 {
+        for ([first, ..], out) in blocks.iter().zip(out) {
+            vector.layer(bytes, first, None, None, out);
+        }
+        return;
+    }
+    if depth == 2 {
+        for ([first, second, _], upper) in blocks.iter().zip(&mut *upper) {
+            vector.layer(bytes, second, None, Some(first), upper);
+        }
+    } else {
+        for ([_, second, third], top) in blocks.iter().zip(&mut *out) {
+            vector.layer(bytes, third, None, Some(second), top);
+        }
+        for (([first, second, _], top), upper) in blocks.iter().zip(&*out).zip(&mut *upper) {
+            vector.layer(bytes, second, Some(top), Some(first), upper);
+        }
+    }
+    for (([first, ..], upper), out) in blocks.iter().zip(&*upper).zip(out) {
+        vector.layer(bytes, first, Some(upper), None, out);
     }
 }

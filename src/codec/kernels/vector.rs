@@ -1,22 +1,45 @@
 //! What the block kernels need from a set of instructions.
 
+use super::packed::{BLOCK_LEN, Layer};
 use super::path::Path;
 use super::portable::Portable;
 use super::scan::{Buffers, Scratch};
-use super::windows::WINDOW;
+use super::windows::{WINDOW, Windows};
+
+/// The most lanes in a register.
+pub(super) const MAX_LANES: usize = 32;
 
 /// A signed integer that a block is decoded in. The narrower it is, the more of them fit in a register.
-pub(crate) trait Lane: Copy + Default + Into<i64> {
+pub(crate) trait Lane: Copy + Default + Ord + Into<i64> + 'static {
+    /// What each residual counts for in a single and in a double running sum that is taken at place `BLOCK_LEN - 1`.
+    const WEIGHTS: &'static [[Self; BLOCK_LEN + MAX_LANES]; 2];
+
     /// The part of `scratch` that is for this type.
     fn buffers(scratch: &mut Scratch) -> &mut Option<Buffers<Self>>;
+    /// The wrapping sum.
+    fn total(lanes: &[Self]) -> i64;
 }
 
 macro_rules! lanes {
     ($($lane:ty: $buffers:ident),*) => {$(
         impl Lane for $lane {
+            const WEIGHTS: &'static [[Self; BLOCK_LEN + MAX_LANES]; 2] = &{
+                let (mut weights, mut place) = ([[0; _]; 2], 0);
+                while place < BLOCK_LEN {
+                    (weights[0][place], weights[1][place]) = (1, (BLOCK_LEN - place) as Self);
+                    place += 1;
+                }
+                weights
+            };
+
             #[inline(always)]
             fn buffers(scratch: &mut Scratch) -> &mut Option<Buffers<Self>> {
                 &mut scratch.$buffers
+            }
+
+            #[inline(always)]
+            fn total(lanes: &[Self]) -> i64 {
+                lanes.iter().copied().fold(0, Self::wrapping_add).into()
             }
         }
     )*};
@@ -77,6 +100,7 @@ pub(super) trait Vector<L: Lane>: Copy {
     fn store(self, lanes: Self::Lanes, to: &mut [L]);
     fn splat(self, value: i8) -> Self::Lanes;
     fn add(self, a: Self::Lanes, b: Self::Lanes) -> Self::Lanes;
+    fn multiply(self, a: Self::Lanes, b: Self::Lanes) -> Self::Lanes;
     /// The result means nothing if `bits` is as many as a lane has.
     fn shift_left(self, lanes: Self::Lanes, bits: u32) -> Self::Lanes;
     fn unzigzag(self, lanes: Self::Lanes) -> Self::Lanes;
@@ -97,18 +121,56 @@ pub(super) trait Vector<L: Lane>: Copy {
         self.shift_left(self.add(lanes, self.splat(1)), width)
     }
 
-    /// Takes a register of residuals to deviations: undoes zigzag if `signed`, then takes a running sum for each of
-    /// the `carries`, which hold the totals of the registers before.
+    /// Unpacks `layer`, adds what is `above` to its marked fields, and leaves the sums ready to be added to the layer
+    /// `below`.
     #[inline(always)]
-    fn integrate(self, mut lanes: Self::Lanes, signed: bool, carries: &mut [Self::Lanes]) -> Self::Lanes {
-        if signed {
-            lanes = self.unzigzag(lanes);
+    fn layer(
+        self,
+        bytes: Windows<'_>,
+        layer: &Layer,
+        above: Option<&[L; BLOCK_LEN]>,
+        below: Option<&Layer>,
+        out: &mut [L; BLOCK_LEN],
+    ) {
+        // With two registers to a turn, most upper layers take one turn, which the CPU then predicts.
+        let turn_len = 2 * Self::LEN;
+        let fields = self.fields(layer.width, layer.start as u32 % 8);
+        let (mut at, mut marks, mut taken) = (layer.start / 8, layer.marks, 0);
+        for (turn, out) in out.chunks_exact_mut(turn_len).enumerate() {
+            for out in out.chunks_exact_mut(Self::LEN) {
+                let mut lanes = self.unpack(fields, bytes.at(at));
+                at += Self::LEN / 8 * layer.width as usize;
+                if let Some(above) = above {
+                    lanes = self.add(lanes, self.expand(self.own(marks), self.load(&above[taken..])));
+                    taken += self.own(marks).count_ones() as usize;
+                    marks >>= Self::LEN;
+                }
+                if let Some(below) = below {
+                    lanes = self.raise(lanes, below.width);
+                }
+                self.store(lanes, out);
+            }
+            if below.is_some() && (turn + 1) * turn_len >= layer.len as usize {
+                break;
+            }
         }
-        for carry in carries {
-            let own = self.running_sum(lanes);
-            lanes = self.add(own, *carry);
-            *carry = self.add(*carry, self.splat_last(own));
+    }
+
+    /// Undoes zigzag if `signed`, then takes the running sum `SUMS` times over.
+    #[inline(always)]
+    fn integrate<const SUMS: usize>(self, signed: bool, block: &mut [L; BLOCK_LEN]) {
+        let mut carries = [self.splat(0); SUMS];
+        for register in block.chunks_exact_mut(Self::LEN) {
+            let mut lanes = self.load(register);
+            if signed {
+                lanes = self.unzigzag(lanes);
+            }
+            for carry in &mut carries {
+                let own = self.running_sum(lanes);
+                lanes = self.add(own, *carry);
+                *carry = self.add(*carry, self.splat_last(own));
+            }
+            self.store(lanes, register);
         }
-        lanes
     }
 }

@@ -13,6 +13,7 @@ use crate::codec::Result;
 use crate::codec::body::Body;
 use crate::codec::coder::{Coder, Decoder, Fragment, Head, Parts};
 use crate::codec::error::ensure;
+use crate::codec::kernels::Table;
 use crate::codec::strata::{self, Blocks, Nested};
 use crate::codec::value::Word;
 use crate::codec::wire::{Cursor, Put};
@@ -86,12 +87,6 @@ impl<I: Integers> Ranked<I> {
     }
 }
 
-/// A rank that only damage can produce takes the last entry, which spares the decoder a branch.
-#[inline(always)]
-fn look_up(entries: &[f64]) -> impl Fn(i64) -> f64 + Copy {
-    move |rank| if entries.is_empty() { 0.0 } else { entries[(rank as usize).min(entries.len() - 1)] }
-}
-
 impl<I: Integers> Decoder<f64> for Ranked<I> {
     fn block_len(&self) -> usize {
         self.ranks.decoder().block_len()
@@ -102,11 +97,11 @@ impl<I: Integers> Decoder<f64> for Ranked<I> {
     }
 
     fn decode(&self, body: Body<'_>, start: usize, out: &mut [f64]) -> Result<()> {
-        self.ranks.restore(body, start, out, look_up(self.entries()?))
+        self.ranks.restore(body, start, out, Table(self.entries()?))
     }
 
     fn get(&self, body: Body<'_>, index: usize) -> Result<f64> {
-        Ok(look_up(self.entries()?)(self.ranks.decoder().get(body, index)?))
+        Ok(Table(self.entries()?).get(self.ranks.decoder().get(body, index)?))
     }
 
     fn candidates(&self, rows: Range<usize>, keys: RangeInclusive<i64>, out: &mut Vec<Range<usize>>) {
@@ -121,7 +116,7 @@ impl<I: Integers> Decoder<f64> for Ranked<I> {
 
     fn fragments(&self, rows: Range<usize>) -> Vec<Fragment<f64>> {
         let Ok(entries) = self.entries() else { return Vec::new() };
-        self.ranks.fragments(rows, |rank| look_up(entries)(rank.max(0)))
+        self.ranks.fragments(rows, |rank| Table(entries).get(rank.max(0)))
     }
 
     fn memory(&self) -> usize {

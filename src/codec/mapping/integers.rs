@@ -5,7 +5,7 @@ use std::ops::Range;
 use crate::codec::Result;
 use crate::codec::body::Body;
 use crate::codec::coder::{Decoder, Fragment};
-use crate::codec::kernels::vectorised;
+use crate::codec::kernels::{Convert, vectorised};
 use crate::codec::strata::Blocks;
 
 /// How many integers are decoded at a time, so that they are still in the first-level cache when they are converted.
@@ -16,8 +16,7 @@ pub(in crate::codec) trait Integers: Send + Sync + 'static {
     fn decoder(&self) -> &(impl Decoder<i64> + ?Sized);
 
     /// Fills `out` with what `restore` makes of the integers from position `start` on.
-    fn restore(&self, body: Body<'_>, start: usize, out: &mut [f64], restore: impl Fn(i64) -> f64 + Copy)
-    -> Result<()>;
+    fn restore(&self, body: Body<'_>, start: usize, out: &mut [f64], restore: impl Convert<f64>) -> Result<()>;
 
     /// The decoder's fragments, with their bands as floats.
     fn fragments(&self, rows: Range<usize>, restore: impl Fn(i64) -> f64) -> Vec<Fragment<f64>> {
@@ -34,14 +33,8 @@ impl Integers for Blocks {
         self
     }
 
-    fn restore(
-        &self,
-        body: Body<'_>,
-        start: usize,
-        out: &mut [f64],
-        restore: impl Fn(i64) -> f64 + Copy,
-    ) -> Result<()> {
-        self.update(body, start, out, move |_, integer| restore(integer))
+    fn restore(&self, body: Body<'_>, start: usize, out: &mut [f64], restore: impl Convert<f64>) -> Result<()> {
+        self.update(body, start, out, restore)
     }
 }
 
@@ -50,13 +43,7 @@ impl Integers for Box<dyn Decoder<i64>> {
         &**self
     }
 
-    fn restore(
-        &self,
-        body: Body<'_>,
-        mut start: usize,
-        mut out: &mut [f64],
-        restore: impl Fn(i64) -> f64 + Copy,
-    ) -> Result<()> {
+    fn restore(&self, body: Body<'_>, mut start: usize, mut out: &mut [f64], restore: impl Convert<f64>) -> Result<()> {
         let piece_len = PIECE_LEN.next_multiple_of(self.block_len());
         let mut buffer = vec![0; piece_len.min(out.len())];
         while !out.is_empty() {
@@ -67,11 +54,7 @@ impl Integers for Box<dyn Decoder<i64>> {
             start += piece.len();
             vectorised(
                 #[inline(always)]
-                || {
-                    for (value, &integer) in piece.iter_mut().zip(&*integers) {
-                        *value = restore(integer);
-                    }
-                },
+                || restore.many(0, integers, piece),
             );
         }
         Ok(())

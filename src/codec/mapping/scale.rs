@@ -243,9 +243,10 @@ impl Scale {
     pub fn decode(self, integers: &impl Integers, body: Body<'_>, start: usize, out: &mut [f64]) -> Result<()> {
         match (self.formula, self.precision) {
             (Formula::Decimal(decimal), Precision::Double) if Path::chosen().has_fma() => {
-                integers.restore(body, start, out, decimal.fused())
+                let restore = decimal.fused();
+                integers.restore(body, start, out, move |_, integer| restore(integer))
             }
-            _ => with_formula!(self, |restore| integers.restore(body, start, out, restore)),
+            _ => with_formula!(self, |restore| integers.restore(body, start, out, move |_, integer| restore(integer))),
         }
     }
 

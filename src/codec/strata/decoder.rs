@@ -7,7 +7,7 @@ use super::directory;
 use crate::codec::Result;
 use crate::codec::body::Body;
 use crate::codec::coder::{Decoder, Head, push_run};
-use crate::codec::kernels::{self, BATCH, BLOCK_LEN, Batch, Lane, Path, Scratch, Sink};
+use crate::codec::kernels::{self, BATCH, BLOCK_LEN, Batch, Convert, Lane, Path, Scratch, Sink};
 
 /// The decoder of a chunk of integers.
 pub(in crate::codec) struct Blocks {
@@ -31,7 +31,7 @@ impl Blocks {
         body: Body<'_>,
         start: usize,
         mut out: &mut [T],
-        convert: impl Fn(T, i64) -> T + Copy,
+        convert: impl Convert<T>,
     ) -> Result<()> {
         let (mut skip, mut scratch) = (start % BLOCK_LEN, Scratch::default());
         for blocks in self.blocks[numbers(&(start..start + out.len()))].chunks(BATCH) {
@@ -112,14 +112,14 @@ struct Writer<'a, T, F> {
     convert: F,
 }
 
-impl<T: Copy, F: Fn(T, i64) -> T> Sink for Writer<'_, T, F> {
+impl<T: Copy, F: Convert<T>> Sink for Writer<'_, T, F> {
     #[inline(always)]
     fn take<L: Lane>(self, deviations: &Batch<L>) {
         let Self { blocks, mut skip, mut out, convert } = self;
         for (block, deviations) in blocks.iter().zip(deviations) {
             let own;
             (own, out) = out.split_at_mut(out.len().min(BLOCK_LEN - skip));
-            write(*block, skip, &deviations[skip..], own, &convert);
+            write(*block, skip, &deviations[skip..][..own.len()], own, convert);
             skip = 0;
         }
     }
@@ -127,16 +127,13 @@ impl<T: Copy, F: Fn(T, i64) -> T> Sink for Writer<'_, T, F> {
 
 /// Writes a block's values from position `first` on.
 #[inline(always)]
-fn write<L: Lane, T: Copy>(block: Block, first: usize, deviations: &[L], out: &mut [T], convert: impl Fn(T, i64) -> T) {
-    let pairs = out.iter_mut().zip(deviations);
+fn write<L: Lane, T: Copy>(block: Block, first: usize, deviations: &[L], out: &mut [T], convert: impl Convert<T>) {
     if block.slope == 0 && block.step == 1 {
-        for (out, &deviation) in pairs {
-            *out = convert(*out, block.base.wrapping_add(deviation.into()));
-        }
+        convert.many(block.base, deviations, out);
     } else {
         let (mut line, climb) = (block.value(first, 0), block.step.wrapping_mul(block.slope));
-        for (out, &deviation) in pairs {
-            *out = convert(*out, line.wrapping_add(block.step.wrapping_mul(deviation.into())));
+        for (out, &deviation) in out.iter_mut().zip(deviations) {
+            *out = convert.one(*out, line.wrapping_add(block.step.wrapping_mul(deviation.into())));
             line = line.wrapping_add(climb);
         }
     }

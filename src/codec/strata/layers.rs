@@ -1,7 +1,7 @@
 //! Chooses the layers for a block's residuals, and packs them.
 
 use super::width;
-use crate::codec::kernels::{BLOCK_LEN, Layers, MAX_PACKED_SIZE};
+use crate::codec::kernels::{BLOCK_LEN, Layers, MAX_PACKED_SIZE, for_each_mark};
 
 /// What a second layer adds to a header: its width and the block's size.
 const SECOND_LAYER_BITS: usize = 8;
@@ -161,16 +161,6 @@ fn marks(residuals: &[u64; BLOCK_LEN], len: usize, width: u32) -> [u64; 2] {
         marks[half] &= !u64::MAX.unbounded_shl(len.saturating_sub(64 * half) as u32);
     }
     marks
-}
-
-#[inline(always)]
-fn for_each_mark(marks: [u64; 2], mut visit: impl FnMut(usize)) {
-    for (half, mut marks) in marks.into_iter().enumerate() {
-        while marks != 0 {
-            visit(64 * half + marks.trailing_zeros() as usize);
-            marks &= marks - 1;
-        }
-    }
 }
 
 /// Writes fields, least significant bit first.

@@ -19,6 +19,7 @@ pub(super) use nested::Nested;
 use super::coder::{Coder, Coders, Parts};
 use super::kernels::BLOCK_LEN;
 use super::mapping;
+use block::Block;
 use plan::Planner;
 
 pub(super) const STRATA: Coders = Coders {
@@ -38,7 +39,8 @@ pub(super) fn encode(values: &[i64]) -> Parts {
     let mut blocks = Vec::with_capacity(values.len().div_ceil(BLOCK_LEN));
     let mut planner = Planner::new();
     for values in values.chunks(BLOCK_LEN) {
-        let plan = planner.plan(values);
+        let mut plan = planner.plan(values);
+        planner.reuse_base(&mut plan, blocks.last().map_or(0, |previous: &Block| previous.base));
         blocks.push(planner.write(plan, &mut parts.body));
     }
     directory::write(&blocks, &mut parts.head);

@@ -88,6 +88,23 @@ impl Planner {
         )
     }
 
+    /// Moves the base of the block that was planned last to the `previous` one, where that is free. Noise then spends
+    /// nothing on bases.
+    pub fn reuse_base(&self, Plan { block, fit, .. }: &mut Plan, previous: i64) {
+        let layers = block.packed.layers;
+        if (fit.model, fit.slope, block.step, layers.count) != (Model::Offsets, 0, 1, 1) {
+            return;
+        }
+        let origin = fit.origin.wrapping_add(previous.wrapping_sub(block.base));
+        let spread = vectorised(
+            #[inline(always)]
+            || self.fold_deviations(0, 0, |bits, level| bits | level.wrapping_sub(origin)),
+        );
+        if width(spread.cast_unsigned()) <= layers.widths[0].into() {
+            (block.base, fit.origin) = (previous, origin);
+        }
+    }
+
     /// Appends to `body` the block that was planned last, and returns its header.
     pub fn write(&mut self, Plan { mut block, fit, .. }: Plan, body: &mut Vec<u8>) -> Block {
         if block.packed.layers.count == 0 {
