@@ -26,13 +26,15 @@ pub struct Chunk<T: Value> {
     decoder: Option<Arc<dyn Decoder<T>>>,
 }
 
+pub(crate) fn check_max_error(max_error: f64) -> Result<()> {
+    if max_error > 0.0 && max_error.is_finite() { Ok(()) } else { Err(Error::InvalidMaxError(max_error)) }
+}
+
 impl Chunk<f64> {
     /// Encodes with NeaTS-L, which is **lossy**: every value decodes to within `max_error` of what it was. NaN and
     /// the infinities stay exact.
     pub fn encode_within(values: &[f64], max_error: f64) -> Result<Self> {
-        if !(max_error > 0.0 && max_error.is_finite()) {
-            return Err(Error::InvalidMaxError(max_error));
-        }
+        check_max_error(max_error)?;
         Self::build(values, Codec::Neats, |values| Ok((Codec::Neats, neats::encode_within(values, max_error)?)))
     }
 }

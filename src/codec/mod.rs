@@ -32,7 +32,7 @@ mod chunk;
 pub(crate) mod coder;
 #[cfg(test)]
 pub(crate) mod conformance;
-mod error;
+pub(crate) mod error;
 pub(crate) mod kernels;
 mod mapping;
 mod registry;
@@ -40,9 +40,12 @@ pub mod stream;
 pub(crate) mod value;
 pub(crate) mod wire;
 
+pub(crate) use camel::round;
 pub use choose::Goal;
+pub(crate) use chunk::check_max_error;
 pub use chunk::{Chunk, MAX_CHUNK_LEN};
 pub use coder::Fragment;
 pub use error::{Error, Result};
+pub use kernels::simd_path;
 pub use registry::Codec;
 pub use value::Value;

@@ -1,0 +1,26 @@
+//! CRC-32, which covers every stored byte.
+
+use crate::error::{Error, Result};
+
+pub(crate) type Checksum = [u8; 4];
+
+pub(crate) fn of(bytes: &[u8]) -> Checksum {
+    crc32fast::hash(bytes).to_le_bytes()
+}
+
+/// A fuzzer cannot guess checksums, so under one they all pass, and its input reaches what they protect.
+pub(crate) fn check(bytes: &[u8], checksum: &[u8]) -> Result<()> {
+    if cfg!(fuzzing) || of(bytes) == checksum { Ok(()) } else { Err(Error::Checksum) }
+}
+
+/// Appends the checksum of `bytes` to them.
+pub(crate) fn seal(mut bytes: Vec<u8>) -> Vec<u8> {
+    bytes.extend(of(&bytes));
+    bytes
+}
+
+/// What was [sealed](seal), if it is unchanged.
+pub(crate) fn unseal(sealed: &[u8]) -> Result<&[u8]> {
+    let (bytes, checksum): (_, &Checksum) = sealed.split_last_chunk().ok_or(Error::Checksum)?;
+    check(bytes, checksum).map(|()| bytes)
+}

@@ -1,0 +1,262 @@
+//! The encoded array.
+
+use std::fmt;
+use std::marker::PhantomData;
+use std::ops::Range;
+use std::sync::Arc;
+
+use arrow::array::{Array, ArrayRef, AsArray, BooleanArray, BooleanBufferBuilder, PrimitiveArray};
+use arrow::buffer::NullBuffer;
+use arrow::compute::{concat, prep_null_mask_filter, take};
+use arrow::datatypes::{ArrowNativeType, ArrowPrimitiveType, Field, Float32Type, Float64Type};
+use bytes::Bytes;
+use rayon::prelude::*;
+
+use super::column::{ColumnHead, Encoding, Plain, Shape};
+use super::key::{Comparison, Key, KeySet};
+use super::reader::ColumnReader;
+use super::selection::Selection;
+use crate::codec::body::{Body, Segment};
+use crate::codec::value::{Word, narrow, widen};
+use crate::codec::{self, Codec, Goal};
+use crate::error::Result;
+
+/// Rows in each chunk of a newly encoded array.
+const CHUNK_ROWS: usize = 1 << 17;
+/// Rows that an iterator decodes at a time.
+const ITERATOR_ROWS: usize = 1024;
+
+/// `Float64Type` or `Float32Type`.
+#[expect(private_bounds, reason = "the private supertrait seals this one")]
+pub trait FloatType: ArrowPrimitiveType + Widen {}
+
+impl FloatType for Float64Type {}
+impl FloatType for Float32Type {}
+
+trait Widen: ArrowPrimitiveType {
+    const WIDEN: fn(Self::Native) -> f64;
+    const NARROW: fn(f64) -> Self::Native;
+}
+
+impl Widen for Float64Type {
+    const WIDEN: fn(f64) -> f64 = |value| value;
+    const NARROW: fn(f64) -> f64 = |value| value;
+}
+
+impl Widen for Float32Type {
+    const WIDEN: fn(f32) -> f64 = widen;
+    const NARROW: fn(f64) -> f32 = narrow;
+}
+
+/// One chunk of an array.
+#[derive(Clone)]
+pub(super) struct Piece {
+    pub head_bytes: Bytes,
+    pub head: Arc<ColumnHead>,
+    pub body: [Segment; 1],
+    /// The rows of the chunk that belong to the array. Slicing narrows them.
+    pub rows: Range<usize>,
+}
+
+impl Piece {
+    pub fn open<T: FloatType>(shape: Shape, head_bytes: Bytes, body: Bytes) -> Result<Self> {
+        let head = ColumnHead::open(&Field::new("", T::DATA_TYPE, true), shape, head_bytes.clone(), body.len())?;
+        Ok(Self { head_bytes, head: Arc::new(head), body: [Segment { offset: 0, bytes: body }], rows: 0..shape.rows })
+    }
+
+    fn read(&self, selection: &Selection) -> Result<ArrayRef> {
+        ColumnReader::new(&self.head).read(Body::new(&self.body), &selection.spans(), selection)
+    }
+
+    fn select(&self, rows: Range<usize>) -> Selection {
+        Selection::of_runs(self.head.shape.rows, std::iter::once(rows))
+    }
+}
+
+/// An immutable, compressed array of floats and nulls. Reads decode only the blocks that they need.
+///
+/// Clones and slices share the bytes. Reads return a `Result` because an array may be made from
+/// [stored chunks](Self::from_chunks); on one that was just encoded they fail only when out of bounds.
+pub struct EncodedArray<T: FloatType = Float64Type> {
+    pub(super) pieces: Vec<Piece>,
+    /// The array's row at which each piece starts, and then its length.
+    starts: Vec<usize>,
+    value_type: PhantomData<fn() -> T>,
+}
+
+impl<T: FloatType> EncodedArray<T> {
+    /// Encodes `array` with `codec`, on all cores.
+    pub fn encode(array: &PrimitiveArray<T>, codec: Codec) -> Result<Self> {
+        Self::encode_as(array, Encoding::Codec(codec))
+    }
+
+    /// Encodes each chunk of `array` with the codec that serves `goal` best.
+    pub fn encode_for(array: &PrimitiveArray<T>, goal: Goal) -> Result<Self> {
+        Self::encode_as(array, Encoding::Choose(goal))
+    }
+
+    /// Encodes with NeaTS-L, which is **lossy**: see [`Chunk::encode_within`](codec::Chunk::encode_within).
+    pub fn encode_within(array: &PrimitiveArray<T>, max_error: f64) -> Result<Self> {
+        codec::check_max_error(max_error)?;
+        Self::encode_as(array, Encoding::Within(max_error))
+    }
+
+    fn encode_as(array: &PrimitiveArray<T>, encoding: Encoding) -> Result<Self> {
+        let encode = |start: usize| {
+            let chunk = Array::slice(array, start, CHUNK_ROWS.min(array.len() - start));
+            let (shape, parts) = Plain::new(&T::DATA_TYPE, &[chunk])?.encode(encoding)?;
+            Piece::open::<T>(shape, parts.head.into(), parts.body.into())
+        };
+        (0..array.len()).into_par_iter().step_by(CHUNK_ROWS).map(encode).collect::<Result<_>>().map(Self::new)
+    }
+
+    pub(super) fn new(pieces: Vec<Piece>) -> Self {
+        let mut starts = vec![0];
+        pieces.iter().for_each(|piece| starts.push(starts[starts.len() - 1] + piece.rows.len()));
+        Self { pieces, starts, value_type: PhantomData }
+    }
+
+    /// The number of rows.
+    pub fn len(&self) -> usize {
+        self.starts[self.pieces.len()]
+    }
+
+    /// Whether it has no rows.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// The number of nulls.
+    pub fn null_count(&self) -> usize {
+        self.len() - self.pieces.iter().map(|piece| piece.head.positions(piece.rows.clone()).len()).sum::<usize>()
+    }
+
+    /// The encoded bytes of the chunks that it has rows in.
+    pub fn size(&self) -> usize {
+        self.pieces.iter().map(|piece| piece.head_bytes.len() + piece.body[0].bytes.len()).sum()
+    }
+
+    /// The number of the piece that holds `index`, and the row in its chunk.
+    fn locate(&self, index: usize) -> Result<(usize, usize)> {
+        let number = self.starts.partition_point(|&start| start <= index) - 1;
+        let piece = self.pieces.get(number).ok_or(codec::Error::OutOfBounds { index, len: self.len() })?;
+        Ok((number, piece.rows.start + index - self.starts[number]))
+    }
+
+    /// The value at `index`, or `None` for a null.
+    pub fn get(&self, index: usize) -> Result<Option<T::Native>> {
+        let (number, row) = self.locate(index)?;
+        let piece = &self.pieces[number];
+        let found = piece.head.floats().zip(piece.head.positions(row..row + 1).next());
+        let value = found.map(|(decoder, position)| decoder.get(Body::new(&piece.body), position)).transpose()?;
+        Ok(value.map(T::NARROW))
+    }
+
+    /// `len` rows from `offset` on, without a copy.
+    ///
+    /// # Panics
+    /// If they do not all exist, as Arrow's `slice` does.
+    pub fn slice(&self, offset: usize, len: usize) -> Self {
+        assert!(offset.saturating_add(len) <= self.len(), "the slice ends past the array's {} rows", self.len());
+        let cut = |(piece, &start): (&Piece, &usize)| {
+            let clamp = |index: usize| piece.rows.start + index.saturating_sub(start).min(piece.rows.len());
+            let rows = clamp(offset)..clamp(offset + len);
+            (!rows.is_empty()).then(|| Piece { rows, ..piece.clone() })
+        };
+        Self::new(self.pieces.iter().zip(&self.starts).filter_map(cut).collect())
+    }
+
+    /// Every row.
+    pub fn decode(&self) -> Result<PrimitiveArray<T>> {
+        join(self.pieces.iter().map(|piece| piece.read(&piece.select(piece.rows.clone()))))
+    }
+
+    /// The rows in order, decoded a few blocks at a time.
+    pub fn iter(&self) -> impl Iterator<Item = Result<Option<T::Native>>> + '_ {
+        let strips = self.pieces.iter().flat_map(|piece| {
+            let (mut reader, all) = (ColumnReader::new(&piece.head), piece.select(piece.rows.clone()));
+            piece.rows.clone().step_by(ITERATOR_ROWS).map(move |start| {
+                let span = start..piece.rows.end.min(start + ITERATOR_ROWS);
+                reader.read(Body::new(&piece.body), &[span], &all)
+            })
+        });
+        strips.flat_map(|strip| match strip {
+            Ok(strip) => strip.as_primitive::<T>().iter().map(Ok).collect(),
+            Err(error) => vec![Err(error)],
+        })
+    }
+
+    /// The rows at `indices`, as Arrow's `take` gives them: in any order, and a null for a null index.
+    pub fn take<I>(&self, indices: &PrimitiveArray<I>) -> Result<PrimitiveArray<T>>
+    where
+        I: ArrowPrimitiveType<Native: Ord>,
+    {
+        let mut wanted: Vec<I::Native> = indices.iter().flatten().collect();
+        wanted.sort_unstable();
+        wanted.dedup();
+        let located = wanted.iter().map(|index| self.locate(index.to_usize().unwrap_or(usize::MAX)));
+        let located = located.collect::<Result<Vec<_>>>()?;
+        let distinct: PrimitiveArray<T> = join(located.chunk_by(|a, b| a.0 == b.0).map(|rows| {
+            let piece = &self.pieces[rows[0].0];
+            piece.read(&Selection::of_runs(piece.head.shape.rows, rows.iter().map(|&(_, row)| row..row + 1)))
+        }))?;
+        let order = indices.unary::<_, arrow::datatypes::UInt64Type>(|i| wanted.partition_point(|w| *w < i) as u64);
+        Ok(take(&distinct, &order, None)?.as_primitive().clone())
+    }
+
+    /// The rows where `predicate` is true. It has a row for each of the array's.
+    pub fn filter(&self, predicate: &BooleanArray) -> Result<PrimitiveArray<T>> {
+        if predicate.len() != self.len() {
+            let message = format!("a predicate of {} rows cannot filter {}", predicate.len(), self.len());
+            return Err(crate::Error::InvalidArgument(message));
+        }
+        let predicate = if predicate.null_count() > 0 { &prep_null_mask_filter(predicate) } else { predicate };
+        join(self.pieces.iter().zip(&self.starts).map(|(piece, &start)| {
+            let mut mask = BooleanBufferBuilder::new(piece.head.shape.rows);
+            mask.append_n(piece.rows.start, false);
+            mask.append_buffer(&predicate.values().slice(start, piece.rows.len()));
+            mask.resize(piece.head.shape.rows);
+            piece.read(&Selection::of_mask(&mask.finish()))
+        }))
+    }
+
+    /// Compares each row with `value`, as Arrow's `cmp` kernels do: in IEEE 754 total order, and null for a null.
+    /// Blocks that the codec can rule out are not decoded.
+    pub fn compare(&self, comparison: Comparison, value: T::Native) -> Result<BooleanArray> {
+        let key = Key::Number(T::WIDEN(value).key());
+        let set = KeySet::comparing(comparison, key.clone()..=key);
+        let (mut values, mut valid) = (BooleanBufferBuilder::new(self.len()), BooleanBufferBuilder::new(self.len()));
+        for Piece { head, body, rows, .. } in &self.pieces {
+            let keys = head.resolve(&set);
+            let spans = head.candidates(std::slice::from_ref(rows), &keys).spans();
+            let matches = ColumnReader::new(head).matches(Body::new(body), &spans, &keys)?;
+            values.append_buffer(&matches.into_mask().slice(rows.start, rows.len()));
+            match head.valid() {
+                Some(rows_valid) => valid.append_buffer(&rows_valid.clone().into_mask().slice(rows.start, rows.len())),
+                None => valid.append_n(rows.len(), true),
+            }
+        }
+        let nulls = Some(NullBuffer::new(valid.finish())).filter(|nulls| nulls.null_count() > 0);
+        Ok(BooleanArray::new(values.finish(), nulls))
+    }
+}
+
+fn join<T: FloatType>(parts: impl Iterator<Item = Result<ArrayRef>>) -> Result<PrimitiveArray<T>> {
+    Ok(match &parts.collect::<Result<Vec<_>>>()?[..] {
+        [] => PrimitiveArray::new_null(0),
+        [only] => only.as_primitive().clone(),
+        many => concat(&many.iter().map(AsRef::as_ref).collect::<Vec<_>>())?.as_primitive().clone(),
+    })
+}
+
+impl<T: FloatType> Clone for EncodedArray<T> {
+    fn clone(&self) -> Self {
+        Self::new(self.pieces.clone())
+    }
+}
+
+impl<T: FloatType> fmt::Debug for EncodedArray<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "EncodedArray<{}> of {} rows in {} bytes", T::DATA_TYPE, self.len(), self.size())
+    }
+}

@@ -1,0 +1,173 @@
+//! `floe convert`
+
+use std::ffi::OsString;
+use std::ops::ControlFlow;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use clap::ValueEnum;
+use floe::convert::{Conversion, CsvOptions, DateOrder, DecimalMark, Existing};
+use floe::file::WriterOptions;
+use floe::{Error, Result};
+use indicatif::{ProgressBar, ProgressStyle};
+
+use crate::terminal::{say, size};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Files or folders: .floe, .parquet, .arrow, .csv or .tsv, the last two also with .gz; - reads CSV from standard
+    /// input; s3:// and https:// work too
+    #[arg(value_name = "IN", required = true)]
+    inputs: Vec<OsString>,
+    /// The file to write, in the format of its extension; - writes CSV to standard output
+    #[arg(value_name = "OUT")]
+    output: OsString,
+    /// auto, strata, neats, leats, sneats, elf, elf-plus, elf-star, self-star, pongo, camel, gorilla, chimp128, pco or
+    /// zstd; without COL, for every float column [default: auto]
+    #[arg(long, value_name = "[COL=]NAME")]
+    codec: Vec<String>,
+    /// What auto chooses for: direct access and fast scans, or the fewest bytes [default: balanced]
+    #[arg(long, value_parser = ["balanced", "smallest"])]
+    goal: Option<String>,
+    /// Build Camel's value index over a float column
+    #[arg(long, value_name = "COL[=merge|split]")]
+    index: Vec<String>,
+    /// Sort the rows first; large inputs spill to the temporary folder
+    #[arg(long, value_name = "COL,COL")]
+    sort_by: Vec<String>,
+    /// LOSSY: keep each value within EPS of the original, with NeaTS-L
+    #[arg(long, value_name = "COL=EPS")]
+    max_error: Vec<String>,
+    /// LOSSY: round to N decimal places, as Camel does
+    #[arg(long, value_name = "COL=N")]
+    decimals: Vec<String>,
+    /// Replace OUT if it exists
+    #[arg(long)]
+    force: bool,
+    #[command(flatten)]
+    csv: CsvArgs,
+}
+
+/// Each of these is told from the file unless it is given.
+#[derive(clap::Args)]
+#[command(next_help_heading = "Reading CSV and TSV")]
+pub struct CsvArgs {
+    /// The text's encoding, such as windows-1251
+    #[arg(long, value_name = "LABEL")]
+    encoding: Option<String>,
+    /// The character between cells, or "tab"
+    #[arg(long, value_name = "CHAR", value_parser = delimiter)]
+    delimiter: Option<u8>,
+    /// The number of lines above the table
+    #[arg(long, value_name = "N")]
+    skip_lines: Option<u64>,
+    /// Whether the first row names the columns
+    #[arg(long)]
+    header: Option<Answer>,
+    /// Whether 1,234 is over a thousand (point) or under two (comma)
+    #[arg(long)]
+    decimal_mark: Option<Mark>,
+    /// Whether 01/02/2024 is in February (dmy) or January (mdy)
+    #[arg(long)]
+    date_order: Option<Order>,
+    /// Keep a column as text
+    #[arg(long, value_name = "COL")]
+    text: Vec<String>,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Answer {
+    Yes,
+    No,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Mark {
+    Point,
+    Comma,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Order {
+    Dmy,
+    Mdy,
+}
+
+fn delimiter(text: &str) -> Result<u8, &'static str> {
+    match text.as_bytes() {
+        b"tab" | b"\\t" => Ok(b'\t'),
+        &[byte] if !b"\"\r\n".contains(&byte) => Ok(byte),
+        _ => Err("expected one ASCII character, or \"tab\""),
+    }
+}
+
+impl CsvArgs {
+    pub fn options(&self) -> CsvOptions {
+        let mark = |mark| if mark == Mark::Point { DecimalMark::Point } else { DecimalMark::Comma };
+        let order = |order| if order == Order::Dmy { DateOrder::DayFirst } else { DateOrder::MonthFirst };
+        let mut options = self.text.iter().fold(CsvOptions::new(), CsvOptions::with_text_column);
+        options = self.encoding.iter().fold(options, CsvOptions::with_encoding);
+        options = self.delimiter.into_iter().fold(options, CsvOptions::with_delimiter);
+        options = self.skip_lines.into_iter().fold(options, CsvOptions::with_skip_lines);
+        options = self.header.map(|answer| answer == Answer::Yes).into_iter().fold(options, CsvOptions::with_header);
+        options = self.decimal_mark.map(mark).into_iter().fold(options, CsvOptions::with_decimal_mark);
+        self.date_order.map(order).into_iter().fold(options, CsvOptions::with_date_order)
+    }
+}
+
+pub fn existing(force: bool) -> Existing {
+    if force { Existing::Replace } else { Existing::Keep }
+}
+
+fn writer_options(args: &Args) -> Result<WriterOptions> {
+    let given = [
+        ("codec", &args.codec[..]),
+        ("goal", args.goal.as_slice()),
+        ("index", &args.index),
+        ("max_error", &args.max_error),
+        ("decimals", &args.decimals),
+    ];
+    let mut options = WriterOptions::new();
+    for (option, settings) in given {
+        for setting in settings {
+            let wrong = |error| Error::InvalidArgument(format!("--{}: {error}", option.replace('_', "-")));
+            options = options.set(option, setting).map_err(wrong)?;
+        }
+    }
+    Ok(options)
+}
+
+pub fn run(args: Args) -> Result<()> {
+    static INTERRUPTED: AtomicBool = AtomicBool::new(false);
+    // Without the handler a signal still leaves no output, only the partial file beside it.
+    drop(ctrlc::set_handler(|| INTERRUPTED.store(true, Ordering::Relaxed)));
+
+    let conversion = Conversion::new(&args.inputs, &args.output)
+        .with_options(writer_options(&args)?)
+        .with_csv(args.csv.options())
+        .with_sort_by(args.sort_by)
+        .with_existing(existing(args.force));
+    // The bar draws nothing unless standard error is a terminal.
+    let style = ProgressStyle::with_template("{spinner} {wide_bar} {human_pos} rows, {elapsed}");
+    let bar = ProgressBar::no_length().with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
+    let result = conversion.run_with(|progress| {
+        progress.total_rows.inspect(|&rows| bar.set_length(rows));
+        bar.set_position(progress.rows);
+        if INTERRUPTED.load(Ordering::Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    });
+    bar.finish_and_clear();
+
+    let report = result?;
+    report.notes.iter().for_each(|note| say(format_args!("note: {note}")));
+    if args.output != "-" {
+        let (before, after) = (report.input_bytes, report.output_bytes);
+        let share = 100.0 * after as f64 / before as f64;
+        say(format_args!(
+            "{}: {} rows, {} -> {} ({share:.1}%)",
+            args.output.display(),
+            report.rows,
+            size(before),
+            size(after)
+        ));
+    }
+    Ok(())
+}

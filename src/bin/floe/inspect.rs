@@ -1,0 +1,145 @@
+//! `floe inspect`
+
+use std::collections::BTreeSet;
+use std::ffi::OsString;
+use std::io::{self, Write};
+use std::ops::Range;
+use std::path::PathBuf;
+
+use arrow::datatypes::Field;
+use floe::Result;
+use floe::file::{FORMAT_VERSION, FileMetadata, Loss};
+use serde_json::{Value, json};
+
+use crate::plot;
+use crate::terminal::{escape, size, table};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// A Floe file
+    file: OsString,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+    /// Draw a float column, and for NeaTS its fragments and their error bands
+    #[arg(long, value_name = "OUT.svg", requires = "column")]
+    plot: Option<PathBuf>,
+    /// The column to draw
+    #[arg(long, value_name = "COL", requires = "plot")]
+    column: Option<String>,
+    /// The rows to draw, from A up to but not including B; either may be left out
+    #[arg(long, value_name = "A..B", requires = "plot", value_parser = rows)]
+    rows: Option<Range<u64>>,
+}
+
+fn rows(text: &str) -> Result<Range<u64>, &'static str> {
+    let bound = |text: &str, default| if text.is_empty() { Some(default) } else { text.parse().ok() };
+    let rows = text.split_once("..").and_then(|(start, end)| Some(bound(start, 0)?..bound(end, u64::MAX)?));
+    rows.filter(|rows| !rows.is_empty()).ok_or("expected A..B, with A less than B")
+}
+
+/// One column, over all row groups.
+struct Column<'a> {
+    field: &'a Field,
+    codecs: BTreeSet<&'static str>,
+    nulls: u64,
+    /// Values, zones and checksums; not the index.
+    bytes: u64,
+    /// Per value that is not null.
+    bits_per_value: Option<f64>,
+    index: Option<&'static str>,
+    index_bytes: u64,
+    loss: Option<Loss>,
+}
+
+impl<'a> Column<'a> {
+    fn new(file: &'a FileMetadata, column: usize) -> Self {
+        let chunks = || file.row_groups().iter().map(|group| &group.chunks()[column]);
+        let len = |range: Range<u64>| range.end - range.start;
+        let (nulls, bytes) =
+            (chunks().map(|c| c.null_count() as u64).sum(), chunks().map(|c| len(c.byte_range())).sum());
+        let values = file.num_rows() - nulls;
+        Self {
+            field: file.schema().field(column),
+            codecs: chunks().map(|chunk| chunk.codec().name()).collect(),
+            nulls,
+            bytes,
+            bits_per_value: (values > 0).then(|| 8.0 * bytes as f64 / values as f64),
+            index: chunks().find_map(|chunk| chunk.index()).map(|form| form.name()),
+            index_bytes: chunks().map(|chunk| len(chunk.index_byte_range())).sum(),
+            loss: file.loss(column),
+        }
+    }
+
+    fn json(&self) -> Value {
+        json!({
+            "name": self.field.name(),
+            "type": self.field.data_type().to_string(),
+            "nullable": self.field.is_nullable(),
+            "metadata": self.field.metadata(),
+            "nulls": self.nulls,
+            "codecs": self.codecs,
+            "bytes": self.bytes,
+            "bits_per_value": self.bits_per_value,
+            "index": self.index,
+            "index_bytes": self.index_bytes,
+            "max_error": if let Some(Loss::MaxError(bound)) = self.loss { Some(bound) } else { None },
+            "decimals": if let Some(Loss::Decimals(places)) = self.loss { Some(places) } else { None },
+        })
+    }
+
+    fn cells(&self) -> Vec<String> {
+        vec![
+            self.field.name().clone(),
+            self.field.data_type().to_string(),
+            self.codecs.iter().copied().collect::<Vec<_>>().join(","),
+            self.nulls.to_string(),
+            self.bytes.to_string(),
+            self.bits_per_value.map_or("-".into(), |bits| format!("{bits:.2}")),
+            self.index.map_or("-".into(), |form| format!("{} ({form})", self.index_bytes)),
+            match self.loss {
+                Some(Loss::MaxError(bound)) => format!("max error {bound:?}"),
+                Some(Loss::Decimals(places)) => format!("rounded to {places} decimals"),
+                _ => "none".into(),
+            },
+        ]
+    }
+}
+
+pub fn run(args: &Args) -> Result<()> {
+    let file = floe::convert::open(&args.file)?;
+    if let (Some(path), Some(column)) = (&args.plot, &args.column) {
+        return plot::column(&file, column, args.rows.clone().unwrap_or(0..u64::MAX), path);
+    }
+    let metadata = file.metadata();
+    let columns: Vec<Column<'_>> =
+        (0..file.schema().fields().len()).map(|column| Column::new(metadata, column)).collect();
+    let sorted_by: Vec<&str> =
+        metadata.sort_key().iter().map(|&column| columns[column].field.name().as_str()).collect();
+    let (rows, groups) = (metadata.num_rows(), metadata.row_groups().len());
+    let mut out = io::stdout().lock();
+    if args.json {
+        let description = json!({
+            "format_version": FORMAT_VERSION,
+            "bytes": metadata.size(),
+            "rows": rows,
+            "row_groups": groups,
+            "sorted_by": sorted_by,
+            "metadata": file.schema().metadata(),
+            "columns": columns.iter().map(Column::json).collect::<Vec<_>>(),
+        });
+        return Ok(writeln!(out, "{description:#}")?);
+    }
+    let name = escape(&args.file.to_string_lossy());
+    writeln!(
+        out,
+        "{name}: {rows} rows in {groups} row groups, {}, format version {FORMAT_VERSION}",
+        size(metadata.size())
+    )?;
+    if !sorted_by.is_empty() {
+        writeln!(out, "sorted by {}", escape(&sorted_by.join(", ")))?;
+    }
+    writeln!(out)?;
+    let header = ["column", "type", "codecs", "nulls", "bytes", "bits/value", "index bytes", "loss"];
+    Ok(table(&mut out, 3, &header, &columns.iter().map(Column::cells).collect::<Vec<_>>())?)
+}

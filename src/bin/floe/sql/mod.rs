@@ -1,0 +1,91 @@
+//! `floe sql`
+
+mod print;
+mod prompt;
+
+use std::io::{self, IsTerminal};
+use std::sync::Arc;
+use std::time::Instant;
+
+use datafusion::execution::cache::cache_manager::CacheManagerConfig;
+use datafusion::execution::runtime_env::RuntimeEnvBuilder;
+use datafusion::logical_expr::LogicalPlan;
+use datafusion::prelude::{SessionConfig, SessionContext};
+use datafusion::sql::parser::{DFParser, Statement};
+use floe::Result;
+use floe::convert::StoresFromEnv;
+use floe::sql::FloeSessionExt;
+use futures::TryStreamExt;
+use print::{Format, Printer};
+use serde_json::{Map, json};
+use tokio::runtime::Runtime;
+
+use crate::terminal::say;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Statements, with semicolons between; else they are read from standard input, or at a prompt. Name a file as in
+    /// FROM 'x.floe'
+    #[arg(allow_hyphen_values = true)]
+    statements: Option<String>,
+    /// How to print results; arrow is an IPC stream
+    #[arg(long, default_value = "table")]
+    format: Format,
+    /// After each statement, print its time and the work of its Floe scans as a JSON line on standard error
+    #[arg(long)]
+    stats: bool,
+}
+
+struct Session<'a> {
+    args: &'a Args,
+    runtime: Runtime,
+    context: SessionContext,
+}
+
+pub fn run(args: &Args) -> Result<()> {
+    let environment = RuntimeEnvBuilder::new()
+        .with_object_store_registry(Arc::new(StoresFromEnv::default()))
+        // A cached listing would hide the files that a folder gains while the prompt is open.
+        .with_cache_manager(CacheManagerConfig::default().with_list_files_cache_limit(0));
+    let config = SessionConfig::new().with_information_schema(true);
+    let context = SessionContext::new_with_config_rt(config, environment.build_arc()?);
+    context.enable_floe();
+    let session = Session { args, runtime: Runtime::new()?, context };
+    match &args.statements {
+        Some(statements) => session.run(statements),
+        None if io::stdin().is_terminal() => prompt::run(|statements| session.run(statements)),
+        None => session.run(&io::read_to_string(io::stdin())?),
+    }
+}
+
+impl Session<'_> {
+    fn run(&self, statements: &str) -> Result<()> {
+        let statements = DFParser::parse_sql(statements.trim_start_matches('\u{feff}'))?;
+        statements.into_iter().try_for_each(|statement| self.runtime.block_on(self.execute(statement)))
+    }
+
+    async fn execute(&self, statement: Statement) -> Result<()> {
+        let (before, start) = (self.context.floe_metrics(), Instant::now());
+        let plan = self.context.state().statement_to_plan(statement).await?;
+        let explains = matches!(plan, LogicalPlan::Explain(_) | LogicalPlan::Analyze(_));
+        let mut batches = self.context.execute_logical_plan(plan).await?.execute_stream().await?;
+        // A statement such as CREATE has no columns, and prints nothing.
+        let schema = Some(batches.schema()).filter(|schema| !schema.fields().is_empty());
+        let mut printer = schema.map(|schema| Printer::new(self.args.format, schema, explains)).transpose()?;
+        while let Some(batch) = batches.try_next().await? {
+            printer.iter_mut().try_for_each(|printer| printer.write(&batch))?;
+        }
+        let elapsed = start.elapsed();
+        drop(batches);
+        printer.map(Printer::finish).transpose()?;
+
+        if self.args.stats {
+            let counts = self.context.floe_metrics().iter().zip(before.iter());
+            let mut stats: Map<_, _> =
+                counts.map(|((name, after), (_, before))| (name.to_owned(), json!(after - before))).collect();
+            stats.insert("elapsed_ms".into(), json!(elapsed.as_micros() as f64 / 1e3));
+            say(json!(stats));
+        }
+        Ok(())
+    }
+}

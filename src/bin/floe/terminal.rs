@@ -1,0 +1,62 @@
+//! Text for people. Whatever comes from a file is escaped, so that it cannot drive the terminal.
+
+use std::fmt::Display;
+use std::io::{self, Write};
+
+/// Environment variables whose values a server may quote in its reply.
+const SECRETS: [&str; 3] = ["AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN", "AWS_ACCESS_KEY_ID"];
+/// A value shorter than this is no real secret, and may be an ordinary word.
+const SHORTEST_SECRET: usize = 8;
+
+/// `text`, with control characters and those that reorder text written as escapes.
+pub fn escape(text: &str) -> String {
+    let mut escaped = String::with_capacity(text.len());
+    for c in text.chars() {
+        match c {
+            '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}' => escaped.extend(c.escape_unicode()),
+            _ if c.is_control() => escaped.extend(c.escape_default()),
+            _ => escaped.push(c),
+        }
+    }
+    escaped
+}
+
+/// As [`escape`], but lines stay lines.
+pub fn escape_lines(text: &str) -> String {
+    text.split('\n').map(escape).collect::<Vec<_>>().join("\n")
+}
+
+/// Writes one line to standard error. If that is closed, there is nobody to tell.
+pub fn say(message: impl Display) {
+    let mut message = message.to_string();
+    for secret in SECRETS.iter().filter_map(|name| std::env::var(name).ok()).filter(|s| s.len() >= SHORTEST_SECRET) {
+        message = message.replace(&secret, "[secret]");
+    }
+    drop(writeln!(io::stderr(), "{}", escape(&message.replace('\n', " "))));
+}
+
+/// A size in decimal units, to three digits or so.
+pub fn size(bytes: u64) -> String {
+    let units = [("TB", 1e12), ("GB", 1e9), ("MB", 1e6), ("kB", 1e3)];
+    match units.into_iter().map(|(unit, scale)| (unit, bytes as f64 / scale)).find(|(_, scaled)| *scaled >= 1.0) {
+        Some((unit, scaled)) => format!("{scaled:.*} {unit}", if scaled < 10.0 { 2 } else { 1 }),
+        None => format!("{bytes} B"),
+    }
+}
+
+/// Writes rows under `header`, in columns. The first `left` are aligned left, and the others right.
+pub fn table(out: &mut impl Write, left: usize, header: &[&str], rows: &[Vec<String>]) -> io::Result<()> {
+    let header = header.iter().map(|name| (*name).to_owned()).collect();
+    let rows: Vec<Vec<String>> =
+        std::iter::once(&header).chain(rows).map(|row| row.iter().map(|c| escape(c)).collect()).collect();
+    let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
+    let widths: Vec<usize> = (0..header.len()).map(width).collect();
+    for row in &rows {
+        let pad = |(column, (cell, &width)): (usize, (&String, &usize))| {
+            let padding = " ".repeat(width - cell.chars().count());
+            if column < left { format!("{cell}{padding}") } else { format!("{padding}{cell}") }
+        };
+        writeln!(out, "{}", row.iter().zip(&widths).enumerate().map(pad).collect::<Vec<_>>().join("  ").trim_end())?;
+    }
+    Ok(())
+}

@@ -1,0 +1,191 @@
+//! One conversion, from its inputs to its output.
+
+use std::ffi::{OsStr, OsString};
+use std::ops::ControlFlow;
+use std::path::{Path, PathBuf};
+use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
+use std::time::Duration;
+
+use arrow::datatypes::{Schema, SchemaRef};
+
+use super::csv::CsvOptions;
+use super::format::Format;
+use super::input::{self, Entry, Table};
+use super::location::Location;
+use super::output::{self, Existing, Staged, Writer};
+use super::sort::sort;
+use crate::error::{At, Error, Result, contain};
+use crate::file::WriterOptions;
+use crate::sql::format::split_list;
+
+/// Batches that the reading thread may be ahead by.
+const QUEUE: usize = 8;
+/// The longest that the caller waits to hear of progress.
+const TICK: Duration = Duration::from_millis(100);
+
+/// A conversion of files into one. It streams, so its memory does not grow with the rows.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Conversion {
+    inputs: Vec<OsString>,
+    output: OsString,
+    options: WriterOptions,
+    csv: CsvOptions,
+    sort_by: Vec<String>,
+    existing: Existing,
+}
+
+/// How far a conversion is.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct Progress {
+    /// The rows written.
+    pub rows: u64,
+    /// The rows to write, once that is known.
+    pub total_rows: Option<u64>,
+}
+
+/// What a conversion did.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Report {
+    /// The rows converted.
+    pub rows: u64,
+    /// The bytes in all the inputs.
+    pub input_bytes: u64,
+    /// The bytes in the output; zero for standard output.
+    pub output_bytes: u64,
+    /// What was guessed about the inputs, and how to say otherwise.
+    pub notes: Vec<String>,
+}
+
+/// What the reading thread tells before its first batch.
+struct Opened {
+    schema: SchemaRef,
+    rows: Option<u64>,
+    sorted_by: Vec<String>,
+    report: Report,
+}
+
+impl Conversion {
+    /// Converts `inputs`, which are files or folders, into the file `output`.
+    pub fn new(inputs: impl IntoIterator<Item = impl AsRef<OsStr>>, output: impl AsRef<OsStr>) -> Self {
+        Self {
+            inputs: inputs.into_iter().map(|input| input.as_ref().into()).collect(),
+            output: output.as_ref().into(),
+            options: WriterOptions::new(),
+            csv: CsvOptions::new(),
+            sort_by: Vec::new(),
+            existing: Existing::Keep,
+        }
+    }
+
+    /// How to write a Floe file. Other outputs take no options.
+    pub fn with_options(self, options: WriterOptions) -> Self {
+        Self { options, ..self }
+    }
+
+    /// How to read CSV and TSV.
+    pub fn with_csv(self, csv: CsvOptions) -> Self {
+        Self { csv, ..self }
+    }
+
+    /// Sorts by these columns, ascending, nulls last, keeping the order of equal rows. An item that is no column's name
+    /// is read as a list of names with commas between. Large inputs spill to the system's temporary folder.
+    pub fn with_sort_by(self, columns: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self { sort_by: columns.into_iter().map(Into::into).collect(), ..self }
+    }
+
+    /// What to do if the output exists.
+    pub fn with_existing(self, existing: Existing) -> Self {
+        Self { existing, ..self }
+    }
+
+    /// Converts. After an error, the output is as it was before.
+    pub fn run(self) -> Result<Report> {
+        self.run_with(|_| ControlFlow::Continue(()))
+    }
+
+    /// Converts, and tells `watch` of progress several times a second. If it breaks, the result is
+    /// [`Error::Interrupted`].
+    pub fn run_with(self, mut watch: impl FnMut(Progress) -> ControlFlow<()>) -> Result<Report> {
+        let output = Location::parse(&self.output)?;
+        let format = output.format().at(&output)?;
+        if format != Format::Floe && self.options != WriterOptions::new() {
+            return Err(Error::InvalidArgument("codecs, indexes and lossy options are for .floe output".into()))
+                .at(&output);
+        }
+        let entries =
+            input::list(&self.inputs.iter().map(|input| Location::parse(input)).collect::<Result<Vec<_>>>()?)?;
+        output::check(&output, entries.iter().map(|entry| &entry.location), self.existing)?;
+        let staged = Staged::create(&output).at(&output)?;
+        let spills = (!self.sort_by.is_empty()).then(tempfile::tempdir).transpose().at("the temporary folder")?;
+
+        // Input is read on a thread of its own, so that this one can stop even while that waits on a pipe.
+        let ((tell, told), (send, batches)) = (sync_channel(1), sync_channel(QUEUE));
+        let (plan, folder) = (self.clone(), spills.as_ref().map_or_else(PathBuf::new, |spills| spills.path().into()));
+        let reader =
+            std::thread::Builder::new().name("floe-read".into()).spawn(move || match plan.open(entries, &folder) {
+                Ok((opened, mut table)) => {
+                    drop(tell.send(Ok(opened)).map(|()| table.try_for_each(|batch| send.send(batch))))
+                }
+                Err(error) => drop(tell.send(Err(error))),
+            })?;
+        let crashed = || std::io::Error::other("the reader panicked, which is a bug in Floe");
+
+        let opened = receive(&told, Progress::default(), &mut watch)?.ok_or_else(crashed)?;
+        let Opened { schema, rows: total_rows, sorted_by, mut report } = opened;
+        let options = if sorted_by.is_empty() { self.options } else { self.options.with_expected_order(sorted_by) };
+        options.check(&schema)?;
+        let mut writer = contain(|| Writer::new(format, staged.writer()?, schema, options)).at(&output)?;
+        while let Some(batch) = receive(&batches, Progress { rows: report.rows, total_rows }, &mut watch)? {
+            contain(|| writer.write(&batch)).at(&output)?;
+            report.rows += batch.num_rows() as u64;
+        }
+        reader.join().map_err(|_| crashed())?;
+        writer.finish().at(&output)?;
+        if watch(Progress { rows: report.rows, total_rows }).is_break() {
+            return Err(Error::Interrupted);
+        }
+        report.output_bytes = staged.commit(self.existing).at(&output)?;
+        Ok(report)
+    }
+
+    fn open(&self, entries: Vec<Entry>, spills: &Path) -> Result<(Opened, input::Batches)> {
+        let Table { schema, rows, bytes, notes, mut batches } = input::open(entries, &self.csv)?;
+        let columns = self.sort_columns(&schema)?;
+        if !columns.is_empty() {
+            batches = sort(&schema, batches, &columns, spills)?;
+        }
+        let sorted_by = columns.iter().map(|&column| schema.field(column).name().clone()).collect();
+        Ok((
+            Opened { schema, rows, sorted_by, report: Report { input_bytes: bytes, notes, ..Report::default() } },
+            batches,
+        ))
+    }
+
+    fn sort_columns(&self, schema: &Schema) -> Result<Vec<usize>> {
+        let names = |item: &String| if schema.index_of(item).is_ok() { vec![item.clone()] } else { split_list(item) };
+        self.sort_by
+            .iter()
+            .flat_map(names)
+            .map(|name| schema.index_of(&name).map_err(|_| Error::NoSuchColumn(name)))
+            .collect()
+    }
+}
+
+/// The next message, or `None` when the sender is gone.
+fn receive<T>(
+    receiver: &Receiver<Result<T>>,
+    progress: Progress,
+    watch: &mut impl FnMut(Progress) -> ControlFlow<()>,
+) -> Result<Option<T>> {
+    while watch(progress).is_continue() {
+        match receiver.recv_timeout(TICK) {
+            Ok(message) => return message.map(Some),
+            Err(RecvTimeoutError::Disconnected) => return Ok(None),
+            Err(RecvTimeoutError::Timeout) => {}
+        }
+    }
+    Err(Error::Interrupted)
+}

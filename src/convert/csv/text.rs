@@ -1,0 +1,132 @@
+//! Bytes to UTF-8: gzip, byte-order marks, UTF-16 and legacy code pages.
+
+use std::fs::File;
+use std::io::{BufRead, BufReader, Read, Seek};
+
+use chardetng::EncodingDetector;
+use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs_io::DecodeReaderBytesBuilder;
+use flate2::bufread::MultiGzDecoder;
+
+use super::options::CsvOptions;
+use crate::error::{Error, Result};
+
+const GZIP_MAGIC: &[u8] = &[0x1f, 0x8b];
+const BUFFER: usize = 64 << 10;
+/// With fewer bytes than this outside ASCII, statistics say little, and the commonest code page is the best guess.
+const ENOUGH_TO_GUESS: usize = 16;
+
+pub(super) type Text = Box<dyn BufRead + Send>;
+
+/// The file's bytes from its start, unzipped.
+fn bytes(file: &File) -> Result<Text> {
+    let mut file = file.try_clone()?;
+    file.rewind()?;
+    let mut reader = BufReader::with_capacity(BUFFER, file);
+    if reader.fill_buf()?.starts_with(GZIP_MAGIC) {
+        return Ok(Box::new(BufReader::with_capacity(BUFFER, MultiGzDecoder::new(reader))));
+    }
+    Ok(Box::new(reader))
+}
+
+/// The file from its start, as UTF-8 without a byte-order mark.
+pub(super) fn decode(file: &File, encoding: &'static Encoding) -> Result<Text> {
+    let decoder = DecodeReaderBytesBuilder::new().encoding(Some(encoding)).strip_bom(true).build(bytes(file)?);
+    Ok(Box::new(BufReader::with_capacity(BUFFER, decoder)))
+}
+
+/// An encoding in which the whole file is valid.
+pub(super) fn encoding(file: &File, options: &CsvOptions, notes: &mut Vec<String>) -> Result<&'static Encoding> {
+    let mut start = Vec::new();
+    bytes(file)?.take(1024).read_to_end(&mut start)?;
+    let named = options.encoding.as_ref().map(|label| {
+        Encoding::for_label_no_replacement(label.as_bytes())
+            .ok_or_else(|| Error::InvalidArgument(format!("unknown encoding {label:?}")))
+    });
+    let declared =
+        Encoding::for_bom(&start).map(|(encoding, _)| encoding).or(named.transpose()?).or(unmarked_utf16(&start));
+    let encoding = match (declared, first_fault(file, declared.unwrap_or(UTF_8))?) {
+        (_, None) => return Ok(declared.unwrap_or(UTF_8)),
+        (None, Some(Fault::Malformed { after_valid_text: false, .. })) => guess(file)?,
+        (_, Some(fault)) => return Err(fault.explain(declared.unwrap_or(UTF_8))),
+    };
+    if let Some(fault) = first_fault(file, encoding)? {
+        return Err(fault.explain(encoding));
+    }
+    notes.push(format!("it is not UTF-8, and was read as {}; --encoding names another code page", encoding.name()));
+    Ok(encoding)
+}
+
+/// ASCII in UTF-16 has a zero in every other byte.
+fn unmarked_utf16(start: &[u8]) -> Option<&'static Encoding> {
+    let zeros =
+        |offset: usize| start.iter().skip(offset).step_by(2).filter(|&&byte| byte == 0).count() * 4 > start.len();
+    match (zeros(0), zeros(1)) {
+        (false, true) => Some(UTF_16LE),
+        (true, false) => Some(UTF_16BE),
+        _ => None,
+    }
+}
+
+enum Fault {
+    /// `after_valid_text`: so much outside ASCII was valid before it that the file is damaged, not differently encoded.
+    Malformed {
+        line: u64,
+        after_valid_text: bool,
+    },
+    Nul {
+        line: u64,
+    },
+}
+
+impl Fault {
+    fn explain(self, encoding: &'static Encoding) -> Error {
+        Error::InvalidInput(match self {
+            Self::Malformed { line, .. } => {
+                format!("line {line} is not valid {}; --encoding names the encoding", encoding.name())
+            }
+            Self::Nul { line } => {
+                format!("line {line} has a zero byte, so this is not text in an encoding that Floe reads")
+            }
+        })
+    }
+}
+
+fn first_fault(file: &File, encoding: &'static Encoding) -> Result<Option<Fault>> {
+    let (mut source, mut decoder) = (bytes(file)?, encoding.new_decoder_with_bom_removal());
+    let (mut out, mut line, mut beyond_ascii) = (vec![0; 4 * BUFFER], 1, 0);
+    loop {
+        let input = source.fill_buf()?;
+        let last = input.is_empty();
+        let (result, read, written) = decoder.decode_to_utf8_without_replacement(input, &mut out, last);
+        source.consume(read);
+        let nul = out[..written].iter().position(|&byte| byte == 0);
+        let text = &out[..nul.unwrap_or(written)];
+        line += text.iter().filter(|&&byte| byte == b'\n').count() as u64;
+        beyond_ascii += text.iter().filter(|byte| !byte.is_ascii()).count();
+        match result {
+            _ if nul.is_some() => return Ok(Some(Fault::Nul { line })),
+            DecoderResult::Malformed(..) => {
+                return Ok(Some(Fault::Malformed { line, after_valid_text: beyond_ascii >= ENOUGH_TO_GUESS }));
+            }
+            DecoderResult::InputEmpty if last => return Ok(None),
+            _ => {}
+        }
+    }
+}
+
+fn guess(file: &File) -> Result<&'static Encoding> {
+    const PLENTY: usize = 1 << 16;
+    let (mut source, mut detector, mut beyond_ascii) = (bytes(file)?, EncodingDetector::new(), 0);
+    while let input @ [_, ..] = source.fill_buf()?
+        && beyond_ascii < PLENTY
+    {
+        let len = input.len();
+        if !input.is_ascii() {
+            beyond_ascii += input.iter().filter(|byte| !byte.is_ascii()).count();
+            detector.feed(input, false);
+        }
+        source.consume(len);
+    }
+    Ok(if beyond_ascii < ENOUGH_TO_GUESS { WINDOWS_1252 } else { detector.guess(None, false) })
+}

@@ -1,0 +1,132 @@
+//! Reads any number of files, of any formats, as one table.
+
+mod ipc;
+mod list;
+mod parquet;
+
+use std::fs::File;
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions, StringArray, new_null_array};
+use arrow::compute::cast_with_options;
+use arrow::datatypes::{DataType, Field, FieldRef, Schema, SchemaRef};
+pub(super) use list::{Entry, list};
+
+use super::csv::{self, CsvOptions};
+use super::format::Format;
+use super::location::Location;
+use crate::array::STRICT;
+use crate::error::{At, Error, Result, contain};
+use crate::file::FloeFile;
+use crate::sql::schema;
+
+pub(super) type Batches = Box<dyn Iterator<Item = Result<RecordBatch>> + Send>;
+
+/// What a first look at a file tells.
+pub(super) struct Survey {
+    pub schema: SchemaRef,
+    pub rows: Option<u64>,
+    /// Guesses that the user should hear of.
+    pub notes: Vec<String>,
+    pub read: Box<dyn FnOnce(File) -> Result<Batches> + Send>,
+}
+
+pub(super) struct Table {
+    pub schema: SchemaRef,
+    pub rows: Option<u64>,
+    pub bytes: u64,
+    pub notes: Vec<String>,
+    pub batches: Batches,
+}
+
+/// Rows in a batch: fewer in a wide table, so that a batch stays small.
+pub(super) fn batch_rows(columns: usize) -> usize {
+    ((1 << 20) / columns.max(1)).clamp(16, 8192)
+}
+
+pub(super) fn open(entries: Vec<Entry>, csv: &CsvOptions) -> Result<Table> {
+    let (mut rows, mut bytes, mut notes) = (Some(0u64), 0, Vec::new());
+    let (mut schemas, mut readers) = (Vec::new(), Vec::new());
+    for Entry { location, partition } in entries {
+        let file = location.file().at(&location)?;
+        bytes += file.metadata().at(&location)?.len();
+        let survey = contain(|| survey(&location, &file, csv)).at(&location)?;
+        rows = rows.zip(survey.rows).map(|(before, more)| before.saturating_add(more));
+        notes.extend(survey.notes.iter().map(|note| format!("{location}: {note}")));
+        schemas.push((location.to_string(), with_partition(&survey.schema, &partition)));
+        // A folder may hold more files than can be open at once.
+        let copy = (!matches!(&location, Location::Path(path) if path.is_file())).then_some(file);
+        readers.push((location, partition, copy, survey.read));
+    }
+
+    let schema = schema::merge(&schemas)?;
+    let target = schema.clone();
+    let batches = readers.into_iter().flat_map(move |(location, partition, copy, read)| {
+        let opened = copy.map_or_else(|| location.file(), Ok).and_then(|file| contain(|| read(file)));
+        let mut batches = opened.unwrap_or_else(|error| Box::new(std::iter::once(Err(error))));
+        let target = target.clone();
+        let mut next =
+            move || batches.next().transpose()?.map(|batch| conform(&batch, &partition, &target)).transpose();
+        std::iter::from_fn(move || contain(&mut next).at(&location).transpose())
+    });
+    Ok(Table { schema, rows, bytes, notes, batches: Box::new(until_error(batches)) })
+}
+
+fn until_error<T>(items: impl Iterator<Item = Result<T>>) -> impl Iterator<Item = Result<T>> {
+    let mut items = Some(items);
+    std::iter::from_fn(move || items.as_mut()?.next().inspect(|item| drop(items.take_if(|_| item.is_err()))))
+}
+
+fn survey(location: &Location, file: &File, csv: &CsvOptions) -> Result<Survey> {
+    let format = location.format()?;
+    if file.metadata()?.len() == 0 {
+        return Err(Error::Empty);
+    }
+    match format {
+        Format::Parquet => parquet::survey(file),
+        Format::ArrowFile | Format::ArrowStream => ipc::survey(file),
+        Format::Text { delimiter, .. } => csv::survey(file, delimiter, csv),
+        Format::Floe => {
+            let floe = FloeFile::try_new(file.try_clone()?)?;
+            let read = |file: File| -> Result<Batches> {
+                let floe = FloeFile::try_new(file)?;
+                let reader = floe.reader().with_batch_size(batch_rows(floe.schema().fields().len())).build()?;
+                Ok(Box::new(reader.map(|batch| Ok(batch?))))
+            };
+            let (schema, rows) = (floe.schema().clone(), Some(floe.metadata().num_rows()));
+            Ok(Survey { schema, rows, notes: Vec::new(), read: Box::new(read) })
+        }
+    }
+}
+
+/// `schema`, with a column for each value that only the file's folders hold.
+fn with_partition(schema: &SchemaRef, partition: &[(String, Option<String>)]) -> SchemaRef {
+    let missing = partition.iter().filter(|(name, _)| schema.index_of(name).is_err());
+    let added = missing.map(|(name, _)| Arc::new(Field::new(name, DataType::Utf8, true)));
+    Arc::new(Schema::new_with_metadata(
+        schema.fields().iter().cloned().chain(added).collect::<Vec<_>>(),
+        schema.metadata().clone(),
+    ))
+}
+
+/// `batch`, with the columns and types of `schema`.
+fn conform(batch: &RecordBatch, partition: &[(String, Option<String>)], schema: &SchemaRef) -> Result<RecordBatch> {
+    let rows = batch.num_rows();
+    let column = |(number, field): (usize, &FieldRef)| -> Result<ArrayRef> {
+        let in_place = batch.schema_ref().fields().get(number).is_some_and(|own| own.name() == field.name());
+        let own = if in_place { Some(batch.column(number)) } else { batch.column_by_name(field.name()) };
+        let array = match (own, partition.iter().find(|(name, _)| name == field.name())) {
+            (Some(array), _) if array.data_type() == field.data_type() => return Ok(array.clone()),
+            (Some(array), _) => array.clone(),
+            (None, Some((_, value))) => Arc::new(std::iter::repeat_n(value.as_deref(), rows).collect::<StringArray>()),
+            (None, None) => new_null_array(field.data_type(), rows),
+        };
+        Ok(cast_with_options(&array, field.data_type(), &STRICT)?)
+    };
+    let columns = schema.fields().iter().enumerate().map(column).collect::<Result<_>>()?;
+    Ok(RecordBatch::try_new_with_options(
+        schema.clone(),
+        columns,
+        &RecordBatchOptions::new().with_row_count(Some(rows)),
+    )?)
+}

@@ -1,0 +1,67 @@
+//! Parquet, CSV, Arrow IPC and Floe files, each to any other.
+//!
+//! ```no_run
+//! use floe::convert::Conversion;
+//!
+//! let report = Conversion::new(["weather.parquet"], "weather.floe").with_sort_by(["origin", "time_hour"]).run()?;
+//! println!("{} bytes became {}", report.input_bytes, report.output_bytes);
+//! # Ok::<(), floe::Error>(())
+//! ```
+//!
+//! A *location* is a path, an `s3://` or `https://` URL, or `-` for standard input or output. A file's format comes
+//! from its extension. The calls here block, and may be made from any thread.
+
+mod conversion;
+mod csv;
+mod format;
+mod input;
+mod location;
+mod output;
+mod remote;
+mod sort;
+
+use std::ffi::OsStr;
+use std::io::BufWriter;
+
+use arrow::array::RecordBatchReader;
+use arrow::record_batch::RecordBatchIterator;
+pub use conversion::{Conversion, Progress, Report};
+pub use csv::{CsvOptions, CsvWriter, DateOrder, DecimalMark};
+use location::Location;
+pub use output::Existing;
+use output::Staged;
+pub use remote::StoresFromEnv;
+
+use crate::error::{At, Result};
+use crate::file::{FloeFile, Recovery};
+
+/// Opens the Floe file at a location. A remote one is read by range.
+pub fn open(location: impl AsRef<OsStr>) -> Result<FloeFile> {
+    match Location::parse(location.as_ref())? {
+        Location::Remote(remote) => FloeFile::named(&remote.to_string(), remote.source().at(&remote)?),
+        other => FloeFile::named(&other.to_string(), other.file().at(&other)?),
+    }
+}
+
+/// Reads files of any format, or folders of them, as one table.
+pub fn read(
+    locations: impl IntoIterator<Item = impl AsRef<OsStr>>,
+    csv: &CsvOptions,
+) -> Result<Box<dyn RecordBatchReader + Send>> {
+    let locations =
+        locations.into_iter().map(|location| Location::parse(location.as_ref())).collect::<Result<Vec<_>>>()?;
+    let table = input::open(input::list(&locations)?, csv)?;
+    Ok(Box::new(RecordBatchIterator::new(table.batches.map(|batch| Ok(batch?)), table.schema)))
+}
+
+/// Saves what is intact in the Floe file `damaged` as `output`, which appears only when it is complete. See
+/// [`file::recover`](crate::file::recover).
+pub fn recover(damaged: impl AsRef<OsStr>, output: impl AsRef<OsStr>, existing: Existing) -> Result<Recovery> {
+    let (damaged, output) = (Location::parse(damaged.as_ref())?, Location::parse(output.as_ref())?);
+    output::check(&output, [&damaged], existing)?;
+    let staged = Staged::create(&output).at(&output)?;
+    let source = damaged.file().at(&damaged)?;
+    let recovery = crate::file::recover(source, BufWriter::new(staged.writer().at(&output)?)).at(&damaged)?;
+    staged.commit(existing).at(&output)?;
+    Ok(recovery)
+}

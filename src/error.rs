@@ -1,0 +1,129 @@
+//! What can go wrong with arrays, files and conversions.
+
+use std::fmt::Display;
+
+use arrow::error::ArrowError;
+
+use crate::codec;
+
+/// The result of most calls in this crate.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// A failure. Its message is one line that names the cause.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The file has no bytes.
+    #[error("the file is empty")]
+    Empty,
+    /// The file does not start as a Floe file does.
+    #[error("not a Floe file")]
+    NotFloe,
+    /// The file starts as a Floe file, and does not end as one.
+    #[error("the file is truncated or its end is damaged; `floe recover` saves the row groups that are intact")]
+    Truncated,
+    /// The file has a format version that this release does not read.
+    #[error("format version {0} is unknown to this release of Floe; a newer one may read it")]
+    UnknownVersion(u16),
+    /// Stored bytes do not match their checksum.
+    #[error("damaged: the checksum does not match")]
+    Checksum,
+    /// Something is larger than the format allows.
+    #[error("{what} is {actual}, and the limit is {limit}")]
+    Limit {
+        /// What was measured.
+        what: &'static str,
+        /// How large it is, or claims to be.
+        actual: u64,
+        /// How large it may be.
+        limit: u64,
+    },
+    /// A column was named that the table lacks.
+    #[error("there is no column {0:?}")]
+    NoSuchColumn(String),
+    /// An argument or option cannot be used.
+    #[error("{0}")]
+    InvalidArgument(String),
+    /// Input in another format cannot be converted.
+    #[error("{0}")]
+    InvalidInput(String),
+    /// The caller asked for the work to stop.
+    #[error("interrupted")]
+    Interrupted,
+    /// A codec failed.
+    #[error(transparent)]
+    Codec(#[from] codec::Error),
+    /// Reading or writing failed.
+    #[error(transparent)]
+    Io(#[from] std::io::Error),
+    /// Arrow, Parquet, DataFusion or an object store failed.
+    #[error(transparent)]
+    External(Box<dyn std::error::Error + Send + Sync>),
+    /// Another error, and where it happened: a file, a row group, a column or a page.
+    #[error("{place}: {cause}")]
+    At {
+        /// Where it happened.
+        place: String,
+        /// What happened there.
+        cause: Box<Error>,
+    },
+}
+
+impl Error {
+    /// What happened, without the places that it happened in.
+    pub fn root(&self) -> &Self {
+        match self {
+            Self::At { cause, .. } => cause.root(),
+            root => root,
+        }
+    }
+
+    pub(crate) fn corrupt(fault: &'static str) -> Self {
+        codec::Error::Corrupt(fault).into()
+    }
+
+    pub(crate) fn at(self, place: impl Display) -> Self {
+        Self::At { place: place.to_string(), cause: Box::new(self) }
+    }
+}
+
+impl From<ArrowError> for Error {
+    fn from(error: ArrowError) -> Self {
+        match error {
+            ArrowError::IoError(_, cause) => Self::Io(cause),
+            ArrowError::ExternalError(cause) => cause.downcast().map_or_else(Self::External, |ours| *ours),
+            other => Self::External(other.into()),
+        }
+    }
+}
+
+impl From<Error> for ArrowError {
+    fn from(error: Error) -> Self {
+        Self::ExternalError(error.into())
+    }
+}
+
+/// Adds the place to an error.
+pub(crate) trait At<T> {
+    fn at(self, place: impl Display) -> Result<T>;
+}
+
+impl<T, E: Into<Error>> At<T> for Result<T, E> {
+    #[inline]
+    fn at(self, place: impl Display) -> Result<T> {
+        self.map_err(|error| error.into().at(place))
+    }
+}
+
+/// Fails with [`Error::Limit`] if `actual` is over `limit`.
+pub(crate) fn within(what: &'static str, actual: u64, limit: usize) -> Result<usize> {
+    usize::try_from(actual).ok().filter(|&n| n <= limit).ok_or(Error::Limit { what, actual, limit: limit as u64 })
+}
+
+/// Runs a decoder from another crate that is known to panic on some malformed input.
+pub(crate) fn contain<T>(decode: impl FnOnce() -> Result<T>) -> Result<T> {
+    std::panic::catch_unwind(std::panic::AssertUnwindSafe(decode)).unwrap_or_else(|panic| {
+        let reason = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
+        Err(Error::InvalidInput(format!("invalid data: {}", reason.unwrap_or("its decoder gave up"))))
+    })
+}

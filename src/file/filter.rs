@@ -1,0 +1,104 @@
+//! Conditions on rows, for the library's reader.
+
+use arrow::array::{ArrayRef, Datum};
+use arrow::compute::cast;
+use arrow::datatypes::{DataType, Schema};
+
+use super::predicate::Predicate;
+use super::table::column_name;
+use crate::array::key::{Comparison, Key, KeySet};
+use crate::array::layout::{Layout, value_type};
+use crate::error::{At, Error, Result};
+
+/// A condition on rows, judged on statistics, indexes and encoded data before anything is decoded.
+///
+/// It compares as DataFusion does: no comparison holds of a null, the two zeros are equal, and a NaN is greater than
+/// every number, or less if its sign is set. Columns that are kept whole, such as lists, cannot be tested.
+#[derive(Clone, Debug)]
+pub struct Filter(Node);
+
+#[derive(Clone, Debug)]
+enum Node {
+    Compare { column: String, comparison: Comparison, value: ArrayRef },
+    Nullness { column: String, null: bool },
+    All(Vec<Filter>),
+    Any(Vec<Filter>),
+}
+
+impl Filter {
+    /// Compares `column` with `value`, a scalar that the column's type can hold exactly.
+    pub fn compare(column: impl Into<String>, comparison: Comparison, value: &dyn Datum) -> Self {
+        let (value, _) = value.get();
+        Self(Node::Compare { column: column.into(), comparison, value: value.slice(0, value.len()) })
+    }
+
+    /// `low <= column <= high`.
+    pub fn between(column: &str, low: &dyn Datum, high: &dyn Datum) -> Self {
+        Self::compare(column, Comparison::GtEq, low).and(Self::compare(column, Comparison::LtEq, high))
+    }
+
+    /// `column` is null.
+    pub fn is_null(column: impl Into<String>) -> Self {
+        Self(Node::Nullness { column: column.into(), null: true })
+    }
+
+    /// `column` is not null.
+    pub fn is_not_null(column: impl Into<String>) -> Self {
+        Self(Node::Nullness { column: column.into(), null: false })
+    }
+
+    /// Both hold.
+    pub fn and(self, other: Self) -> Self {
+        let mut parts = if let Node::All(parts) = self.0 { parts } else { vec![self] };
+        parts.push(other);
+        Self(Node::All(parts))
+    }
+
+    /// Either holds.
+    pub fn or(self, other: Self) -> Self {
+        let mut parts = if let Node::Any(parts) = self.0 { parts } else { vec![self] };
+        parts.push(other);
+        Self(Node::Any(parts))
+    }
+
+    pub(super) fn bind(&self, schema: &Schema) -> Result<Predicate> {
+        let bind_each = |parts: &[Self]| parts.iter().map(|part| part.bind(schema)).collect::<Result<Vec<_>>>();
+        let find = |name: &str| match schema.column_with_name(name) {
+            Some((_, field)) if Layout::of(field) == Layout::Whole => {
+                Err(Error::InvalidArgument(format!("a filter cannot test {}", field.data_type())))
+                    .at(column_name(field))
+            }
+            found => found.ok_or_else(|| Error::NoSuchColumn(name.to_owned())),
+        };
+        Ok(match &self.0 {
+            Node::All(parts) => Predicate::all(bind_each(parts)?),
+            Node::Any(parts) => Predicate::any(bind_each(parts)?),
+            Node::Nullness { column, null } => Predicate::nullness(find(column)?.0, *null),
+            Node::Compare { column, comparison, value } => {
+                let (column, field) = find(column)?;
+                let key = exact_key(value, value_type(field.data_type())).at(column_name(field))?;
+                let keys = key.map(|key| KeySet::comparing(*comparison, key.sql_equals(field.data_type())));
+                Predicate::values(column, keys.unwrap_or_default())
+            }
+        })
+    }
+}
+
+/// The key of `value` in a column of `data_type`; `None` for a null.
+fn exact_key(value: &ArrayRef, data_type: &DataType) -> Result<Option<Key>> {
+    if value.len() != 1 {
+        return Err(Error::InvalidArgument(format!("a filter compares with one value, not {}", value.len())));
+    }
+    // Floats of both widths have the same keys.
+    if [value.data_type(), data_type].iter().all(|data_type| Layout::of_type(data_type) == Layout::Float) {
+        return Ok(Key::at(value, 0));
+    }
+    let converted = cast(value, data_type)?;
+    if cast(&converted, value.data_type())?.as_ref() != value.as_ref() {
+        return Err(Error::InvalidArgument(format!(
+            "{data_type} cannot hold the filter's {} exactly",
+            value.data_type()
+        )));
+    }
+    Ok(Key::at(&converted, 0))
+}

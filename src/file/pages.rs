@@ -1,0 +1,153 @@
+//! Stored bytes under checksums. A descriptor holds a head's checksum and a head holds its pages', so no read can mix
+//! the bytes of two files.
+//!
+//! ```text
+//! head: a CRC-32 for each page │ the codec's or index's own head
+//! body: page │ page │ … │ last page, perhaps shorter
+//! ```
+
+use std::ops::Range;
+
+use bytes::Bytes;
+
+use super::limits::MAX_PART_BYTES;
+use crate::codec::body::{Body, Segment};
+use crate::codec::coder::{Parts, push_run};
+use crate::codec::wire::{Cursor, Put};
+use crate::error::{At, Error, Result, within};
+
+const PAGE: usize = 4096;
+const CHECKSUM: usize = 4;
+
+/// Fetches a range of the file.
+pub(super) type Fetch<'a> = &'a dyn Fn(Range<u64>) -> Result<Bytes>;
+
+fn checked_len(len: u64) -> Result<usize> {
+    within("the size of a part of a chunk, in bytes,", len, MAX_PART_BYTES)
+}
+
+/// Bytes that are read and checked whole.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Part {
+    pub offset: u64,
+    len: usize,
+    checksum: Checksum,
+}
+
+impl Part {
+    /// Appends `bytes` to `out`.
+    pub fn write(bytes: &[u8], out: &mut Vec<u8>) -> Result<Self> {
+        let part =
+            Self { offset: out.len() as u64, len: checked_len(bytes.len() as u64)?, checksum: checksum::of(bytes) };
+        out.extend_from_slice(bytes);
+        Ok(part)
+    }
+
+    pub fn read(self, fetch: Fetch<'_>) -> Result<Bytes> {
+        let bytes = fetch(self.offset..self.offset + self.len as u64)?;
+        checksum::check(&bytes, &self.checksum).map(|()| bytes)
+    }
+
+    pub fn encode(self, out: &mut Vec<u8>) {
+        out.put_len(self.len);
+        out.extend(self.checksum);
+    }
+
+    /// Parses the descriptor of the part at `offset`, and moves `offset` past the part.
+    pub fn decode(cursor: &mut Cursor, offset: &mut u64) -> Result<Self> {
+        let part = Self {
+            offset: *offset,
+            len: checked_len(cursor.varint()?)?,
+            checksum: Checksum::from_le_bytes(cursor.array()?),
+        };
+        *offset += part.len as u64;
+        Ok(part)
+    }
+}
+
+/// A head, and then a body that is read and checked by the page.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Paged {
+    pub head: Part,
+    pub body_len: usize,
+}
+
+impl Paged {
+    /// Appends `parts` to `out`.
+    pub fn write(parts: &Parts, out: &mut Vec<u8>) -> Result<Self> {
+        let mut head: Vec<u8> = parts.body.chunks(PAGE).flat_map(|page| crc32fast::hash(page).to_le_bytes()).collect();
+        head.extend_from_slice(&parts.head);
+        let paged = Self { head: Part::write(&head, out)?, body_len: checked_len(parts.body.len() as u64)? };
+        out.extend_from_slice(&parts.body);
+        Ok(paged)
+    }
+
+    pub fn bytes(self) -> Range<u64> {
+        self.head.offset..self.head.offset + (self.head.len + self.body_len) as u64
+    }
+
+    /// Reads the head: what finds and checks the pages, and the bytes that follow that.
+    pub fn open(self, fetch: Fetch<'_>) -> Result<(Pages, Bytes)> {
+        let mut cursor = Cursor::new(self.head.read(fetch)?);
+        let checksums = cursor.take(self.body_len.div_ceil(PAGE) * CHECKSUM)?;
+        let offset = self.head.offset + self.head.len as u64;
+        Ok((Pages { offset, len: self.body_len, checksums, loaded: Vec::new() }, cursor.rest()))
+    }
+
+    /// About how many bytes the head takes in memory.
+    pub fn memory(self) -> usize {
+        self.head.len
+    }
+
+    pub fn encode(self, out: &mut Vec<u8>) {
+        self.head.encode(out);
+        out.put_len(self.body_len);
+    }
+
+    /// As [`Part::decode`].
+    pub fn decode(cursor: &mut Cursor, offset: &mut u64) -> Result<Self> {
+        let paged = Self { head: Part::decode(cursor, offset)?, body_len: checked_len(cursor.varint()?)? };
+        *offset += paged.body_len as u64;
+        Ok(paged)
+    }
+}
+
+/// A body in a file, and the pages of it that were last loaded.
+#[derive(Clone)]
+pub(super) struct Pages {
+    offset: u64,
+    len: usize,
+    checksums: Bytes,
+    loaded: Vec<Segment>,
+}
+
+impl Pages {
+    /// A body that has `extents`. Unless it has them all already, it fetches and checks their pages and drops the rest.
+    pub fn load(&mut self, mut extents: Vec<Range<usize>>, fetch: Fetch<'_>) -> Result<Body<'_>> {
+        extents.iter_mut().for_each(|extent| extent.end = extent.end.min(self.len));
+        extents.retain(|extent| !extent.is_empty());
+        if extents.iter().any(|extent| Body::new(&self.loaded).get(extent.clone()).is_err()) {
+            extents.sort_unstable_by_key(|extent| extent.start);
+            let mut runs = Vec::new();
+            extents.iter().for_each(|extent| push_run(&mut runs, extent.start / PAGE..extent.end.div_ceil(PAGE)));
+            self.loaded = runs.into_iter().map(|pages| self.fetch(pages, fetch)).collect::<Result<_>>()?;
+        }
+        Ok(Body::new(&self.loaded))
+    }
+
+    pub fn load_all(&mut self, fetch: Fetch<'_>) -> Result<Body<'_>> {
+        self.load(std::iter::once(0..self.len).collect(), fetch)
+    }
+
+    fn fetch(&self, pages: Range<usize>, fetch: Fetch<'_>) -> Result<Segment> {
+        let (start, end) = (pages.start * PAGE, self.len.min(pages.end * PAGE));
+        let bytes = fetch(self.offset + start as u64..self.offset + end as u64)?;
+        for (page, number) in bytes.chunks(PAGE).zip(pages) {
+            if crc32fast::hash(page).to_le_bytes() != self.checksums[number * CHECKSUM..][..CHECKSUM] {
+                return Err(Error::Checksum)
+                    .at(format_args!("page {number} at byte {}", self.offset + (number * PAGE) as u64));
+            }
+        }
+        Ok(Segment { offset: start, bytes })
+    }
+}

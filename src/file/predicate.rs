@@ -1,0 +1,94 @@
+//! A filter, bound to a file's columns. It has no negation, so a row passes or does not: there is no unknown.
+
+use super::metadata::{ChunkMetadata, RowGroupMetadata};
+use crate::array::key::{KeySet, Overlap};
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Predicate {
+    Test(Test),
+    /// Every one holds. With none, every row passes.
+    All(Vec<Predicate>),
+    /// At least one holds. With none, no row passes.
+    Any(Vec<Predicate>),
+}
+
+/// A condition on one column, whose layout is not `Whole`.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Test {
+    pub column: usize,
+    /// The values that pass.
+    pub keys: KeySet,
+    /// Whether nulls pass.
+    pub nulls: bool,
+}
+
+impl Test {
+    /// How many rows of a run pass, given how many of its values do.
+    pub(super) fn overlap(&self, rows: usize, nulls: usize, values: Overlap) -> Overlap {
+        let of_nulls = if self.nulls { Overlap::All } else { Overlap::None };
+        match nulls {
+            0 => values,
+            _ if nulls == rows || values == of_nulls => of_nulls,
+            _ => Overlap::Some,
+        }
+    }
+
+    pub(super) fn chunk_overlap(&self, chunk: &ChunkMetadata) -> Overlap {
+        self.overlap(chunk.shape.rows, chunk.shape.nulls, self.keys.overlap(chunk.bounds.as_ref()))
+    }
+}
+
+impl Predicate {
+    pub fn constant(passes: bool) -> Self {
+        if passes { Self::All(Vec::new()) } else { Self::Any(Vec::new()) }
+    }
+
+    /// The values of `column` that are in `keys`.
+    pub fn values(column: usize, keys: KeySet) -> Self {
+        Self::Test(Test { column, keys, nulls: false })
+    }
+
+    /// `IS NULL`, or else `IS NOT NULL`.
+    pub fn nullness(column: usize, null: bool) -> Self {
+        Self::Test(Test { column, keys: if null { KeySet::default() } else { KeySet::all() }, nulls: null })
+    }
+
+    pub fn all(parts: impl IntoIterator<Item = Self>) -> Self {
+        let parts = parts.into_iter().flat_map(|part| if let Self::All(inner) = part { inner } else { vec![part] });
+        Self::join(parts, |a, b| a && b, Self::All)
+    }
+
+    pub fn any(parts: impl IntoIterator<Item = Self>) -> Self {
+        let parts = parts.into_iter().flat_map(|part| if let Self::Any(inner) = part { inner } else { vec![part] });
+        Self::join(parts, |a, b| a || b, Self::Any)
+    }
+
+    /// Merges the tests of each column into one, so that a range is judged, and its column decoded, once.
+    fn join(parts: impl Iterator<Item = Self>, rule: fn(bool, bool) -> bool, wrap: fn(Vec<Self>) -> Self) -> Self {
+        let (mut tests, mut others) = (Vec::<Test>::new(), Vec::new());
+        for part in parts {
+            let Self::Test(test) = part else {
+                others.push(part);
+                continue;
+            };
+            match tests.iter_mut().find(|known| known.column == test.column) {
+                Some(known) => {
+                    known.keys = known.keys.combine(&test.keys, rule);
+                    known.nulls = rule(known.nulls, test.nulls);
+                }
+                None => tests.push(test),
+            }
+        }
+        let mut joined: Vec<Self> = tests.into_iter().map(Self::Test).chain(others).collect();
+        if joined.len() == 1 { joined.swap_remove(0) } else { wrap(joined) }
+    }
+
+    /// How many rows of `group` pass, as far as the footer tells.
+    pub fn overlap(&self, group: &RowGroupMetadata) -> Overlap {
+        match self {
+            Self::Test(test) => test.chunk_overlap(&group.chunks[test.column]),
+            Self::All(parts) => parts.iter().map(|part| part.overlap(group)).min().unwrap_or(Overlap::All),
+            Self::Any(parts) => parts.iter().map(|part| part.overlap(group)).max().unwrap_or(Overlap::None),
+        }
+    }
+}

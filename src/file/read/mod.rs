@@ -1,0 +1,142 @@
+//! Reading files.
+
+mod chunk;
+mod reader;
+pub(crate) mod scan;
+mod select;
+#[cfg(feature = "sql")]
+pub(crate) mod summary;
+
+use std::fmt;
+use std::fs::File;
+use std::ops::Range;
+use std::path::Path;
+use std::sync::Arc;
+
+use arrow::datatypes::SchemaRef;
+use bytes::Bytes;
+
+pub(super) use chunk::ChunkReader;
+pub(crate) use chunk::PartKey;
+pub use reader::{FloeReader, ReaderBuilder};
+
+use super::cache::Cache;
+use super::frame::{self, SIGNATURE_LEN, TRAILER_LEN};
+use super::metadata::FileMetadata;
+use super::metrics::Counters;
+use super::source::Source;
+use crate::codec::Fragment;
+use crate::error::{At, Error, Result};
+
+/// How much a file that is opened by itself keeps of the heads, zones and indexes that it has parsed.
+const CACHE_BYTES: usize = 32 << 20;
+
+/// An open file. Clones share it and what it has cached, and can be read from several threads.
+#[derive(Clone)]
+pub struct FloeFile {
+    /// What messages call it.
+    pub(crate) name: Option<Arc<str>>,
+    pub(crate) source: Arc<dyn Source>,
+    pub(crate) metadata: Arc<FileMetadata>,
+    pub(crate) cache: Arc<Cache<PartKey>>,
+    /// Tells this file's entries in `cache` from those of others.
+    pub(crate) id: u64,
+    pub(crate) counters: Arc<Counters>,
+}
+
+impl FloeFile {
+    /// Opens the file at `path` and reads its footer. Errors, now and later, name the path.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        let name = path.as_ref().display().to_string();
+        Self::named(&name, File::open(path).at(&name)?)
+    }
+
+    pub(crate) fn named(name: &str, source: impl Source) -> Result<Self> {
+        Ok(Self { name: Some(name.into()), ..Self::try_new(source).at(name)? })
+    }
+
+    /// Reads the footer of `source`.
+    pub fn try_new(source: impl Source) -> Result<Self> {
+        let (metadata, _) = read_metadata(&source)?;
+        Ok(Self::new(Arc::new(source), metadata))
+    }
+
+    pub(super) fn new(source: Arc<dyn Source>, metadata: FileMetadata) -> Self {
+        let cache = Arc::new(Cache::new(CACHE_BYTES));
+        Self { name: None, source, metadata: Arc::new(metadata), cache, id: 0, counters: Arc::default() }
+    }
+
+    /// What its footer says.
+    pub fn metadata(&self) -> &FileMetadata {
+        &self.metadata
+    }
+
+    /// Its schema.
+    pub fn schema(&self) -> &SchemaRef {
+        self.metadata.schema()
+    }
+
+    /// Starts to describe a read. Left as it is, that reads every row and column.
+    pub fn reader(&self) -> ReaderBuilder {
+        ReaderBuilder::new(Self { counters: Arc::default(), ..self.clone() })
+    }
+
+    /// The functions that NeaTS fitted to `rows` of a float column, with the file's row numbers. A band has an entry
+    /// for each row that is not null. Chunks of other codecs have no fragments.
+    pub fn fragments(&self, column: usize, rows: Range<u64>) -> Result<Vec<Fragment<f64>>> {
+        self.schema().project(&[column])?;
+        let mut fragments = Vec::new();
+        for (number, group) in self.metadata.groups.iter().enumerate() {
+            let first = group.first_row as usize;
+            let local = |row: u64| (row as usize).saturating_sub(first).min(group.rows);
+            let rows = local(rows.start)..local(rows.end);
+            if rows.is_empty() {
+                continue;
+            }
+            let chunk = ChunkReader::new(self, number, column);
+            let head = chunk.head().map_err(|error| chunk.place(error))?;
+            let positions = head.positions(rows);
+            let Some(decoder) = head.floats().filter(|_| !positions.is_empty()) else { continue };
+            fragments.extend(decoder.fragments(positions).into_iter().map(|fragment| {
+                let rows = head.rows(fragment.rows);
+                Fragment { rows: first + rows.start..first + rows.end, ..fragment }
+            }));
+        }
+        Ok(fragments)
+    }
+
+    pub(super) fn fetch(&self, range: Range<u64>) -> Result<Bytes> {
+        if range.is_empty() {
+            return Ok(Bytes::new());
+        }
+        let bytes = self.source.read(range.clone())?;
+        if bytes.len() as u64 != range.end - range.start {
+            return Err(Error::Io(std::io::ErrorKind::UnexpectedEof.into()));
+        }
+        self.counters.bytes_read.add(bytes.len());
+        Ok(bytes)
+    }
+
+    /// Adds the file's name, if it has one, to an error.
+    pub(super) fn name_error(&self, error: Error) -> Error {
+        match &self.name {
+            Some(name) => error.at(name),
+            None => error,
+        }
+    }
+}
+
+/// Checks what kind of file `source` is, and reads its footer. Also tells how many bytes that took.
+pub(crate) fn read_metadata(source: &dyn Source) -> Result<(FileMetadata, usize)> {
+    let size = source.size()?;
+    frame::check_signature(&source.read(0..size.min(SIGNATURE_LEN))?)?;
+    let footer = frame::locate_footer(size, &source.read(size.saturating_sub(TRAILER_LEN)..size)?)?;
+    let bytes_read = (SIGNATURE_LEN + size - footer.start) as usize;
+    Ok((FileMetadata::decode(&source.read(footer)?, size)?, bytes_read))
+}
+
+impl fmt::Debug for FloeFile {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("FloeFile").field("name", &self.name).field("rows", &self.metadata.num_rows()).finish()
+    }
+}

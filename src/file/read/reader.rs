@@ -1,0 +1,168 @@
+//! The iterator of record batches, and its builder.
+
+use std::ops::Range;
+
+use arrow::array::{RecordBatch, RecordBatchReader};
+use arrow::datatypes::SchemaRef;
+use arrow::error::ArrowError;
+
+use super::FloeFile;
+use super::scan::{Depth, End, GroupScan, Projection};
+use crate::array::key::Overlap;
+use crate::array::selection::Selection;
+use crate::error::{Error, Result};
+use crate::file::predicate::Predicate;
+use crate::file::{Filter, Metrics};
+
+const DEFAULT_BATCH_SIZE: usize = 8192;
+
+/// Describes a read of a [`FloeFile`].
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct ReaderBuilder {
+    file: FloeFile,
+    columns: Option<Vec<usize>>,
+    rows: Option<Vec<Range<u64>>>,
+    filter: Option<Filter>,
+    limit: Option<usize>,
+    batch_size: usize,
+}
+
+impl ReaderBuilder {
+    pub(super) fn new(file: FloeFile) -> Self {
+        Self { file, columns: None, rows: None, filter: None, limit: None, batch_size: DEFAULT_BATCH_SIZE }
+    }
+
+    /// Reads only these columns, in this order.
+    pub fn with_projection(self, columns: impl IntoIterator<Item = usize>) -> Self {
+        Self { columns: Some(columns.into_iter().collect()), ..self }
+    }
+
+    /// Reads only the rows that are in any of these ranges, each once and in the file's order.
+    pub fn with_row_selection(self, rows: impl IntoIterator<Item = Range<u64>>) -> Self {
+        Self { rows: Some(rows.into_iter().collect()), ..self }
+    }
+
+    /// Reads only the rows that pass `filter`.
+    pub fn with_filter(self, filter: Filter) -> Self {
+        Self { filter: Some(filter), ..self }
+    }
+
+    /// Stops after this many rows.
+    pub fn with_limit(self, limit: usize) -> Self {
+        Self { limit: Some(limit), ..self }
+    }
+
+    /// The most rows in a batch. The default is 8,192.
+    pub fn with_batch_size(self, batch_size: usize) -> Self {
+        Self { batch_size, ..self }
+    }
+
+    /// Checks the description against the file. Nothing is read until the first batch is asked for.
+    pub fn build(self) -> Result<FloeReader> {
+        let (schema, len) = (self.file.schema(), self.file.metadata.num_rows());
+        if self.batch_size == 0 {
+            return Err(Error::InvalidArgument("the batch size must be at least 1".into()));
+        }
+        let mut rows = self.rows.unwrap_or_else(|| std::iter::once(0..len).collect());
+        if let Some(range) = rows.iter().find(|range| range.end > len) {
+            return Err(Error::InvalidArgument(format!("rows {range:?} are out of bounds for {len} rows")));
+        }
+        rows.retain(|range| !range.is_empty());
+        rows.sort_unstable_by_key(|range| range.start);
+        rows.dedup_by(|next, kept| {
+            let overlaps = next.start <= kept.end;
+            kept.end = if overlaps { kept.end.max(next.end) } else { kept.end };
+            overlaps
+        });
+        Ok(FloeReader {
+            projection: Projection::new(schema, self.columns.unwrap_or_else(|| (0..schema.fields().len()).collect()))?,
+            predicate: self.filter.map_or(Ok(Predicate::constant(true)), |filter| filter.bind(schema))?,
+            rows,
+            limit: self.limit,
+            batch_size: self.batch_size,
+            groups: 0..self.file.metadata.groups.len(),
+            scan: None,
+            file: self.file,
+        })
+    }
+}
+
+/// Reads a file as record batches. It ends after an error.
+pub struct FloeReader {
+    file: FloeFile,
+    projection: Projection,
+    predicate: Predicate,
+    /// Disjoint, and in order.
+    rows: Vec<Range<u64>>,
+    limit: Option<usize>,
+    batch_size: usize,
+    groups: Range<usize>,
+    scan: Option<GroupScan>,
+}
+
+impl FloeReader {
+    /// The work that it has done so far.
+    pub fn metrics(&self) -> Metrics {
+        self.file.counters.get()
+    }
+
+    /// A scan of the wanted rows of a row group, if it may have any.
+    fn start(&self, number: usize) -> Result<Option<GroupScan>> {
+        let group = &self.file.metadata.groups[number];
+        let Range { start, end } = group.rows();
+        let first = self.rows.partition_point(|range| range.end <= start);
+        let ranges = &self.rows[first..self.rows.partition_point(|range| range.start < end)];
+        if ranges.is_empty() {
+            return Ok(None);
+        }
+        if self.predicate.overlap(group) == Overlap::None {
+            self.file.counters.row_groups_skipped.add(1);
+            return Ok(None);
+        }
+        let local = |row: u64| (row.clamp(start, end) - start) as usize;
+        let mut scan = GroupScan::new(&self.file, number);
+        scan.restrict(&Selection::of_runs(group.rows, ranges.iter().map(|range| local(range.start)..local(range.end))));
+        scan.filter(&self.predicate, Depth::Values)?;
+        if self.limit.is_none() {
+            scan.preload(&self.projection)?;
+        }
+        Ok(Some(scan))
+    }
+
+    fn next_batch(&mut self) -> Result<Option<RecordBatch>> {
+        while self.limit != Some(0) {
+            let max_rows = self.limit.map_or(self.batch_size, |limit| limit.min(self.batch_size));
+            if let Some(scan) = &mut self.scan
+                && let Some(batch) = scan.next_batch(&self.projection, max_rows, End::Front)?
+            {
+                self.limit = self.limit.map(|limit| limit - batch.num_rows());
+                return Ok(Some(batch));
+            }
+            self.scan = None;
+            let Some(number) = self.groups.next() else { break };
+            self.scan = self.start(number)?;
+        }
+        Ok(None)
+    }
+}
+
+impl Iterator for FloeReader {
+    type Item = Result<RecordBatch, ArrowError>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        self.next_batch().inspect_err(|_| self.limit = Some(0)).map_err(ArrowError::from).transpose()
+    }
+}
+
+impl RecordBatchReader for FloeReader {
+    fn schema(&self) -> SchemaRef {
+        self.projection.schema.clone()
+    }
+}
+
+impl std::fmt::Debug for FloeReader {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("FloeReader").field("file", &self.file).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,98 @@
+//! Saves what is intact in a damaged file.
+
+use std::io::Write;
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::FloeFile;
+use super::frame::{self, HEADER, ROW_GROUP, SIGNATURE_LEN};
+use super::metadata::{FileMetadata, RowGroupMetadata};
+use super::source::Source;
+use super::table::Table;
+use super::write::Assembler;
+use crate::error::{At, Error, Result};
+
+/// Bytes searched at a time for the next row group.
+const WINDOW: u64 = 1 << 20;
+
+/// What [`recover`] saved, and what it could not.
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct Recovery {
+    /// The row groups that were saved.
+    pub row_groups: usize,
+    /// The rows in them.
+    pub rows: u64,
+    /// The rows of the damaged file that are known to be lost, each run with the reason.
+    pub lost: Vec<(Range<u64>, Error)>,
+    /// Whether the footer was lost. If so, rows may have followed the last that the file still tells of.
+    pub footer_lost: bool,
+}
+
+/// Writes every intact row group of `source` to `out`, unchanged, as a whole file.
+///
+/// It needs the header or the footer to be intact, since only they hold the schema.
+pub fn recover(source: impl Source, out: impl Write) -> Result<Recovery> {
+    let size = source.size()?;
+    let mut recovery = Recovery::default();
+    let metadata = FileMetadata::read(&source, size).or_else(|_| {
+        recovery.footer_lost = true;
+        search(&source, size)
+    })?;
+    let file = FloeFile::new(Arc::new(source), metadata);
+
+    let mut assembler = Assembler::new(out, file.metadata.table.clone())?;
+    let mut next_row = 0;
+    for (number, group) in file.metadata.groups.iter().enumerate() {
+        if next_row < group.first_row {
+            recovery.lost.push((next_row..group.first_row, Error::corrupt("no intact descriptor tells of them")));
+        }
+        next_row = group.rows().end;
+        let intact = if group.bytes.end > size {
+            Err(Error::corrupt("the file ends among them"))
+        } else {
+            file.verify_chunks(number)
+        };
+        if let Err(error) = intact {
+            recovery.lost.push((group.rows(), error));
+            continue;
+        }
+        let chunks =
+            group.chunks.iter().map(|chunk| file.fetch(chunk.byte_range().start..chunk.index_byte_range().end));
+        assembler.append(group.rows, &group.chunks, chunks)?;
+        recovery.row_groups += 1;
+        recovery.rows += group.rows as u64;
+    }
+    assembler.finish(&file.metadata.sort_key)?;
+    Ok(recovery)
+}
+
+/// Stands in for a lost footer, from the header and the row groups' own frames.
+fn search(source: &dyn Source, size: u64) -> Result<FileMetadata> {
+    frame::check_signature(&source.read(0..size.min(SIGNATURE_LEN))?)?;
+    let table = frame::read(HEADER, source, 0, size).and_then(Table::decode);
+    let table = table.at("the footer is lost, and the header has the only other copy of the schema")?;
+    let mut offset = frame::len(HEADER, table.bytes.len());
+    let mut metadata = FileMetadata { table, groups: Vec::new(), sort_key: Vec::new(), size };
+    while offset + ROW_GROUP.len() as u64 <= size {
+        let window = source.read(offset..size.min(offset + WINDOW))?;
+        let tags = window.windows(ROW_GROUP.len()).zip(offset..).filter(|(bytes, _)| *bytes == ROW_GROUP);
+        let found = tags.into_iter().find_map(|(_, start)| {
+            let descriptor = frame::read(ROW_GROUP, source, start, size).ok()?;
+            let group = RowGroupMetadata::decode(descriptor, metadata.schema(), start).ok()?;
+            (group.first_row >= metadata.num_rows()).then_some(group)
+        });
+        offset = match &found {
+            // Bytes may be missing from this group, so the next can start anywhere after its frame does.
+            Some(group) if !followed_by_group(source, group.bytes.end) => group.bytes.start + 1,
+            Some(group) => group.bytes.end,
+            None => offset + (window.len() + 1 - ROW_GROUP.len()) as u64,
+        };
+        metadata.groups.extend(found);
+    }
+    Ok(metadata)
+}
+
+fn followed_by_group(source: &dyn Source, end: u64) -> bool {
+    source.read(end..end + ROW_GROUP.len() as u64).is_ok_and(|tag| tag == ROW_GROUP)
+}

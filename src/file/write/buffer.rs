@@ -1,0 +1,142 @@
+//! Gathers rows, and decides where row groups end.
+
+use arrow::array::{Array, ArrayData, ArrayRef, AsArray, RecordBatch};
+use arrow::datatypes::{DataType, Schema};
+
+use crate::array::key::Key;
+use crate::array::layout::Layout;
+
+/// A row group ends early once its rows take this much memory.
+pub(super) const GROUP_BYTES: usize = 128 << 20;
+/// A run of one key shorter than this does not pay for a head and a descriptor of its own.
+const LONG_RUN: usize = 16_384;
+/// Rows looked at to judge whether a column is sorted.
+const SAMPLES: usize = 32;
+
+/// The rows of a row group.
+pub(super) struct Group {
+    pub batches: Vec<RecordBatch>,
+    pub rows: usize,
+    pub bytes: usize,
+}
+
+struct Piece {
+    batch: RecordBatch,
+    bytes_per_row: usize,
+}
+
+pub(super) struct Buffer {
+    max_rows: usize,
+    /// The columns that could be a series' key.
+    keys: Vec<usize>,
+    /// The columns that may hold dictionaries, at any depth.
+    dictionaries: Vec<usize>,
+    pieces: Vec<Piece>,
+    rows: usize,
+    bytes: usize,
+}
+
+impl Buffer {
+    pub fn new(schema: &Schema, max_rows: usize) -> Self {
+        let columns = |wanted: fn(&DataType) -> bool| {
+            (0..schema.fields().len()).filter(|&column| wanted(schema.field(column).data_type())).collect()
+        };
+        let keys = columns(|data_type| matches!(Layout::of_type(data_type), Layout::Integer | Layout::Text));
+        let dictionaries = columns(|data_type| data_type.is_nested() || matches!(data_type, DataType::Dictionary(..)));
+        Self { max_rows, keys, dictionaries, pieces: Vec::new(), rows: 0, bytes: 0 }
+    }
+
+    /// Moves as many rows as fit out of `batch`. Returns a row group if that completes one.
+    pub fn fill(&mut self, batch: &mut RecordBatch) -> Option<Group> {
+        let bytes = batch.columns().iter().map(size).sum::<usize>();
+        let bytes_per_row = bytes.div_ceil(batch.num_rows()).max(1);
+        let room = (self.max_rows - self.rows).min(GROUP_BYTES.saturating_sub(self.bytes) / bytes_per_row);
+        if self.rows > 0 && (room == 0 || self.overflows_a_dictionary(batch)) {
+            return self.take_group();
+        }
+        let rows = room.clamp(1, batch.num_rows());
+        self.pieces.push(Piece { batch: batch.slice(0, rows), bytes_per_row });
+        (self.rows, self.bytes) = (self.rows + rows, self.bytes + rows * bytes_per_row);
+        *batch = batch.slice(rows, batch.num_rows() - rows);
+        if self.rows == self.max_rows { self.take_group() } else { None }
+    }
+
+    /// Takes a row group from the front, if there are any rows.
+    pub fn take_group(&mut self) -> Option<Group> {
+        let rows = self.keys.iter().filter_map(|&column| self.end_of_long_run(column)).min().unwrap_or(self.rows);
+        let mut group = Group { batches: Vec::new(), rows: 0, bytes: 0 };
+        self.pieces.retain_mut(|Piece { batch, bytes_per_row }| {
+            let taken = batch.num_rows().min(rows - group.rows);
+            if taken > 0 {
+                group.batches.push(batch.slice(0, taken));
+                (group.rows, group.bytes) = (group.rows + taken, group.bytes + taken * *bytes_per_row);
+                *batch = batch.slice(taken, batch.num_rows() - taken);
+            }
+            batch.num_rows() > 0
+        });
+        (self.rows, self.bytes) = (self.rows - group.rows, self.bytes - group.bytes);
+        (rows > 0).then_some(group)
+    }
+
+    fn key(&self, column: usize, mut row: usize) -> Option<Key> {
+        for Piece { batch, .. } in &self.pieces {
+            if row < batch.num_rows() {
+                return Key::at(batch.column(column), row);
+            }
+            row -= batch.num_rows();
+        }
+        None
+    }
+
+    /// Where the first long run of one value ends, if the column looks sorted and another value follows. Ending the
+    /// row group there keeps two series from sharing a scale and a dictionary. A wrong guess costs only size.
+    fn end_of_long_run(&self, column: usize) -> Option<usize> {
+        let key = |row| self.key(column, row);
+        let last = self.rows.checked_sub(1).filter(|&last| last >= LONG_RUN)?;
+        let mut starts = (0..=last - LONG_RUN).step_by(LONG_RUN / 4);
+        let start = starts.find(|&start| key(start) == key(start + LONG_RUN - 1))?;
+        let value = key(start);
+        if value == key(last) || !(0..=SAMPLES).map(|sample| key(sample * last / SAMPLES)).is_sorted() {
+            return None;
+        }
+        let (mut inside, mut beyond) = (start + LONG_RUN - 1, last);
+        while beyond - inside > 1 {
+            let middle = inside.midpoint(beyond);
+            if key(middle) == value { inside = middle } else { beyond = middle }
+        }
+        Some(beyond)
+    }
+
+    /// Whether a row group with `next` in it could have more distinct values than some dictionary's keys can number.
+    fn overflows_a_dictionary(&self, next: &RecordBatch) -> bool {
+        self.dictionaries.iter().any(|&column| {
+            let batches = self.pieces.iter().map(|piece| &piece.batch).chain([next]);
+            overflows(&batches.map(|batch| batch.column(column).to_data()).collect::<Vec<_>>())
+        })
+    }
+}
+
+/// Whether the dictionaries at any one place in `arrays`, which have one type, are together too long for their keys.
+fn overflows(arrays: &[ArrayData]) -> bool {
+    let children = |child: usize| arrays.iter().map(|array| array.child_data()[child].clone()).collect::<Vec<_>>();
+    if let DataType::Dictionary(key, _) = arrays[0].data_type()
+        && let Some(width @ ..=2) = key.primitive_width()
+    {
+        let mut dictionaries = children(0);
+        dictionaries.dedup_by(|a, b| a.ptr_eq(b) || a == b);
+        let capacity = 1 << (8 * width - usize::from(key.is_signed_integer()));
+        return dictionaries.len() > 1 && dictionaries.iter().map(ArrayData::len).sum::<usize>() >= capacity;
+    }
+    (0..arrays[0].child_data().len()).any(|child| overflows(&children(child)))
+}
+
+/// The memory that the rows of `array` take, not counting what they share with other slices where that can be told.
+fn size(array: &ArrayRef) -> usize {
+    let views = |lengths: &mut dyn Iterator<Item = u32>| lengths.map(|len| size_of::<u128>() + len as usize).sum();
+    match array.data_type() {
+        DataType::Utf8View => views(&mut array.as_string_view().lengths()),
+        DataType::BinaryView => views(&mut array.as_binary_view().lengths()),
+        fixed if let Some(width) = fixed.primitive_width() => array.len() * width,
+        _ => array.to_data().get_slice_memory_size().unwrap_or_else(|_| array.get_buffer_memory_size()),
+    }
+}

@@ -1,0 +1,160 @@
+//! Writing files. Rows gather in a buffer, leave it as row groups, are encoded on a pool of threads, and are assembled
+//! in order.
+
+mod assemble;
+mod buffer;
+mod encode;
+mod options;
+mod order;
+mod settings;
+
+use std::collections::VecDeque;
+use std::io::Write;
+use std::sync::mpsc::{Receiver, channel};
+use std::sync::{Arc, LazyLock};
+
+use arrow::array::RecordBatch;
+use arrow::datatypes::SchemaRef;
+use rayon::{ThreadPool, ThreadPoolBuilder};
+
+pub(super) use assemble::Assembler;
+use buffer::{Buffer, GROUP_BYTES, Group};
+use encode::{EncodedGroup, encode_group};
+use options::ColumnPlan;
+pub use options::WriterOptions;
+use order::Order;
+
+use super::table::{Table, column_name};
+use crate::error::{At, Error, Result};
+
+/// The writers' own pool. A writer blocks on it, so it cannot be a pool that the writer's caller may be running in.
+static POOL: LazyLock<Option<ThreadPool>> = LazyLock::new(|| {
+    // The writer learns of a panic from its closed channel.
+    ThreadPoolBuilder::new().thread_name(|i| format!("floe-encode-{i}")).panic_handler(drop).build().ok()
+});
+
+/// Writes record batches as a `.floe` file, encoding on all cores in bounded memory.
+///
+/// The file is whole only after [`finish`](Self::finish).
+pub struct FloeWriter<W: Write> {
+    schema: SchemaRef,
+    plans: Arc<[ColumnPlan]>,
+    buffer: Buffer,
+    /// The row groups being encoded, oldest first, each with the bytes of input that it holds.
+    encoding: VecDeque<(Receiver<Result<EncodedGroup>>, usize)>,
+    order: Order,
+    assembler: Assembler<W>,
+    /// Set once rows have been lost to an error, so that no file can be finished without them.
+    failed: bool,
+}
+
+impl<W: Write> FloeWriter<W> {
+    /// Checks `options` against `schema`, and writes the header to `out`.
+    pub fn try_new(out: W, schema: SchemaRef, options: WriterOptions) -> Result<Self> {
+        let mut plans = options.plan(&schema)?;
+        let order = Order::new(&schema, options.expected_order(&schema)?);
+        order.watched().for_each(|column| plans[column].watch_order = true);
+        let losses = plans.iter().enumerate().filter_map(|(column, plan)| Some((column, plan.loss?))).collect();
+        Ok(Self {
+            assembler: Assembler::new(out, Table::new(schema.clone(), losses)?)?,
+            buffer: Buffer::new(&schema, options.row_group_rows()?),
+            schema,
+            plans: plans.into(),
+            encoding: VecDeque::new(),
+            order,
+            failed: false,
+        })
+    }
+
+    /// Appends the rows of `batch`, whose columns have the schema's types.
+    pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
+        self.check(batch)?;
+        self.guarded(|writer| {
+            let mut rest = batch.clone();
+            while rest.num_rows() > 0 {
+                if let Some(group) = writer.buffer.fill(&mut rest) {
+                    writer.encode(group)?;
+                }
+            }
+            Ok(())
+        })
+    }
+
+    /// Ends the row group, and writes out every row so far.
+    pub fn flush(&mut self) -> Result<()> {
+        self.guarded(|writer| {
+            while let Some(group) = writer.buffer.take_group() {
+                writer.encode(group)?;
+            }
+            while !writer.encoding.is_empty() {
+                writer.assemble_oldest()?;
+            }
+            Ok(writer.assembler.out.flush()?)
+        })
+    }
+
+    /// Writes the remaining rows and the footer, and gives the output back.
+    pub fn finish(mut self) -> Result<W> {
+        self.flush()?;
+        self.assembler.finish(&self.order.sort_key())
+    }
+
+    /// The output. Bytes may be taken from it, as from a buffer, but none may be added.
+    pub fn inner_mut(&mut self) -> &mut W {
+        &mut self.assembler.out
+    }
+
+    fn check(&self, batch: &RecordBatch) -> Result<()> {
+        let (found, expected) = (batch.num_columns(), self.schema.fields().len());
+        if found != expected {
+            return Err(Error::InvalidArgument(format!("a batch has {found} columns, and the schema {expected}")));
+        }
+        for (array, field) in batch.columns().iter().zip(self.schema.fields()) {
+            let fault = if array.data_type() != field.data_type() {
+                format!("a batch has {}, and the schema {}", array.data_type(), field.data_type())
+            } else if !field.is_nullable() && array.null_count() > 0 {
+                "a batch has nulls, and the schema allows none".to_owned()
+            } else {
+                continue;
+            };
+            return Err(Error::InvalidArgument(fault)).at(column_name(field));
+        }
+        Ok(())
+    }
+
+    fn guarded(&mut self, work: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
+        if self.failed {
+            return Err(Error::InvalidArgument("the writer has already failed".into()));
+        }
+        work(self).inspect_err(|_| self.failed = true)
+    }
+
+    fn encode(&mut self, group: Group) -> Result<()> {
+        let pool = POOL.as_ref().ok_or_else(|| std::io::Error::other("no thread could be started"))?;
+        let held = |writer: &Self| writer.encoding.iter().map(|(_, bytes)| bytes).sum::<usize>() + group.bytes;
+        while self.encoding.len() > 2 * pool.current_num_threads()
+            || !self.encoding.is_empty() && held(self) > GROUP_BYTES
+        {
+            self.assemble_oldest()?;
+        }
+        let (sender, receiver) = channel();
+        self.encoding.push_back((receiver, group.bytes));
+        let (schema, plans) = (self.schema.clone(), self.plans.clone());
+        pool.spawn_fifo(move || drop(sender.send(encode_group(&schema, &plans, group))));
+        Ok(())
+    }
+
+    fn assemble_oldest(&mut self) -> Result<()> {
+        let Some((receiver, _)) = self.encoding.pop_front() else { return Ok(()) };
+        let group =
+            receiver.recv().map_err(|_| std::io::Error::other("an encoder panicked, which is a bug in Floe"))??;
+        self.order.observe(group.steps);
+        self.assembler.append(group.rows, &group.chunks, group.bytes.into_iter().map(Ok))
+    }
+}
+
+impl<W: Write> std::fmt::Debug for FloeWriter<W> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("FloeWriter").field("schema", &self.schema).finish_non_exhaustive()
+    }
+}

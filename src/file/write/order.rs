@@ -1,0 +1,146 @@
+//! Notices, in one pass and without keeping rows, which columns a file is sorted by.
+//!
+//! A column can follow others in a sort key if, wherever it falls, one of them rises. So for each column it is enough
+//! to remember its *alibis*: the columns that rose at every one of its falls.
+
+use arrow::datatypes::Schema;
+
+use crate::array::column::Plain;
+use crate::array::key::Key;
+use crate::array::layout::Layout;
+use crate::array::words::Words;
+use crate::codec::kernels::vectorised;
+use crate::codec::value::Word;
+
+/// Keys come first in nearly every table, so only this many columns are watched, besides those that are expected.
+const WATCHED: usize = 32;
+
+/// Where a column of a row group rises and falls: a bit for each pair of neighbouring rows.
+pub(super) struct Steps {
+    rises: Vec<u64>,
+    falls: Vec<u64>,
+    first: Key,
+    last: Key,
+}
+
+impl Steps {
+    /// The steps of a chunk that has no nulls.
+    pub fn of(plain: &Plain) -> Option<Self> {
+        fn marks<T: Word>(words: &[T], holds: impl Fn(i64, i64) -> bool) -> Vec<u64> {
+            let mut marks = Vec::with_capacity(words.len() / 64 + 2);
+            vectorised(
+                #[inline(always)]
+                || {
+                    for (before, after) in words.chunks(64).zip(words[1..].chunks(64)) {
+                        let pairs = before.iter().zip(after).enumerate();
+                        marks.push(pairs.fold(0, |bits, (i, (a, b))| bits | u64::from(holds(a.key(), b.key())) << i));
+                    }
+                },
+            );
+            marks
+        }
+        let (rises, falls) = match &plain.words {
+            Words::Floats(words) => (marks(words, |a, b| a < b), marks(words, |a, b| a > b)),
+            Words::Integers(words) => (marks(words, |a, b| a < b), marks(words, |a, b| a > b)),
+        };
+        let key = |position| plain.key(plain.words.key(position));
+        Some(Self { rises, falls, first: key(0)?, last: key(plain.valid.len() - 1)? })
+    }
+}
+
+/// What is known so far of a watched column.
+struct Watch {
+    column: usize,
+    has_nulls: bool,
+    has_fallen: bool,
+    rises: u64,
+    /// The watches that rose wherever this one fell.
+    alibis: Vec<usize>,
+    last: Option<Key>,
+}
+
+pub(super) struct Order {
+    watches: Vec<Watch>,
+    /// As much of the expected sort key as has held, as watches.
+    expected: Vec<usize>,
+}
+
+impl Order {
+    pub fn new(schema: &Schema, mut expected: Vec<usize>) -> Self {
+        let ordered = |column: &usize| Layout::of(schema.field(*column)) != Layout::Whole;
+        expected.truncate(expected.iter().take_while(|column| ordered(column)).count());
+        let mut columns: Vec<usize> = (0..schema.fields().len()).filter(ordered).take(WATCHED).collect();
+        columns.extend(&expected);
+        columns.sort_unstable();
+        columns.dedup();
+        let alibis: Vec<usize> = (0..columns.len()).collect();
+        let watch = |&column: &usize| Watch {
+            column,
+            has_nulls: false,
+            has_fallen: false,
+            rises: 0,
+            alibis: alibis.clone(),
+            last: None,
+        };
+        let expected = expected.iter().map(|column| columns.partition_point(|watched| watched < column)).collect();
+        Self { watches: columns.iter().map(watch).collect(), expected }
+    }
+
+    /// The columns whose steps [`observe`](Self::observe) takes, in order.
+    pub fn watched(&self) -> impl Iterator<Item = usize> {
+        self.watches.iter().map(|watch| watch.column)
+    }
+
+    /// Takes in the next row group.
+    pub fn observe(&mut self, mut group: Vec<Option<Steps>>) {
+        for (watch, steps) in self.watches.iter_mut().zip(&mut group) {
+            let Some(steps) = steps else {
+                watch.has_nulls = true;
+                continue;
+            };
+            // The step from the row group before takes a word of its own.
+            let last = watch.last.replace(steps.last.clone());
+            steps.rises.push(u64::from(last.as_ref().is_some_and(|last| *last < steps.first)));
+            steps.falls.push(u64::from(last.is_some_and(|last| last > steps.first)));
+        }
+        for (watch, steps) in self.watches.iter_mut().zip(&group) {
+            let Some(Steps { rises, falls, .. }) = steps else { continue };
+            watch.rises += rises.iter().map(|word| u64::from(word.count_ones())).sum::<u64>();
+            if falls.iter().any(|&word| word != 0) {
+                watch.has_fallen = true;
+                watch.alibis.retain(|&other| group[other].as_ref().is_some_and(|other| covers(&other.rises, falls)));
+            }
+        }
+
+        let mut risen = Vec::new();
+        let holds = |&&watch: &&usize| {
+            let Some(Steps { rises, falls, .. }) = &group[watch] else { return false };
+            risen.resize(rises.len(), 0);
+            let holds = covers(&risen, falls);
+            risen.iter_mut().zip(rises).for_each(|(risen, rise)| *risen |= rise);
+            holds
+        };
+        self.expected.truncate(self.expected.iter().take_while(holds).count());
+    }
+
+    /// The columns that all the rows are sorted by: those expected, as far as they held, or else the best found.
+    pub fn sort_key(&self) -> Vec<usize> {
+        let mut key = self.expected.clone();
+        while self.expected.is_empty() {
+            let follows = |watch: &Watch| !watch.has_fallen || watch.alibis.iter().any(|alibi| key.contains(alibi));
+            // The column that rises most orders the most rows. One that rises less than the last adds little.
+            let finest = key.last().map_or(0, |&last| self.watches[last].rises);
+            let candidates =
+                self.watches.iter().enumerate().filter(|(_, w)| !w.has_nulls && w.rises > finest && follows(w));
+            match candidates.rev().max_by_key(|(_, watch)| watch.rises) {
+                Some((next, _)) => key.push(next),
+                None => break,
+            }
+        }
+        key.into_iter().map(|watch| self.watches[watch].column).collect()
+    }
+}
+
+fn covers(marks: &[u64], others: &[u64]) -> bool {
+    marks.iter().zip(others).all(|(marks, others)| others & !marks == 0)
+}

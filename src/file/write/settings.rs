@@ -1,0 +1,64 @@
+//! Writer options from text, in the one spelling that the command line and SQL share.
+
+use std::str::FromStr;
+
+use super::WriterOptions;
+use crate::codec::{Codec, Goal, check_max_error};
+use crate::error::{Error, Result};
+use crate::index::IndexForm;
+
+impl WriterOptions {
+    /// Applies one option that is given as text. Everything before the last `=` is the column's name, as it stands.
+    ///
+    /// | `option` | `setting` |
+    /// |---|---|
+    /// | `codec` | `NAME` or `COL=NAME`, where the name may be `auto` |
+    /// | `goal` | `balanced` or `smallest` |
+    /// | `index` | `COL`, `COL=merge` or `COL=split` |
+    /// | `max_error` | `COL=EPS` |
+    /// | `decimals` | `COL=N` |
+    /// | `row_group_rows` | `N` |
+    pub fn set(self, option: &str, setting: &str) -> Result<Self> {
+        let expected = |form: &str| Error::InvalidArgument(format!("expected {form}, not {setting:?}"));
+        Ok(match (option, setting.rsplit_once('=')) {
+            ("codec", Some((column, name))) => self.with_column_codec(column, codec(name)?),
+            ("codec", None) => self.with_codec(codec(setting)?),
+            ("goal", _) if setting.eq_ignore_ascii_case("balanced") => self.with_goal(Goal::Balanced),
+            ("goal", _) if setting.eq_ignore_ascii_case("smallest") => self.with_goal(Goal::Smallest),
+            ("goal", _) => return Err(expected("balanced or smallest")),
+            ("index", Some((column, name))) => self
+                .with_index(column, IndexForm::from_name(name).ok_or_else(|| expected("COL, COL=merge or COL=split"))?),
+            ("index", None) => self.with_index(setting, IndexForm::default()),
+            ("max_error", pair) => {
+                let (column, max_error) = number(pair).ok_or_else(|| expected("COL=EPS"))?;
+                check_max_error(max_error)?;
+                self.with_max_error(column, max_error)
+            }
+            ("decimals", pair) => {
+                let (column, places) = number(pair).ok_or_else(|| expected("COL=N, with N from 0 to 22"))?;
+                self.with_decimals(column, places)
+            }
+            ("row_group_rows", _) => {
+                self.with_row_group_rows(setting.parse().map_err(|_| expected("a number of rows"))?)
+            }
+            _ => {
+                let known = "codec, goal, index, max_error, decimals and row_group_rows";
+                return Err(Error::InvalidArgument(format!("unknown option {option:?}; the options are {known}")));
+            }
+        })
+    }
+}
+
+fn number<'a, N: FromStr>(pair: Option<(&'a str, &str)>) -> Option<(&'a str, N)> {
+    pair.and_then(|(column, number)| Some((column, number.trim().parse().ok()?)))
+}
+
+fn codec(name: &str) -> Result<Option<Codec>> {
+    match Codec::from_name(name) {
+        None if !name.eq_ignore_ascii_case("auto") => {
+            let known = Codec::ALL.iter().map(|codec| codec.name()).collect::<Vec<_>>().join(", ");
+            Err(Error::InvalidArgument(format!("unknown codec {name:?}; the codecs are auto, {known}")))
+        }
+        codec => Ok(codec),
+    }
+}

@@ -1,0 +1,120 @@
+//! The aggregates that a summary can answer.
+
+use std::sync::Arc;
+
+use arrow::datatypes::{DataType, Schema};
+use datafusion::common::ScalarValue;
+use datafusion::error::Result;
+use datafusion::functions_aggregate::average::Avg;
+use datafusion::functions_aggregate::count::Count;
+use datafusion::functions_aggregate::min_max::{Max, Min};
+use datafusion::functions_aggregate::sum::Sum;
+use datafusion::physical_expr::PhysicalExpr;
+use datafusion::physical_expr::aggregate::AggregateFunctionExpr;
+use datafusion::physical_expr::expressions::{CastExpr, Literal};
+use datafusion::physical_expr::projection::ProjectionExprs;
+
+use crate::array::key::Key;
+use crate::array::layout::Layout;
+use crate::file::RowGroupMetadata;
+use crate::file::read::summary::Summary;
+use crate::file::zones::has_sums;
+use crate::sql::translate::keyed_column;
+
+/// Integers below this in magnitude cannot overflow a row group's sum.
+const SAFE_ADDEND: u64 = 1 << 42;
+
+/// One aggregate over one column of a file.
+pub(super) struct Measure {
+    /// `None` for `count(*)`.
+    pub column: Option<usize>,
+    kind: Kind,
+}
+
+enum Kind {
+    Count,
+    Min(DataType),
+    Max(DataType),
+    Sum(Addends),
+    Average(Addends),
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Addends {
+    Floats,
+    Integers,
+    IntegersAsFloats,
+}
+
+impl Measure {
+    /// What `aggregate` measures, if summaries tell it. Its input is `outputs`, which are over `schema`.
+    pub fn of(aggregate: &AggregateFunctionExpr, outputs: &ProjectionExprs, schema: &Schema) -> Option<Self> {
+        let [argument] = &aggregate.expressions()[..] else { return None };
+        if aggregate.is_distinct() || !aggregate.order_bys().is_empty() {
+            return None;
+        }
+        let (argument, function) = (outputs.unproject_expr(argument).ok()?, aggregate.fun().inner());
+        if function.is::<Count>() && argument.downcast_ref::<Literal>().is_some_and(|one| !one.value().is_null()) {
+            return Some(Self { column: None, kind: Kind::Count });
+        }
+        if function.is::<Sum>() || function.is::<Avg>() {
+            let (column, addends) = addends(&argument, schema)?;
+            let kind = if function.is::<Sum>() { Kind::Sum(addends) } else { Kind::Average(addends) };
+            return Some(Self { column: Some(column), kind });
+        }
+        let column = keyed_column(&argument, schema)?;
+        let kind = match Layout::of_type(column.stored) {
+            _ if function.is::<Count>() => Kind::Count,
+            Layout::Float | Layout::Integer if function.is::<Min>() => Kind::Min(column.seen.clone()),
+            Layout::Float | Layout::Integer if function.is::<Max>() => Kind::Max(column.seen.clone()),
+            _ => return None,
+        };
+        Some(Self { column: Some(column.index), kind })
+    }
+
+    /// Whether the summaries of `group` give the answer. A stored sum of integers wraps, and one of floats must not.
+    pub fn suits(&self, group: &RowGroupMetadata) -> bool {
+        let (Kind::Sum(Addends::IntegersAsFloats) | Kind::Average(Addends::IntegersAsFloats), Some(column)) =
+            (&self.kind, self.column)
+        else {
+            return true;
+        };
+        let small = |key: &Key| matches!(key, Key::Number(number) if number.unsigned_abs() < SAFE_ADDEND);
+        group.chunks()[column].bounds.as_ref().is_none_or(|bounds| small(bounds.start()) && small(bounds.end()))
+    }
+
+    /// Appends the fields of DataFusion's state for `rows` rows, whose column has `summary`.
+    pub fn state(&self, rows: usize, summary: Option<&Summary>, out: &mut Vec<ScalarValue>) -> Result<()> {
+        let count = summary.map_or(rows, |summary| summary.values);
+        let filled = summary.filter(|_| count > 0);
+        let extreme = |key: Option<i64>, data_type: &DataType| match key {
+            Some(key) => ScalarValue::try_from_array(&Key::Number(key).to_array(data_type)?, 0),
+            None => ScalarValue::try_from(data_type),
+        };
+        let sum = |addends| match addends {
+            Addends::Floats => ScalarValue::Float64(filled.map(|summary| summary.float_sum)),
+            Addends::Integers => ScalarValue::Int64(filled.map(|summary| summary.integer_sum)),
+            Addends::IntegersAsFloats => ScalarValue::Float64(filled.map(|summary| summary.integer_sum as f64)),
+        };
+        match &self.kind {
+            Kind::Count => out.push((count as i64).into()),
+            Kind::Min(data_type) => out.push(extreme(filled.map(|summary| summary.min), data_type)?),
+            Kind::Max(data_type) => out.push(extreme(filled.map(|summary| summary.max), data_type)?),
+            Kind::Sum(addends) => out.push(sum(*addends)),
+            Kind::Average(addends) => out.extend([(count as u64).into(), sum(*addends)]),
+        }
+        Ok(())
+    }
+}
+
+fn addends(argument: &Arc<dyn PhysicalExpr>, schema: &Schema) -> Option<(usize, Addends)> {
+    let (column, addends) = match keyed_column(argument, schema) {
+        Some(column) if *column.seen == DataType::Float64 => (column, Addends::Floats),
+        Some(column) if *column.seen == DataType::Int64 => (column, Addends::Integers),
+        _ => {
+            let cast = argument.downcast_ref::<CastExpr>().filter(|cast| *cast.cast_type() == DataType::Float64)?;
+            (keyed_column(cast.expr(), schema).filter(|column| column.seen.is_integer())?, Addends::IntegersAsFloats)
+        }
+    };
+    has_sums(column.stored).then_some((column.index, addends))
+}

@@ -1,0 +1,12 @@
+//! `count`, `min`, `max`, `sum` and `avg` from stored summaries.
+//!
+//! DataFusion plans an aggregate as a partial step, whose states a final step merges. The rule here replaces the
+//! partial step and its scan by a scan that emits such states: from the summaries of the zones that lie wholly inside
+//! the filter, and from decoded rows for the rest.
+
+mod measure;
+mod rule;
+mod source;
+mod states;
+
+pub(super) use rule::SummariseScans;

@@ -1,0 +1,124 @@
+//! Makes the output of a partial aggregate, from summaries and from rows.
+
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, RecordBatch, UInt32Array};
+use arrow::compute::{partition, take};
+use arrow::datatypes::{DataType, SchemaRef};
+use datafusion::common::ScalarValue;
+use datafusion::error::Result;
+use datafusion::logical_expr::EmitTo;
+use datafusion::physical_expr::PhysicalExpr;
+use datafusion::physical_expr::aggregate::AggregateFunctionExpr;
+use datafusion::physical_expr::expressions::Literal;
+
+use super::measure::Measure;
+use crate::file::read::scan::GroupScan;
+use crate::file::read::summary::SummarisedRun;
+use crate::sql::scan::{FilePlan, Stage};
+use crate::sql::translate::keyed_column;
+
+type Expr = Arc<dyn PhysicalExpr>;
+
+/// A partial aggregate. Its expressions are over the scan's output.
+#[derive(Debug)]
+pub(super) struct States {
+    pub keys: Vec<Expr>,
+    pub aggregates: Vec<Arc<AggregateFunctionExpr>>,
+    /// The keys, and then the fields of each aggregate's state.
+    pub schema: SchemaRef,
+}
+
+/// Where a file has the values of a key.
+enum KeySource {
+    Column(usize, DataType),
+    Constant(ScalarValue),
+}
+
+impl States {
+    /// The keys and measures in a file's terms, if its summaries can answer for all.
+    fn bind(&self, plan: &FilePlan) -> Option<(Vec<KeySource>, Vec<Measure>)> {
+        let key = |key: &Expr| {
+            let key = plan.outputs.unproject_expr(key).ok()?;
+            match key.downcast_ref::<Literal>() {
+                Some(literal) => Some(KeySource::Constant(literal.value().clone())),
+                None => {
+                    keyed_column(&key, plan.file_schema()).map(|key| KeySource::Column(key.index, key.seen.clone()))
+                }
+            }
+        };
+        let measure = |aggregate: &Arc<_>| Measure::of(aggregate, &plan.outputs, plan.file_schema());
+        Some((
+            self.keys.iter().map(key).collect::<Option<_>>()?,
+            self.aggregates.iter().map(measure).collect::<Option<_>>()?,
+        ))
+    }
+}
+
+impl Stage for States {
+    fn shortcut(&self, plan: &FilePlan, scan: &mut GroupScan) -> Result<Option<RecordBatch>> {
+        let Some((keys, measures)) = self.bind(plan).filter(|_| plan.residual.is_none()) else { return Ok(None) };
+        if !measures.iter().all(|measure| measure.suits(scan.metadata())) {
+            return Ok(None);
+        }
+        let key_column = |key: &KeySource| if let KeySource::Column(column, _) = key { Some(*column) } else { None };
+        let key_columns: Vec<usize> = keys.iter().filter_map(key_column).collect();
+        let columns: Vec<usize> = measures.iter().filter_map(|measure| measure.column).collect();
+        let runs = scan.take_summaries(&key_columns, &columns)?;
+        if runs.is_empty() {
+            return Ok(None);
+        }
+        let rows = runs.iter().map(|run| row(run, &keys, &measures)).collect::<Result<Vec<_>>>()?;
+        let column = |field: usize| ScalarValue::iter_to_array(rows.iter().map(|row| row[field].clone()));
+        let columns = (0..self.schema.fields().len()).map(column).collect::<Result<_>>()?;
+        Ok(Some(RecordBatch::try_new(self.schema.clone(), columns)?))
+    }
+
+    /// A row of states for each run of equal keys. The final aggregate merges runs that have the same.
+    fn process(&self, batch: &RecordBatch) -> Result<RecordBatch> {
+        if batch.num_rows() == 0 {
+            return Ok(RecordBatch::new_empty(self.schema.clone()));
+        }
+        let evaluate = |exprs: &[Expr]| -> Result<Vec<ArrayRef>> {
+            exprs.iter().map(|expr| expr.evaluate(batch)?.into_array(batch.num_rows())).collect()
+        };
+        let mut columns = Vec::new();
+        if self.keys.is_empty() {
+            for aggregate in &self.aggregates {
+                let mut accumulator = aggregate.create_accumulator()?;
+                accumulator.update_batch(&evaluate(&aggregate.expressions())?)?;
+                accumulator.state()?.iter().try_for_each(|field| field.to_array().map(|field| columns.push(field)))?;
+            }
+            return Ok(RecordBatch::try_new(self.schema.clone(), columns)?);
+        }
+
+        let keys = evaluate(&self.keys)?;
+        let runs = partition(&keys)?.ranges();
+        let firsts = UInt32Array::from_iter_values(runs.iter().map(|run| run.start as u32));
+        keys.iter().try_for_each(|key| take(key, &firsts, None).map(|key| columns.push(key)))?;
+        let numbers: Vec<usize> =
+            runs.iter().enumerate().flat_map(|(n, run)| std::iter::repeat_n(n, run.len())).collect();
+        for aggregate in &self.aggregates {
+            let mut accumulator = aggregate.create_groups_accumulator()?;
+            accumulator.update_batch(&evaluate(&aggregate.expressions())?, &numbers, None, runs.len())?;
+            columns.extend(accumulator.state(EmitTo::All)?);
+        }
+        Ok(RecordBatch::try_new(self.schema.clone(), columns)?)
+    }
+}
+
+fn row(run: &SummarisedRun, keys: &[KeySource], measures: &[Measure]) -> Result<Vec<ScalarValue>> {
+    let (mut values, mut summaries) = (run.keys.iter(), run.columns.iter());
+    let key = |key: &KeySource| match key {
+        KeySource::Constant(value) => Ok(value.clone()),
+        KeySource::Column(_, data_type) => match values.next().and_then(Option::as_ref) {
+            Some(value) => ScalarValue::try_from_array(&value.to_array(data_type)?, 0),
+            None => ScalarValue::try_from(data_type),
+        },
+    };
+    let mut row = keys.iter().map(key).collect::<Result<Vec<_>>>()?;
+    for measure in measures {
+        measure.state(run.rows, measure.column.and_then(|_| summaries.next()), &mut row)?;
+    }
+    Ok(row)
+}

@@ -1,0 +1,76 @@
+//! Floe files as DataFusion tables.
+//!
+//! ```no_run
+//! use datafusion::prelude::SessionContext;
+//! use floe::sql::FloeSessionExt;
+//!
+//! # async fn example() -> datafusion::error::Result<()> {
+//! let session = SessionContext::new();
+//! session.register_floe("readings", "readings.floe").await?;
+//! session.sql("SELECT avg(value) FROM readings WHERE sensor = 's042'").await?.show().await?;
+//!
+//! session.enable_floe();
+//! session.sql("COPY (SELECT * FROM 'more.parquet') TO 'more.floe' OPTIONS (codec 'neats')").await?.collect().await?;
+//! # Ok(())
+//! # }
+//! ```
+//!
+//! A [`FloeTable`] lists files as DataFusion's own `ListingTable` does, and scans them with a `DataSourceExec`. Its
+//! filters are translated into sets of keys, which the file layer judges against statistics, indexes and encoded data.
+//! An optimiser rule turns simple aggregates into reads of stored summaries. Answers never depend on that rule.
+
+mod aggregate;
+pub(crate) mod format;
+mod scan;
+pub(crate) mod schema;
+mod session;
+mod sink;
+mod statistics;
+pub(crate) mod store;
+mod table;
+mod translate;
+
+use datafusion::error::DataFusionError;
+pub use session::{FloeSessionExt, with_floe};
+pub use table::FloeTable;
+
+use crate::Error;
+
+impl From<Error> for DataFusionError {
+    fn from(error: Error) -> Self {
+        Self::External(error.into())
+    }
+}
+
+impl From<DataFusionError> for Error {
+    fn from(error: DataFusionError) -> Self {
+        match error {
+            DataFusionError::External(cause) => cause.downcast().map_or_else(Self::External, |ours| *ours),
+            DataFusionError::ArrowError(cause, _) => Self::from(*cause),
+            DataFusionError::IoError(cause) => Self::Io(cause),
+            DataFusionError::Context(_, cause) | DataFusionError::Diagnostic(_, cause) => Self::from(*cause),
+            // An error that several partitions share cannot be moved out.
+            DataFusionError::Shared(shared) => match shared.find_root() {
+                DataFusionError::External(cause) => Self::External(cause.to_string().into()),
+                root => Self::External(root.strip_backtrace().into()),
+            },
+            DataFusionError::ObjectStore(cause) => Self::from(*cause),
+            other => Self::External(other.into()),
+        }
+    }
+}
+
+impl From<object_store::Error> for Error {
+    fn from(error: object_store::Error) -> Self {
+        match error {
+            object_store::Error::NotFound { .. } => {
+                Self::Io(std::io::Error::new(std::io::ErrorKind::NotFound, "no such file or object"))
+            }
+            // A server's account of a refusal can quote the request, with its keys.
+            object_store::Error::PermissionDenied { .. } | object_store::Error::Unauthenticated { .. } => Self::Io(
+                std::io::Error::new(std::io::ErrorKind::PermissionDenied, "access denied; check the credentials"),
+            ),
+            other => Self::External(other.into()),
+        }
+    }
+}

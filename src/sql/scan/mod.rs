@@ -1,0 +1,9 @@
+//! Scans: what DataFusion pushes down, how that applies to one file, and the stream of that file's rows.
+
+mod plan;
+mod source;
+mod stream;
+
+pub(super) use plan::FilePlan;
+pub(super) use source::FloeSource;
+pub(super) use stream::{Opener, Stage};

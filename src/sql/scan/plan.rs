@@ -1,0 +1,163 @@
+//! A scan's expressions, adapted to one file: its partition's values filled in, missing columns made null, and each
+//! condition given either to the file or to DataFusion's evaluator.
+
+use std::collections::{BTreeSet, HashMap};
+use std::sync::Arc;
+
+use arrow::array::{RecordBatch, RecordBatchOptions};
+use arrow::datatypes::SchemaRef;
+use datafusion::common::ScalarValue;
+use datafusion::datasource::listing::PartitionedFile;
+use datafusion::error::Result;
+use datafusion::physical_expr::projection::ProjectionExprs;
+use datafusion::physical_expr::utils::{collect_columns, conjunction_opt, reassign_expr_columns, split_conjunction};
+use datafusion::physical_expr::{DynamicFilterTracking, PhysicalExpr, PhysicalExprSimplifier};
+use datafusion::physical_expr_adapter::rewrite::rewrite_input_file_name_in_projection;
+use datafusion::physical_expr_adapter::{
+    PhysicalExprAdapter, PhysicalExprAdapterFactory, replace_columns_with_literals,
+};
+use datafusion::physical_expr_common::physical_expr::snapshot_physical_expr;
+use datafusion::physical_plan::filter::batch_filter;
+
+use super::source::FloeSource;
+use crate::file::predicate::Predicate;
+use crate::file::read::scan::Projection;
+use crate::sql::translate;
+
+type Expr = Arc<dyn PhysicalExpr>;
+
+/// Rewrites expressions over the table into expressions over the file.
+struct Adapter {
+    schema: SchemaRef,
+    partition: HashMap<String, ScalarValue>,
+    /// `None` if the file has the table's columns.
+    columns: Option<Arc<dyn PhysicalExprAdapter>>,
+}
+
+impl Adapter {
+    fn adapt(&self, mut expr: Expr) -> Result<Expr> {
+        if self.partition.is_empty() && self.columns.is_none() {
+            return Ok(expr);
+        }
+        expr = replace_columns_with_literals(expr, &self.partition)?;
+        if let Some(columns) = &self.columns {
+            expr = columns.rewrite(expr)?;
+        }
+        PhysicalExprSimplifier::new(&self.schema).simplify(expr)
+    }
+}
+
+pub(in crate::sql) struct FilePlan {
+    adapter: Adapter,
+    /// What the file judges of the scan's filters.
+    required: Predicate,
+    hints: Option<(Expr, DynamicFilterTracking)>,
+    /// `required`, and the hints as they last stood.
+    pub predicate: Predicate,
+    /// The file's columns that conditions name.
+    pub tested: BTreeSet<usize>,
+    /// The columns to decode for the rows that pass.
+    pub decoded: Projection,
+    /// What the file could not judge, over `decoded`.
+    pub residual: Option<Expr>,
+    /// The scan's output, over the file's schema and over `decoded`.
+    pub outputs: ProjectionExprs,
+    outputs_of_decoded: Vec<Expr>,
+    output_schema: SchemaRef,
+}
+
+impl FilePlan {
+    pub fn new(
+        source: &FloeSource,
+        adapters: &dyn PhysicalExprAdapterFactory,
+        file: &PartitionedFile,
+        schema: &SchemaRef,
+        output_schema: &SchemaRef,
+    ) -> Result<Self> {
+        let table = source.schema.file_schema();
+        let names = source.schema.table_partition_cols().iter().map(|field| field.name().clone());
+        let adapter = Adapter {
+            schema: schema.clone(),
+            partition: names.zip(file.partition_values.iter().cloned()).collect(),
+            columns: (table.fields() != schema.fields())
+                .then(|| adapters.create(table.clone(), schema.clone()))
+                .transpose()?,
+        };
+
+        let (mut required, mut residual) = (Vec::new(), Vec::new());
+        for filter in &source.filters {
+            for part in split_conjunction(&adapter.adapt(filter.clone())?) {
+                required.push(translate::exactly(part, schema).unwrap_or_else(|| {
+                    residual.push(part.clone());
+                    translate::at_least(part, schema)
+                }));
+            }
+        }
+        let residual = conjunction_opt(residual);
+
+        let outputs =
+            rewrite_input_file_name_in_projection(source.projection.clone(), file.object_meta.location.as_ref())?;
+        let outputs = outputs.try_map_exprs(|expr| adapter.adapt(expr))?;
+        let mut decoded: BTreeSet<usize> = outputs.column_indices().into_iter().collect();
+        decoded.extend(residual.iter().flat_map(collect_columns).map(|column| column.index()));
+        let decoded = Projection::new(schema, decoded.into_iter().collect())?;
+        let of_decoded = |expr: Expr| reassign_expr_columns(expr, &decoded.schema);
+        let conditions = source.filters.iter().chain(&source.hints).flat_map(collect_columns);
+
+        let mut plan = Self {
+            tested: conditions.filter_map(|column| schema.index_of(column.name()).ok()).collect(),
+            residual: residual.map(of_decoded).transpose()?,
+            outputs_of_decoded: outputs.expr_iter().map(of_decoded).collect::<Result<_>>()?,
+            hints: conjunction_opt(source.hints.iter().cloned())
+                .map(|all| (all.clone(), DynamicFilterTracking::classify(&all))),
+            required: Predicate::all(required),
+            predicate: Predicate::constant(true),
+            output_schema: output_schema.clone(),
+            adapter,
+            decoded,
+            outputs,
+        };
+        plan.update_predicate()?;
+        Ok(plan)
+    }
+
+    pub fn file_schema(&self) -> &SchemaRef {
+        &self.adapter.schema
+    }
+
+    fn update_predicate(&mut self) -> Result<()> {
+        let mut parts = vec![self.required.clone()];
+        if let Some((hints, _)) = &self.hints {
+            // A hint that cannot be adapted is for whatever applies it to complain of.
+            let hints = self.adapter.adapt(snapshot_physical_expr(hints.clone())?);
+            parts.extend(hints.map(|hints| translate::at_least(&hints, self.file_schema())));
+        }
+        self.predicate = Predicate::all(parts);
+        Ok(())
+    }
+
+    /// Whether the predicate may still tighten.
+    pub fn is_dynamic(&self) -> bool {
+        matches!(self.hints, Some((_, DynamicFilterTracking::Watching(_))))
+    }
+
+    /// Takes in what DataFusion has learnt since the last call. Tells whether the predicate may have changed.
+    pub fn tighten(&mut self) -> Result<bool> {
+        let changed = self.hints.as_mut().and_then(|(_, tracking)| tracking.watcher()).is_some_and(|w| w.changed());
+        if changed {
+            self.update_predicate()?;
+        }
+        Ok(changed)
+    }
+
+    /// Turns a batch of the decoded columns into one of the scan's output.
+    pub fn finish(&self, mut batch: RecordBatch) -> Result<RecordBatch> {
+        if let Some(residual) = &self.residual {
+            batch = batch_filter(&batch, residual)?;
+        }
+        let evaluate = |expr: &Expr| expr.evaluate(&batch)?.into_array_of_size(batch.num_rows());
+        let columns = self.outputs_of_decoded.iter().map(evaluate).collect::<Result<_>>()?;
+        let options = RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));
+        Ok(RecordBatch::try_new_with_options(self.output_schema.clone(), columns, &options)?)
+    }
+}

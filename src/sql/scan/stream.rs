@@ -1,0 +1,264 @@
+//! The stream of one file's rows, or of the part of them that a byte range stands for.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use arrow::array::RecordBatch;
+use arrow::datatypes::SchemaRef;
+use datafusion::datasource::listing::PartitionedFile;
+use datafusion::datasource::physical_plan::{FileOpenFuture, FileOpener, FileScanConfig};
+use datafusion::error::Result;
+use datafusion::physical_expr_adapter::{DefaultPhysicalExprAdapterFactory, PhysicalExprAdapterFactory};
+use datafusion::physical_plan::metrics::{Count, MetricBuilder};
+use futures::{FutureExt, StreamExt};
+use object_store::ObjectStore;
+
+use super::plan::FilePlan;
+use super::source::{FloeSource, Preference};
+use crate::array::key::Overlap;
+use crate::file::read::scan::{Depth, End, GroupScan};
+use crate::file::zones::ZONE_ROWS;
+use crate::file::{FileMetadata, FloeFile, Metrics};
+use crate::sql::store::{Footer, Object};
+
+/// The most that is fetched ahead from a remote store at a time.
+const READ_AHEAD: u64 = 16 << 20;
+
+/// A step between a scan and its consumer, which gets a chance at each row group before any of it is decoded.
+pub(in crate::sql) trait Stage: Send + Sync {
+    /// Output that stands for rows which it has taken out of `scan`.
+    fn shortcut(&self, plan: &FilePlan, scan: &mut GroupScan) -> Result<Option<RecordBatch>>;
+    /// Output for a batch of the remaining rows.
+    fn process(&self, batch: &RecordBatch) -> Result<RecordBatch>;
+}
+
+/// Opens the files of one partition.
+pub(in crate::sql) struct Opener(Arc<Partition>);
+
+struct Partition {
+    source: FloeSource,
+    store: Arc<dyn ObjectStore>,
+    adapters: Arc<dyn PhysicalExprAdapterFactory>,
+    output_schema: SchemaRef,
+    limit: Option<usize>,
+    stage: Option<Arc<dyn Stage>>,
+    /// One for each of [`Metrics::iter`].
+    counts: Vec<Count>,
+}
+
+impl Opener {
+    pub fn new(
+        source: FloeSource,
+        store: Arc<dyn ObjectStore>,
+        config: &FileScanConfig,
+        partition: usize,
+        stage: Option<Arc<dyn Stage>>,
+    ) -> Result<Self> {
+        let count = |(name, _)| MetricBuilder::new(&source.metrics).counter(name, partition);
+        Ok(Self(Arc::new(Partition {
+            adapters: config
+                .expr_adapter_factory
+                .clone()
+                .unwrap_or_else(|| Arc::new(DefaultPhysicalExprAdapterFactory)),
+            output_schema: Arc::new(source.projection.project_schema(source.schema.table_schema())?),
+            counts: Metrics::default().iter().map(count).collect(),
+            limit: config.limit,
+            source,
+            store,
+            stage,
+        })))
+    }
+}
+
+impl Partition {
+    fn record(&self, metrics: Metrics) {
+        self.source.files.totals.add(metrics);
+        self.counts.iter().zip(metrics.iter()).for_each(|(count, (_, value))| count.add(value as usize));
+    }
+}
+
+impl FileOpener for Opener {
+    fn open(&self, file: PartitionedFile) -> Result<FileOpenFuture> {
+        let partition = self.0.clone();
+        let open = async move {
+            let next = |mut scan: FileScan| async move {
+                let batch = scan.next().await;
+                scan.record();
+                Ok(batch?.map(|batch| (batch, scan)))
+            };
+            Ok(futures::stream::try_unfold(FileScan::open(partition, file).await?, next).boxed())
+        };
+        Ok(open.boxed())
+    }
+}
+
+struct FileScan {
+    partition: Arc<Partition>,
+    object: Object,
+    footer: Arc<Footer>,
+    plan: FilePlan,
+    /// Opened when the first row group needs it.
+    file: Option<FloeFile>,
+    /// The row groups still to visit, and how many at the front have been fetched from a remote store.
+    groups: VecDeque<usize>,
+    fetched: usize,
+    scan: Option<GroupScan>,
+    end: End,
+    /// A scan that may stop early starts with small steps, and doubles them.
+    batch_rows: usize,
+    read_ahead: u64,
+}
+
+impl FileScan {
+    async fn open(partition: Arc<Partition>, file: PartitionedFile) -> Result<Self> {
+        let Partition { source, adapters, output_schema, limit, .. } = partition.as_ref();
+        let object = Object { store: partition.store.clone(), meta: file.object_meta.clone() };
+        let footer = source.files.footer(&object).await?;
+        let metadata = footer.metadata.as_ref();
+        let plan = FilePlan::new(source, adapters.as_ref(), &file, metadata.schema(), output_schema)?;
+
+        // A row group belongs to the byte range that holds its middle.
+        let (start, end) = file.range();
+        let bytes = metadata.row_groups().iter().map(|group| group.byte_range());
+        let ours = bytes.enumerate().filter(|(_, bytes)| (start..end).contains(&bytes.start.midpoint(bytes.end)));
+        let mut groups: Vec<usize> = ours.map(|(number, _)| number).collect();
+        let all = groups.len();
+        groups.retain(|&number| plan.predicate.overlap(&metadata.row_groups()[number]) != Overlap::None);
+        partition.record(Metrics { row_groups_skipped: (all - groups.len()) as u64, ..Metrics::default() });
+
+        let end = source.preference.as_ref().map_or(End::Front, |preference| prefer(preference, metadata, &mut groups));
+        let (batch_rows, read_ahead) = match limit {
+            Some(limit) => (source.batch_size.min(*limit).max(1), 1),
+            None if plan.is_dynamic() => (source.batch_size.min(ZONE_ROWS / 4), 1),
+            None => (source.batch_size, READ_AHEAD),
+        };
+        let groups = groups.into();
+        Ok(Self {
+            partition,
+            object,
+            footer,
+            plan,
+            file: None,
+            groups,
+            fetched: 0,
+            scan: None,
+            end,
+            batch_rows,
+            read_ahead,
+        })
+    }
+
+    fn record(&self) {
+        let Some(file) = &self.file else { return };
+        let metrics = file.counters.take();
+        // What is read from a remote store is counted when it is fetched.
+        self.partition.record(if self.footer.local { metrics } else { Metrics { bytes_read: 0, ..metrics } });
+    }
+
+    async fn next(&mut self) -> Result<Option<RecordBatch>> {
+        loop {
+            let tightened = self.plan.tighten()?;
+            let batch = match &mut self.scan {
+                Some(scan) => {
+                    if tightened {
+                        scan.filter(&self.plan.predicate, Depth::Zones)?;
+                    }
+                    self.next_batch()?
+                }
+                None if self.groups.is_empty() => return Ok(None),
+                None => self.start_group().await?,
+            };
+            match batch {
+                Some(batch) if batch.num_rows() > 0 => return Ok(Some(batch)),
+                // Skipping can go on for long, and a query must stay cancellable.
+                _ => tokio::task::coop::consume_budget().await,
+            }
+        }
+    }
+
+    fn next_batch(&mut self) -> Result<Option<RecordBatch>> {
+        let next = |scan: &mut GroupScan| scan.next_batch(&self.plan.decoded, self.batch_rows, self.end).transpose();
+        let Some(batch) = self.scan.as_mut().and_then(next).transpose()? else {
+            self.scan = None;
+            return Ok(None);
+        };
+        self.batch_rows = self.partition.source.batch_size.min(self.batch_rows.saturating_mul(2));
+        let batch = self.plan.finish(batch)?;
+        match &self.partition.stage {
+            Some(stage) => stage.process(&batch).map(Some),
+            None => Ok(Some(batch)),
+        }
+    }
+
+    fn may_match(&self, group: usize) -> bool {
+        self.plan.predicate.overlap(&self.footer.metadata.row_groups()[group]) != Overlap::None
+    }
+
+    /// Starts on the next row group. Returns what the stage makes of it without decoding, if anything.
+    async fn start_group(&mut self) -> Result<Option<RecordBatch>> {
+        let Some(&group) = self.groups.front() else { return Ok(None) };
+        let file = if self.may_match(group) { Some(self.file().await?) } else { None };
+        self.groups.pop_front();
+        self.fetched = self.fetched.saturating_sub(1);
+        let Some(file) = file else {
+            self.partition.record(Metrics { row_groups_skipped: 1, ..Metrics::default() });
+            return Ok(None);
+        };
+
+        let scan = self.scan.insert(GroupScan::new(&file, group));
+        scan.filter(&self.plan.predicate, Depth::Values)?;
+        let shortcut = self.partition.stage.as_ref().map(|stage| stage.shortcut(&self.plan, scan)).transpose()?;
+        if self.batch_rows == self.partition.source.batch_size {
+            scan.preload(&self.plan.decoded)?;
+        }
+        Ok(shortcut.flatten())
+    }
+
+    /// The file, with at least the bytes of the next row group within reach.
+    async fn file(&mut self) -> Result<FloeFile> {
+        let mut file = match self.file.take() {
+            Some(file) => file,
+            None => self.partition.source.files.open(&self.object, &self.footer).await?,
+        };
+        if !self.footer.local && self.fetched == 0 {
+            let ranges = self.ranges_ahead();
+            let fetched = self.object.fetch(ranges).await?;
+            self.partition.record(Metrics { bytes_read: fetched.bytes(), ..Metrics::default() });
+            file.source = Arc::new(fetched);
+        }
+        Ok(self.file.insert(file).clone())
+    }
+
+    /// The chunks that the next row groups need, which then count as fetched.
+    fn ranges_ahead(&mut self) -> Vec<std::ops::Range<u64>> {
+        let (mut ranges, mut bytes) = (Vec::new(), 0);
+        while let Some(&number) = self.groups.get(self.fetched).filter(|_| bytes < self.read_ahead) {
+            self.fetched += 1;
+            if self.may_match(number) {
+                let group = &self.footer.metadata.row_groups()[number];
+                let (chunks, tested) = (group.chunks(), self.plan.tested.iter());
+                ranges.extend(
+                    tested.clone().chain(&self.plan.decoded.columns).map(|&column| chunks[column].byte_range()),
+                );
+                ranges.extend(tested.map(|&column| chunks[column].index_byte_range()));
+                bytes += group.byte_range().end - group.byte_range().start;
+            }
+        }
+        self.read_ahead = READ_AHEAD.min(2 * bytes.max(self.read_ahead));
+        ranges
+    }
+}
+
+/// Puts the row groups whose bounds promise most first, and tells from which end to read each.
+fn prefer(preference: &Preference, metadata: &FileMetadata, groups: &mut [usize]) -> End {
+    let Ok(column) = metadata.schema().index_of(&preference.column) else { return End::Front };
+    let bounds = |group: &usize| metadata.row_groups()[*group].chunks()[column].bounds.as_ref();
+    if preference.descending {
+        groups.sort_by_key(|group| bounds(group).map(|bounds| bounds.end()));
+        groups.reverse();
+        End::Back
+    } else {
+        groups.sort_by_key(|group| bounds(group).map(|bounds| bounds.start()));
+        End::Front
+    }
+}

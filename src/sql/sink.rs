@@ -1,0 +1,127 @@
+//! Writes the files of `COPY` and `INSERT INTO`.
+
+use std::fmt;
+use std::sync::Arc;
+
+use arrow::array::RecordBatch;
+use arrow::datatypes::SchemaRef;
+use async_trait::async_trait;
+use datafusion::common::not_impl_err;
+use datafusion::common::runtime::{JoinSet, SpawnedTask};
+use datafusion::datasource::file_format::write::demux::DemuxedStreamReceiver;
+use datafusion::datasource::file_format::write::get_writer_schema;
+use datafusion::datasource::physical_plan::{FileSink, FileSinkConfig};
+use datafusion::datasource::sink::DataSink;
+use datafusion::error::{DataFusionError, Result};
+use datafusion::execution::{SendableRecordBatchStream, TaskContext};
+use datafusion::logical_expr::dml::InsertOp;
+use datafusion::physical_expr::LexRequirement;
+use datafusion::physical_expr::expressions::Column;
+use datafusion::physical_plan::{DisplayAs, DisplayFormatType};
+use object_store::ObjectStore;
+use object_store::buffered::BufWriter;
+use tokio::io::AsyncWriteExt;
+use tokio::sync::mpsc::Receiver;
+
+use crate::file::{FloeWriter, WriterOptions};
+
+#[derive(Debug)]
+pub(super) struct FloeSink {
+    config: FileSinkConfig,
+    options: WriterOptions,
+}
+
+impl FloeSink {
+    pub fn try_new(config: FileSinkConfig, options: WriterOptions, order: Option<&LexRequirement>) -> Result<Self> {
+        if config.insert_op != InsertOp::Append {
+            return not_impl_err!("Floe tables take INSERT INTO, and not {}", config.insert_op);
+        }
+        let schema = get_writer_schema(&config);
+        let keys = order.into_iter().flat_map(|order| order.iter()).map_while(|key| key.expr.downcast_ref::<Column>());
+        let options = options.with_expected_order(keys.map(Column::name).filter(|name| schema.index_of(name).is_ok()));
+        options.check(&schema)?;
+        Ok(Self { config, options })
+    }
+}
+
+impl DisplayAs for FloeSink {
+    fn fmt_as(&self, _format: DisplayFormatType, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "FloeSink({})", self.config.table_paths.first().map_or("", |path| path.as_str()))
+    }
+}
+
+#[async_trait]
+impl DataSink for FloeSink {
+    fn schema(&self) -> &SchemaRef {
+        self.config.output_schema()
+    }
+
+    async fn write_all(&self, data: SendableRecordBatchStream, context: &Arc<TaskContext>) -> Result<u64> {
+        // DataFusion would deal batches out to several files in turn, and so cut every series to pieces.
+        let mut config = context.session_config().clone();
+        config.options_mut().set("datafusion.execution.minimum_parallel_output_files", "1")?;
+        let context = TaskContext::default().with_session_config(config).with_runtime(context.runtime_env());
+        FileSink::write_all(self, data, &Arc::new(context)).await
+    }
+}
+
+#[async_trait]
+impl FileSink for FloeSink {
+    fn config(&self) -> &FileSinkConfig {
+        &self.config
+    }
+
+    async fn spawn_writer_tasks_and_join(
+        &self,
+        _context: &Arc<TaskContext>,
+        demux: SpawnedTask<Result<()>>,
+        mut files: DemuxedStreamReceiver,
+        store: Arc<dyn ObjectStore>,
+    ) -> Result<u64> {
+        let mut tasks = JoinSet::new();
+        while let Some((path, batches)) = files.recv().await {
+            let writer = FloeWriter::try_new(Vec::new(), get_writer_schema(&self.config), self.options.clone())?;
+            let mut upload = BufWriter::new(store.clone(), path);
+            tasks.spawn(async move { (write(writer, batches, &mut upload).await, upload) });
+        }
+        let (mut rows, mut uploads) = (Ok(0), Vec::new());
+        while let Some(task) = tasks.join_next().await {
+            let (written, upload) = task.map_err(joining)?;
+            rows = rows.and_then(|rows| Ok(rows + written?));
+            uploads.push(upload);
+        }
+        // A failed query closes the channels just as a finished one does. No file appears until it is known which.
+        let demuxed = demux.join_unwind().await.map_err(joining)?;
+        let rows = rows.and_then(|rows| demuxed.map(|()| rows));
+        for mut upload in uploads {
+            match rows {
+                Ok(_) => upload.shutdown().await?,
+                // The first error is the one to report.
+                Err(_) => drop(upload.abort().await),
+            }
+        }
+        rows
+    }
+}
+
+/// Sends a whole file to `upload`, and returns its rows. Writers block, so they run off the async threads.
+async fn write(
+    mut writer: FloeWriter<Vec<u8>>,
+    mut batches: Receiver<RecordBatch>,
+    upload: &mut BufWriter,
+) -> Result<u64> {
+    let mut rows = 0;
+    while let Some(batch) = batches.recv().await {
+        rows += batch.num_rows() as u64;
+        let task = SpawnedTask::spawn_blocking(move || writer.write(&batch).map(|()| writer));
+        writer = task.join_unwind().await.map_err(joining)??;
+        upload.put(std::mem::take(writer.inner_mut()).into()).await?;
+    }
+    let rest = SpawnedTask::spawn_blocking(move || writer.finish()).join_unwind().await.map_err(joining)??;
+    upload.put(rest.into()).await?;
+    Ok(rows)
+}
+
+fn joining(error: tokio::task::JoinError) -> DataFusionError {
+    DataFusionError::ExecutionJoin(Box::new(error))
+}

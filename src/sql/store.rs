@@ -1,0 +1,191 @@
+//! Opens files in object stores.
+//!
+//! The file layer reads synchronously. A store that hands out an operating-system file is read in place, a page at a
+//! time. From any other, whole chunks are fetched ahead in a few large requests, since there a round trip costs more
+//! than a megabyte does.
+
+use std::io;
+use std::ops::Range;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use bytes::Bytes;
+use futures::{StreamExt, TryStreamExt};
+use object_store::{GetOptions, GetResult, GetResultPayload, ObjectMeta, ObjectStore};
+
+use crate::error::{At, Error, Result};
+use crate::file::cache::Cache;
+use crate::file::frame::{SIGNATURE_LEN, check_signature, locate_footer};
+use crate::file::read::{PartKey, read_metadata};
+use crate::file::{Counters, FileMetadata, FloeFile, Source};
+
+const FOOTER_CACHE_BYTES: usize = 256 << 20;
+const PART_CACHE_BYTES: usize = 256 << 20;
+/// How much of a remote file's end is fetched in the hope that it holds the footer.
+const TAIL: u64 = 64 << 10;
+/// Ranges closer than this are fetched in one request.
+const GAP: u64 = 512 << 10;
+const CONCURRENT_REQUESTS: usize = 8;
+
+/// One version of one object.
+#[derive(PartialEq, Eq, Hash)]
+struct ObjectKey {
+    store: String,
+    path: String,
+    size: u64,
+    modified: Option<i64>,
+    e_tag: Option<String>,
+}
+
+pub(crate) struct Footer {
+    pub metadata: Arc<FileMetadata>,
+    id: u64,
+    name: Arc<str>,
+    /// Whether the store hands out an operating-system file.
+    pub local: bool,
+}
+
+/// What the tables of a session share.
+#[derive(Debug)]
+pub(crate) struct Files {
+    footers: Cache<ObjectKey>,
+    parts: Arc<Cache<PartKey>>,
+    next_id: AtomicU64,
+    pub totals: Counters,
+}
+
+impl Default for Files {
+    fn default() -> Self {
+        let (footers, parts) = (Cache::new(FOOTER_CACHE_BYTES), Arc::new(Cache::new(PART_CACHE_BYTES)));
+        Self { footers, parts, next_id: AtomicU64::new(0), totals: Counters::default() }
+    }
+}
+
+/// An object as it was when it was listed.
+#[derive(Clone)]
+pub(crate) struct Object {
+    pub store: Arc<dyn ObjectStore>,
+    pub meta: ObjectMeta,
+}
+
+impl Files {
+    pub async fn footer(&self, object: &Object) -> Result<Arc<Footer>> {
+        let ObjectMeta { location, size, last_modified, e_tag, .. } = &object.meta;
+        let key = ObjectKey {
+            store: object.store.to_string(),
+            path: location.to_string(),
+            size: *size,
+            modified: last_modified.timestamp_nanos_opt(),
+            e_tag: e_tag.clone(),
+        };
+        if let Some(footer) = self.footers.get(&key) {
+            return Ok(footer);
+        }
+        let footer = Arc::new(self.read_footer(object).await?);
+        self.footers.insert(key, &footer, footer.metadata.memory());
+        Ok(footer)
+    }
+
+    async fn read_footer(&self, object: &Object) -> Result<Footer> {
+        let (location, size) = (&object.meta.location, object.meta.size);
+        if size == 0 {
+            return Err(Error::Empty).at(location);
+        }
+        let tail = object.get(size.saturating_sub(TAIL)..size).await.at(location)?;
+        let (name, local, read) = match tail.payload {
+            GetResultPayload::File(file, path) => (path.display().to_string(), true, read_metadata(&file)),
+            GetResultPayload::Stream(_) => (location.to_string(), false, object.read_metadata(tail).await),
+        };
+        let (metadata, bytes_read) = read.at(&name)?;
+        self.totals.bytes_read.add(bytes_read);
+        let id = self.next_id.fetch_add(1, Ordering::Relaxed);
+        Ok(Footer { metadata: Arc::new(metadata), id, name: name.into(), local })
+    }
+
+    /// The file, if it is local. Otherwise it has no bytes until it is given some that were [fetched](Object::fetch).
+    pub async fn open(&self, object: &Object, footer: &Footer) -> Result<FloeFile> {
+        let mut source: Arc<dyn Source> = Arc::new(Fetched::default());
+        if footer.local
+            && let GetResultPayload::File(file, _) = object.get(0..1).await.at(&footer.name)?.payload
+        {
+            source = Arc::new(file);
+        }
+        let (name, metadata) = (Some(footer.name.clone()), footer.metadata.clone());
+        Ok(FloeFile { name, source, metadata, cache: self.parts.clone(), id: footer.id, counters: Arc::default() })
+    }
+}
+
+impl Object {
+    /// Fails if the object is no longer the one that was listed.
+    async fn get(&self, range: Range<u64>) -> Result<GetResult> {
+        let result = self.store.get_opts(&self.meta.location, GetOptions::new().with_range(Some(range))).await?;
+        // Some stores quote a tag in a response and not in a listing.
+        let tags = [&result.meta, &self.meta].map(|meta| meta.e_tag.as_deref().map(|tag| tag.trim_matches('"')));
+        if result.meta.size != self.meta.size || matches!(tags, [Some(now), Some(then)] if now != then) {
+            return Err(io::Error::other("the file was replaced while it was being read").into());
+        }
+        Ok(result)
+    }
+
+    pub async fn bytes(&self, range: Range<u64>) -> Result<Bytes> {
+        if range.is_empty() { Ok(Bytes::new()) } else { Ok(self.get(range).await?.bytes().await?) }
+    }
+
+    /// Reads the footer, given the end of the file. Also tells how many bytes that took.
+    async fn read_metadata(&self, tail: GetResult) -> Result<(FileMetadata, usize)> {
+        let (size, tail_start) = (self.meta.size, tail.range.start);
+        let tail = tail.bytes().await?;
+        let read = async {
+            let footer = locate_footer(size, &tail)?;
+            let before = self.bytes(footer.start.min(tail_start)..tail_start).await?;
+            let rest = tail.read(footer.start.saturating_sub(tail_start)..footer.end - tail_start)?;
+            Ok((FileMetadata::decode(&[&before[..], &rest].concat().into(), size)?, before.len() + tail.len()))
+        };
+        let result: Result<_> = read.await;
+        if result.is_err() {
+            // The file's start tells a foreign or newer file from a damaged one. A sound file saves the request.
+            check_signature(&self.bytes(0..size.min(SIGNATURE_LEN)).await?)?;
+        }
+        result
+    }
+
+    /// Fetches `ranges`, those that are near each other together.
+    pub async fn fetch(&self, mut ranges: Vec<Range<u64>>) -> Result<Fetched> {
+        ranges.retain(|range| !range.is_empty());
+        ranges.sort_unstable_by_key(|range| range.start);
+        ranges.dedup_by(|next, kept| {
+            let near = next.start <= kept.end + GAP;
+            kept.end = if near { kept.end.max(next.end) } else { kept.end };
+            near
+        });
+        let requests =
+            ranges.into_iter().map(|range| async move { Ok::<_, Error>((range.start, self.bytes(range).await?)) });
+        let stretches = futures::stream::iter(requests).buffered(CONCURRENT_REQUESTS).try_collect().await;
+        Ok(Fetched { size: self.meta.size, stretches: stretches.at(&self.meta.location)? })
+    }
+}
+
+/// Some stretches of a file, each with its offset, in order.
+#[derive(Default)]
+pub(crate) struct Fetched {
+    size: u64,
+    stretches: Vec<(u64, Bytes)>,
+}
+
+impl Fetched {
+    pub fn bytes(&self) -> u64 {
+        self.stretches.iter().map(|(_, bytes)| bytes.len() as u64).sum()
+    }
+}
+
+impl Source for Fetched {
+    fn size(&self) -> io::Result<u64> {
+        Ok(self.size)
+    }
+
+    fn read(&self, range: Range<u64>) -> io::Result<Bytes> {
+        let before = &self.stretches[..self.stretches.partition_point(|(offset, _)| *offset <= range.start)];
+        let (offset, bytes) = before.last().ok_or(io::ErrorKind::UnexpectedEof)?;
+        bytes.read(range.start - offset..range.end - offset)
+    }
+}

@@ -1,0 +1,199 @@
+//! The table provider.
+
+use std::sync::Arc;
+
+use arrow::datatypes::{DataType, SchemaRef};
+use async_trait::async_trait;
+use datafusion::catalog::{Session, TableProvider, TableProviderFactory};
+use datafusion::common::{Constraints, DFSchema, DFSchemaRef, internal_err};
+use datafusion::datasource::TableType;
+use datafusion::datasource::file_format::FileFormatFactory;
+use datafusion::datasource::listing::{ListingOptions, ListingTable, ListingTableConfig, ListingTableUrl};
+use datafusion::datasource::listing_table_factory::ListingTableFactory;
+use datafusion::datasource::physical_plan::FileScanConfigBuilder;
+use datafusion::datasource::source::DataSourceExec;
+use datafusion::error::Result;
+use datafusion::execution::context::ExecutionProps;
+use datafusion::logical_expr::dml::InsertOp;
+use datafusion::logical_expr::expr_rewriter::unnormalize_col;
+use datafusion::logical_expr::physical_planning_context::PhysicalPlanningContext;
+use datafusion::logical_expr::{CreateExternalTable, Expr, TableProviderFilterPushDown};
+use datafusion::physical_expr::{PhysicalExpr, create_physical_expr};
+use datafusion::physical_plan::ExecutionPlan;
+use futures::TryStreamExt;
+use object_store::ObjectMeta;
+
+use super::format::{EXTENSION, FloeFormatFactory};
+use super::scan::FloeSource;
+use super::translate;
+use crate::Error;
+use crate::error::At;
+
+/// A `.floe` file, or a folder of them with or without Hive partitions, as a table.
+///
+/// Comparisons of a column with constants, `IN`, `IS NULL`, and any `AND`, `OR` and `NOT` of those are applied exactly
+/// inside the scan.
+#[derive(Debug)]
+pub struct FloeTable {
+    listing: ListingTable,
+    schema: DFSchemaRef,
+}
+
+impl FloeTable {
+    /// Opens the file or folder at `location`, a path or a URL, and reads the schema from its footers.
+    pub async fn try_new(state: &dyn Session, location: &str) -> Result<Self> {
+        let url = ListingTableUrl::parse(location)?;
+        match Self::open(state, url.clone()).await? {
+            Some(table) => Ok(table),
+            None => Err(nothing_at(&url).at(location).into()),
+        }
+    }
+
+    /// `None` if there is no file at `url`.
+    pub(super) async fn open(state: &dyn Session, url: ListingTableUrl) -> Result<Option<Self>> {
+        let files = state.config().get_extension().unwrap_or_default();
+        let extension = if url.is_collection() { format!(".{EXTENSION}") } else { String::new() };
+        let mut options = ListingOptions::new(FloeFormatFactory { files }.default()).with_file_extension(extension);
+        let store = state.runtime_env().object_store(&url)?;
+        let list =
+            async { url.list_all_files(state, store.as_ref(), &options.file_extension).await?.try_collect().await };
+        let objects: Vec<ObjectMeta> = list.await.at(url.prefix())?;
+        if objects.is_empty() {
+            return Ok(None);
+        }
+        let schema = options.format.infer_schema(state, &store, &objects).await?;
+        if url.is_collection() {
+            // A partition's value that the files hold too is read from them.
+            let mut names = options.infer_partitions(state, &url).await?;
+            names.truncate(names.iter().take_while(|name| schema.index_of(name).is_err()).count());
+            let data_type = DataType::Dictionary(DataType::UInt16.into(), DataType::Utf8.into());
+            options =
+                options.with_table_partition_cols(names.into_iter().map(|name| (name, data_type.clone())).collect());
+        }
+        let config = ListingTableConfig::new(url).with_listing_options(options).with_schema(schema);
+        Self::wrap(ListingTable::try_new(config)?).map(Some)
+    }
+
+    fn wrap(listing: ListingTable) -> Result<Self> {
+        Ok(Self { schema: Arc::new(DFSchema::try_from(listing.schema())?), listing })
+    }
+
+    fn physical(&self, filter: &Expr, props: &ExecutionProps) -> Result<Arc<dyn PhysicalExpr>> {
+        create_physical_expr(&unnormalize_col(filter.clone()), &self.schema, props, &PhysicalPlanningContext::default())
+    }
+
+    /// Whether the listing applies `filter` by leaving out partitions.
+    fn prunes_partitions(&self, filter: &Expr) -> bool {
+        let answer = self.listing.supports_filters_pushdown(&[filter]);
+        answer.is_ok_and(|answer| answer == [TableProviderFilterPushDown::Exact])
+    }
+}
+
+fn nothing_at(url: &ListingTableUrl) -> Error {
+    let reason = if url.is_collection() { "there is no .floe file in it" } else { "no such file or object" };
+    std::io::Error::new(std::io::ErrorKind::NotFound, reason).into()
+}
+
+#[async_trait]
+impl TableProvider for FloeTable {
+    fn schema(&self) -> SchemaRef {
+        self.listing.schema()
+    }
+
+    fn constraints(&self) -> Option<&Constraints> {
+        self.listing.constraints()
+    }
+
+    fn table_type(&self) -> TableType {
+        TableType::Base
+    }
+
+    fn get_table_definition(&self) -> Option<&str> {
+        self.listing.get_table_definition()
+    }
+
+    fn get_column_default(&self, column: &str) -> Option<&Expr> {
+        self.listing.get_column_default(column)
+    }
+
+    /// What is refused here is offered again to the physical plan, which takes it as a hint.
+    fn supports_filters_pushdown(&self, filters: &[&Expr]) -> Result<Vec<TableProviderFilterPushDown>> {
+        let props = ExecutionProps::new();
+        let exact = |filter: &Expr| {
+            let physical = || self.physical(filter, &props).ok();
+            self.prunes_partitions(filter)
+                || physical().and_then(|f| translate::exactly(&f, self.schema.as_arrow())).is_some()
+        };
+        let answer =
+            |exact| if exact { TableProviderFilterPushDown::Exact } else { TableProviderFilterPushDown::Unsupported };
+        Ok(filters.iter().map(|filter| answer(exact(filter))).collect())
+    }
+
+    async fn scan(
+        &self,
+        state: &dyn Session,
+        projection: Option<&Vec<usize>>,
+        filters: &[Expr],
+        limit: Option<usize>,
+    ) -> Result<Arc<dyn ExecutionPlan>> {
+        let (of_partitions, of_rows): (Vec<_>, Vec<_>) =
+            filters.iter().cloned().partition(|f| self.prunes_partitions(f));
+        // Given a limit, the listing stops at the files that hold that many rows, whether or not they pass.
+        let plan = self.listing.scan(state, projection, &of_partitions, limit.filter(|_| of_rows.is_empty())).await?;
+        let scan =
+            plan.downcast_ref::<DataSourceExec>().and_then(DataSourceExec::downcast_to_file_source::<FloeSource>);
+        // There is no scan if there are no files.
+        let Some((config, source)) = scan.filter(|_| !of_rows.is_empty()) else { return Ok(plan) };
+        let mut source = source.clone();
+        for filter in &of_rows {
+            source.require(self.physical(filter, state.execution_props())?);
+        }
+        let config = FileScanConfigBuilder::from(config.clone()).with_source(Arc::new(source)).with_limit(limit);
+        Ok(DataSourceExec::from_data_source(config.build()))
+    }
+
+    async fn insert_into(
+        &self,
+        state: &dyn Session,
+        input: Arc<dyn ExecutionPlan>,
+        operation: InsertOp,
+    ) -> Result<Arc<dyn ExecutionPlan>> {
+        self.listing.insert_into(state, input, operation).await
+    }
+}
+
+/// Makes the tables of `CREATE EXTERNAL TABLE … STORED AS FLOE`.
+#[derive(Debug)]
+pub(super) struct FloeTableFactory;
+
+#[async_trait]
+impl TableProviderFactory for FloeTableFactory {
+    async fn create(&self, state: &dyn Session, command: &CreateExternalTable) -> Result<Arc<dyn TableProvider>> {
+        if command.schema.fields().is_empty() {
+            // DataFusion passes over an empty file, and makes a table without columns of a missing one.
+            for location in &command.locations {
+                FloeTable::try_new(state, location).await?;
+            }
+        }
+        let table = ListingTableFactory::new().create(state, command).await?;
+        let Some(listing) = table.downcast_ref::<ListingTable>() else {
+            return internal_err!("the listing table factory made another kind of table");
+        };
+        // A folder may hold other files too. DataFusion's statistics cache is left out: it cannot tell a file from a
+        // replacement of the same size and time, and footers are cached anyway.
+        let mut options = listing.options().clone();
+        if listing.table_paths().iter().all(ListingTableUrl::is_collection) {
+            options.file_extension = format!(".{EXTENSION}");
+        }
+        let file_columns: Vec<usize> =
+            (0..listing.schema().fields().len() - options.table_partition_cols.len()).collect();
+        let config = ListingTableConfig::new_with_multi_paths(listing.table_paths().clone())
+            .with_listing_options(options)
+            .with_schema(Arc::new(listing.schema().project(&file_columns)?));
+        let listing = ListingTable::try_new(config)?
+            .with_definition(command.definition.clone())
+            .with_constraints(command.constraints.clone())
+            .with_column_defaults(command.column_defaults.clone());
+        Ok(Arc::new(FloeTable::wrap(listing)?))
+    }
+}

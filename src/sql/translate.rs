@@ -1,0 +1,154 @@
+//! DataFusion's expressions as predicates that a file can judge without decoding.
+
+use std::sync::Arc;
+
+use arrow::datatypes::{DataType, Schema};
+use datafusion::common::ScalarValue;
+use datafusion::logical_expr::Operator;
+use datafusion::physical_expr::PhysicalExpr;
+use datafusion::physical_expr::expressions::{
+    BinaryExpr, CastExpr, Column, InListExpr, IsNotNullExpr, IsNullExpr, Literal, NotExpr,
+};
+
+use super::schema::holds;
+use crate::array::key::{Comparison, Key, KeySet};
+use crate::array::layout::{Layout, value_type};
+use crate::file::predicate::Predicate;
+
+type Expr = Arc<dyn PhysicalExpr>;
+
+/// The rows for which `expr` is true, if they can be told exactly.
+pub(super) fn exactly(expr: &Expr, schema: &Schema) -> Option<Predicate> {
+    Translator { schema, exact: true }.rows_where(expr, true)
+}
+
+/// At least the rows for which `expr` is true.
+pub(super) fn at_least(expr: &Expr, schema: &Schema) -> Predicate {
+    Translator { schema, exact: false }.rows_where(expr, true).unwrap_or(Predicate::constant(true))
+}
+
+/// A column that has keys, perhaps under casts that change no key.
+pub(super) struct KeyedColumn<'a> {
+    pub index: usize,
+    /// Its type in the schema.
+    pub stored: &'a DataType,
+    /// Its type after the casts.
+    pub seen: &'a DataType,
+}
+
+pub(super) fn keyed_column<'a>(expr: &'a Expr, schema: &'a Schema) -> Option<KeyedColumn<'a>> {
+    if let Some(cast) = expr.downcast_ref::<CastExpr>() {
+        let (inner, seen) = (keyed_column(cast.expr(), schema)?, cast.cast_type());
+        // The keys of `u64` are shifted, unlike those of the narrower types that it holds.
+        let same_keys = seen == inner.seen || holds(seen, inner.seen) && *seen != DataType::UInt64;
+        return same_keys.then_some(KeyedColumn { seen, ..inner });
+    }
+    let index = expr.downcast_ref::<Column>()?.index();
+    let field = schema.fields().get(index).filter(|field| Layout::of(field) != Layout::Whole)?;
+    Some(KeyedColumn { index, stored: field.data_type(), seen: field.data_type() })
+}
+
+impl KeyedColumn<'_> {
+    /// The key that a literal has in this column. The inner `None` is for a null.
+    fn key(&self, literal: &Expr) -> Option<Option<Key>> {
+        let value = literal.downcast_ref::<Literal>()?.value();
+        // A cast from `f32` may change a NaN's payload, and so how it compares with another NaN.
+        let changed = self.stored != self.seen && matches!(value, ScalarValue::Float64(Some(value)) if value.is_nan());
+        match value.is_null() {
+            true => Some(None),
+            false if changed || value_type(&value.data_type()) != value_type(self.seen) => None,
+            false => Key::at(&value.to_array().ok()?, 0).map(Some),
+        }
+    }
+}
+
+struct Translator<'a> {
+    schema: &'a Schema,
+    exact: bool,
+}
+
+impl Translator<'_> {
+    /// The rows for which `expr` is `wanted`. Those for which it is null are neither true nor false, so negation is
+    /// pushed down to the leaves rather than applied to a set of rows.
+    fn rows_where(&self, expr: &Expr, wanted: bool) -> Option<Predicate> {
+        let rows = if let Some(binary) = expr.downcast_ref::<BinaryExpr>() {
+            match binary.op() {
+                Operator::And | Operator::Or => self.junction(expr, *binary.op(), wanted),
+                _ => self.comparison(binary, wanted),
+            }
+        } else if let Some(not) = expr.downcast_ref::<NotExpr>() {
+            self.rows_where(not.arg(), !wanted)
+        } else if let Some(list) = expr.downcast_ref::<InListExpr>() {
+            self.membership(list, wanted != list.negated())
+        } else if let Some(test) = expr.downcast_ref::<IsNullExpr>() {
+            keyed_column(test.arg(), self.schema).map(|column| Predicate::nullness(column.index, wanted))
+        } else if let Some(test) = expr.downcast_ref::<IsNotNullExpr>() {
+            keyed_column(test.arg(), self.schema).map(|column| Predicate::nullness(column.index, !wanted))
+        } else if let Some(literal) = expr.downcast_ref::<Literal>() {
+            Some(Predicate::constant(*literal.value() == ScalarValue::Boolean(Some(wanted))))
+        } else {
+            let column = keyed_column(expr, self.schema).filter(|column| *column.seen == DataType::Boolean);
+            column.map(|column| Predicate::values(column.index, KeySet::of(vec![Key::Number(wanted.into())])))
+        };
+        rows.or_else(|| (!self.exact).then(|| Predicate::constant(true)))
+    }
+
+    fn junction(&self, expr: &Expr, operator: Operator, wanted: bool) -> Option<Predicate> {
+        // A long chain is a deep tree, so it is flattened without recursion.
+        let (mut pending, mut parts) = (vec![expr], Vec::new());
+        while let Some(expr) = pending.pop() {
+            match expr.downcast_ref::<BinaryExpr>().filter(|binary| *binary.op() == operator) {
+                Some(binary) => pending.extend([binary.right(), binary.left()]),
+                None => parts.push(self.rows_where(expr, wanted)?),
+            }
+        }
+        Some(if (operator == Operator::And) == wanted { Predicate::all(parts) } else { Predicate::any(parts) })
+    }
+
+    fn comparison(&self, binary: &BinaryExpr, wanted: bool) -> Option<Predicate> {
+        let (column, operator, literal) = match keyed_column(binary.left(), self.schema) {
+            Some(column) => (column, *binary.op(), binary.right()),
+            None => (keyed_column(binary.right(), self.schema)?, binary.op().swap()?, binary.left()),
+        };
+        let comparison = match operator {
+            Operator::Eq => Comparison::Eq,
+            Operator::NotEq => Comparison::NotEq,
+            Operator::Lt => Comparison::Lt,
+            Operator::LtEq => Comparison::LtEq,
+            Operator::Gt => Comparison::Gt,
+            Operator::GtEq => Comparison::GtEq,
+            _ => return None,
+        };
+        let Some(key) = column.key(literal)? else { return Some(Predicate::constant(false)) };
+        let keys = KeySet::comparing(comparison, key.clone().sql_equals(column.seen));
+        Some(self.values(&column, if wanted { keys } else { keys.complement() }, &[key]))
+    }
+
+    /// `IN` matches bits: unlike `=`, it tells the two zeros apart.
+    fn membership(&self, list: &InListExpr, member: bool) -> Option<Predicate> {
+        let column = keyed_column(list.expr(), self.schema)?;
+        let items = list.list().iter().map(|item| column.key(item)).collect::<Option<Vec<_>>>()?;
+        if items.is_empty() {
+            return None;
+        }
+        if !member && items.contains(&None) {
+            return Some(Predicate::constant(false));
+        }
+        let items: Vec<Key> = items.into_iter().flatten().collect();
+        let keys = KeySet::of(items.clone());
+        Some(self.values(&column, if member { keys } else { keys.complement() }, &items))
+    }
+
+    /// The rows whose value is in `keys`. Sorts, joins and `min` each treat the two zeros in their own way, so a
+    /// bound from one of them that names a zero lets both through.
+    fn values(&self, column: &KeyedColumn<'_>, mut keys: KeySet, literals: &[Key]) -> Predicate {
+        if !self.exact
+            && column.seen.is_floating()
+            && let Some(zeros) =
+                literals.iter().map(|key| key.clone().sql_equals(column.seen)).find(|k| k.start() != k.end())
+        {
+            keys = keys.combine(&KeySet::comparing(Comparison::Eq, zeros), |a, b| a || b);
+        }
+        Predicate::values(column.index, keys)
+    }
+}
