@@ -30,25 +30,25 @@ impl<T: Copy, F: Fn(T, i64) -> T + Copy> Convert<T> for F {
 
 /// Takes integers as positions in a table. One that is outside it, as only damage can cause, takes the last entry.
 #[derive(Clone, Copy)]
-pub(crate) struct Table<'a>(pub &'a [f64]);
+pub(crate) struct Table<'a, T>(pub &'a [T]);
 
-impl Table<'_> {
+impl<T: Copy + Default> Table<'_, T> {
     #[inline(always)]
-    pub fn get(self, position: i64) -> f64 {
+    pub fn get(self, position: i64) -> T {
         let position = usize::try_from(position).unwrap_or(usize::MAX);
-        if self.0.is_empty() { 0.0 } else { self.0[position.min(self.0.len() - 1)] }
+        if self.0.is_empty() { T::default() } else { self.0[position.min(self.0.len() - 1)] }
     }
 }
 
-impl Convert<f64> for Table<'_> {
+impl<T: Copy + Default> Convert<T> for Table<'_, T> {
     #[inline(always)]
-    fn one(self, _old: f64, integer: i64) -> f64 {
+    fn one(self, _old: T, integer: i64) -> T {
         self.get(integer)
     }
 
     /// Checks the positions all at once, in vectors. Plain loads then beat a gather instruction.
     #[inline(always)]
-    fn many<L: Lane>(self, base: i64, deviations: &[L], out: &mut [f64]) {
+    fn many<L: Lane>(self, base: i64, deviations: &[L], out: &mut [T]) {
         let Some(&first) = deviations.first() else { return };
         let (least, greatest) = deviations.iter().fold((first, first), |(a, b), &own| (a.min(own), b.max(own)));
         let inside =

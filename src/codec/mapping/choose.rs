@@ -20,7 +20,7 @@ pub(super) struct Choice {
 }
 
 /// Shortlists scales on a few values, and compares those on the sample.
-pub(super) fn scale(values: &[f64], sample: &Sample) -> Choice {
+pub(super) fn scale(values: &[f64], sample: &Sample<f64>) -> Choice {
     let stride = values.len().div_ceil(PROBE_LEN) | 1;
     let probe: Vec<f64> = values.iter().copied().step_by(stride).collect();
     let doubles = Exponents::try_on(&probe, Precision::Double);

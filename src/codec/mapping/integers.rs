@@ -11,15 +11,15 @@ use crate::codec::strata::Blocks;
 /// How many integers are decoded at a time, so that they are still in the first-level cache when they are converted.
 const PIECE_LEN: usize = 2048;
 
-/// A decoder of integers that stand for floats.
+/// A decoder of integers that stand for values.
 pub(in crate::codec) trait Integers: Send + Sync + 'static {
     fn decoder(&self) -> &(impl Decoder<i64> + ?Sized);
 
     /// Fills `out` with what `restore` makes of the integers from position `start` on.
-    fn restore(&self, body: Body<'_>, start: usize, out: &mut [f64], restore: impl Convert<f64>) -> Result<()>;
+    fn restore<T: Copy>(&self, body: Body<'_>, start: usize, out: &mut [T], restore: impl Convert<T>) -> Result<()>;
 
-    /// The decoder's fragments, with their bands as floats.
-    fn fragments(&self, rows: Range<usize>, restore: impl Fn(i64) -> f64) -> Vec<Fragment<f64>> {
+    /// The decoder's fragments, with their bands restored.
+    fn fragments<T>(&self, rows: Range<usize>, restore: impl Fn(i64) -> T) -> Vec<Fragment<T>> {
         let convert = |Fragment { rows, kind, band }: Fragment<i64>| {
             let band = band.iter().map(|band| restore(*band.start())..=restore(*band.end())).collect();
             Fragment { rows, kind, band }
@@ -33,7 +33,7 @@ impl Integers for Blocks {
         self
     }
 
-    fn restore(&self, body: Body<'_>, start: usize, out: &mut [f64], restore: impl Convert<f64>) -> Result<()> {
+    fn restore<T: Copy>(&self, body: Body<'_>, start: usize, out: &mut [T], restore: impl Convert<T>) -> Result<()> {
         self.update(body, start, out, restore)
     }
 }
@@ -43,7 +43,13 @@ impl Integers for Box<dyn Decoder<i64>> {
         &**self
     }
 
-    fn restore(&self, body: Body<'_>, mut start: usize, mut out: &mut [f64], restore: impl Convert<f64>) -> Result<()> {
+    fn restore<T: Copy>(
+        &self,
+        body: Body<'_>,
+        mut start: usize,
+        mut out: &mut [T],
+        restore: impl Convert<T>,
+    ) -> Result<()> {
         let piece_len = PIECE_LEN.next_multiple_of(self.block_len());
         let mut buffer = vec![0; piece_len.min(out.len())];
         while !out.is_empty() {

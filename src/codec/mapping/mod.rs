@@ -1,7 +1,8 @@
 //! Floats to integers and back, in a way that keeps their order, for any coder of integers.
 //!
 //! A chunk's integers are either its values under a [`scale`], with [`corrections`] for those that it does not restore
-//! exactly, or their ranks in a sorted [`dictionary`]. [`choose`] picks the scale from a [`sample`].
+//! exactly, or their ranks in a sorted [`dictionary`]. [`choose`] picks the scale from a [`sample`]. Chunks of
+//! integers can have a dictionary too: see [`sparse`].
 
 mod choose;
 mod corrections;
@@ -11,12 +12,13 @@ mod ranks;
 mod sample;
 mod scale;
 mod scaled;
+pub(super) mod sparse;
 #[cfg(test)]
 mod tests;
 
 use super::Result;
 use super::coder::{Coder, Decoder, Head, Parts};
-use dictionary::{Dictionary, Ranked};
+use dictionary::{Dictionary, Ranked, Rival};
 use integers::Integers;
 use sample::Sample;
 use scaled::{Applied, Scaled};
@@ -29,7 +31,8 @@ pub(super) fn encode(values: &[f64], integers: Coder<i64>) -> Result<Parts> {
     let sample = Sample::of(values);
     let choice = choose::scale(values, &sample);
     let scaled = Applied::new(values, choice.scale);
-    match Dictionary::if_smaller(values, &sample, &scaled, choice.bits)? {
+    let restore = scaled.corrections.is_none().then_some(|integer| scaled.scale.restore(integer));
+    match Dictionary::if_smaller(values, &sample, Rival { integers: &scaled.integers, restore, bits: choice.bits })? {
         Some(dictionary) => dictionary.encode(scaled.integers, integers),
         None => scaled.encode(integers),
     }

@@ -1,13 +1,12 @@
 //! Finds a chunk's distinct values, and the rank of each value among them.
 
 use super::sample;
-use super::scaled::Applied;
 use crate::codec::kernels::vectorised;
 use crate::codec::value::Word;
 
 /// The distinct values of a chunk in order, and where each of its values is among them.
-pub(super) struct Ranks {
-    pub entries: Vec<f64>,
+pub(super) struct Ranks<T> {
+    pub entries: Vec<T>,
     index: Index,
 }
 
@@ -18,19 +17,21 @@ enum Index {
     Hashed { numbers: Vec<u32>, ranks: Vec<u32> },
 }
 
-impl Ranks {
+impl<T: Word> Ranks<T> {
     /// `None` if few values come back after others have come between, as runs are cheap without a dictionary.
-    pub fn if_repetitive(values: &[f64], scaled: &Applied) -> Option<Self> {
+    ///
+    /// `integers` are the values under their scale, and `restore` is its formula if that returns every one exactly.
+    pub fn if_repetitive(values: &[T], integers: &[i64], restore: Option<impl Fn(i64) -> T>) -> Option<Self> {
         vectorised(
             #[inline(always)]
             || {
-                let changes = values.iter().zip(&values[1..]).filter(|(a, b)| a.to_bits() != b.to_bits()).count();
+                let changes = values.iter().zip(&values[1..]).filter(|(a, b)| a.to_word() != b.to_word()).count();
                 let most_entries = changes * 4 / 5;
                 let span = |(least, greatest): (i64, i64), &integer| (least.min(integer), greatest.max(integer));
-                let (least, greatest) = scaled.integers.iter().fold((i64::MAX, i64::MIN), span);
-                match greatest.abs_diff(least) / 64 {
-                    words if words < values.len() as u64 && scaled.corrections.is_none() => {
-                        Self::by_bitmap(scaled, least, words as usize + 1, most_entries)
+                let (least, greatest) = integers.iter().fold((i64::MAX, i64::MIN), span);
+                match (greatest.abs_diff(least) / 64, restore) {
+                    (words, Some(restore)) if words < values.len() as u64 => {
+                        Self::by_bitmap(integers, restore, least, words as usize + 1, most_entries)
                     }
                     _ => Self::by_hash(values, most_entries),
                 }
@@ -39,9 +40,15 @@ impl Ranks {
     }
 
     #[inline(always)]
-    fn by_bitmap(scaled: &Applied, least: i64, len: usize, most_entries: usize) -> Option<Self> {
+    fn by_bitmap(
+        integers: &[i64],
+        restore: impl Fn(i64) -> T,
+        least: i64,
+        len: usize,
+        most_entries: usize,
+    ) -> Option<Self> {
         let mut words = vec![0u64; len];
-        for integer in &scaled.integers {
+        for integer in integers {
             let offset = (integer - least) as usize;
             words[offset / 64] |= 1 << (offset % 64);
         }
@@ -50,22 +57,23 @@ impl Ranks {
         for (number, mut word) in (0..).zip(words.iter().copied()) {
             ranks_before.push(entries.len() as u32);
             while word != 0 {
-                entries.push(scaled.scale.restore(least + (64 * number + i64::from(word.trailing_zeros()))));
+                entries.push(restore(least + (64 * number + i64::from(word.trailing_zeros()))));
                 word &= word - 1;
             }
         }
         Some(Self { entries, index: Index::Bitmap { least, words, ranks_before } })
     }
 
-    fn by_hash(values: &[f64], most_entries: usize) -> Option<Self> {
+    fn by_hash(values: &[T], most_entries: usize) -> Option<Self> {
         let distinct = Some(count_distinct(values)).filter(|&distinct| distinct <= most_entries)?;
-        let (mut entries, numbers) = number(values, distinct)?;
+        let mut numbers = vec![0; values.len()];
+        let mut entries = number(values, distinct, &mut numbers)?;
         entries.sort_unstable_by_key(|&(key, _)| key);
         let mut ranks = vec![0; entries.len()];
         for (&(_, number), rank) in entries.iter().zip(0..) {
             ranks[number as usize] = rank;
         }
-        let entries = entries.into_iter().map(|(key, _)| f64::from_key(key)).collect();
+        let entries = entries.into_iter().map(|(key, _)| T::from_key(key)).collect();
         Some(Self { entries, index: Index::Hashed { numbers, ranks } })
     }
 
@@ -115,26 +123,25 @@ fn hash(word: u64, bits: u32) -> usize {
 }
 
 /// The number of distinct values, or up to about 6% fewer: that of their distinct hashes.
-fn count_distinct(values: &[f64]) -> usize {
+fn count_distinct<T: Word>(values: &[T]) -> usize {
     let bits = (values.len() * 8).next_power_of_two().ilog2().max(6);
     let mut seen = vec![0u64; 1 << (bits - 6)];
     for value in values {
-        let hash = hash(value.to_bits(), bits);
+        let hash = hash(value.to_word(), bits);
         seen[hash / 64] |= 1 << (hash % 64);
     }
     count_ones(&seen)
 }
 
-/// Each distinct key with its number, and the number of each value. Gives up on values that defeat the hash.
-fn number(values: &[f64], distinct: usize) -> Option<(Vec<(i64, u32)>, Vec<u32>)> {
+/// Fills in the number of each value, and returns each distinct key with its number. Gives up on values that defeat the hash.
+fn number<T: Word>(values: &[T], distinct: usize, numbers: &mut [u32]) -> Option<Vec<(i64, u32)>> {
     const EMPTY: u32 = u32::MAX;
     let bits = (distinct * 4).next_power_of_two().ilog2();
     let mut slots = vec![EMPTY; 1 << bits];
     let mut entries: Vec<(i64, u32)> = Vec::with_capacity(distinct + distinct / 8);
-    let mut numbers = vec![0; values.len()];
     let mut probes_left = values.len() * 8;
     for (number, value) in numbers.iter_mut().zip(values) {
-        let (key, mut slot) = (value.key(), hash(value.to_bits(), bits));
+        let (key, mut slot) = (value.key(), hash(value.to_word(), bits));
         *number = loop {
             match entries.get(slots[slot] as usize) {
                 Some(&(found, number)) if found == key => break number,
@@ -147,5 +154,5 @@ fn number(values: &[f64], distinct: usize) -> Option<(Vec<(i64, u32)>, Vec<u32>)
             }
         };
     }
-    Some((entries, numbers))
+    Some(entries)
 }

@@ -8,13 +8,13 @@ const FEWEST_BLOCKS: usize = 4;
 const MOST_BLOCKS: usize = 48;
 
 /// Whole blocks from all over a chunk.
-pub(super) struct Sample {
-    pub values: Vec<f64>,
+pub(super) struct Sample<T> {
+    pub values: Vec<T>,
     chunk_len: usize,
 }
 
-impl Sample {
-    pub fn of(values: &[f64]) -> Self {
+impl<T: Copy> Sample<T> {
+    pub fn of(values: &[T]) -> Self {
         Self { values: pick(values), chunk_len: values.len() }
     }
 

@@ -125,7 +125,7 @@ impl Decoder<i64> for Banded {
 
 #[test]
 fn another_coder_gets_its_values_and_bands_converted() {
-    let coder = Coder { open: |head| Ok(Box::new(Banded(Blocks::open(head)?))), ..strata::INTEGERS };
+    let coder = Coder { open: |head| Ok(Box::new(Banded(Blocks::open(head)?))), ..strata::BLOCKS };
     let band_of = |values: Vec<f64>| {
         let Parts { head, body } = encode(&values, coder).unwrap();
         let decoder = open(Head { bytes: head.into(), len: values.len(), body_len: body.len() }, coder).unwrap();
@@ -138,4 +138,15 @@ fn another_coder_gets_its_values_and_bands_converted() {
     assert_eq!(quarters[0], -0.25..=0.25);
     assert!(quarters[1].contains(&-1e13) && quarters[1].contains(&1e13));
     assert_eq!(band_of([0.5, 1e9, 7.0].repeat(2000)), [0.5..=7.0, 0.5..=1e9]);
+}
+
+#[test]
+fn scattered_integers_cost_their_ranks() {
+    let rng = &mut Rng::with_seed(6);
+    for pool in [[200, 302, 404, 500], [i64::MIN, -7, 1 << 40, i64::MAX]] {
+        let values: Vec<i64> = (0..LEN).map(|_| pool[rng.usize(..4)]).collect();
+        let chunk = Chunk::encode(&values, Codec::Strata).unwrap();
+        check(&chunk, &values, rng, "scattered integers");
+        assert!(chunk.size() * 8 < LEN * 21 / 10, "{chunk:?}");
+    }
 }

@@ -124,7 +124,7 @@ fn read_fields(len: usize, mut take: impl FnMut(Field) -> Result<i64>) -> Result
         let mut block = Block::line(base, 0, BLOCK_LEN.min(len - first));
         let packed = &mut block.packed;
         packed.layers.count = form % (1 << MODEL_SHIFT);
-        packed.model = Model::ALL[at_most((form % HAS_STEP >> MODEL_SHIFT).into(), Model::ALL.len() - 1)?];
+        packed.model = Model::ALL[at_most(((form % HAS_STEP) >> MODEL_SHIFT).into(), Model::ALL.len() - 1)?];
         if form & HAS_SLOPE != 0 {
             block.slope = take(Field::Slope)?;
         }

@@ -24,13 +24,14 @@ use plan::Planner;
 
 pub(super) const STRATA: Coders = Coders {
     floats: Some(Coder {
-        encode: |values| mapping::encode(values, INTEGERS),
+        encode: |values| mapping::encode(values, BLOCKS),
         open: |head| mapping::open_with(head, Blocks::open),
     }),
-    integers: Some(INTEGERS),
+    integers: Some(mapping::sparse::INTEGERS),
 };
 
-pub(super) const INTEGERS: Coder<i64> =
+/// Integers straight into blocks.
+pub(super) const BLOCKS: Coder<i64> =
     Coder { encode: |values| Ok(encode(values)), open: |head| Ok(Box::new(Blocks::open(head)?)) };
 
 /// Takes one or more values.

@@ -200,3 +200,27 @@ fn a_search_of_sorted_values_keeps_a_block_or_two() {
     assert!(values.iter().all(|&key| (1..=2 * BLOCK_LEN).contains(&kept(key))));
     assert_eq!(kept(-100), 0);
 }
+
+/// The conformance suite damages chunks too short for columns, and only on the chosen path.
+#[test]
+fn damaged_columns_and_blocks_panic_on_no_path() {
+    let (rng, len, mut refused) = (&mut Rng::with_seed(6), 2500, 0);
+    for (_, values) in inputs::integers(rng, len) {
+        let intact = encode(&values);
+        for path in Path::available().flat_map(|path| [path; 300]) {
+            let Parts { mut head, mut body } = intact.clone();
+            let part = if body.is_empty() || rng.bool() { &mut head } else { &mut body };
+            let at = rng.usize(..part.len());
+            part[at] ^= if rng.bool() { 1 << rng.u8(..8) } else { rng.u8(1..) };
+            let Ok(blocks) = Blocks::open_on(Head { bytes: head.into(), len, body_len: body.len() }, path) else {
+                refused += 1;
+                continue;
+            };
+            let segments = [Segment { offset: 0, bytes: body.into() }];
+            let _ = blocks.decode(Body::new(&segments), 0, &mut vec![0; len]);
+            (0..len).step_by(127).for_each(|index| _ = blocks.get(Body::new(&segments), index));
+            blocks.candidates(0..len, 0..=9, &mut Vec::new());
+        }
+    }
+    assert!(refused > 0);
+}

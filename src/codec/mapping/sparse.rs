@@ -1,0 +1,42 @@
+//! Strata for a chunk of integers, which go through a dictionary if they are few and far apart, like status codes.
+
+use super::DICTIONARY;
+use super::dictionary::{Dictionary, Ranked, Rival};
+use super::sample::Sample;
+use crate::codec::coder::{Coder, Decoder, Head, Parts};
+use crate::codec::strata::{self, BLOCKS, Blocks};
+use crate::codec::{Error, Result};
+
+pub(in crate::codec) const INTEGERS: Coder<i64> = Coder { encode, open };
+
+/// A chunk of at most this many is always plain, and does not spend a byte to say so.
+const SHORT: usize = 256;
+/// The first byte of a longer one's head, if it has no dictionary.
+const PLAIN: u8 = 0;
+
+fn encode(values: &[i64]) -> Result<Parts> {
+    if values.len() <= SHORT {
+        return Ok(strata::encode(values));
+    }
+    // In sorted values, such as times, none comes back after another.
+    if !values.is_sorted() {
+        let sample = Sample::of(values);
+        let bits = sample.extrapolate(strata::estimate(&sample.values));
+        let rival = Rival { integers: values, restore: Some(|integer| integer), bits };
+        if let Some(dictionary) = Dictionary::if_smaller(values, &sample, rival)? {
+            return dictionary.encode(values.to_vec(), BLOCKS);
+        }
+    }
+    let mut parts = strata::encode(values);
+    parts.head.insert(0, PLAIN);
+    Ok(parts)
+}
+
+fn open(head: Head) -> Result<Box<dyn Decoder<i64>>> {
+    match head.bytes.first() {
+        _ if head.len <= SHORT => (BLOCKS.open)(head),
+        Some(&PLAIN) => (BLOCKS.open)(Head { bytes: head.bytes.slice(1..), ..head }),
+        Some(&DICTIONARY) => Ok(Box::new(Ranked::open(head, Blocks::open)?)),
+        _ => Err(Error::Corrupt("integers are neither plain nor ranks")),
+    }
+}
