@@ -55,8 +55,17 @@ pub(super) fn peek(bytes: &[u8], at: usize) -> u64 {
 /// The field of `width` bits at bit `at`.
 #[inline(always)]
 pub(super) fn field(bytes: &[u8], at: usize, width: u32) -> u64 {
+    // A load is cheaper than the shifts that make a mask, on CPUs that are not known to have an instruction for it.
+    const MASKS: [u64; 58] = {
+        let (mut masks, mut width) = ([0; 58], 0);
+        while width < masks.len() {
+            masks[width] = (1 << width) - 1;
+            width += 1;
+        }
+        masks
+    };
     match width {
-        ..=57 => peek(bytes, at) & ((1 << width) - 1),
+        ..=57 => peek(bytes, at) & MASKS[width as usize],
         _ => wide_field(bytes, at, width),
     }
 }
