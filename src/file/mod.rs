@@ -25,6 +25,8 @@
 pub(crate) mod cache;
 mod filter;
 pub(crate) mod frame;
+#[cfg(test)]
+mod hostile;
 pub mod limits;
 mod metadata;
 mod metrics;

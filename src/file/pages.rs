@@ -11,13 +11,14 @@ use std::ops::Range;
 use bytes::Bytes;
 
 use super::limits::MAX_PART_BYTES;
+use crate::array::checksum::{self, Checksum};
 use crate::codec::body::{Body, Segment};
 use crate::codec::coder::{Parts, push_run};
 use crate::codec::wire::{Cursor, Put};
-use crate::error::{At, Error, Result, within};
+use crate::error::{At, Result, within};
 
-const PAGE: usize = 4096;
-const CHECKSUM: usize = 4;
+pub(super) const PAGE: usize = 4096;
+const CHECKSUM: usize = size_of::<Checksum>();
 
 /// Fetches a range of the file.
 pub(super) type Fetch<'a> = &'a dyn Fn(Range<u64>) -> Result<Bytes>;
@@ -55,11 +56,7 @@ impl Part {
 
     /// Parses the descriptor of the part at `offset`, and moves `offset` past the part.
     pub fn decode(cursor: &mut Cursor, offset: &mut u64) -> Result<Self> {
-        let part = Self {
-            offset: *offset,
-            len: checked_len(cursor.varint()?)?,
-            checksum: Checksum::from_le_bytes(cursor.array()?),
-        };
+        let part = Self { offset: *offset, len: checked_len(cursor.varint()?)?, checksum: cursor.array()? };
         *offset += part.len as u64;
         Ok(part)
     }
@@ -75,7 +72,7 @@ pub(super) struct Paged {
 impl Paged {
     /// Appends `parts` to `out`.
     pub fn write(parts: &Parts, out: &mut Vec<u8>) -> Result<Self> {
-        let mut head: Vec<u8> = parts.body.chunks(PAGE).flat_map(|page| crc32fast::hash(page).to_le_bytes()).collect();
+        let mut head: Vec<u8> = parts.body.chunks(PAGE).flat_map(checksum::of).collect();
         head.extend_from_slice(&parts.head);
         let paged = Self { head: Part::write(&head, out)?, body_len: checked_len(parts.body.len() as u64)? };
         out.extend_from_slice(&parts.body);
@@ -143,10 +140,8 @@ impl Pages {
         let (start, end) = (pages.start * PAGE, self.len.min(pages.end * PAGE));
         let bytes = fetch(self.offset + start as u64..self.offset + end as u64)?;
         for (page, number) in bytes.chunks(PAGE).zip(pages) {
-            if crc32fast::hash(page).to_le_bytes() != self.checksums[number * CHECKSUM..][..CHECKSUM] {
-                return Err(Error::Checksum)
-                    .at(format_args!("page {number} at byte {}", self.offset + (number * PAGE) as u64));
-            }
+            let place = format_args!("page {number} at byte {}", self.offset + (number * PAGE) as u64);
+            checksum::check(page, &self.checksums[number * CHECKSUM..][..CHECKSUM]).at(place)?;
         }
         Ok(Segment { offset: start, bytes })
     }

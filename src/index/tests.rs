@@ -228,8 +228,8 @@ fn what_the_head_rules_out_reads_nothing() {
         let stored = Stored::new(&values, form);
         for keys in [equal_to(-1.0), equal_to(1.234), equal_to(f64::NAN), 8f64.key()..=i64::MAX, 2f64.key()..=0] {
             assert_eq!(stored.index.estimate(keys.clone()), 0, "{form}: {keys:?}");
-            assert_eq!(stored.extents(keys.clone()), [], "{form}: {keys:?}");
-            assert_eq!(stored.lookup(keys).unwrap(), []);
+            assert!(stored.extents(keys.clone()).is_empty(), "{form}: {keys:?}");
+            assert!(stored.lookup(keys).unwrap().is_empty());
         }
     }
 }

@@ -117,7 +117,7 @@ mod tests {
         fastrand::Rng::with_seed(1).fill(&mut window);
         let bit = |at: u32| u64::from(window[at as usize / 8] >> (at % 8) & 1);
         for (skip, width) in (0..8).flat_map(|skip| (0..=64).map(move |width| (skip, width))) {
-            let expected =
+            let expected: [u64; 8] =
                 std::array::from_fn(|lane| (0..width).map(|i| bit(skip + lane as u32 * width + i) << i).sum());
             for path in Path::available() {
                 assert_eq!(path.run_octets(Read(skip, width, &window)), expected, "{path:?}, {skip}, {width}");

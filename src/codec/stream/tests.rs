@@ -65,7 +65,7 @@ fn a_flush_delivers_every_value_so_far_and_the_decoder_asks_for_no_more() {
                 let mut decoder = Decoder::new(encoder.get_ref().as_slice());
                 let received: io::Result<Vec<f64>> = decoder.by_ref().take(count).collect();
                 assert_same_bits(&received.unwrap(), &values[..count], codec.name());
-                assert_eq!(decoder.into_inner(), []);
+                assert!(decoder.into_inner().is_empty());
             }
         }
     }

@@ -1,0 +1,149 @@
+//! Each format to each other, several inputs, sorting, and the safety of the output.
+
+use std::ops::ControlFlow;
+use std::path::{Path, PathBuf};
+
+use arrow::array::*;
+use arrow::datatypes::Int64Type;
+use floe::convert::{Conversion, Existing};
+use floe::file::{FloeFile, WriterOptions};
+
+use super::read;
+use crate::support::tables::*;
+use crate::support::{assert_fails, assert_same, write};
+
+fn put(folder: &Path, name: &str, batch: &RecordBatch) -> PathBuf {
+    let path = folder.join(name);
+    std::fs::create_dir_all(path.parent().unwrap()).unwrap();
+    std::fs::write(&path, write(batch, WriterOptions::new().with_row_group_rows(40))).unwrap();
+    path
+}
+
+fn names(folder: &Path) -> Vec<String> {
+    let mut names: Vec<_> =
+        folder.read_dir().unwrap().map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
+    names.sort();
+    names
+}
+
+#[test]
+fn every_type_passes_through_parquet_and_arrow() {
+    let (folder, batch) = (tempfile::tempdir().unwrap(), every_type(150));
+    let mut input = put(folder.path(), "0.floe", &batch);
+    for name in ["1.arrow", "2.arrows", "3.floe", "4.parquet", "5.floe"] {
+        let output = folder.path().join(name);
+        let report = Conversion::new([&input], &output).run().unwrap();
+        let sizes = [&input, &output].map(|path| path.metadata().unwrap().len());
+        assert_eq!((report.rows, [report.input_bytes, report.output_bytes]), (150, sizes));
+        assert_same(&read(&output), &batch, name);
+        input = output;
+    }
+}
+
+#[test]
+fn a_folder_merges_by_name_and_keeps_its_partitions() {
+    let folder = tempfile::tempdir().unwrap();
+    put(folder.path(), "in/site=a%2Fb/1.floe", &table([("x", column(Float32Array::from(vec![0.5])))]));
+    let newer = table([("y", column(Int64Array::from(vec![7]))), ("x", column(Float64Array::from(vec![0.1])))]);
+    put(folder.path(), "in/site=c/2.floe", &newer);
+    put(folder.path(), "in/_temporary/3.floe", &newer);
+    let expected = table([
+        ("x", column(Float64Array::from(vec![0.5, 0.1]))),
+        ("site", column(StringArray::from(vec!["a/b", "c"]))),
+        ("y", column(Int64Array::from(vec![None, Some(7)]))),
+    ]);
+    assert_same(&read(&folder.path().join("in")), &expected, "merged");
+
+    let text = put(folder.path(), "text.floe", &table([("y", column(StringArray::from(vec!["seven"])))]));
+    let conversion = Conversion::new([folder.path().join("in"), text], folder.path().join("out.floe"));
+    assert_fails(conversion.run(), "column \"y\" is Int64 in");
+}
+
+#[test]
+fn sorting_is_stable_puts_nulls_last_and_takes_any_name() {
+    let folder = tempfile::tempdir().unwrap();
+    let keys = Int64Array::from_iter((0..100).map(|i| (i % 10 != 0).then_some(-i % 3)));
+    let batch = table([("A, \"b\".c", column(keys.clone())), ("row", column(Int64Array::from_iter_values(0..100)))]);
+    let (input, output) = (put(folder.path(), "in.floe", &batch), folder.path().join("out.floe"));
+    let mut expected: Vec<i64> = (0..100).collect();
+    expected.sort_by_key(|&row| keys.iter().nth(row as usize).unwrap().unwrap_or(i64::MAX));
+    for name in ["A, \"b\".c", "\"A, \"\"b\"\".c\",row"] {
+        Conversion::new([&input], &output).with_sort_by([name]).with_existing(Existing::Replace).run().unwrap();
+        assert_eq!(read(&output)["row"].as_primitive::<Int64Type>().values()[..], expected);
+    }
+    assert_fails(
+        Conversion::new([&input], folder.path().join("no.floe")).with_sort_by(["row,z"]).run(),
+        "no column \"z\"",
+    );
+}
+
+#[test]
+fn a_sorted_conversion_records_its_order() {
+    let folder = tempfile::tempdir().unwrap();
+    let (input, output) = (put(folder.path(), "in.floe", &readings(3, 100)), folder.path().join("out.floe"));
+    Conversion::new([input], &output).with_sort_by(["ts", "sensor"]).run().unwrap();
+    assert_eq!(FloeFile::open(output).unwrap().metadata().sort_key(), [1, 0]);
+}
+
+#[test]
+fn no_failure_touches_the_input_or_an_earlier_output_or_leaves_a_file() {
+    let folder = tempfile::tempdir().unwrap();
+    let input = put(folder.path(), "in.floe", &readings(2, 200));
+    let earlier = put(folder.path(), "out.floe", &readings(1, 1));
+    let (damaged, link) = (folder.path().join("damaged.floe"), folder.path().join("link.floe"));
+    let mut bytes = std::fs::read(&input).unwrap();
+    bytes[FloeFile::open(&input).unwrap().metadata().row_groups()[8].byte_range().end as usize - 1] ^= 1;
+    std::fs::write(&damaged, bytes).unwrap();
+    std::fs::hard_link(&input, &link).unwrap();
+    let contents = || {
+        names(folder.path())
+            .into_iter()
+            .map(|name| (std::fs::read(folder.path().join(&name)).unwrap(), name))
+            .collect::<Vec<_>>()
+    };
+    let before = contents();
+
+    let replace = |input: &Path, output: &Path| Conversion::new([input], output).with_existing(Existing::Replace);
+    assert_fails(Conversion::new([&input], &earlier).run(), "out.floe: it exists");
+    assert_fails(replace(&input, &link).run(), "both an input and the output");
+    assert_fails(replace(folder.path(), &earlier).run(), "both an input and the output");
+    assert_fails(replace(&damaged, &earlier).run(), "damaged.floe: row group 8, column \"value\"");
+    assert_fails(replace(&input, &folder.path().join("missing/out.floe")).run(), "missing/out.floe");
+    assert_fails(replace(&input, &folder.path().join("out.xlsx")).run(), "does not tell a format");
+    let stop = |progress: floe::convert::Progress| {
+        if progress.rows > 100 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    };
+    assert_fails(replace(&input, &earlier).run_with(stop), "interrupted");
+    assert!(before == contents());
+}
+
+#[test]
+fn unreadable_inputs_are_named_with_their_cause() {
+    let folder = tempfile::tempdir().unwrap();
+    let cases: [(&str, &[u8], &str); 7] = [
+        ("a.parquet", b"", "the file is empty"),
+        ("b.parquet", b"x,y\n1,2\n3,4\n", "not a Parquet file"),
+        ("c.parquet", b"PAR1 and then nothing", "the Parquet file is truncated"),
+        ("d.parquet", b"PARE secret \x08\0\0\0PARE", "the Parquet file is encrypted"),
+        ("e.arrow", b"PAR1 and then nothing", "not an Arrow IPC file"),
+        ("f.arrow", b"ARROW1\0\0 and then nothing", "the Arrow IPC file is truncated"),
+        ("g.csv", b"PAR1\0\0\0\0\x15\x04\x15", "line 1 has a zero byte"),
+    ];
+    for (name, bytes, cause) in cases {
+        std::fs::write(folder.path().join(name), bytes).unwrap();
+        assert_fails(
+            Conversion::new([folder.path().join(name)], folder.path().join("out.floe")).run(),
+            &format!("{name}: {cause}"),
+        );
+    }
+}
+
+#[test]
+fn a_table_of_ten_thousand_columns_converts() {
+    let folder = tempfile::tempdir().unwrap();
+    let batch = table((0..10_000).map(|i| (format!("c{i}"), column(Float64Array::from(walk(i, 20))))));
+    let (parquet, floe) = (folder.path().join("wide.parquet"), folder.path().join("wide.floe"));
+    Conversion::new([put(folder.path(), "in.floe", &batch)], &parquet).run().unwrap();
+    Conversion::new([parquet], &floe).run().unwrap();
+    assert_same(&read(&floe), &batch, "wide");
+}

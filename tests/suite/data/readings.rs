@@ -1,0 +1,82 @@
+//! Sizes and counts on the benchmark's `readings` table, at its full 20 million rows.
+
+use std::fs::File;
+use std::io::BufWriter;
+use std::path::Path;
+
+use arrow::array::{AsArray, Float64Array};
+use arrow::datatypes::Int64Type;
+use floe::codec::Codec;
+use floe::file::{FloeFile, FloeWriter, IndexForm, WriterOptions};
+
+use super::series;
+use crate::support::sql::{measured, readings_at};
+use crate::support::tables::sensor;
+
+const SERIES: [&str; 10] = [
+    "air-pressure",
+    "basel-temp",
+    "city-temp",
+    "dewpoint-temp",
+    "ir-bio-temp",
+    "pm10-dust",
+    "stocks-de",
+    "stocks-uk",
+    "stocks-usa",
+    "wind-speed",
+];
+const POINT: &str = "SELECT value FROM readings WHERE sensor = 's042' AND ts = TIMESTAMP '2026-01-06 12:00:00'";
+const RANGE_AGGREGATE: &str = "SELECT count(value), min(value), max(value), avg(value) FROM readings
+    WHERE ts >= TIMESTAMP '2026-01-03' AND ts < TIMESTAMP '2026-01-10'";
+
+fn build(path: &Path, sensors: usize, options: WriterOptions) -> FloeFile {
+    let (all, shape) = (SERIES.map(series), sensor(0, vec![0.0; 100_000]));
+    let mut writer = FloeWriter::try_new(BufWriter::new(File::create(path).unwrap()), shape.schema(), options).unwrap();
+    for k in 0..sensors {
+        let (schema, mut columns, rows) = sensor(k, vec![0.0; 100_000]).into_parts();
+        let values: Float64Array = all[k % 10].iter().take(rows).cycle().skip(997 * k % rows).take(rows).collect();
+        columns[2] = std::sync::Arc::new(values);
+        writer.write(&arrow::array::RecordBatch::try_new(schema, columns).unwrap()).unwrap();
+    }
+    writer.finish().unwrap();
+    FloeFile::open(path).unwrap()
+}
+
+#[tokio::test]
+#[ignore = "needs the data sets"]
+async fn lookups_touch_little() {
+    let camel = WriterOptions::new().with_codec(Codec::Camel).with_index("value", IndexForm::Merge);
+    for options in
+        [WriterOptions::new().with_codec(Codec::Strata), WriterOptions::new().with_codec(Codec::Sneats), camel]
+    {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("readings.floe");
+        let codec = build(&path, 200, options).metadata().row_groups()[0].chunks()[2].codec();
+
+        let (answer, point) = measured(&readings_at(&path).await, POINT).await;
+        assert_eq!(answer.column(0).as_ref(), &series("city-temp").slice(47_520 + 997 * 42, 1));
+        assert!(point.values_decoded <= 4096 && point.bytes_read <= 256 << 10, "{codec}: {point:?}");
+
+        let (answer, range) = measured(&readings_at(&path).await, RANGE_AGGREGATE).await;
+        let in_range = answer.column(0).as_primitive::<Int64Type>().value(0) as u64;
+        assert!(in_range > 11_000_000 && range.values_decoded <= in_range / 20, "{codec}: {range:?}");
+        println!("{codec}: point {point:?}; range_aggregate {range:?} of {in_range}");
+    }
+}
+
+#[test]
+#[ignore = "needs the data sets"]
+fn the_table_and_its_indexes_are_small() {
+    let folder = tempfile::tempdir().unwrap();
+    let size = build(&folder.path().join("default.floe"), 200, WriterOptions::new()).metadata().size();
+    println!("readings: {size} bytes");
+    assert!(size <= 25_000_000);
+    for form in [IndexForm::Merge, IndexForm::Split] {
+        let file = build(&folder.path().join("indexed.floe"), 20, WriterOptions::new().with_index("value", form));
+        let ranges = file.metadata().row_groups().iter().map(|group| group.chunks()[2].index_byte_range());
+        let bits =
+            8.0 * ranges.map(|range| range.end - range.start).sum::<u64>() as f64 / file.metadata().num_rows() as f64;
+        println!("{form} index: {bits:.2} bits a row");
+        assert!(bits <= 10.0);
+    }
+}

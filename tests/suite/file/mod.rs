@@ -1,0 +1,6 @@
+//! The file, through its writer and reader.
+
+mod damage;
+mod golden;
+mod read;
+mod write;

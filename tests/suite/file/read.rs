@@ -1,0 +1,118 @@
+//! Projections, selections and filters give the right rows, and touch little else.
+
+use arrow::array::*;
+use arrow::compute::kernels::cmp;
+use arrow::compute::{concat_batches, filter_record_batch, is_null, or_kleene};
+use arrow::datatypes::Float64Type;
+use floe::array::Comparison;
+use floe::codec::Codec;
+use floe::file::{Filter, IndexForm, Series, WriterOptions};
+
+use crate::support::tables::*;
+use crate::support::*;
+
+#[test]
+fn a_selection_of_any_type_equals_the_slices() {
+    let batch = every_type(5000);
+    let file = open(&batch, WriterOptions::new().with_row_group_rows(2000));
+    let reader = file.reader().with_row_selection([4999..5000, 1990..2010, 5..6, 7..9, 2000..2020]).with_batch_size(7);
+    let slices = [(5, 1), (7, 2), (1990, 30), (4999, 1)].map(|(offset, len)| batch.slice(offset, len));
+    let expected = concat_batches(&batch.schema(), &slices).unwrap();
+    assert_same(&collect(reader.clone().build().unwrap()), &expected, "selection");
+    let some = collect(reader.with_projection([4, 0, 4]).with_limit(12).build().unwrap());
+    assert_same(&some, &expected.project(&[4, 0, 4]).unwrap().slice(0, 12), "projection and limit");
+}
+
+#[test]
+fn a_filter_on_any_ordered_type_equals_the_kernel() {
+    let batch = every_type(3000);
+    let file = open(&batch, WriterOptions::new().with_row_group_rows(2000));
+    let mut tested = 0;
+    for (field, array) in batch.schema().fields().iter().zip(batch.columns()) {
+        let Some(row) = (1500..3000).find(|&row| array.logical_nulls().is_none_or(|nulls| nulls.is_valid(row))) else {
+            continue;
+        };
+        let value = Scalar::new(array.slice(row, 1));
+        let filter = Filter::compare(field.name(), Comparison::Lt, &value).or(Filter::is_null(field.name()));
+        match file.reader().with_filter(filter).build() {
+            Ok(reader) => {
+                let passes = or_kleene(&cmp::lt(array, &value).unwrap(), &is_null(array).unwrap()).unwrap();
+                assert_same(&collect(reader), &filter_record_batch(&batch, &passes).unwrap(), field.name());
+                tested += 1;
+            }
+            refused => assert_fails(refused, "a filter cannot test"),
+        }
+    }
+    assert_eq!(tested, 28);
+}
+
+#[test]
+fn wrong_descriptions_are_refused() {
+    let file = open(&readings(1, 10), WriterOptions::new());
+    let half = Filter::compare("ts", Comparison::Eq, &Float64Array::new_scalar(0.5));
+    assert_fails(file.reader().with_filter(half).build(), "cannot hold");
+    assert_fails(file.reader().with_filter(Filter::is_null("x")).build(), "no column \"x\"");
+    assert_fails(file.reader().with_projection([3]).build(), "out of bounds");
+    assert_fails(file.reader().with_row_selection([0..1, 5..11]).build(), "out of bounds");
+    assert_fails(file.reader().with_batch_size(0).build(), "batch size");
+}
+
+#[test]
+fn a_point_read_decodes_one_block_and_fetches_few_pages() {
+    let batch = readings(1, 100_000);
+    for &codec in Codec::ALL.iter().filter(|codec| !matches!(codec, Codec::Pco | Codec::Zstd)) {
+        let file = open(&batch, WriterOptions::new().with_codec(codec));
+        let read = |row: u64| {
+            let mut reader =
+                file.reader().with_projection([2]).with_row_selection(std::iter::once(row..row + 1)).build().unwrap();
+            assert_eq!(reader.next().unwrap().unwrap().column(0), &batch.column(2).slice(row as usize, 1));
+            reader.metrics()
+        };
+        let (cold, warm) = (read(54_321), read(7));
+        assert!(cold.values_decoded <= 1024 && cold.bytes_read < 32 << 10, "{codec}: {cold:?}");
+        assert!(warm.bytes_read <= 3 * 4096, "{codec}: {warm:?}");
+    }
+}
+
+#[test]
+fn the_four_queries_find_their_rows() {
+    let batch = readings(1, 40_000);
+    let (times, values) = (batch.column(1), batch.column(2).as_primitive::<Float64Type>());
+    let time = |row| Scalar::new(times.slice(row, 1));
+    let both = batch.project(&[1, 2]).unwrap();
+    let between = |low: f64, high: f64| {
+        filter_record_batch(&both, &BooleanArray::from_unary(values, |value| (low..=high).contains(&value))).unwrap()
+    };
+    for form in [IndexForm::Merge, IndexForm::Split] {
+        let file = open(&batch, WriterOptions::new().with_codec(Codec::Camel).with_index("value", form));
+        let (series, value) = (Series::try_new(&file, "ts", "value").unwrap(), values.value(123));
+        assert_eq!(collect(series.value_query(value).unwrap()), between(value, value));
+        assert_eq!(collect(series.range_query(value - 1.0, value).unwrap()), between(value - 1.0, value));
+        assert_eq!(collect(series.timestamp_query(&time(777)).unwrap()), both.slice(777, 1));
+        assert_eq!(collect(series.segment_query(&time(1000), &time(2999)).unwrap()), both.slice(1000, 2000));
+    }
+}
+
+#[test]
+fn where_zones_cannot_help_the_index_finds_a_value_in_two_percent_of_a_million() {
+    const ROWS: u64 = 1_000_000;
+    let mut numbers = Numbers(1);
+    let values: Vec<f64> = (0..ROWS).map(|_| (numbers.below(400_000) as f64 - 100_000.0) / 100.0).collect();
+    let batch = table([("value", column(Float64Array::from(values.clone())))]);
+    for codec in [Codec::Strata, Codec::Sneats, Codec::Camel] {
+        for form in [IndexForm::Merge, IndexForm::Split] {
+            let file = open(&batch, WriterOptions::new().with_codec(codec).with_index("value", form));
+            for &wanted in &values[..10] {
+                let filter = Filter::compare("value", Comparison::Eq, &Float64Array::new_scalar(wanted));
+                let mut reader = file.reader().with_filter(filter).build().unwrap();
+                let found: usize = reader.by_ref().map(|batch| batch.unwrap().num_rows()).sum();
+                assert_eq!(found, values.iter().filter(|&&value| value == wanted).count());
+                let metrics = reader.metrics();
+                assert!(
+                    metrics.index_lookups > 0 && metrics.values_decoded <= ROWS / 50,
+                    "{codec}, {form}: {metrics:?}"
+                );
+            }
+        }
+    }
+}

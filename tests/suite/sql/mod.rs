@@ -1,0 +1,6 @@
+//! SQL over Floe tables.
+
+mod differential;
+mod logic;
+mod pushdown;
+mod stores;
