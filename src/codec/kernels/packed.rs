@@ -7,8 +7,6 @@
 use std::ops::Range;
 
 use super::windows::Windows;
-use crate::codec::Result;
-use crate::codec::error::ensure;
 
 /// The values in a full block.
 pub(crate) const BLOCK_LEN: usize = 128;
@@ -147,10 +145,9 @@ impl Packed {
         }
     }
 
-    /// Finds the layers of the block that starts at byte `at`, and checks that they fill it. Layers beyond its count
-    /// are empty.
+    /// Finds the layers of the block that starts at byte `at`. Those beyond its count are empty.
     #[inline(always)]
-    pub(super) fn locate(&self, bytes: Windows<'_>, at: usize) -> Result<[Layer; 3]> {
+    pub(super) fn locate(&self, bytes: Windows<'_>, at: usize) -> [Layer; 3] {
         let Layers { count, widths, listed } = self.layers;
         let bitmap = |at, len: u32| bytes.wide_word(at) & LOW_BITS[usize::from(len as u8)];
         // Products with a flag stand in for branches, which the CPU could not predict.
@@ -166,9 +163,6 @@ impl Packed {
         let (start, marks) = (upper * 8 + second_bitmap_len as usize, bitmap(upper, second_bitmap_len));
         let second = Layer { start, width: widths[1].into(), len, marks };
         let third = Layer { start: second.bit_of(len), width: widths[2].into(), len: marks.count_ones(), marks: 0 };
-
-        let end = third.bit_of(third.len).div_ceil(8);
-        ensure(end == at + usize::from(self.size), "a block's layers do not add up to its size")?;
-        Ok([first, second, third])
+        [first, second, third]
     }
 }

@@ -2,7 +2,7 @@
 //!
 //! Here the wait matters more than the work, so layers are joined in registers and never pass through memory.
 
-use super::packed::{BLOCK_LEN, LOW_BITS, Layer, MAX_PACKED_SIZE, Model, Packed};
+use super::packed::{BLOCK_LEN, LOW_BITS, Layer, Layers, MAX_PACKED_SIZE, Model, Packed};
 use super::path::Path;
 use super::vector::{Job, Lane, MAX_LANES, Vector, dispatch};
 use super::windows::{WINDOW, Windows};
@@ -10,20 +10,19 @@ use crate::codec::Result;
 use crate::codec::wire::unzigzag;
 
 /// The deviation at `index` in the `block` that `bytes` start with.
-#[inline]
+#[inline(always)]
 pub(crate) fn deviation_at(path: Path, block: &Packed, bytes: &[u8], index: usize) -> Result<i64> {
-    if block.layers.count == 0 {
-        return Ok(0);
+    match Windows::in_place(bytes, block.size.into()) {
+        _ if block.layers.count == 0 => Ok(0),
+        Some(bytes) => Ok(Point { block, bytes, index }.read(path)),
+        None => deviation_in_copy(path, block, bytes, index),
     }
+}
+
+#[cold]
+fn deviation_in_copy(path: Path, block: &Packed, bytes: &[u8], index: usize) -> Result<i64> {
     let padding = &mut None::<[u8; MAX_PACKED_SIZE + WINDOW]>;
-    let point = Point { block, bytes: Windows::new(bytes, block.size.into(), padding)?, index };
-    if block.model.is_cumulative() {
-        return dispatch(path, block.lane_bits, point);
-    }
-    path.run(
-        #[inline(always)]
-        || point.alone(),
-    )
+    Ok(Point { block, bytes: Windows::new(bytes, block.size.into(), padding)?, index }.read(path))
 }
 
 struct Point<'a> {
@@ -33,42 +32,69 @@ struct Point<'a> {
 }
 
 impl Point<'_> {
+    #[inline(always)]
+    fn read(self, path: Path) -> i64 {
+        self.bytes.prefetch(self.block.size.into());
+        if self.block.model.is_cumulative() {
+            return dispatch(path, self.block.lane_bits, self);
+        }
+        path.run(
+            #[inline(always)]
+            || match self.block.layers.count {
+                1 => self.alone::<1>(),
+                2 => self.alone::<2>(),
+                _ => self.alone::<3>(),
+            },
+        )
+    }
+
+    /// The block's layers, with what their `COUNT` rules out left to the compiler to remove.
+    #[inline(always)]
+    fn locate<const COUNT: u8>(&self) -> [Layer; 3] {
+        let listed = if COUNT > 1 { self.block.layers.listed } else { 0 };
+        Packed { layers: Layers { count: COUNT, listed, ..self.block.layers }, ..*self.block }.locate(self.bytes, 0)
+    }
+
     /// A deviation that depends on one residual. Counting the marks before it finds its field in the next layer.
     #[inline(always)]
-    fn alone(self) -> Result<i64> {
-        let (mut residual, mut index, mut shift, mut reached) = (0u64, self.index as u32, 0, u64::MAX);
-        for (number, layer) in (0..).zip(self.block.locate(self.bytes, 0)?) {
-            let bit = layer.bit_of(index);
-            let field = (self.bytes.wide_word(bit / 8) >> (bit % 8) & LOW_BITS[layer.width as usize % 256]) as u64;
-            residual = residual.wrapping_add(field.wrapping_add(number.min(1)).wrapping_shl(shift) & reached);
-            reached &= ((layer.marks >> (index % 128)) as u64 & 1).wrapping_neg();
-            index = (layer.marks & LOW_BITS[index as usize % 256]).count_ones();
+    fn alone<const COUNT: u8>(self) -> i64 {
+        let (mut residual, mut index, mut shift, mut reached) = (0u64, self.index % BLOCK_LEN, 0, u64::MAX);
+        for (number, layer) in (0..COUNT).zip(self.locate::<COUNT>()) {
+            let field = self.bytes.field(layer.bit_of(index as u32), layer.width);
+            residual = residual.wrapping_add(field.wrapping_add(u64::from(number > 0)).wrapping_shl(shift) & reached);
+            let half = if index < 64 { layer.marks as u64 } else { (layer.marks >> 64) as u64 };
+            reached &= (half >> (index % 64) & 1).wrapping_neg();
+            index = (layer.marks & LOW_BITS[index]).count_ones() as usize;
             shift += layer.width;
         }
-        Ok(if self.block.model == Model::Centred { unzigzag(residual) } else { residual.cast_signed() })
+        if self.block.model == Model::Centred { unzigzag(residual) } else { residual.cast_signed() }
     }
-}
 
-impl Job for Point<'_> {
-    type Output = Result<i64>;
-
-    /// A deviation that is a weighted sum of the residuals up to the index.
+    /// A deviation that is a weighted sum of the residuals up to the index, in a block of `COUNT` layers.
     #[inline(always)]
-    fn run<L: Lane, V: Vector<L>>(self, vector: V) -> Result<i64> {
+    fn summed<L: Lane, V: Vector<L>, const COUNT: u8>(self, vector: V) -> i64 {
+        let [first, mut second, mut third] = self.locate::<COUNT>();
         let Self { block, bytes, index } = self;
-        let [mut first, mut second, mut third] = block.locate(bytes, 0)?;
-        let weights = &L::WEIGHTS[usize::from(block.model == Model::SecondDifferences)][BLOCK_LEN - 1 - index..];
+        let weights =
+            &L::WEIGHTS[usize::from(block.model == Model::SecondDifferences)][BLOCK_LEN - 1 - index % BLOCK_LEN..];
+        let (fields, mut at, mut marks) = (vector.fields(first.width, 0), first.start / 8, first.marks);
+        // The second marks end where the second fields start.
+        let mut second_mark = second.start - if COUNT > 2 { second.len as usize } else { 0 };
         let mut sums = vector.splat(0);
-        for register in 0..index / V::LEN + 1 {
-            let mut lanes = take(vector, bytes, &mut first, V::LEN as u32);
-            if block.layers.count > 1 {
-                let marked = vector.own(first.marks);
-                let count = marked.count_ones();
-                let twice_marked = second.marks as u32 & !(u64::MAX << count) as u32;
-                (first.marks, second.marks) = (first.marks >> V::LEN, second.marks >> (count % 64));
-                let top = vector.raise(take(vector, bytes, &mut third, twice_marked.count_ones()), second.width);
-                let upper = vector.add(take(vector, bytes, &mut second, count), vector.expand(twice_marked, top));
-                lanes = vector.add(lanes, vector.expand(marked, vector.raise(upper, first.width)));
+        for register in 0..index % BLOCK_LEN / V::LEN + 1 {
+            let mut lanes = vector.unpack(fields, bytes.at(at));
+            at += V::LEN / 8 * first.width as usize;
+            if COUNT > 1 {
+                let count = vector.own(marks).count_ones();
+                let mut upper = take(vector, bytes, &mut second, count);
+                if COUNT > 2 {
+                    let twice_marked = bytes.field(second_mark, count) as u32;
+                    let top = take(vector, bytes, &mut third, twice_marked.count_ones());
+                    upper = vector.add(upper, vector.expand(twice_marked, vector.raise(top, second.width)));
+                    second_mark += count as usize;
+                }
+                lanes = vector.add(lanes, vector.expand(vector.own(marks), vector.raise(upper, first.width)));
+                marks >>= V::LEN;
             }
             if block.model != Model::Rises {
                 lanes = vector.unzigzag(lanes);
@@ -77,7 +103,20 @@ impl Job for Point<'_> {
         }
         let mut register = [L::default(); MAX_LANES];
         vector.store(sums, &mut register);
-        Ok(L::total(&register[..V::LEN]))
+        L::total(&register[..V::LEN])
+    }
+}
+
+impl Job for Point<'_> {
+    type Output = i64;
+
+    #[inline(always)]
+    fn run<L: Lane, V: Vector<L>>(self, vector: V) -> i64 {
+        match self.block.layers.count {
+            1 => self.summed::<L, V, 1>(vector),
+            2 => self.summed::<L, V, 2>(vector),
+            _ => self.summed::<L, V, 3>(vector),
+        }
     }
 }
 

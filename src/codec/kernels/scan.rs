@@ -8,6 +8,7 @@ use super::path::Path;
 use super::vector::{Job, Lane, Vector, dispatch};
 use super::windows::{WINDOW, Windows};
 use crate::codec::Result;
+use crate::codec::error::ensure;
 
 /// The most blocks that are decoded together.
 pub(crate) const BATCH: usize = 4;
@@ -88,8 +89,10 @@ fn deviations<L: Lane, V: Vector<L>>(
             let bytes = Windows::new(bytes, size, padding)?;
             let (mut layers, mut at) = ([[Layer::default(); 3]; BATCH], 0);
             for (layers, block) in layers.iter_mut().zip(blocks.clone()) {
-                *layers = block.locate(bytes, at)?;
+                *layers = block.locate(bytes, at);
                 at += usize::from(block.size);
+                let [.., last] = layers;
+                ensure(last.bit_of(last.len).div_ceil(8) == at, "a block's layers do not add up to its size")?;
             }
             residuals(vector, bytes, &layers[..blocks.len()], depth, buffers);
             for (block, out) in blocks.zip(&mut buffers.out) {

@@ -14,12 +14,18 @@ pub(super) struct Windows<'a> {
 }
 
 impl<'a> Windows<'a> {
+    /// `bytes`, if a window follows the first `size`, which are blocks.
+    #[inline(always)]
+    pub fn in_place(bytes: &'a [u8], size: usize) -> Option<Self> {
+        (bytes.len() >= size.saturating_add(WINDOW)).then_some(Self { bytes })
+    }
+
     /// The first `size` of `bytes` are blocks. If less than a window follows them, they are copied to `padding`, which has room for them and a window.
     #[inline(always)]
     pub fn new<const N: usize>(bytes: &'a [u8], size: usize, padding: &'a mut Option<[u8; N]>) -> Result<Self> {
         const { assert!(N >= WINDOW) };
-        if bytes.len() >= size + WINDOW {
-            return Ok(Self { bytes });
+        if let Some(windows) = Self::in_place(bytes, size) {
+            return Ok(windows);
         }
         ensure(size <= bytes.len(), "a block is cut short")?;
         let padded = padding.insert([0; N]);
@@ -30,8 +36,32 @@ impl<'a> Windows<'a> {
     /// The window from byte `at` on. Past the blocks' end it is some other window.
     #[inline(always)]
     pub fn at(self, at: usize) -> &'a [u8; WINDOW] {
-        // SAFETY: `new` made `bytes` at least a window long, so the window that starts here ends within them.
+        // SAFETY: both constructors make `bytes` at least a window long, so the window that starts here ends within them.
         unsafe { &*self.bytes.as_ptr().add(at.min(self.bytes.len() - WINDOW)).cast() }
+    }
+
+    /// Starts to load the rest of a block of `size` bytes, in which a read learns where to look only from its start.
+    #[inline(always)]
+    pub fn prefetch(self, size: usize) {
+        for _at in [size / 2, size] {
+            #[cfg(target_arch = "x86_64")]
+            // SAFETY: every x86-64 CPU has SSE, and a prefetch cannot fault.
+            unsafe {
+                use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+                _mm_prefetch::<_MM_HINT_T0>(self.bytes.as_ptr().wrapping_add(_at).cast());
+            }
+        }
+    }
+
+    /// The `width` bits, at most 64, from `bit` on.
+    #[inline(always)]
+    pub fn field(self, bit: usize, width: u32) -> u64 {
+        let window = self.at(bit / 8);
+        let low = u64::from_le_bytes(window.as_chunks().0[0]) >> (bit % 8);
+        if width <= 57 {
+            return low & !(u64::MAX << width);
+        }
+        (low | u64::from(window[8]) << 1 << (63 - bit % 8)) & !u64::MAX.unbounded_shl(width)
     }
 
     /// The 128 bits from byte `at` on.

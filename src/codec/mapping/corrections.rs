@@ -126,6 +126,7 @@ impl Corrections {
         Ok(())
     }
 
+    #[inline(never)]
     pub fn apply_one(&self, body: Body<'_>, index: usize, restored: f64) -> Result<f64> {
         Ok(Self::correct(self.filler, restored, self.blocks.get(body.skip(self.offset), index)?))
     }

@@ -234,7 +234,7 @@ impl Scale {
         )
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn restore(self, integer: i64) -> f64 {
         with_formula!(self, |restore| restore(integer))
     }

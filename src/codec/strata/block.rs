@@ -36,7 +36,7 @@ impl Block {
     }
 
     /// A range that holds all its values.
-    #[inline]
+    #[inline(always)]
     pub fn bounds(&self) -> RangeInclusive<i64> {
         if self.packed.layers.count == 0 && self.slope == 0 {
             return self.base..=self.base;

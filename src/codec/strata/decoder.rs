@@ -83,7 +83,7 @@ impl Decoder<i64> for Blocks {
         self.update(body, start, out, |_, value| value)
     }
 
-    #[inline]
+    #[inline(always)]
     fn get(&self, body: Body<'_>, index: usize) -> Result<i64> {
         let (block, index) = (&self.blocks[index / BLOCK_LEN], index % BLOCK_LEN);
         let bytes = body.get_with_slack(block.packed.extent())?;

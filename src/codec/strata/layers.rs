@@ -29,6 +29,13 @@ fn magnitude(residual: u64) -> u8 {
     quarters(residual as f32).saturating_sub(quarters(1.0) - ONE).min(255) as u8
 }
 
+/// The most layers that a block may have.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Depth {
+    Two,
+    Three,
+}
+
 /// Layers, and about how many bits they take.
 #[derive(Clone, Copy)]
 pub(super) struct Choice {
@@ -63,7 +70,7 @@ impl Magnitudes {
 
     /// The cheapest layers for the `len` residuals.
     #[inline(always)]
-    pub fn choose(&self, len: usize) -> Choice {
+    pub fn choose(&self, len: usize, depth: Depth) -> Choice {
         let full = width(self.largest);
         let layers = Layers { count: u8::from(full > 0), widths: [full as u8, 0, 0], listed: 0 };
         let mut best = Choice { layers, bits: len * full as usize };
@@ -97,6 +104,9 @@ impl Magnitudes {
             };
             let rest = (self.largest >> first) - 1;
             offer(2, [first, width(rest), 0], lower + marked * width(rest) as usize);
+            if depth == Depth::Two {
+                continue;
+            }
             for second in 0..width(rest) {
                 // The third layer starts at 2^(first + second) + 2^first.
                 let twice_marked = match second {

@@ -20,6 +20,7 @@ use super::coder::{Coder, Coders, Parts};
 use super::kernels::BLOCK_LEN;
 use super::mapping;
 use block::Block;
+use layers::Depth;
 use plan::Planner;
 
 pub(super) const STRATA: Coders = Coders {
@@ -39,6 +40,7 @@ pub(super) fn encode(values: &[i64]) -> Parts {
     let mut parts = Parts::default();
     let mut blocks = Vec::with_capacity(values.len().div_ceil(BLOCK_LEN));
     let mut planner = Planner::new();
+    planner.depth = depth(&mut planner, values);
     for values in values.chunks(BLOCK_LEN) {
         let mut plan = planner.plan(values);
         planner.reuse_base(&mut plan, blocks.last().map_or(0, |previous: &Block| previous.base));
@@ -46,6 +48,22 @@ pub(super) fn encode(values: &[i64]) -> Parts {
     }
     directory::write(&blocks, &mut parts.head);
     parts
+}
+
+/// Blocks are decoded in batches, as deep as the deepest, so third layers are allowed for a whole chunk or not at all.
+fn depth(planner: &mut Planner, values: &[i64]) -> Depth {
+    /// They are tried on one block in this many.
+    const STRIDE: usize = 31;
+    /// They must save one part in this many.
+    const LEAST_SAVING: usize = 40;
+    if values.len() <= STRIDE * BLOCK_LEN {
+        return Depth::Three;
+    }
+    let [two, three] = [Depth::Two, Depth::Three].map(|depth| {
+        planner.depth = depth;
+        values.chunks(BLOCK_LEN).skip(STRIDE / 2).step_by(STRIDE).map(|values| planner.plan(values).bits).sum::<usize>()
+    });
+    if three + two / LEAST_SAVING < two { Depth::Three } else { Depth::Two }
 }
 
 /// About how many bits [`encode`] would write.

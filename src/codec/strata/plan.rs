@@ -2,7 +2,7 @@
 
 use super::block::Block;
 use super::divisor::Divisor;
-use super::layers::{self, Magnitudes};
+use super::layers::{self, Depth, Magnitudes};
 use super::width;
 use crate::codec::kernels::{BLOCK_LEN, Model, Packed, vectorised};
 use crate::codec::wire::zigzag;
@@ -59,12 +59,13 @@ pub(super) struct Planner {
     residuals: [u64; BLOCK_LEN],
     magnitudes: [Magnitudes; MAX_FITS],
     len: usize,
+    pub depth: Depth,
 }
 
 impl Planner {
     pub fn new() -> Self {
         let (levels, changes, residuals) = ([0; BLOCK_LEN], [0; BLOCK_LEN], [0; BLOCK_LEN]);
-        Self { levels, changes, residuals, magnitudes: [Magnitudes::ZERO; MAX_FITS], len: 0 }
+        Self { levels, changes, residuals, magnitudes: [Magnitudes::ZERO; MAX_FITS], len: 0, depth: Depth::Three }
     }
 
     /// Plans a block of from 1 to [`BLOCK_LEN`] values.
@@ -161,7 +162,7 @@ impl Planner {
         let mut best = (fits[0], layers::Choice { layers: Default::default(), bits: usize::MAX });
         let mut bar = usize::MAX;
         while let Some(index) = (0..count).min_by_key(|&index| hopes[index]).filter(|&index| hopes[index] < bar) {
-            let mut choice = self.magnitudes[index].choose(self.len);
+            let mut choice = self.magnitudes[index].choose(self.len, self.depth);
             choice.bits += fits[index].header_bits();
             if choice.bits < best.1.bits {
                 best = (fits[index], choice);
