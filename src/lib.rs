@@ -1,4 +1,33 @@
-//! Floating-point time series as compressed Arrow columns.
+//! Floating-point time series as compressed Arrow columns that DataFusion queries without unpacking.
+//!
+//! Every bit comes back as it went in, unless you ask for a loss by name.
+//!
+//! # A tour
+//!
+//! The crate is in layers. Each uses only those above it in this table, and each is useful by itself.
+//!
+//! | module | job | start with | feature |
+//! |---|---|---|---|
+//! | [`codec`] | slices of numbers to bytes and back | [`codec::Chunk`], [`codec::stream`] | |
+//! | `index` | Camel's value index | [`file::IndexForm`] | |
+//! | [`array`](mod@array) | encoded Arrow arrays, with nulls | [`array::EncodedArray`] | |
+//! | [`file`](mod@file) | the `.floe` file | [`file::FloeWriter`], [`file::FloeFile`] | |
+//! | `sql` | DataFusion tables | `sql::FloeSessionExt` | `sql` |
+//! | `convert` | Parquet, CSV and Arrow IPC, in and out | `convert::Conversion` | `convert` |
+//!
+//! The features are on by default. Without them the crate does not build DataFusion.
+//!
+//! # The life of a lookup
+//!
+//! A file is cut into *row groups*, and each column of a row group is a *chunk* under one codec. A codec writes a small
+//! *head*, and a *body* that the file cuts into checksummed *pages*. Every 1,024 rows have a *zone*, with their bounds
+//! and sum. Take `SELECT value FROM t WHERE sensor = 's042' AND ts = …`:
+//!
+//! 1. `sql` turns the filter into a set of keys for each column.
+//! 2. `file` rules out row groups by the footer's bounds, and then zones by theirs.
+//! 3. The head of `ts` tells which blocks of the remaining zone can hold the time, and where their bytes are.
+//! 4. `file` fetches and checks that page, the codec decodes those blocks, and `array` compares them.
+//! 5. For the one row that passes, the same happens to one block of `value`.
 
 pub mod array;
 pub mod codec;

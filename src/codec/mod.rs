@@ -38,6 +38,7 @@ mod mapping;
 mod registry;
 pub mod stream;
 pub(crate) mod value;
+mod whole;
 pub(crate) mod wire;
 
 pub(crate) use camel::round;

@@ -29,6 +29,8 @@ pub fn with_floe(mut state: SessionState) -> SessionState {
     }
     let files = Arc::new(Files::default());
     state.config_mut().set_extension(files.clone());
+    // While this is on, scans cannot trust any dynamic filter. Summaries do its job better.
+    state.config_mut().options_mut().optimizer.enable_aggregate_dynamic_filter_pushdown = false;
     state.table_factories_mut().insert(EXTENSION.to_uppercase(), Arc::new(FloeTableFactory));
 
     // An aggregate that the footers alone answer needs no scan at all, so that rule goes first.

@@ -8,7 +8,7 @@ use ::pco::{ChunkConfig, PagingSpec};
 use super::coder::{Coder, Coders, Decoder, Head, Parts};
 use super::error::ensure;
 use super::value::Word;
-use super::zstd::whole;
+use super::whole;
 use super::{Error, MAX_CHUNK_LEN, Result};
 
 /// Floats as they are.

@@ -1,7 +1,6 @@
 //! Zstandard over little-endian words, cut to the bytes that their range needs.
 
 mod repeats;
-pub(super) mod whole;
 
 pub(super) use repeats::has_long_repeats;
 
@@ -9,6 +8,7 @@ use super::coder::{Coder, Coders, Decoder, Head, Parts};
 use super::error::ensure;
 use super::strata::width;
 use super::value::Word;
+use super::whole;
 use super::wire::{Cursor, Put};
 use super::{Error, Result};
 

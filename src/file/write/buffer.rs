@@ -5,6 +5,8 @@ use arrow::datatypes::{DataType, Schema};
 
 use crate::array::key::Key;
 use crate::array::layout::Layout;
+use crate::array::words::Words;
+use crate::file::limits::MAX_GROUP_ROWS;
 
 /// A row group ends early once its rows take this much memory.
 pub(super) const GROUP_BYTES: usize = 128 << 20;
@@ -27,6 +29,9 @@ struct Piece {
 
 pub(super) struct Buffer {
     max_rows: usize,
+    /// The columns whose repeating lets a row group grow past `max_rows`, and whether this one has.
+    may_repeat: Vec<usize>,
+    grown: bool,
     /// The columns that could be a series' key.
     keys: Vec<usize>,
     /// The columns that may hold dictionaries, at any depth.
@@ -37,20 +42,21 @@ pub(super) struct Buffer {
 }
 
 impl Buffer {
-    pub fn new(schema: &Schema, max_rows: usize) -> Self {
+    pub fn new(schema: &Schema, max_rows: usize, may_repeat: Vec<usize>) -> Self {
         let columns = |wanted: fn(&DataType) -> bool| {
             (0..schema.fields().len()).filter(|&column| wanted(schema.field(column).data_type())).collect()
         };
         let keys = columns(|data_type| matches!(Layout::of_type(data_type), Layout::Integer | Layout::Text));
         let dictionaries = columns(|data_type| data_type.is_nested() || matches!(data_type, DataType::Dictionary(..)));
-        Self { max_rows, keys, dictionaries, pieces: Vec::new(), rows: 0, bytes: 0 }
+        Self { max_rows, may_repeat, grown: false, keys, dictionaries, pieces: Vec::new(), rows: 0, bytes: 0 }
     }
 
     /// Moves as many rows as fit out of `batch`. Returns a row group if that completes one.
     pub fn fill(&mut self, batch: &mut RecordBatch) -> Option<Group> {
         let bytes = batch.columns().iter().map(size).sum::<usize>();
         let bytes_per_row = bytes.div_ceil(batch.num_rows()).max(1);
-        let room = (self.max_rows - self.rows).min(GROUP_BYTES.saturating_sub(self.bytes) / bytes_per_row);
+        let max_rows = if self.grown { MAX_GROUP_ROWS } else { self.max_rows };
+        let room = max_rows.saturating_sub(self.rows).min(GROUP_BYTES.saturating_sub(self.bytes) / bytes_per_row);
         if self.rows > 0 && (room == 0 || self.overflows_a_dictionary(batch)) {
             return self.take_group();
         }
@@ -58,12 +64,29 @@ impl Buffer {
         self.pieces.push(Piece { batch: batch.slice(0, rows), bytes_per_row });
         (self.rows, self.bytes) = (self.rows + rows, self.bytes + rows * bytes_per_row);
         *batch = batch.slice(rows, batch.num_rows() - rows);
-        if self.rows == self.max_rows { self.take_group() } else { None }
+        if self.rows < max_rows {
+            return None;
+        }
+        self.grown = !self.grown && self.end_of_series().is_none() && self.repeats();
+        if self.grown { None } else { self.take_group() }
+    }
+
+    fn end_of_series(&self) -> Option<usize> {
+        self.keys.iter().filter_map(|&column| self.end_of_long_run(column)).min()
+    }
+
+    fn repeats(&self) -> bool {
+        let repeats = |&column: &usize| {
+            let arrays: Vec<ArrayRef> = self.pieces.iter().map(|piece| piece.batch.column(column).clone()).collect();
+            matches!(Words::from_arrays(arrays[0].data_type(), &arrays), Ok(Words::Floats(values)) if has_long_period(&values))
+        };
+        !self.may_repeat.is_empty() && self.may_repeat.iter().all(repeats)
     }
 
     /// Takes a row group from the front, if there are any rows.
     pub fn take_group(&mut self) -> Option<Group> {
-        let rows = self.keys.iter().filter_map(|&column| self.end_of_long_run(column)).min().unwrap_or(self.rows);
+        let rows = self.end_of_series().unwrap_or(self.rows);
+        self.grown = false;
         let mut group = Group { batches: Vec::new(), rows: 0, bytes: 0 };
         self.pieces.retain_mut(|Piece { batch, bytes_per_row }| {
             let taken = batch.num_rows().min(rows - group.rows);
@@ -114,6 +137,22 @@ impl Buffer {
             overflows(&batches.map(|batch| batch.column(column).to_data()).collect::<Vec<_>>())
         })
     }
+}
+
+/// Whether `values` repeat themselves with a period that is costly to store again in every row group.
+fn has_long_period(values: &[f64]) -> bool {
+    const LONG_PERIOD: usize = 256;
+    /// A period shows once this many values have come round again.
+    const OVERLAP: usize = 64;
+    let same = |position: usize, period: usize| values[position].to_bits() == values[position - period].to_bits();
+    let is_period = |&period: &usize| {
+        let repeated = period..values.len();
+        same(repeated.end - 1, period) && repeated.clone().step_by(repeated.len() / OVERLAP).all(|at| same(at, period))
+    };
+    // A flat stretch at each end is no period: what comes round must vary.
+    let varies = |period: usize| (period + 1..values.len()).filter(|&at| !same(at, 1)).nth(OVERLAP / 2).is_some();
+    let period = (1..values.len().saturating_sub(OVERLAP)).find(is_period);
+    period.is_some_and(|period| period >= LONG_PERIOD && varies(period))
 }
 
 /// Whether the dictionaries at any one place in `arrays`, which have one type, are together too long for their keys.

@@ -57,7 +57,7 @@ impl<W: Write> FloeWriter<W> {
         let losses = plans.iter().enumerate().filter_map(|(column, plan)| Some((column, plan.loss?))).collect();
         Ok(Self {
             assembler: Assembler::new(out, Table::new(schema.clone(), losses)?)?,
-            buffer: Buffer::new(&schema, options.row_group_rows()?),
+            buffer: Buffer::new(&schema, options.row_group_rows()?, options.may_repeat(&schema, &plans)),
             schema,
             plans: plans.into(),
             encoding: VecDeque::new(),

@@ -97,7 +97,7 @@ impl WriterOptions {
         Self { expected_order: columns.into_iter().map(Into::into).collect(), ..self }
     }
 
-    /// The most rows in a row group. The default is 131,072.
+    /// The most rows in a row group. The default is 131,072, or more for a series that repeats itself.
     pub fn with_row_group_rows(self, rows: usize) -> Self {
         Self { row_group_rows: Some(rows), ..self }
     }
@@ -117,6 +117,14 @@ impl WriterOptions {
             rows @ 1..=MAX_GROUP_ROWS => Ok(rows),
             rows => Err(Error::InvalidArgument(format!("a row group has 1 to {MAX_GROUP_ROWS} rows, not {rows}"))),
         }
+    }
+
+    /// The float columns, if row groups may grow when they all repeat: the size is not given, and their codecs are
+    /// chosen, so that one which finds repeats can be.
+    pub(super) fn may_repeat(&self, schema: &Schema, plans: &[ColumnPlan]) -> Vec<usize> {
+        let floats: Vec<usize> = (0..plans.len()).filter(|&c| Layout::of(schema.field(c)) == Layout::Float).collect();
+        let chosen = floats.iter().all(|&column| matches!(plans[column].encoding, Encoding::Choose(_)));
+        if chosen && self.row_group_rows.is_none() { floats } else { Vec::new() }
     }
 
     pub(super) fn expected_order(&self, schema: &Schema) -> Result<Vec<usize>> {
@@ -154,7 +162,12 @@ impl WriterOptions {
             return refuse(format!("an index, a maximum error and rounding are for floats, not {data_type}"));
         }
 
-        let named = codec.map_or(Encoding::Choose(self.goal), Encoding::Codec);
+        let named = match codec {
+            Some(codec) => Encoding::Codec(codec),
+            // Rows are found by these columns, so they keep direct access even where they repeat.
+            None if self.goal == Goal::Balanced && layout != Layout::Float => Encoding::Codec(Codec::Strata),
+            None => Encoding::Choose(self.goal),
+        };
         let (encoding, loss) = match (options.max_error, options.decimals, options.codec) {
             (Some(_), Some(_), _) => return refuse("it cannot have both a maximum error and rounding".into()),
             (Some(_), _, Some(Some(codec))) if codec != Codec::Neats => {

@@ -11,7 +11,7 @@ use datafusion::error::Result;
 use datafusion::physical_expr::expressions::{Column, lit};
 use datafusion::physical_expr::projection::ProjectionExprs;
 use datafusion::physical_expr::utils::conjunction_opt;
-use datafusion::physical_expr::{EquivalenceProperties, PhysicalExpr, PhysicalSortExpr};
+use datafusion::physical_expr::{DynamicFilterTracking, EquivalenceProperties, PhysicalExpr, PhysicalSortExpr};
 use datafusion::physical_expr_common::physical_expr::is_volatile;
 use datafusion::physical_plan::filter_pushdown::{FilterPushdownPropagation, PushedDown};
 use datafusion::physical_plan::metrics::ExecutionPlanMetricsSet;
@@ -136,7 +136,7 @@ impl FileSource for FloeSource {
     fn try_pushdown_filters(
         &self,
         filters: Vec<Expr>,
-        _config: &ConfigOptions,
+        config: &ConfigOptions,
     ) -> Result<FilterPushdownPropagation<Arc<dyn FileSource>>> {
         let mut source = self.clone();
         let mut push = |filter: Expr| {
@@ -144,7 +144,11 @@ impl FileSource for FloeSource {
                 source.require(filter);
                 return PushedDown::Yes;
             }
-            if !is_volatile(&filter) {
+            // The bound that DataFusion keeps for one `min` or `max` can drop rows that another aggregate needs, and
+            // cannot be told from the bound of a sort or a join.
+            let doubtful = config.optimizer.enable_aggregate_dynamic_filter_pushdown
+                && DynamicFilterTracking::classify(&filter).contains_dynamic_filter();
+            if !doubtful && !is_volatile(&filter) {
                 push_new(&mut source.hints, filter);
             }
             PushedDown::No

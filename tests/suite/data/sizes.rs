@@ -104,7 +104,7 @@ fn random_bits_and_repeats_are_no_larger_than_parquet() {
     let decimals: Vec<f64> = (0..ROWS).map(|_| numbers.below(100_000) as f64 / 100.0).collect();
     let mut faults = Vec::new();
     for (kind, source) in [("bits", &random), ("decimals", &decimals)] {
-        for period in [1, 7, 1000, 10_007, 50_000, ROWS] {
+        for period in [1, 7, 1000, 10_007, 50_000, 120_000, 150_000, ROWS] {
             let batch =
                 table([("value", column(Float64Array::from_iter_values((0..ROWS).map(|i| source[i % period]))))]);
             let (ours, theirs) = (write(&batch, WriterOptions::new()).len(), parquet_size(&batch));

@@ -3,23 +3,23 @@
 use std::ops::Range;
 use std::sync::OnceLock;
 
-use crate::codec::body::Body;
-use crate::codec::coder::{Coder, Decoder, Head, Parts};
-use crate::codec::value::Word;
-use crate::codec::wire::Cursor;
-use crate::codec::{Error, Result, mapping};
+use super::body::Body;
+use super::coder::{Coder, Decoder, Head, Parts};
+use super::value::Word;
+use super::wire::Cursor;
+use super::{Error, Result, mapping};
 
 // The first byte of the head of a chunk of floats.
 const PLAIN: u8 = 0;
 const MAPPED: u8 = 1;
 
 /// Marks `parts` as holding the floats themselves.
-pub(in crate::codec) fn plain(parts: Parts) -> Parts {
+pub(super) fn plain(parts: Parts) -> Parts {
     tagged(PLAIN, parts)
 }
 
 /// Codes `values` as a mapping's integers.
-pub(in crate::codec) fn mapped(values: &[f64], integers: Coder<i64>) -> Result<Parts> {
+pub(super) fn mapped(values: &[f64], integers: Coder<i64>) -> Result<Parts> {
     Ok(tagged(MAPPED, mapping::encode(values, integers)?))
 }
 
@@ -29,7 +29,7 @@ fn tagged(tag: u8, mut parts: Parts) -> Parts {
 }
 
 /// Opens what [`plain`] marked with `open_plain`, and what [`mapped`] wrote with `integers`.
-pub(in crate::codec) fn open_floats(
+pub(super) fn open_floats(
     head: Head,
     open_plain: fn(Head) -> Result<Box<dyn Decoder<f64>>>,
     integers: Coder<i64>,
@@ -45,7 +45,7 @@ pub(in crate::codec) fn open_floats(
 }
 
 /// Opens a chunk whose every value `expand` writes, given the body.
-pub(in crate::codec) fn open<T: Word>(
+pub(super) fn open<T: Word>(
     head: &Head,
     expand: impl Fn(&[u8], &mut [T]) -> Result<()> + Send + Sync + 'static,
 ) -> Box<dyn Decoder<T>> {
