@@ -80,11 +80,15 @@ impl Plain {
     /// Encodes the chunk. After a lossy encoding, `words` are what a reader will get.
     pub fn encode(&mut self, encoding: Encoding) -> Result<(Shape, Parts)> {
         fn lossless<T: Value>(words: &[T], encoding: Encoding) -> Result<Chunk<T>> {
-            Ok(match encoding {
+            let chunk = match encoding {
                 Encoding::Choose(goal) => Chunk::encode_for(words, goal)?,
                 Encoding::Codec(codec) => Chunk::encode(words, codec)?,
                 Encoding::Within(_) => Chunk::encode(words, Codec::Neats)?,
-            })
+            };
+            // Decoding is cheap beside encoding, and the original may be deleted once this is stored.
+            let changed = chunk.decode()?.iter().zip(words).fold(0, |bits, (a, b)| bits | (a.to_word() ^ b.to_word()));
+            ensure(changed == 0, "the codec changed a value, which is a bug in Floe")?;
+            Ok(chunk)
         }
         match (&mut self.words, encoding) {
             (Words::Floats(words), Encoding::Within(max_error)) => {

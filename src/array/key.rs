@@ -186,6 +186,13 @@ impl KeySet {
 pub(crate) struct KeyRanges(pub Vec<RangeInclusive<i64>>);
 
 impl KeyRanges {
+    /// All the other keys.
+    pub fn complement(&self) -> Self {
+        let starts = [Some(i64::MIN)].into_iter().chain(self.0.iter().map(|range| range.end().checked_add(1)));
+        let ends = self.0.iter().map(|range| range.start().checked_sub(1)).chain([Some(i64::MAX)]);
+        Self(starts.zip(ends).filter_map(|(start, end)| Some(start?..=end?)).filter(|gap| !gap.is_empty()).collect())
+    }
+
     /// How much of `min..=max` the ranges hold.
     #[inline]
     pub fn overlap(&self, min: i64, max: i64) -> Overlap {

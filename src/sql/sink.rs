@@ -61,7 +61,11 @@ impl DataSink for FloeSink {
         let mut config = context.session_config().clone();
         config.options_mut().set("datafusion.execution.minimum_parallel_output_files", "1")?;
         let context = TaskContext::default().with_session_config(config).with_runtime(context.runtime_env());
-        FileSink::write_all(self, data, &Arc::new(context)).await
+        let context = Arc::new(context);
+        let rows = FileSink::write_all(self, data, &context).await;
+        // Any table's folder may now hold more than its cached listing does.
+        context.runtime_env().cache_manager.get_list_files_cache().inspect(|listings| listings.clear());
+        rows
     }
 }
 

@@ -13,6 +13,7 @@ use datafusion::datasource::listing_table_factory::ListingTableFactory;
 use datafusion::datasource::physical_plan::FileScanConfigBuilder;
 use datafusion::datasource::source::DataSourceExec;
 use datafusion::error::Result;
+use datafusion::execution::cache::TableScopedPath;
 use datafusion::execution::context::ExecutionProps;
 use datafusion::logical_expr::dml::InsertOp;
 use datafusion::logical_expr::expr_rewriter::unnormalize_col;
@@ -55,6 +56,10 @@ impl FloeTable {
         let extension = if url.is_collection() { format!(".{EXTENSION}") } else { String::new() };
         let mut options = ListingOptions::new(FloeFormatFactory { files }.default()).with_file_extension(extension);
         let store = state.runtime_env().object_store(&url)?;
+        // DataFusion's listings never expire by default, and a table that is opened now should have today's files.
+        if let Some(listings) = state.runtime_env().cache_manager.get_list_files_cache() {
+            listings.remove(&TableScopedPath { table: None, path: url.prefix().clone() });
+        }
         let list =
             async { url.list_all_files(state, store.as_ref(), &options.file_extension).await?.try_collect().await };
         let objects: Vec<ObjectMeta> = list.await.at(url.prefix())?;

@@ -117,6 +117,20 @@ fn pitfalls_return_alone_repeated_and_among_ordinary_values() {
     }
 }
 
+/// A file's zone bounds and sums are short arrays like these, and reach corners that long series do not.
+#[test]
+fn short_mixtures_of_special_values_return() {
+    let specials = inputs::float_pitfalls().concat();
+    for codec in codecs() {
+        let rng = &mut Rng::with_seed(6);
+        for _ in 0..if codec == Codec::Strata { 20_000 } else { 1000 } {
+            let pool: Vec<f64> = (0..rng.usize(1..5)).map(|_| specials[rng.usize(..specials.len())]).collect();
+            let values: Vec<f64> = (0..rng.usize(1..12)).map(|_| pool[rng.usize(..pool.len())]).collect();
+            round_trip(codec, &values, rng, &format!("{values:?}"));
+        }
+    }
+}
+
 #[test]
 fn chosen_codecs_return_every_shape() {
     let rng = &mut Rng::with_seed(3);

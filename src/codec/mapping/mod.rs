@@ -23,8 +23,8 @@ use integers::Integers;
 use sample::Sample;
 use scaled::{Applied, Scaled};
 
-/// The first byte of a head that holds a dictionary. Any other starts a scale.
-const DICTIONARY: u8 = 0xff;
+/// The first byte of a head that holds a dictionary. Any other starts a scale, whose exponent is never this.
+const DICTIONARY: u8 = 30;
 
 /// Maps `values` to integers, and codes those with one call of `integers`. Side streams are coded with Strata.
 pub(super) fn encode(values: &[f64], integers: Coder<i64>) -> Result<Parts> {

@@ -124,7 +124,7 @@ enum Class {
 /// What a column's cells have shown so far.
 #[derive(Default)]
 pub(super) struct Evidence {
-    /// The class of the first cell that is not missing, and how many cells have it.
+    /// The class of the first cell that is a value, and how many cells have it. `Text` once that is certain.
     class: Option<Class>,
     members: u64,
     /// The first cell of another class, how many members came before it, and how many such cells there are.
@@ -163,9 +163,12 @@ impl Evidence {
             Reading::Boolean => Class::Boolean,
             Reading::Text => Class::Text,
         };
-        if *self.class.get_or_insert(class) != class {
+        if class == Class::Text || *self.class.get_or_insert(class) != class {
             self.stranger.get_or_insert_with(|| (example(), self.members));
             self.strangers += 1;
+            if self.members == 0 && self.strangers == ESTABLISHED {
+                *self = Self::new(true);
+            }
             return;
         }
         self.members += 1;
@@ -274,9 +277,10 @@ pub(super) fn conclude(
             Err(fault(
                 *line,
                 name,
-                format!("{text:?} is not of the type of the cells above; --text keeps the column as text"),
+                format!("{text:?} is not of the type of the other cells; --text keeps the column as text"),
             ))
         }
+        (_, Some(_)) if column.members < column.strangers => Ok(Kind::Text),
         (_, Some((Example { line, text }, _))) => {
             notes.push(format!("column {name:?} was kept as text, because line {line} has {text:?}"));
             Ok(Kind::Text)

@@ -82,9 +82,17 @@ impl Sample {
             let words = self.records[*row].cells().filter(|cell| is_word(cell.text)).count();
             self.records[*row].len() == self.width && 2 * words > self.width && !self.has_values(*row)
         };
-        // A spreadsheet pads its title with empty cells. With one column, a title is a word above the header.
+        // With one column, a title differs from a stray word below the header only in being set apart, or wordier.
+        let words = |row: usize| first_cell(&self.records[row]).split_whitespace().count();
+        let is_titled =
+            |&row: &usize| self.records[row].line > self.records[row - 1].line + 1 || words(row - 1) > words(row);
         let header = match self.width {
-            1 => (0..self.records.len()).take_while(is_header).last().filter(|&row| row < 5 && self.labels_values(row)),
+            1 => (1..self.records.len().min(5))
+                .take_while(|&row| !self.has_values(row - 1))
+                .filter(|row| is_header(row) && is_titled(row))
+                .last()
+                .filter(|&row| self.labels_values(row)),
+            // A spreadsheet pads its title with empty cells.
             _ => (first..self.records.len().min(first + 20)).find(is_header).filter(|&header| {
                 (first..header).all(|row| filled(row) < filled(header) && is_word(first_cell(&self.records[row])))
                     && (header == first || self.labels_values(header) || (first..header).all(|row| filled(row) == 1))

@@ -13,8 +13,10 @@ use crate::error::{Error, Result};
 
 const GZIP_MAGIC: &[u8] = &[0x1f, 0x8b];
 const BUFFER: usize = 64 << 10;
-/// With fewer bytes than this outside ASCII, statistics say little, and the commonest code page is the best guess.
+/// From fewer accents than this, statistics say little, and the commonest code page is the best guess.
 const ENOUGH_TO_GUESS: usize = 16;
+/// From more bytes beyond ASCII than this, they learn nothing new.
+const PLENTY: usize = 1 << 16;
 
 pub(super) type Text = Box<dyn BufRead + Send>;
 
@@ -47,7 +49,7 @@ pub(super) fn encoding(file: &File, options: &CsvOptions, notes: &mut Vec<String
         Encoding::for_bom(&start).map(|(encoding, _)| encoding).or(named.transpose()?).or(unmarked_utf16(&start));
     let encoding = match (declared, first_fault(file, declared.unwrap_or(UTF_8))?) {
         (_, None) => return Ok(declared.unwrap_or(UTF_8)),
-        (None, Some(Fault::Malformed { after_valid_text: false, .. })) => guess(file)?,
+        (None, Some(Fault::Malformed { mostly_valid: false, .. })) => guess(file)?,
         (_, Some(fault)) => return Err(fault.explain(declared.unwrap_or(UTF_8))),
     };
     if let Some(fault) = first_fault(file, encoding)? {
@@ -69,10 +71,10 @@ fn unmarked_utf16(start: &[u8]) -> Option<&'static Encoding> {
 }
 
 enum Fault {
-    /// `after_valid_text`: so much outside ASCII was valid before it that the file is damaged, not differently encoded.
+    /// `mostly_valid`: so much beyond ASCII is valid that the file is damaged, not differently encoded.
     Malformed {
         line: u64,
-        after_valid_text: bool,
+        mostly_valid: bool,
     },
     Nul {
         line: u64,
@@ -94,8 +96,10 @@ impl Fault {
 
 fn first_fault(file: &File, encoding: &'static Encoding) -> Result<Option<Fault>> {
     let (mut source, mut decoder) = (bytes(file)?, encoding.new_decoder_with_bom_removal());
-    let (mut out, mut line, mut beyond_ascii) = (vec![0; 4 * BUFFER], 1, 0);
-    loop {
+    let (mut out, mut line) = (vec![0; 4 * BUFFER], 1);
+    // Characters beyond ASCII that are valid, sequences that are not, and the line of the first of those.
+    let (mut valid, mut malformed, mut first) = (0, 0, None);
+    while malformed < PLENTY {
         let input = source.fill_buf()?;
         let last = input.is_empty();
         let (result, read, written) = decoder.decode_to_utf8_without_replacement(input, &mut out, last);
@@ -103,30 +107,30 @@ fn first_fault(file: &File, encoding: &'static Encoding) -> Result<Option<Fault>
         let nul = out[..written].iter().position(|&byte| byte == 0);
         let text = &out[..nul.unwrap_or(written)];
         line += text.iter().filter(|&&byte| byte == b'\n').count() as u64;
-        beyond_ascii += text.iter().filter(|byte| !byte.is_ascii()).count();
+        valid += text.iter().filter(|&&byte| byte >= 0xc0).count();
         match result {
             _ if nul.is_some() => return Ok(Some(Fault::Nul { line })),
-            DecoderResult::Malformed(..) => {
-                return Ok(Some(Fault::Malformed { line, after_valid_text: beyond_ascii >= ENOUGH_TO_GUESS }));
-            }
-            DecoderResult::InputEmpty if last => return Ok(None),
+            DecoderResult::Malformed(..) => (malformed, first) = (malformed + 1, first.or(Some(line))),
+            DecoderResult::InputEmpty if last => break,
             _ => {}
         }
     }
+    Ok(first.map(|line| Fault::Malformed { line, mostly_valid: valid >= malformed }))
 }
 
 fn guess(file: &File) -> Result<&'static Encoding> {
-    const PLENTY: usize = 1 << 16;
-    let (mut source, mut detector, mut beyond_ascii) = (bytes(file)?, EncodingDetector::new(), 0);
+    let (mut source, mut detector) = (bytes(file)?, EncodingDetector::new());
+    let (mut beyond_ascii, mut has_words) = (0, false);
     while let input @ [_, ..] = source.fill_buf()?
         && beyond_ascii < PLENTY
     {
         let len = input.len();
         if !input.is_ascii() {
             beyond_ascii += input.iter().filter(|byte| !byte.is_ascii()).count();
+            has_words |= input.split(u8::is_ascii).any(|run| run.len() > 3);
             detector.feed(input, false);
         }
         source.consume(len);
     }
-    Ok(if beyond_ascii < ENOUGH_TO_GUESS { WINDOWS_1252 } else { detector.guess(None, false) })
+    Ok(if has_words || beyond_ascii >= ENOUGH_TO_GUESS { detector.guess(None, false) } else { WINDOWS_1252 })
 }

@@ -32,18 +32,27 @@ pub(super) fn narrow(chunk: &mut ChunkReader, test: &Test, depth: Depth, rows: &
     }
 
     let head = chunk.head()?;
-    if let Some(valid) = head.valid().filter(|_| test.nulls) {
+    if let Some(valid) = head.valid() {
+        let mut nulls = doubtful.clone();
+        nulls.subtract(valid);
         doubtful.intersect(valid);
+        if !test.nulls {
+            rows.subtract(&nulls);
+        }
     }
     rows.subtract(&doubtful);
-    if keys.overlap(i64::MIN, i64::MAX) == Overlap::All {
-        head.valid().inspect(|valid| doubtful.intersect(valid));
-    } else {
-        ask_index(chunk, &head, &keys, &mut doubtful).at("index")?;
-        doubtful.intersect(&head.candidates(&doubtful.spans(), &keys));
-        doubtful.intersect(&chunk.matches(&doubtful.spans(), &keys)?);
+    ask_index(chunk, &head, &keys, &mut doubtful).at("index")?;
+    doubtful.intersect(&head.candidates(&doubtful.spans(), &keys));
+    if keys.0.iter().any(|range| range.start() != range.end()) {
+        // A value that cannot be outside the keys passes without being decoded.
+        rows.unite(&doubtful);
+        doubtful.intersect(&head.candidates(&doubtful.spans(), &keys.complement()));
+        rows.subtract(&doubtful);
     }
-    rows.unite(&doubtful);
+    if !doubtful.is_empty() {
+        doubtful.intersect(&chunk.matches(&doubtful.spans(), &keys)?);
+        rows.unite(&doubtful);
+    }
     Ok(())
 }
 

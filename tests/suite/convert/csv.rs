@@ -143,6 +143,14 @@ fn the_millionth_row_can_change_the_type_or_is_named() {
 }
 
 #[test]
+fn a_stray_word_or_byte_is_named_wherever_it_is() {
+    let numbers = "1.5\n".repeat(20);
+    assert_fails(read(format!("x\n#DIV/0!\n{numbers}")), "line 2, column \"x\": \"#DIV/0!\"");
+    assert_fails(read(format!("x\n{numbers}(2.5)\n")), "line 22, column \"x\"");
+    assert_fails(read(b"city\nM\xe1laga\nZ\xc3\xbcrich\nK\xc3\xb6ln\n"), "line 2 is not valid UTF-8");
+}
+
+#[test]
 fn codes_and_long_whole_numbers_keep_every_digit() {
     let expected = table([
         ("zip", column(StringArray::from(vec!["01234", "98765"]))),

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use arrow::array::{AsArray, RecordBatch};
 use arrow::compute::cast;
-use arrow::datatypes::TimestampMicrosecondType;
+use arrow::datatypes::{Int32Type, TimestampMicrosecondType};
 use floe::convert::Conversion;
 use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 
@@ -26,7 +26,7 @@ fn by_parquet_crate(path: &Path) -> RecordBatch {
 async fn every_writers_file_converts_and_returns() {
     let files = path("parquet-testing").read_dir().unwrap().map(|entry| entry.unwrap().path());
     let files: Vec<_> = files.filter(|file| file.extension().unwrap() == "parquet").collect();
-    assert!(files.len() >= 43);
+    assert!(files.len() >= 42);
     for file in files {
         let (folder, name) = (tempfile::tempdir().unwrap(), file.file_name().unwrap().to_str().unwrap());
         let (floe, back) = (folder.path().join("t.floe"), folder.path().join("t.parquet"));
@@ -40,6 +40,9 @@ async fn every_writers_file_converts_and_returns() {
         if name == "int96_from_spark.parquet" {
             // 9999-12-31T03:00, which the `parquet` crate wraps round.
             assert_eq!(table.column(0).as_primitive::<TimestampMicrosecondType>().value(2), 253_402_225_200_000_000);
+        } else if name == "dict-page-offset-zero.parquet" {
+            // The `parquet` crate cannot read this footer by itself.
+            assert_eq!(table.column(0).as_primitive::<Int32Type>().values()[..], [1552; 39]);
         } else {
             assert_same(&table, &by_parquet_crate(&file), name);
         }

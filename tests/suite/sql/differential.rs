@@ -90,7 +90,7 @@ fn condition(rng: &mut Rng, depth: u8) -> String {
             "{column} {not}IN ({})",
             (0..rng.u8(1..7)).map(|_| literal(rng, column)).collect::<Vec<_>>().join(", ")
         ),
-        4 => ["abs(y) > 3", "k LIKE '%1'", "x > y", "n + 1 = 2", "b", "x IS DISTINCT FROM 0.0"][rng.usize(..6)]
+        4 => ["abs(y) > 3", "k LIKE '%1'", "x > y", "n + 1 = 2", "b", "(x IS DISTINCT FROM 0.0)"][rng.usize(..6)]
             .to_owned(),
         5 => format!("arrow_cast(zoned, 'Timestamp(ms)') {operator} {}", literal(rng, "ts")),
         6 => format!("{} {operator} {column}", literal(rng, column)),
