@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
 use std::time::Duration;
 
-use arrow::datatypes::{Schema, SchemaRef};
+use arrow::array::RecordBatchReader;
+use arrow::datatypes::SchemaRef;
 
 use super::csv::CsvOptions;
 use super::format::Format;
@@ -16,7 +17,7 @@ use super::output::{self, Existing, Staged, Writer};
 use super::sort::sort;
 use crate::error::{At, Error, Result, contain};
 use crate::file::WriterOptions;
-use crate::sql::format::split_list;
+use crate::sql::settings::split_list;
 
 /// Batches that the reading thread may be ahead by.
 const QUEUE: usize = 8;
@@ -24,15 +25,25 @@ const QUEUE: usize = 8;
 const TICK: Duration = Duration::from_millis(100);
 
 /// A conversion of files into one. It streams, so its memory does not grow with the rows.
-#[derive(Clone, Debug)]
 #[must_use]
 pub struct Conversion {
-    inputs: Vec<OsString>,
+    input: Input<OsString>,
     output: OsString,
     options: WriterOptions,
     csv: CsvOptions,
     sort_by: Vec<String>,
     existing: Existing,
+}
+
+enum Input<F> {
+    Files(Vec<F>),
+    Batches(Box<dyn RecordBatchReader + Send>),
+}
+
+impl std::fmt::Debug for Conversion {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Conversion").field("output", &self.output).finish_non_exhaustive()
+    }
 }
 
 /// How far a conversion is.
@@ -70,9 +81,18 @@ struct Opened {
 impl Conversion {
     /// Converts `inputs`, which are files or folders, into the file `output`.
     pub fn new(inputs: impl IntoIterator<Item = impl AsRef<OsStr>>, output: impl AsRef<OsStr>) -> Self {
+        Self::of(Input::Files(inputs.into_iter().map(|input| input.as_ref().into()).collect()), output.as_ref())
+    }
+
+    /// Writes the batches of `reader` as the file `output`.
+    pub fn from_reader(reader: impl RecordBatchReader + Send + 'static, output: impl AsRef<OsStr>) -> Self {
+        Self::of(Input::Batches(Box::new(reader)), output.as_ref())
+    }
+
+    fn of(input: Input<OsString>, output: &OsStr) -> Self {
         Self {
-            inputs: inputs.into_iter().map(|input| input.as_ref().into()).collect(),
-            output: output.as_ref().into(),
+            input,
+            output: output.into(),
             options: WriterOptions::new(),
             csv: CsvOptions::new(),
             sort_by: Vec::new(),
@@ -115,22 +135,26 @@ impl Conversion {
             return Err(Error::InvalidArgument("codecs, indexes and lossy options are for .floe output".into()))
                 .at(&output);
         }
-        let entries =
-            input::list(&self.inputs.iter().map(|input| Location::parse(input)).collect::<Result<Vec<_>>>()?)?;
+        let input = match self.input {
+            Input::Files(names) => Input::Files(input::list(names)?),
+            Input::Batches(reader) => Input::Batches(reader),
+        };
+        let entries = if let Input::Files(entries) = &input { &entries[..] } else { &[] };
         output::check(&output, entries.iter().map(|entry| &entry.location), self.existing)?;
         let staged = Staged::create(&output).at(&output)?;
         let spills = (!self.sort_by.is_empty()).then(tempfile::tempdir).transpose().at("the temporary folder")?;
 
         // Input is read on a thread of its own, so that this one can stop even while that waits on a pipe.
         let ((tell, told), (send, batches)) = (sync_channel(1), sync_channel(QUEUE));
-        let (plan, folder) = (self.clone(), spills.as_ref().map_or_else(PathBuf::new, |spills| spills.path().into()));
-        let reader =
-            std::thread::Builder::new().name("floe-read".into()).spawn(move || match plan.open(entries, &folder) {
+        let folder = spills.as_ref().map_or_else(PathBuf::new, |spills| spills.path().into());
+        let reader = std::thread::Builder::new().name("floe-read".into()).spawn(move || {
+            match open(input, &self.csv, &self.sort_by, &folder) {
                 Ok((opened, mut table)) => {
                     drop(tell.send(Ok(opened)).map(|()| table.try_for_each(|batch| send.send(batch))))
                 }
                 Err(error) => drop(tell.send(Err(error))),
-            })?;
+            }
+        })?;
         let crashed = || std::io::Error::other("the reader panicked, which is a bug in Floe");
 
         let opened = receive(&told, Progress::default(), &mut watch)?.ok_or_else(crashed)?;
@@ -150,28 +174,20 @@ impl Conversion {
         report.output_bytes = staged.commit(self.existing).at(&output)?;
         Ok(report)
     }
+}
 
-    fn open(&self, entries: Vec<Entry>, spills: &Path) -> Result<(Opened, input::Batches)> {
-        let Table { schema, rows, bytes, notes, mut batches } = input::open(entries, &self.csv)?;
-        let columns = self.sort_columns(&schema)?;
-        if !columns.is_empty() {
-            batches = sort(&schema, batches, &columns, spills)?;
-        }
-        let sorted_by = columns.iter().map(|&column| schema.field(column).name().clone()).collect();
-        Ok((
-            Opened { schema, rows, sorted_by, report: Report { input_bytes: bytes, notes, ..Report::default() } },
-            batches,
-        ))
+fn open(input: Input<Entry>, csv: &CsvOptions, sort_by: &[String], spills: &Path) -> Result<(Opened, input::Batches)> {
+    let Table { schema, rows, bytes, notes, mut batches } = match input {
+        Input::Files(entries) => input::open(entries, csv)?,
+        Input::Batches(reader) => Table::of_reader(reader),
+    };
+    let names = |item: &String| if schema.index_of(item).is_ok() { vec![item.clone()] } else { split_list(item) };
+    let sorted_by: Vec<String> = sort_by.iter().flat_map(names).collect();
+    let find = |name: &String| schema.index_of(name).map_err(|_| Error::NoSuchColumn(name.clone()));
+    if !sorted_by.is_empty() {
+        batches = sort(&schema, batches, &sorted_by.iter().map(find).collect::<Result<Vec<_>>>()?, spills)?;
     }
-
-    fn sort_columns(&self, schema: &Schema) -> Result<Vec<usize>> {
-        let names = |item: &String| if schema.index_of(item).is_ok() { vec![item.clone()] } else { split_list(item) };
-        self.sort_by
-            .iter()
-            .flat_map(names)
-            .map(|name| schema.index_of(&name).map_err(|_| Error::NoSuchColumn(name)))
-            .collect()
-    }
+    Ok((Opened { schema, rows, sorted_by, report: Report { input_bytes: bytes, notes, ..Report::default() } }, batches))
 }
 
 /// The next message, or `None` when the sender is gone.

@@ -48,9 +48,7 @@ pub fn read(
     locations: impl IntoIterator<Item = impl AsRef<OsStr>>,
     csv: &CsvOptions,
 ) -> Result<Box<dyn RecordBatchReader + Send>> {
-    let locations =
-        locations.into_iter().map(|location| Location::parse(location.as_ref())).collect::<Result<Vec<_>>>()?;
-    let table = input::open(input::list(&locations)?, csv)?;
+    let table = input::open(input::list(locations)?, csv)?;
     Ok(Box::new(RecordBatchIterator::new(table.batches.map(|batch| Ok(batch?)), table.schema)))
 }
 

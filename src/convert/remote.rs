@@ -13,15 +13,16 @@ use object_store::aws::AmazonS3Builder;
 use object_store::buffered::BufWriter;
 use object_store::http::HttpBuilder;
 use object_store::path::Path;
-use object_store::{ClientOptions, ObjectStore, ObjectStoreExt};
-use tokio::io::AsyncWriteExt;
+use object_store::{ClientOptions, ObjectStore, ObjectStoreExt, RetryConfig};
+
 use tokio::runtime::Runtime;
 use url::{Position, Url};
 
 use crate::error::{Error, Result};
 use crate::file::Source;
-use crate::sql::store::Object;
+use crate::sql::store::{Object, check_url, complete};
 
+const RETRIES: usize = 5;
 const UPLOAD_STEP: u64 = 8 << 20;
 
 /// A DataFusion store registry that makes a store for each `s3://`, `https://` or `http://` URL when it is first used.
@@ -44,16 +45,15 @@ impl ObjectStoreRegistry for StoresFromEnv {
 }
 
 fn store_for(url: &Url) -> Result<Arc<dyn ObjectStore>> {
-    // Messages name URLs, so a URL must not hold a secret.
-    if url.password().is_some() || !url.username().is_empty() || url.query().is_some() {
-        return Err(Error::InvalidArgument("a URL cannot have a user, a password or a query".into()));
-    }
+    check_url(url)?;
     let origin = &url[..Position::BeforePath];
+    // Somebody is waiting, so give up in seconds rather than minutes.
+    let retry = RetryConfig { max_retries: RETRIES, ..RetryConfig::default() };
     match url.scheme() {
-        "s3" => Ok(Arc::new(AmazonS3Builder::from_env().with_url(origin).build()?)),
+        "s3" => Ok(Arc::new(AmazonS3Builder::from_env().with_url(origin).with_retry(retry).build()?)),
         "https" | "http" => {
             let options = ClientOptions::new().with_allow_http(url.scheme() == "http");
-            Ok(Arc::new(HttpBuilder::new().with_url(origin).with_client_options(options).build()?))
+            Ok(Arc::new(HttpBuilder::new().with_url(origin).with_client_options(options).with_retry(retry).build()?))
         }
         other => Err(Error::InvalidArgument(format!("{other}:// is not supported; s3://, https:// and http:// are"))),
     }
@@ -141,10 +141,7 @@ impl Remote {
                     return Err(error);
                 }
             }
-            upload
-                .shutdown()
-                .await
-                .map_err(|error| error.downcast::<object_store::Error>().map_or_else(Error::Io, Error::from))
+            complete(upload).await
         })
     }
 }

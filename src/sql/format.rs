@@ -20,11 +20,10 @@ use futures::{StreamExt, TryStreamExt};
 use object_store::{ObjectMeta, ObjectStore};
 
 use super::scan::FloeSource;
+use super::settings::{Settings, writer_options};
 use super::sink::FloeSink;
 use super::store::{Files, Footer, Object};
 use super::{schema, statistics};
-use crate::error::At;
-use crate::file::WriterOptions;
 
 /// The format's name, and the extension of its files.
 pub(super) const EXTENSION: &str = "floe";
@@ -32,6 +31,14 @@ pub(super) const EXTENSION: &str = "floe";
 #[derive(Debug)]
 pub(super) struct FloeFormatFactory {
     pub files: Arc<Files>,
+    /// What applies besides a statement's own options.
+    pub settings: Settings,
+}
+
+impl FloeFormatFactory {
+    pub fn new(files: Arc<Files>) -> Self {
+        Self { files, settings: Settings::new() }
+    }
 }
 
 impl GetExt for FloeFormatFactory {
@@ -42,44 +49,20 @@ impl GetExt for FloeFormatFactory {
 
 impl FileFormatFactory for FloeFormatFactory {
     fn create(&self, _state: &dyn Session, options: &HashMap<String, String>) -> Result<Arc<dyn FileFormat>> {
-        Ok(Arc::new(FloeFormat { files: self.files.clone(), options: writer_options(options)? }))
+        let settings: Settings = self.settings.clone().into_iter().chain(options.clone()).collect();
+        writer_options(&settings)?;
+        Ok(Arc::new(FloeFormat { files: self.files.clone(), settings }))
     }
 
     fn default(&self) -> Arc<dyn FileFormat> {
-        Arc::new(FloeFormat { files: self.files.clone(), options: WriterOptions::new() })
+        Arc::new(FloeFormat { files: self.files.clone(), settings: self.settings.clone() })
     }
-}
-
-/// Reads the `OPTIONS` of a statement. A key cannot repeat there, so its value is a list.
-fn writer_options(options: &HashMap<String, String>) -> crate::Result<WriterOptions> {
-    let mut parsed = WriterOptions::new();
-    for (key, list) in options.iter().filter(|(key, _)| !key.starts_with("execution.")) {
-        let option = key.strip_prefix("format.").unwrap_or(key);
-        for setting in split_list(list) {
-            parsed = parsed.set(option, &setting).at(format_args!("option {option}"))?;
-        }
-    }
-    Ok(parsed)
-}
-
-/// Splits at commas and trims, except within double quotes, where `""` stands for a quote.
-pub(crate) fn split_list(list: &str) -> Vec<String> {
-    let mut quoted = false;
-    let items = list.split(|c| {
-        quoted ^= c == '"';
-        c == ',' && !quoted
-    });
-    let unquote = |item: &str| match item.strip_prefix('"').and_then(|rest| rest.rsplit_once('"')) {
-        Some((name, rest)) => name.replace("\"\"", "\"") + rest,
-        None => item.to_owned(),
-    };
-    items.map(str::trim).map(unquote).collect()
 }
 
 #[derive(Debug)]
-struct FloeFormat {
+pub(super) struct FloeFormat {
     files: Arc<Files>,
-    options: WriterOptions,
+    pub settings: Settings,
 }
 
 impl FloeFormat {
@@ -157,7 +140,7 @@ impl FileFormat for FloeFormat {
         config: FileSinkConfig,
         order: Option<LexRequirement>,
     ) -> Result<Arc<dyn ExecutionPlan>> {
-        let sink = FloeSink::try_new(config, self.options.clone(), order.as_ref())?;
+        let sink = FloeSink::try_new(config, self.settings.clone(), order.as_ref())?;
         Ok(Arc::new(DataSinkExec::new(input, Arc::new(sink), order)))
     }
 

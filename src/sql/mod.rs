@@ -20,10 +20,13 @@
 //! An optimiser rule turns simple aggregates into reads of stored summaries. Answers never depend on that rule.
 
 mod aggregate;
-pub(crate) mod format;
+mod format;
+#[cfg(feature = "proto")]
+pub mod proto;
 mod scan;
 pub(crate) mod schema;
 mod session;
+pub(crate) mod settings;
 mod sink;
 mod statistics;
 pub(crate) mod store;
@@ -66,7 +69,7 @@ impl From<object_store::Error> for Error {
             object_store::Error::NotFound { .. } => {
                 Self::Io(std::io::Error::new(std::io::ErrorKind::NotFound, "no such file or object"))
             }
-            // A server's account of a refusal can quote the request, with its keys.
+
             object_store::Error::PermissionDenied { .. } | object_store::Error::Unauthenticated { .. } => Self::Io(
                 std::io::Error::new(std::io::ErrorKind::PermissionDenied, "access denied; check the credentials"),
             ),

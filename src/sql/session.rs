@@ -38,7 +38,7 @@ pub fn with_floe(mut state: SessionState) -> SessionState {
     let after = rules.iter().position(|rule| rule.name() == AggregateStatistics::new().name());
     rules.insert(after.map_or(0, |position| position + 1), Arc::new(SummariseScans));
     let mut builder = rebuild(state).with_physical_optimizer_rules(rules);
-    builder.file_formats().get_or_insert_default().push(Arc::new(FloeFormatFactory { files }));
+    builder.file_formats().get_or_insert_default().push(Arc::new(FloeFormatFactory::new(files)));
     builder.build()
 }
 
@@ -115,7 +115,7 @@ impl UrlTableFactory for FileTables {
         let (Some(state), Ok(url)) = (state, ListingTableUrl::parse(location)) else { return Ok(None) };
         let extension = location.trim_end_matches('/').rsplit_once('.').map(|(_, extension)| extension);
         if extension.is_some_and(|extension| extension.eq_ignore_ascii_case(EXTENSION)) {
-            return Ok(Some(Arc::new(FloeTable::try_new(&state, location).await?)));
+            return Ok(Some(Arc::new(FloeTable::try_new(&state, location).await?.for_one_statement())));
         }
         // A bare name is a table's, even if a folder has it too: `CREATE TABLE` asks whether the name is taken.
         if url.is_collection()

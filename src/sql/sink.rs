@@ -20,27 +20,38 @@ use datafusion::physical_expr::expressions::Column;
 use datafusion::physical_plan::{DisplayAs, DisplayFormatType};
 use object_store::ObjectStore;
 use object_store::buffered::BufWriter;
-use tokio::io::AsyncWriteExt;
+
 use tokio::sync::mpsc::Receiver;
 
+use super::settings::{Settings, writer_options};
+use super::store::complete;
+use crate::Error;
 use crate::file::{FloeWriter, WriterOptions};
 
 #[derive(Debug)]
 pub(super) struct FloeSink {
     config: FileSinkConfig,
     options: WriterOptions,
+    #[cfg(feature = "proto")]
+    pub settings: Settings,
 }
 
 impl FloeSink {
-    pub fn try_new(config: FileSinkConfig, options: WriterOptions, order: Option<&LexRequirement>) -> Result<Self> {
+    pub fn try_new(config: FileSinkConfig, settings: Settings, order: Option<&LexRequirement>) -> Result<Self> {
         if config.insert_op != InsertOp::Append {
             return not_impl_err!("Floe tables take INSERT INTO, and not {}", config.insert_op);
         }
         let schema = get_writer_schema(&config);
         let keys = order.into_iter().flat_map(|order| order.iter()).map_while(|key| key.expr.downcast_ref::<Column>());
-        let options = options.with_expected_order(keys.map(Column::name).filter(|name| schema.index_of(name).is_ok()));
+        let options = writer_options(&settings)?
+            .with_expected_order(keys.map(Column::name).filter(|name| schema.index_of(name).is_ok()));
         options.check(&schema)?;
-        Ok(Self { config, options })
+        Ok(Self {
+            config,
+            options,
+            #[cfg(feature = "proto")]
+            settings,
+        })
     }
 }
 
@@ -99,7 +110,7 @@ impl FileSink for FloeSink {
         let rows = rows.and_then(|rows| demuxed.map(|()| rows));
         for mut upload in uploads {
             match rows {
-                Ok(_) => upload.shutdown().await?,
+                Ok(_) => complete(upload).await?,
                 // The first error is the one to report.
                 Err(_) => drop(upload.abort().await),
             }
@@ -119,10 +130,10 @@ async fn write(
         rows += batch.num_rows() as u64;
         let task = SpawnedTask::spawn_blocking(move || writer.write(&batch).map(|()| writer));
         writer = task.join_unwind().await.map_err(joining)??;
-        upload.put(std::mem::take(writer.inner_mut()).into()).await?;
+        upload.put(std::mem::take(writer.inner_mut()).into()).await.map_err(Error::from)?;
     }
     let rest = SpawnedTask::spawn_blocking(move || writer.finish()).join_unwind().await.map_err(joining)??;
-    upload.put(rest.into()).await?;
+    upload.put(rest.into()).await.map_err(Error::from)?;
     Ok(rows)
 }
 

@@ -11,7 +11,10 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use bytes::Bytes;
 use futures::{StreamExt, TryStreamExt};
+use object_store::buffered::BufWriter;
 use object_store::{GetOptions, GetResult, GetResultPayload, ObjectMeta, ObjectStore};
+use tokio::io::AsyncWriteExt;
+use url::Url;
 
 use crate::error::{At, Error, Result};
 use crate::file::cache::Cache;
@@ -26,6 +29,30 @@ const TAIL: u64 = 64 << 10;
 /// Ranges closer than this are fetched in one request.
 const GAP: u64 = 512 << 10;
 const CONCURRENT_REQUESTS: usize = 8;
+
+/// Environment variables whose values a server may quote in its reply.
+const SECRETS: [&str; 3] = ["AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN", "AWS_ACCESS_KEY_ID"];
+/// A value shorter than this is no real secret, and may be an ordinary word.
+const SHORTEST_SECRET: usize = 8;
+
+/// A store's message without the credentials in it.
+pub(super) fn redact(message: &str) -> String {
+    let secrets = SECRETS.iter().filter_map(|name| std::env::var(name).ok()).filter(|s| s.len() >= SHORTEST_SECRET);
+    secrets.fold(message.to_owned(), |message, secret| message.replace(&secret, "[secret]"))
+}
+
+/// Messages name URLs, so a URL must not hold a secret.
+pub(crate) fn check_url(url: &Url) -> Result<()> {
+    if url.password().is_some() || !url.username().is_empty() || url.query().is_some() {
+        return Err(Error::InvalidArgument("a URL cannot have a user, a password or a query".into()));
+    }
+    Ok(())
+}
+
+/// Makes what was sent to `upload` appear.
+pub(crate) async fn complete(mut upload: BufWriter) -> Result<()> {
+    upload.shutdown().await.map_err(|error| error.downcast::<object_store::Error>().map_or_else(Error::Io, Error::from))
+}
 
 /// One version of one object.
 #[derive(PartialEq, Eq, Hash)]

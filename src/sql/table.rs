@@ -1,6 +1,6 @@
 //! The table provider.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use arrow::datatypes::{DataType, SchemaRef};
 use async_trait::async_trait;
@@ -8,10 +8,13 @@ use datafusion::catalog::{Session, TableProvider, TableProviderFactory};
 use datafusion::common::{Constraints, DFSchema, DFSchemaRef, internal_err};
 use datafusion::datasource::TableType;
 use datafusion::datasource::file_format::FileFormatFactory;
-use datafusion::datasource::listing::{ListingOptions, ListingTable, ListingTableConfig, ListingTableUrl};
+use datafusion::datasource::listing::{
+    ListingOptions, ListingTable, ListingTableConfig, ListingTableUrl, PartitionedFile,
+};
 use datafusion::datasource::listing_table_factory::ListingTableFactory;
 use datafusion::datasource::physical_plan::FileScanConfigBuilder;
 use datafusion::datasource::source::DataSourceExec;
+use datafusion::datasource::table_schema::TableSchema;
 use datafusion::error::Result;
 use datafusion::execution::cache::TableScopedPath;
 use datafusion::execution::context::ExecutionProps;
@@ -26,6 +29,7 @@ use object_store::ObjectMeta;
 
 use super::format::{EXTENSION, FloeFormatFactory};
 use super::scan::FloeSource;
+use super::store::check_url;
 use super::translate;
 use crate::Error;
 use crate::error::At;
@@ -36,8 +40,12 @@ use crate::error::At;
 /// inside the scan.
 #[derive(Debug)]
 pub struct FloeTable {
-    listing: ListingTable,
+    pub(super) listing: ListingTable,
     schema: DFSchemaRef,
+    /// If it is one file, that file as it was when the table was opened.
+    opened: Option<ObjectMeta>,
+    /// What the next scan reads without asking the store again.
+    listed: Mutex<Option<ObjectMeta>>,
 }
 
 impl FloeTable {
@@ -52,9 +60,10 @@ impl FloeTable {
 
     /// `None` if there is no file at `url`.
     pub(super) async fn open(state: &dyn Session, url: ListingTableUrl) -> Result<Option<Self>> {
+        check_url(url.get_url())?;
         let files = state.config().get_extension().unwrap_or_default();
         let extension = if url.is_collection() { format!(".{EXTENSION}") } else { String::new() };
-        let mut options = ListingOptions::new(FloeFormatFactory { files }.default()).with_file_extension(extension);
+        let mut options = ListingOptions::new(FloeFormatFactory::new(files).default()).with_file_extension(extension);
         let store = state.runtime_env().object_store(&url)?;
         // DataFusion's listings never expire by default, and a table that is opened now should have today's files.
         if let Some(listings) = state.runtime_env().cache_manager.get_list_files_cache() {
@@ -75,12 +84,45 @@ impl FloeTable {
             options =
                 options.with_table_partition_cols(names.into_iter().map(|name| (name, data_type.clone())).collect());
         }
+        let opened = objects.into_iter().find(|object| object.location == *url.prefix());
         let config = ListingTableConfig::new(url).with_listing_options(options).with_schema(schema);
-        Self::wrap(ListingTable::try_new(config)?).map(Some)
+        Ok(Some(Self { opened, ..Self::wrap(ListingTable::try_new(config)?)? }))
     }
 
-    fn wrap(listing: ListingTable) -> Result<Self> {
-        Ok(Self { schema: Arc::new(DFSchema::try_from(listing.schema())?), listing })
+    /// Says that the table was opened for the statement that is about to scan it, which saves that a request.
+    pub(super) fn for_one_statement(self) -> Self {
+        Self { listed: Mutex::new(self.opened.clone()), ..self }
+    }
+
+    /// A scan of the files in the partitions that pass `filters`.
+    async fn scan_files(
+        &self,
+        state: &dyn Session,
+        projection: Option<&Vec<usize>>,
+        filters: &[Expr],
+        limit: Option<usize>,
+    ) -> Result<Arc<dyn ExecutionPlan>> {
+        let listed = self.listed.lock().ok().and_then(|mut listed| listed.take());
+        let (Some(object), [url], []) = (listed, &self.listing.table_paths()[..], filters) else {
+            return self.listing.scan(state, projection, filters, limit).await;
+        };
+        let (format, store) = (&self.listing.options().format, state.runtime_env().object_store(url)?);
+        let known = format.infer_stats_and_ordering(state, &store, self.schema(), &object).await?;
+        let config = FileScanConfigBuilder::new(
+            url.object_store(),
+            format.file_source(TableSchema::builder(self.schema()).build()),
+        )
+        .with_file(PartitionedFile::from(object).with_statistics(Arc::new(known.statistics.clone())))
+        .with_statistics(known.statistics)
+        .with_output_ordering(known.ordering.into_iter().collect())
+        .with_projection_indices(projection.cloned())?
+        .with_limit(limit);
+        Ok(DataSourceExec::from_data_source(config.build()))
+    }
+
+    pub(super) fn wrap(listing: ListingTable) -> Result<Self> {
+        let schema = Arc::new(DFSchema::try_from(listing.schema())?);
+        Ok(Self { listing, schema, opened: None, listed: Mutex::default() })
     }
 
     fn physical(&self, filter: &Expr, props: &ExecutionProps) -> Result<Arc<dyn PhysicalExpr>> {
@@ -92,6 +134,13 @@ impl FloeTable {
         let answer = self.listing.supports_filters_pushdown(&[filter]);
         answer.is_ok_and(|answer| answer == [TableProviderFilterPushDown::Exact])
     }
+}
+
+/// A listing table whose whole schema, partition columns last, is `schema`.
+pub(super) fn relist(urls: Vec<ListingTableUrl>, options: ListingOptions, schema: &SchemaRef) -> Result<ListingTable> {
+    let in_files: Vec<usize> = (0..schema.fields().len().saturating_sub(options.table_partition_cols.len())).collect();
+    let config = ListingTableConfig::new_with_multi_paths(urls).with_listing_options(options);
+    ListingTable::try_new(config.with_schema(Arc::new(schema.project(&in_files)?)))
 }
 
 fn nothing_at(url: &ListingTableUrl) -> Error {
@@ -144,7 +193,7 @@ impl TableProvider for FloeTable {
         let (of_partitions, of_rows): (Vec<_>, Vec<_>) =
             filters.iter().cloned().partition(|f| self.prunes_partitions(f));
         // Given a limit, the listing stops at the files that hold that many rows, whether or not they pass.
-        let plan = self.listing.scan(state, projection, &of_partitions, limit.filter(|_| of_rows.is_empty())).await?;
+        let plan = self.scan_files(state, projection, &of_partitions, limit.filter(|_| of_rows.is_empty())).await?;
         let scan =
             plan.downcast_ref::<DataSourceExec>().and_then(DataSourceExec::downcast_to_file_source::<FloeSource>);
         // There is no scan if there are no files.
@@ -190,12 +239,7 @@ impl TableProviderFactory for FloeTableFactory {
         if listing.table_paths().iter().all(ListingTableUrl::is_collection) {
             options.file_extension = format!(".{EXTENSION}");
         }
-        let file_columns: Vec<usize> =
-            (0..listing.schema().fields().len() - options.table_partition_cols.len()).collect();
-        let config = ListingTableConfig::new_with_multi_paths(listing.table_paths().clone())
-            .with_listing_options(options)
-            .with_schema(Arc::new(listing.schema().project(&file_columns)?));
-        let listing = ListingTable::try_new(config)?
+        let listing = relist(listing.table_paths().clone(), options, &listing.schema())?
             .with_definition(command.definition.clone())
             .with_constraints(command.constraints.clone())
             .with_column_defaults(command.column_defaults.clone());

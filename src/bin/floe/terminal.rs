@@ -3,11 +3,6 @@
 use std::fmt::Display;
 use std::io::{self, Write};
 
-/// Environment variables whose values a server may quote in its reply.
-const SECRETS: [&str; 3] = ["AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN", "AWS_ACCESS_KEY_ID"];
-/// A value shorter than this is no real secret, and may be an ordinary word.
-const SHORTEST_SECRET: usize = 8;
-
 /// `text`, with control characters and those that reorder text written as escapes.
 pub fn escape(text: &str) -> String {
     let mut escaped = String::with_capacity(text.len());
@@ -28,11 +23,7 @@ pub fn escape_lines(text: &str) -> String {
 
 /// Writes one line to standard error. If that is closed, there is nobody to tell.
 pub fn say(message: impl Display) {
-    let mut message = message.to_string();
-    for secret in SECRETS.iter().filter_map(|name| std::env::var(name).ok()).filter(|s| s.len() >= SHORTEST_SECRET) {
-        message = message.replace(&secret, "[secret]");
-    }
-    drop(writeln!(io::stderr(), "{}", escape(&message.replace('\n', " "))));
+    drop(writeln!(io::stderr(), "{}", escape(&message.to_string().replace('\n', " "))));
 }
 
 /// A size in decimal units, to three digits or so.

@@ -84,8 +84,9 @@ impl Sample {
         };
         // With one column, a title differs from a stray word below the header only in being set apart, or wordier.
         let words = |row: usize| first_cell(&self.records[row]).split_whitespace().count();
-        let is_titled =
-            |&row: &usize| self.records[row].line > self.records[row - 1].line + 1 || words(row - 1) > words(row);
+        let is_titled = |&row: &usize| {
+            self.records[row].line > self.records[row - 1].line + 1 || !(1..=words(row)).contains(&words(row - 1))
+        };
         let header = match self.width {
             1 => (1..self.records.len().min(5))
                 .take_while(|&row| !self.has_values(row - 1))

@@ -1,5 +1,6 @@
 //! Finds the files in folders.
 
+use std::ffi::OsStr;
 use std::io;
 use std::path::Path;
 
@@ -17,12 +18,13 @@ pub(in crate::convert) struct Entry {
 }
 
 /// The files that `locations` name. Those in a folder come in the order of their paths.
-pub(in crate::convert) fn list(locations: &[Location]) -> Result<Vec<Entry>> {
+pub(in crate::convert) fn list(locations: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Result<Vec<Entry>> {
+    let locations = locations.into_iter().map(|text| Location::parse(text.as_ref())).collect::<Result<Vec<_>>>()?;
     if locations.is_empty() {
         return Err(Error::InvalidArgument("there is no input".into()));
     }
     let mut entries = Vec::new();
-    for location in locations {
+    for location in &locations {
         let mut found = match location {
             Location::Path(path) if path.is_dir() => walk(path).at(location)?,
             Location::Remote(remote) if remote.is_folder => remote

@@ -7,7 +7,7 @@ mod parquet;
 use std::fs::File;
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions, StringArray, new_null_array};
+use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions, RecordBatchReader, StringArray, new_null_array};
 use arrow::compute::cast_with_options;
 use arrow::datatypes::{DataType, Field, FieldRef, Schema, SchemaRef};
 pub(super) use list::{Entry, list};
@@ -37,6 +37,14 @@ pub(super) struct Table {
     pub bytes: u64,
     pub notes: Vec<String>,
     pub batches: Batches,
+}
+
+impl Table {
+    pub fn of_reader(reader: Box<dyn RecordBatchReader + Send>) -> Self {
+        let schema = reader.schema();
+        let batches = Box::new(until_error(reader.map(|batch| Ok(batch?))));
+        Self { schema, rows: None, bytes: 0, notes: Vec::new(), batches }
+    }
 }
 
 /// Rows in a batch: fewer in a wide table, so that a batch stays small.

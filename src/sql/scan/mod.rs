@@ -6,4 +6,6 @@ mod stream;
 
 pub(super) use plan::FilePlan;
 pub(super) use source::FloeSource;
+#[cfg(feature = "proto")]
+pub(super) use source::Preference;
 pub(super) use stream::{Opener, Stage};

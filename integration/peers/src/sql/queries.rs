@@ -1,10 +1,9 @@
 //! The queries, and the comparison of their answers.
 
-use arrow::array::{Array, AsArray, RecordBatch};
-use arrow::datatypes::Float64Type;
-use arrow::util::display::array_value_to_string;
-
-use crate::harness::Result;
+use datafusion::arrow::array::{Array, AsArray, RecordBatch};
+use datafusion::arrow::datatypes::Float64Type;
+use datafusion::arrow::error::Result;
+use datafusion::arrow::util::display::array_value_to_string;
 
 const NOON: &str = "TIMESTAMP '2026-01-06 12:00:00'";
 /// Sums are taken in different orders.

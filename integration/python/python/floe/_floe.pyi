@@ -1,0 +1,53 @@
+import os
+from collections.abc import Sequence
+from typing import Any, final
+
+import numpy as np
+from numpy.typing import NDArray
+
+__version__: str
+CODECS: tuple[str, ...]
+
+class FloeError(Exception):
+    """A file or its data cannot be used. The message names the place and the cause."""
+
+@final
+class Table:
+    """A Floe file or folder, for `datafusion.SessionContext.register_table`. Filters reach its scan."""
+
+    def __new__(cls, path: str | os.PathLike[str]) -> Table: ...
+    def metrics(self) -> dict[str, int]:
+        """The work that reads of it have done so far, such as `bytes_read` and `values_decoded`."""
+
+    def __arrow_c_schema__(self) -> object: ...
+    def __datafusion_table_provider__(self, session: object) -> object: ...
+
+@final
+class Scan:
+    """Rows of a table, with the Arrow stream protocol. Each consumer reads them anew, without a copy."""
+
+    def __new__(cls, table: Table, columns: Sequence[str] | None, filter: str | None) -> Scan: ...
+    def metrics(self) -> dict[str, int]:
+        """The work that reads of it have done so far, such as `bytes_read` and `values_decoded`."""
+
+    def __arrow_c_schema__(self) -> object: ...
+    def __arrow_c_stream__(self, requested_schema: object | None = None) -> object: ...
+
+@final
+class Encoded:
+    def __new__(cls, values: NDArray[Any], codec: str, max_error: float | None) -> Encoded: ...
+    @staticmethod
+    def from_bytes(data: bytes) -> Encoded: ...
+    @property
+    def dtype(self) -> str: ...
+    @property
+    def nbytes(self) -> int: ...
+    def __len__(self) -> int: ...
+    def to_bytes(self) -> bytes: ...
+    def decode(self) -> NDArray[np.floating[Any]]: ...
+    def slice(self, offset: int, len: int) -> Encoded: ...
+    def take(self, positions: NDArray[np.int64]) -> NDArray[np.floating[Any]]: ...
+
+def write(
+    data: object, path: str, settings: Sequence[tuple[str, str]], sort_by: Sequence[str], overwrite: bool
+) -> None: ...

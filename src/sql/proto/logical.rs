@@ -1,0 +1,170 @@
+//! Tables, and the format of a `COPY`.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use arrow::datatypes::SchemaRef;
+use datafusion::catalog::TableProvider;
+use datafusion::common::TableReference;
+use datafusion::config::ConfigOptions;
+use datafusion::datasource::file_format::{FileFormatFactory, file_type_to_format, format_as_file_type};
+use datafusion::datasource::listing::{ListingOptions, ListingTableUrl};
+use datafusion::error::Result;
+use datafusion::execution::TaskContext;
+use datafusion::logical_expr::{Extension, LogicalPlan};
+use datafusion::optimizer::AnalyzerRule;
+use datafusion_proto::logical_plan::LogicalExtensionCodec;
+use datafusion_proto::logical_plan::from_proto::parse_sorts;
+use datafusion_proto::logical_plan::to_proto::serialize_sorts;
+use datafusion_proto::protobuf::SortExprNodeCollection;
+
+use super::{get, put};
+use crate::sql::FloeTable;
+use crate::sql::format::{FloeFormat, FloeFormatFactory};
+use crate::sql::store::Files;
+use crate::sql::table::relist;
+
+#[derive(prost::Message)]
+struct Format {
+    #[prost(map = "string, string", tag = 1)]
+    settings: HashMap<String, String>,
+}
+
+#[derive(prost::Message)]
+struct Table {
+    #[prost(map = "string, string", tag = 1)]
+    settings: HashMap<String, String>,
+    #[prost(message, repeated, tag = 2)]
+    locations: Vec<Location>,
+    #[prost(string, tag = 3)]
+    extension: String,
+    /// They are the schema's last columns.
+    #[prost(uint32, tag = 4)]
+    partition_columns: u32,
+    #[prost(message, repeated, tag = 5)]
+    orders: Vec<SortExprNodeCollection>,
+}
+
+#[derive(prost::Message)]
+struct Location {
+    #[prost(string, tag = 1)]
+    url: String,
+    #[prost(string, optional, tag = 2)]
+    glob: Option<String>,
+}
+
+/// Encodes Floe tables and `COPY` formats in logical plans. The tables that it decodes share its caches.
+#[derive(Debug)]
+pub struct FloeLogicalCodec {
+    others: Arc<dyn LogicalExtensionCodec>,
+    files: Arc<Files>,
+}
+
+impl FloeLogicalCodec {
+    /// Leaves everything else to `others`.
+    pub fn new(others: Arc<dyn LogicalExtensionCodec>) -> Self {
+        Self { others, files: Arc::default() }
+    }
+}
+
+impl LogicalExtensionCodec for FloeLogicalCodec {
+    fn try_decode(&self, bytes: &[u8], inputs: &[LogicalPlan], context: &TaskContext) -> Result<Extension> {
+        self.others.try_decode(bytes, inputs, context)
+    }
+
+    fn try_encode(&self, node: &Extension, buffer: &mut Vec<u8>) -> Result<()> {
+        self.others.try_encode(node, buffer)
+    }
+
+    fn try_decode_table_provider(
+        &self,
+        bytes: &[u8],
+        name: &TableReference,
+        schema: SchemaRef,
+        context: &TaskContext,
+    ) -> Result<Arc<dyn TableProvider>> {
+        let Some(table) = get::<Table>(bytes)? else {
+            return self.others.try_decode_table_provider(bytes, name, schema, context);
+        };
+        let partitions = &schema.fields()[schema.fields().len().saturating_sub(table.partition_columns as usize)..];
+        let orders = table.orders.iter().map(|order| Ok(parse_sorts(&order.sort_expr_nodes, context, self)?));
+        let options =
+            ListingOptions::new(FloeFormatFactory { files: self.files.clone(), settings: table.settings }.default())
+                .with_file_extension(table.extension)
+                .with_table_partition_cols(
+                    partitions.iter().map(|f| (f.name().clone(), f.data_type().clone())).collect(),
+                )
+                .with_file_sort_order(orders.collect::<Result<_>>()?);
+        let url = |Location { url, glob }| {
+            glob.iter().try_fold(ListingTableUrl::parse(url)?, |url, glob| url.with_glob(glob))
+        };
+        let urls = table.locations.into_iter().map(url).collect::<Result<_>>()?;
+        Ok(Arc::new(FloeTable::wrap(relist(urls, options, &schema)?)?))
+    }
+
+    fn try_encode_table_provider(
+        &self,
+        name: &TableReference,
+        node: Arc<dyn TableProvider>,
+        buffer: &mut Vec<u8>,
+    ) -> Result<()> {
+        let Some(FloeTable { listing, .. }) = node.downcast_ref() else {
+            return self.others.try_encode_table_provider(name, node, buffer);
+        };
+        let options = listing.options();
+        let location = |url: &ListingTableUrl| Location {
+            url: url.as_str().into(),
+            glob: url.get_glob().as_ref().map(ToString::to_string),
+        };
+        let order = |order| Ok(SortExprNodeCollection { sort_expr_nodes: serialize_sorts(order, self)? });
+        let table = Table {
+            settings: options
+                .format
+                .downcast_ref::<FloeFormat>()
+                .map(|format| format.settings.clone())
+                .unwrap_or_default(),
+            locations: listing.table_paths().iter().map(location).collect(),
+            extension: options.file_extension.clone(),
+            partition_columns: options.table_partition_cols.len() as u32,
+            orders: options.file_sort_order.iter().map(order).collect::<Result<_>>()?,
+        };
+        put(&table, buffer)
+    }
+
+    fn try_decode_file_format(&self, bytes: &[u8], context: &TaskContext) -> Result<Arc<dyn FileFormatFactory>> {
+        match get(bytes)? {
+            Some(Format { settings }) => Ok(Arc::new(FloeFormatFactory { files: self.files.clone(), settings })),
+            None => self.others.try_decode_file_format(bytes, context),
+        }
+    }
+
+    fn try_encode_file_format(&self, buffer: &mut Vec<u8>, node: Arc<dyn FileFormatFactory>) -> Result<()> {
+        match node.downcast_ref::<FloeFormatFactory>() {
+            Some(factory) => put(&Format { settings: factory.settings.clone() }, buffer),
+            None => self.others.try_encode_file_format(buffer, node),
+        }
+    }
+}
+
+/// `datafusion-proto` drops the `OPTIONS` of a `COPY`. This rule, in the session that makes the logical plan, puts those
+/// of a Floe `COPY` in its format, which does travel.
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct CarryCopyOptions;
+
+impl AnalyzerRule for CarryCopyOptions {
+    fn analyze(&self, mut plan: LogicalPlan, _config: &ConfigOptions) -> Result<LogicalPlan> {
+        if let LogicalPlan::Copy(copy) = &mut plan
+            && let Some(FloeFormatFactory { files, .. }) = file_type_to_format(&copy.file_type)?.downcast_ref()
+        {
+            let mut settings = copy.options.clone();
+            settings.retain(|key, _| key.starts_with("format."));
+            copy.file_type = format_as_file_type(Arc::new(FloeFormatFactory { files: files.clone(), settings }));
+        }
+        Ok(plan)
+    }
+
+    fn name(&self) -> &str {
+        "floe_carry_copy_options"
+    }
+}

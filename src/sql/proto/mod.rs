@@ -1,0 +1,28 @@
+//! Codecs that let plans with Floe tables travel between processes, as `datafusion-proto` messages.
+//!
+//! Each wraps another codec, which gets whatever is not Floe's. Every process must wrap the same one. A scan that
+//! computes aggregates from summaries does not travel, so the process that makes physical plans must be without Floe's
+//! optimiser rule: it needs these codecs and nothing else.
+
+mod logical;
+mod physical;
+
+use datafusion::common::internal_datafusion_err;
+use datafusion::error::Result;
+pub use logical::{CarryCopyOptions, FloeLogicalCodec};
+pub use physical::FloePhysicalCodec;
+use prost::Message;
+
+/// Starts each of our messages. No protobuf message starts with a zero byte.
+const TAG: &[u8] = b"\0floe";
+
+fn put(message: &impl Message, buffer: &mut Vec<u8>) -> Result<()> {
+    buffer.extend_from_slice(TAG);
+    message.encode(buffer).map_err(|error| internal_datafusion_err!("a Floe plan cannot be encoded: {error}"))
+}
+
+/// `None` if the bytes are another codec's.
+fn get<M: Message + Default>(bytes: &[u8]) -> Result<Option<M>> {
+    let message = bytes.strip_prefix(TAG).map(M::decode).transpose();
+    message.map_err(|error| internal_datafusion_err!("a Floe plan cannot be decoded: {error}"))
+}

@@ -1,0 +1,143 @@
+//! Scans and sinks.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use datafusion::common::internal_err;
+use datafusion::datasource::physical_plan::{FileScanConfig, FileSink, FileSinkConfig};
+use datafusion::datasource::sink::DataSinkExec;
+use datafusion::datasource::source::DataSourceExec;
+use datafusion::error::Result;
+use datafusion::execution::TaskContext;
+use datafusion::physical_expr::{LexRequirement, PhysicalExpr};
+use datafusion::physical_plan::ExecutionPlan;
+use datafusion_proto::physical_plan::from_proto::{
+    parse_physical_sort_exprs, parse_protobuf_file_scan_config, parse_table_schema_from_proto,
+};
+use datafusion_proto::physical_plan::to_proto::{serialize_file_scan_config, serialize_physical_sort_exprs};
+use datafusion_proto::physical_plan::{
+    PhysicalExtensionCodec, PhysicalPlanDecodeContext, PhysicalProtoConverterExtension as Converter,
+};
+use datafusion_proto::protobuf;
+
+use super::{get, put};
+use crate::sql::scan::{FloeSource, Preference};
+use crate::sql::sink::FloeSink;
+use crate::sql::store::Files;
+
+/// One of the two.
+#[derive(prost::Message)]
+struct Node {
+    #[prost(message, optional, tag = 1)]
+    scan: Option<Scan>,
+    #[prost(message, optional, tag = 2)]
+    sink: Option<Sink>,
+}
+
+#[derive(prost::Message)]
+struct Scan {
+    #[prost(message, required, tag = 1)]
+    config: protobuf::FileScanExecConf,
+    #[prost(message, repeated, tag = 2)]
+    filters: Vec<protobuf::PhysicalExprNode>,
+    #[prost(message, repeated, tag = 3)]
+    hints: Vec<protobuf::PhysicalExprNode>,
+    #[prost(string, optional, tag = 4)]
+    preferred_column: Option<String>,
+    #[prost(bool, tag = 5)]
+    descending: bool,
+}
+
+#[derive(prost::Message)]
+struct Sink {
+    #[prost(message, required, tag = 1)]
+    config: protobuf::FileSinkConfig,
+    #[prost(map = "string, string", tag = 2)]
+    settings: HashMap<String, String>,
+    #[prost(message, repeated, tag = 3)]
+    order: Vec<protobuf::PhysicalSortExprNode>,
+}
+
+/// Encodes Floe's scans, with all that was pushed down into them, and its sinks. The scans that it decodes share its
+/// caches.
+#[derive(Debug)]
+pub struct FloePhysicalCodec {
+    others: Arc<dyn PhysicalExtensionCodec>,
+    files: Arc<Files>,
+}
+
+impl FloePhysicalCodec {
+    /// Leaves everything else to `others`.
+    pub fn new(others: Arc<dyn PhysicalExtensionCodec>) -> Self {
+        Self { others, files: Arc::default() }
+    }
+
+    fn encode_scan(&self, config: &FileScanConfig, source: &FloeSource, converter: &dyn Converter) -> Result<Scan> {
+        let encode = |expr: &Arc<dyn PhysicalExpr>| converter.physical_expr_to_proto(expr, self);
+        Ok(Scan {
+            config: serialize_file_scan_config(config, self, converter)?,
+            filters: source.filters.iter().map(encode).collect::<Result<_>>()?,
+            // No answer depends on a hint, so one that cannot travel stays behind.
+            hints: source.hints.iter().flat_map(encode).collect(),
+            preferred_column: source.preference.as_ref().map(|preference| preference.column.clone()),
+            descending: source.preference.as_ref().is_some_and(|preference| preference.descending),
+        })
+    }
+
+    fn decode_scan(
+        &self,
+        scan: Scan,
+        context: &PhysicalPlanDecodeContext<'_>,
+        converter: &dyn Converter,
+    ) -> Result<FileScanConfig> {
+        let schema = parse_table_schema_from_proto(&scan.config)?;
+        let decode = |expr| converter.proto_to_physical_expr(expr, schema.table_schema(), context);
+        let source = FloeSource {
+            filters: scan.filters.iter().map(decode).collect::<Result<_>>()?,
+            hints: scan.hints.iter().flat_map(decode).collect(),
+            preference: scan.preferred_column.map(|column| Preference { column, descending: scan.descending }),
+            ..FloeSource::new(self.files.clone(), schema.clone())
+        };
+        parse_protobuf_file_scan_config(&scan.config, context, converter, Arc::new(source))
+    }
+}
+
+impl PhysicalExtensionCodec for FloePhysicalCodec {
+    fn try_decode(
+        &self,
+        bytes: &[u8],
+        inputs: &[Arc<dyn ExecutionPlan>],
+        task: &TaskContext,
+        converter: &dyn Converter,
+    ) -> Result<Arc<dyn ExecutionPlan>> {
+        let context = PhysicalPlanDecodeContext::new(task, self);
+        match (get(bytes)?, inputs) {
+            (None, _) => self.others.try_decode(bytes, inputs, task, converter),
+            (Some(Node { scan: Some(scan), .. }), []) => {
+                Ok(DataSourceExec::from_data_source(self.decode_scan(scan, &context, converter)?))
+            }
+            (Some(Node { sink: Some(sink), .. }), [input]) => {
+                let order = parse_physical_sort_exprs(&sink.order, &context, &input.schema(), converter)?;
+                let order = LexRequirement::new(order.into_iter().map(Into::into));
+                let sink = FloeSink::try_new(FileSinkConfig::try_from(&sink.config)?, sink.settings, order.as_ref())?;
+                Ok(Arc::new(DataSinkExec::new(input.clone(), Arc::new(sink), order)))
+            }
+            _ => internal_err!("a Floe plan is neither a scan nor a sink"),
+        }
+    }
+
+    fn try_encode(&self, node: Arc<dyn ExecutionPlan>, buffer: &mut Vec<u8>, converter: &dyn Converter) -> Result<()> {
+        if let Some((config, source)) = node.downcast_ref().and_then(DataSourceExec::downcast_to_file_source) {
+            return put(&Node { scan: Some(self.encode_scan(config, source, converter)?), sink: None }, buffer);
+        }
+        if let Some(writing) = node.downcast_ref::<DataSinkExec>()
+            && let Some(sink) = writing.sink().downcast_ref::<FloeSink>()
+        {
+            let order = writing.sort_order().iter().flat_map(|order| order.iter().cloned().map(Into::into));
+            let order = serialize_physical_sort_exprs(order, self, converter)?;
+            let sink = Sink { config: sink.config().try_into()?, settings: sink.settings.clone(), order };
+            return put(&Node { scan: None, sink: Some(sink) }, buffer);
+        }
+        self.others.try_encode(node, buffer, converter)
+    }
+}

@@ -1,0 +1,34 @@
+//! The `OPTIONS` of a statement.
+
+use std::collections::HashMap;
+
+use crate::error::{At, Result};
+use crate::file::WriterOptions;
+
+/// Options as they were written. A key cannot repeat, so its value is a list.
+pub(super) type Settings = HashMap<String, String>;
+
+pub(super) fn writer_options(settings: &Settings) -> Result<WriterOptions> {
+    let mut options = WriterOptions::new();
+    for (key, list) in settings.iter().filter(|(key, _)| !key.starts_with("execution.")) {
+        let option = key.strip_prefix("format.").unwrap_or(key);
+        for setting in split_list(list) {
+            options = options.set(option, &setting).at(format_args!("option {option}"))?;
+        }
+    }
+    Ok(options)
+}
+
+/// Splits at commas and trims, except within double quotes, where `""` stands for a quote.
+pub(crate) fn split_list(list: &str) -> Vec<String> {
+    let mut quoted = false;
+    let items = list.split(|c| {
+        quoted ^= c == '"';
+        c == ',' && !quoted
+    });
+    let unquote = |item: &str| match item.strip_prefix('"').and_then(|rest| rest.rsplit_once('"')) {
+        Some((name, rest)) => name.replace("\"\"", "\"") + rest,
+        None => item.to_owned(),
+    };
+    items.map(str::trim).map(unquote).collect()
+}
