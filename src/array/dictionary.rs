@@ -162,3 +162,17 @@ impl Dictionary {
 fn copies_values(data_type: &DataType) -> bool {
     !matches!(data_type, DataType::Dictionary(..) | DataType::Utf8View | DataType::BinaryView)
 }
+
+/// Whether the dictionaries at any one place in `arrays`, which have one type, are together too long for their keys.
+pub(crate) fn outgrow_keys(arrays: &[ArrayData]) -> bool {
+    let children = |child: usize| arrays.iter().map(|array| array.child_data()[child].clone()).collect::<Vec<_>>();
+    if let DataType::Dictionary(key, _) = arrays[0].data_type()
+        && let Some(width @ ..=2) = key.primitive_width()
+    {
+        let mut dictionaries = children(0);
+        dictionaries.dedup_by(|a, b| a.ptr_eq(b) || a == b);
+        let capacity = 1 << (8 * width - usize::from(key.is_signed_integer()));
+        return dictionaries.len() > 1 && dictionaries.iter().map(ArrayData::len).sum::<usize>() >= capacity;
+    }
+    (0..arrays[0].child_data().len()).any(|child| outgrow_keys(&children(child)))
+}

@@ -1,5 +1,6 @@
-//! Which way each Arrow type is stored.
+//! Which way each Arrow type is stored, and what it takes in memory.
 
+use arrow::array::{ArrayRef, AsArray};
 use arrow::datatypes::{DataType, Field};
 
 /// The widest decimal whose unscaled values fit an `i64`.
@@ -48,5 +49,16 @@ pub(crate) fn value_type(data_type: &DataType) -> &DataType {
     match data_type {
         DataType::Dictionary(_, values) => values,
         plain => plain,
+    }
+}
+
+/// The memory that the rows of `array` take, not counting what they share with other slices where that can be told.
+pub(crate) fn slice_size(array: &ArrayRef) -> usize {
+    let views = |lengths: &mut dyn Iterator<Item = u32>| lengths.map(|len| size_of::<u128>() + len as usize).sum();
+    match array.data_type() {
+        DataType::Utf8View => views(&mut array.as_string_view().lengths()),
+        DataType::BinaryView => views(&mut array.as_binary_view().lengths()),
+        fixed if let Some(width) = fixed.primitive_width() => array.len() * width,
+        _ => array.to_data().get_slice_memory_size().unwrap_or_else(|_| array.get_buffer_memory_size()),
     }
 }

@@ -37,6 +37,7 @@ pub(crate) mod words;
 
 #[cfg(feature = "convert")]
 pub(crate) use dictionary::STRICT;
+pub(crate) use dictionary::outgrow_keys;
 pub use encoded::{EncodedArray, FloatType};
 pub use extension::EncodedChunks;
 pub use key::Comparison;

@@ -11,7 +11,7 @@ use arrow::datatypes::SchemaRef;
 
 use super::csv::CsvOptions;
 use super::format::Format;
-use super::input::{self, Entry, Table};
+use super::input::{self, Listing, Table};
 use super::location::Location;
 use super::output::{self, Existing, Staged, Writer};
 use super::sort::sort;
@@ -27,7 +27,7 @@ const TICK: Duration = Duration::from_millis(100);
 /// A conversion of files into one. It streams, so its memory does not grow with the rows.
 #[must_use]
 pub struct Conversion {
-    input: Input<OsString>,
+    input: Input<Vec<OsString>>,
     output: OsString,
     options: WriterOptions,
     csv: CsvOptions,
@@ -36,7 +36,7 @@ pub struct Conversion {
 }
 
 enum Input<F> {
-    Files(Vec<F>),
+    Files(F),
     Batches(Box<dyn RecordBatchReader + Send>),
 }
 
@@ -89,7 +89,7 @@ impl Conversion {
         Self::of(Input::Batches(Box::new(reader)), output.as_ref())
     }
 
-    fn of(input: Input<OsString>, output: &OsStr) -> Self {
+    fn of(input: Input<Vec<OsString>>, output: &OsStr) -> Self {
         Self {
             input,
             output: output.into(),
@@ -139,7 +139,7 @@ impl Conversion {
             Input::Files(names) => Input::Files(input::list(names)?),
             Input::Batches(reader) => Input::Batches(reader),
         };
-        let entries = if let Input::Files(entries) = &input { &entries[..] } else { &[] };
+        let entries = if let Input::Files(listing) = &input { &listing.entries[..] } else { &[] };
         output::check(&output, entries.iter().map(|entry| &entry.location), self.existing)?;
         let staged = Staged::create(&output).at(&output)?;
         let spills = (!self.sort_by.is_empty()).then(tempfile::tempdir).transpose().at("the temporary folder")?;
@@ -161,12 +161,19 @@ impl Conversion {
         let Opened { schema, rows: total_rows, sorted_by, mut report } = opened;
         let options = if sorted_by.is_empty() { self.options } else { self.options.with_expected_order(sorted_by) };
         options.check(&schema)?;
-        let mut writer = contain(|| Writer::new(format, staged.writer()?, schema, options)).at(&output)?;
+        let mut writer =
+            contain(|| Writer::new(format, staged.writer()?, schema, options, &mut report.notes)).at(&output)?;
         while let Some(batch) = receive(&batches, Progress { rows: report.rows, total_rows }, &mut watch)? {
             contain(|| writer.write(&batch)).at(&output)?;
             report.rows += batch.num_rows() as u64;
         }
         reader.join().map_err(|_| crashed())?;
+        if let Some(promised) = total_rows.filter(|&rows| rows != report.rows) {
+            return Err(Error::InvalidInput(format!(
+                "the input says that it has {promised} rows, and gave {}",
+                report.rows
+            )));
+        }
         writer.finish().at(&output)?;
         if watch(Progress { rows: report.rows, total_rows }).is_break() {
             return Err(Error::Interrupted);
@@ -176,9 +183,14 @@ impl Conversion {
     }
 }
 
-fn open(input: Input<Entry>, csv: &CsvOptions, sort_by: &[String], spills: &Path) -> Result<(Opened, input::Batches)> {
+fn open(
+    input: Input<Listing>,
+    csv: &CsvOptions,
+    sort_by: &[String],
+    spills: &Path,
+) -> Result<(Opened, input::Batches)> {
     let Table { schema, rows, bytes, notes, mut batches } = match input {
-        Input::Files(entries) => input::open(entries, csv)?,
+        Input::Files(listing) => input::open(listing, csv)?,
         Input::Batches(reader) => Table::of_reader(reader),
     };
     let names = |item: &String| if schema.index_of(item).is_ok() { vec![item.clone()] } else { split_list(item) };

@@ -11,6 +11,7 @@
 //! A *location* is a path, an `s3://` or `https://` URL, or `-` for standard input or output. A file's format comes
 //! from its extension. The calls here block, and may be made from any thread.
 
+mod cast;
 mod conversion;
 mod csv;
 mod format;
@@ -30,7 +31,7 @@ pub use csv::{CsvOptions, CsvWriter, DateOrder, DecimalMark};
 use location::Location;
 pub use output::Existing;
 use output::Staged;
-pub use remote::StoresFromEnv;
+pub use remote::runtime_env;
 
 use crate::error::{At, Result};
 use crate::file::{FloeFile, Recovery};

@@ -7,7 +7,9 @@ use std::ops::Range;
 use std::sync::{Arc, LazyLock, mpsc};
 
 use bytes::Bytes;
+use datafusion::execution::cache::cache_manager::CacheManagerConfig;
 use datafusion::execution::object_store::{DefaultObjectStoreRegistry, ObjectStoreRegistry};
+use datafusion::execution::runtime_env::{RuntimeEnv, RuntimeEnvBuilder};
 use futures::TryStreamExt;
 use object_store::aws::AmazonS3Builder;
 use object_store::buffered::BufWriter;
@@ -25,10 +27,18 @@ use crate::sql::store::{Object, check_url, complete};
 const RETRIES: usize = 5;
 const UPLOAD_STEP: u64 = 8 << 20;
 
-/// A DataFusion store registry that makes a store for each `s3://`, `https://` or `http://` URL when it is first used.
-/// S3 is configured by the `AWS_*` environment variables.
+/// The environment that `floe sql` runs in. It makes a store for each `s3://`, `https://` or `http://` URL when that is
+/// first used, with S3 configured by the `AWS_*` environment variables. It caches no listings, so that a query sees the
+/// files that a folder has gained.
+pub fn runtime_env() -> Result<Arc<RuntimeEnv>> {
+    let environment = RuntimeEnvBuilder::new()
+        .with_object_store_registry(Arc::new(StoresFromEnv::default()))
+        .with_cache_manager(CacheManagerConfig::default().with_list_files_cache_limit(0));
+    Ok(environment.build_arc()?)
+}
+
 #[derive(Debug, Default)]
-pub struct StoresFromEnv(DefaultObjectStoreRegistry);
+struct StoresFromEnv(DefaultObjectStoreRegistry);
 
 impl ObjectStoreRegistry for StoresFromEnv {
     fn register_store(&self, url: &Url, store: Arc<dyn ObjectStore>) -> Option<Arc<dyn ObjectStore>> {

@@ -3,8 +3,8 @@
 use std::path::Path;
 use std::sync::{Arc, Mutex};
 
-use arrow::array::{RecordBatch, UInt64Array};
-use arrow::compute::SortOptions;
+use arrow::array::{AsArray, RecordBatch, UInt64Array};
+use arrow::compute::{SortOptions, take_record_batch};
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
@@ -18,9 +18,35 @@ use datafusion::prelude::SessionConfig;
 use futures::StreamExt;
 
 use super::input::{Batches, batch_rows};
+use crate::array::layout::slice_size;
 use crate::error::{Error, Result};
 
 const MEMORY: usize = 192 << 20;
+/// The sort holds a batch of each run that it merges, and cannot spill a part of one.
+const BATCH_BYTES: usize = 2 << 20;
+
+/// How many of the rows of `batch` make a batch of the right size.
+fn rows_that_fit(batch: &RecordBatch) -> usize {
+    let bytes_per_row = batch.columns().iter().map(slice_size).sum::<usize>() / batch.num_rows().max(1);
+    (BATCH_BYTES / bytes_per_row.max(1)).clamp(1, batch_rows(batch.num_columns()))
+}
+
+/// `batch` in pieces of the right size. They are copies, since a slice is charged for all that it was cut from.
+fn pieces(batch: RecordBatch) -> impl Iterator<Item = Result<RecordBatch>> {
+    let (rows, step) = (batch.num_rows(), rows_that_fit(&batch));
+    (0..rows).step_by(step).map(move |start| {
+        let indices = UInt64Array::from_iter_values(start as u64..rows.min(start + step) as u64);
+        let (schema, mut columns, _) = take_record_batch(&batch, &indices)?.into_parts();
+        for array in &mut columns {
+            match array.data_type() {
+                DataType::Utf8View => *array = Arc::new(array.as_string_view().gc()),
+                DataType::BinaryView => *array = Arc::new(array.as_binary_view().gc()),
+                _ => {}
+            }
+        }
+        Ok(RecordBatch::try_new(schema, columns)?)
+    })
+}
 
 /// `batches` in ascending order of `columns`, nulls last. What does not fit in memory spills into `folder`.
 pub(super) fn sort(schema: &SchemaRef, batches: Batches, columns: &[usize], folder: &Path) -> Result<Batches> {
@@ -33,12 +59,20 @@ pub(super) fn sort(schema: &SchemaRef, batches: Batches, columns: &[usize], fold
         PhysicalSortExpr::new(Arc::new(Column::new(numbered.field(column).name(), column)), options)
     };
     let Some(ordering) = LexOrdering::new(columns.iter().chain([&width]).map(key)) else { return Ok(batches) };
+    let mut batches = batches.peekable();
+    let batch_size = batches.peek().and_then(|first| first.as_ref().ok()).map_or(1, rows_that_fit);
+    let batches: Batches = Box::new(batches.flat_map(|batch| -> Batches {
+        match batch {
+            Ok(batch) => Box::new(pieces(batch)),
+            error => Box::new(std::iter::once(error)),
+        }
+    }));
     let input = Arc::new(Input { schema: numbered.clone(), batches: Mutex::new(Some(batches)) });
     let input = StreamingTableExec::try_new(numbered, vec![input], None, [], false, None)?;
 
     let environment = RuntimeEnvBuilder::new().with_memory_limit(MEMORY, 1.0).with_temp_file_path(folder);
     let context = TaskContext::default()
-        .with_session_config(SessionConfig::new().with_batch_size(batch_rows(width)))
+        .with_session_config(SessionConfig::new().with_batch_size(batch_size))
         .with_runtime(environment.with_max_temp_directory_size(u64::MAX).build_arc()?);
     let runtime = tokio::runtime::Runtime::new()?;
     let mut sorted =

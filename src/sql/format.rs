@@ -50,7 +50,7 @@ impl GetExt for FloeFormatFactory {
 impl FileFormatFactory for FloeFormatFactory {
     fn create(&self, _state: &dyn Session, options: &HashMap<String, String>) -> Result<Arc<dyn FileFormat>> {
         let settings: Settings = self.settings.clone().into_iter().chain(options.clone()).collect();
-        writer_options(&settings)?;
+        writer_options(&settings).map(drop)?;
         Ok(Arc::new(FloeFormat { files: self.files.clone(), settings }))
     }
 

@@ -20,6 +20,7 @@
 //! An optimiser rule turns simple aggregates into reads of stored summaries. Answers never depend on that rule.
 
 mod aggregate;
+mod factory;
 mod format;
 #[cfg(feature = "proto")]
 pub mod proto;
@@ -73,7 +74,7 @@ impl From<object_store::Error> for Error {
             object_store::Error::PermissionDenied { .. } | object_store::Error::Unauthenticated { .. } => Self::Io(
                 std::io::Error::new(std::io::ErrorKind::PermissionDenied, "access denied; check the credentials"),
             ),
-            other => Self::External(other.into()),
+            other => Self::External(store::redact(&other.to_string()).into()),
         }
     }
 }

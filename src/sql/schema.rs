@@ -1,6 +1,6 @@
 //! One schema for several files.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
@@ -10,17 +10,23 @@ use crate::error::{Error, Result};
 /// Matches the columns of named schemas by name. A column that some lack becomes nullable, and one whose types differ
 /// takes the type that holds them all exactly. Metadata comes from the first schema that has each key.
 pub(crate) fn merge(schemas: &[(String, SchemaRef)]) -> Result<SchemaRef> {
-    match schemas {
-        [] => return Ok(Arc::new(Schema::empty())),
-        [(_, first), rest @ ..] if rest.iter().all(|(_, schema)| schema.fields() == first.fields()) => {
-            return Ok(first.clone());
-        }
-        _ => {}
+    let metadata = schemas.iter().rev().flat_map(|(_, schema)| schema.metadata().clone()).collect();
+    if let [(_, first), rest @ ..] = schemas
+        && rest.iter().all(|(_, schema)| schema.fields() == first.fields())
+    {
+        return Ok(Arc::new(Schema::new_with_metadata(first.fields().clone(), metadata)));
     }
     let mut columns: Vec<Column<'_>> = Vec::new();
     let mut numbers = HashMap::new();
     for (file, schema) in schemas {
+        let mut seen = HashSet::new();
         for field in schema.fields() {
+            if !seen.insert(field.name()) {
+                return Err(Error::InvalidInput(format!(
+                    "the schemas cannot be merged: {file} has column {:?} twice",
+                    field.name()
+                )));
+            }
             let number = *numbers.entry(field.name()).or_insert(columns.len());
             match columns.get_mut(number) {
                 Some(column) => column.absorb(field, file)?,
@@ -32,7 +38,6 @@ pub(crate) fn merge(schemas: &[(String, SchemaRef)]) -> Result<SchemaRef> {
         let nullable = field.is_nullable() || files < schemas.len();
         field.with_nullable(nullable)
     };
-    let metadata = schemas.iter().rev().flat_map(|(_, schema)| schema.metadata().clone()).collect();
     Ok(Arc::new(Schema::new_with_metadata(columns.into_iter().map(field).collect::<Vec<_>>(), metadata)))
 }
 

@@ -6,7 +6,7 @@ use async_trait::async_trait;
 use datafusion::catalog::{DynamicFileCatalog, TableProvider, UrlTableFactory};
 use datafusion::common::TableReference;
 use datafusion::datasource::dynamic_file::DynamicListTableFactory;
-use datafusion::datasource::listing::ListingTableUrl;
+
 use datafusion::error::Result;
 use datafusion::execution::{SessionState, SessionStateBuilder};
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
@@ -14,9 +14,10 @@ use datafusion::physical_optimizer::aggregate_statistics::AggregateStatistics;
 use datafusion::prelude::SessionContext;
 
 use super::aggregate::SummariseScans;
+use super::factory::FloeTableFactory;
 use super::format::{EXTENSION, FloeFormatFactory};
 use super::store::Files;
-use super::table::{FloeTable, FloeTableFactory};
+use super::table::{FloeTable, table_url};
 use crate::file::Metrics;
 
 /// Adds to `state` the file format, `STORED AS FLOE`, the rule that answers aggregates from summaries, and caches that
@@ -112,7 +113,7 @@ impl UrlTableFactory for FileTables {
     async fn try_new(&self, location: &str) -> Result<Option<Arc<dyn TableProvider>>> {
         let session = self.others.session_store().get_session().upgrade();
         let state = session.and_then(|session| session.read().as_any().downcast_ref::<SessionState>().cloned());
-        let (Some(state), Ok(url)) = (state, ListingTableUrl::parse(location)) else { return Ok(None) };
+        let (Some(state), Ok(url)) = (state, table_url(location)) else { return Ok(None) };
         let extension = location.trim_end_matches('/').rsplit_once('.').map(|(_, extension)| extension);
         if extension.is_some_and(|extension| extension.eq_ignore_ascii_case(EXTENSION)) {
             return Ok(Some(Arc::new(FloeTable::try_new(&state, location).await?.for_one_statement())));

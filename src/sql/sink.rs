@@ -6,8 +6,8 @@ use std::sync::Arc;
 use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
 use async_trait::async_trait;
-use datafusion::common::not_impl_err;
 use datafusion::common::runtime::{JoinSet, SpawnedTask};
+use datafusion::common::{exec_err, not_impl_err, plan_err};
 use datafusion::datasource::file_format::write::demux::DemuxedStreamReceiver;
 use datafusion::datasource::file_format::write::get_writer_schema;
 use datafusion::datasource::physical_plan::{FileSink, FileSinkConfig};
@@ -17,7 +17,9 @@ use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::logical_expr::dml::InsertOp;
 use datafusion::physical_expr::LexRequirement;
 use datafusion::physical_expr::expressions::Column;
+use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{DisplayAs, DisplayFormatType};
+use futures::StreamExt;
 use object_store::ObjectStore;
 use object_store::buffered::BufWriter;
 
@@ -41,6 +43,9 @@ impl FloeSink {
         if config.insert_op != InsertOp::Append {
             return not_impl_err!("Floe tables take INSERT INTO, and not {}", config.insert_op);
         }
+        if config.table_paths.iter().any(|path| path.get_glob().is_some()) && !config.original_url.is_empty() {
+            return plan_err!("{:?} has *, ? or [, which make it a pattern and no place to write", config.original_url);
+        }
         let schema = get_writer_schema(&config);
         let keys = order.into_iter().flat_map(|order| order.iter()).map_while(|key| key.expr.downcast_ref::<Column>());
         let options = writer_options(&settings)?
@@ -52,6 +57,19 @@ impl FloeSink {
             #[cfg(feature = "proto")]
             settings,
         })
+    }
+    /// Fails at a null in a partition column, which DataFusion would file under zero or the empty string.
+    fn without_null_partitions(&self, data: SendableRecordBatchStream) -> SendableRecordBatchStream {
+        let partitions = self.config.table_partition_cols.clone();
+        let check = move |batch: Result<RecordBatch>| {
+            let batch = batch?;
+            let has_nulls = |name: &str| batch.column_by_name(name).is_some_and(|array| array.logical_null_count() > 0);
+            match partitions.iter().find(|(name, _)| has_nulls(name)) {
+                Some((name, _)) => exec_err!("partition column {name:?} has a null; give it a value with coalesce"),
+                None => Ok(batch),
+            }
+        };
+        Box::pin(RecordBatchStreamAdapter::new(data.schema(), data.map(check)))
     }
 }
 
@@ -73,7 +91,7 @@ impl DataSink for FloeSink {
         config.options_mut().set("datafusion.execution.minimum_parallel_output_files", "1")?;
         let context = TaskContext::default().with_session_config(config).with_runtime(context.runtime_env());
         let context = Arc::new(context);
-        let rows = FileSink::write_all(self, data, &context).await;
+        let rows = FileSink::write_all(self, self.without_null_partitions(data), &context).await;
         // Any table's folder may now hold more than its cached listing does.
         context.runtime_env().cache_manager.get_list_files_cache().inspect(|listings| listings.clear());
         rows

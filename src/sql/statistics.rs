@@ -43,28 +43,29 @@ fn column_statistics(file: &FileMetadata, column: usize, data_type: &DataType) -
     }
     let nulls = file.row_groups().iter().map(|group| group.chunks()[column].null_count()).sum();
     let known = ColumnStatistics::new_unknown().with_null_count(Precision::Exact(nulls));
-    // DataFusion's `min` of a dictionary has the type of its values, which a bound of the column's type would not.
-    if field.data_type() != data_type
-        || Layout::of(field) == Layout::Whole
-        || matches!(data_type, DataType::Dictionary(..))
-    {
+
+    if Layout::of(field) == Layout::Whole || field.data_type() != data_type {
         return known;
     }
     let filled = file.row_groups().iter().filter(|group| group.chunks()[column].null_count() < group.num_rows());
     let bounds: Vec<_> =
         filled.map(|group| group.chunks()[column].bounds.as_ref()).collect::<Option<_>>().unwrap_or_default();
-    let exact = |key: Option<&Key>| {
+    // They are exact. But DataFusion carries exact bounds through casts that change the order, and answers from them.
+    let bound = |key: Option<&Key>| {
         let value = key.and_then(|key| ScalarValue::try_from_array(&key.to_array(data_type).ok()?, 0).ok());
-        value.map_or(Precision::Absent, Precision::Exact)
+        value.map_or(Precision::Absent, Precision::Inexact)
     };
     known
-        .with_min_value(exact(bounds.iter().map(|bounds| bounds.start()).min()))
-        .with_max_value(exact(bounds.iter().map(|bounds| bounds.end()).max()))
+        .with_min_value(bound(bounds.iter().map(|bounds| bounds.start()).min()))
+        .with_max_value(bound(bounds.iter().map(|bounds| bounds.end()).max()))
 }
 
 /// As much of a file's sort key as the table has, with the same types.
 pub(super) fn ordering(file: &FileMetadata, table: &Schema) -> Option<LexOrdering> {
-    LexOrdering::new(file.sort_key().iter().map_while(|&column| {
+    // After `x = 0` DataFusion takes `x` for constant, though the rows of -0 come before those of 0. So what follows a
+    // float in the key cannot be promised.
+    let is_float = |column: &usize| file.schema().field(*column).data_type().is_floating();
+    LexOrdering::new(file.sort_key().split_inclusive(is_float).next()?.iter().map_while(|&column| {
         let own = file.schema().field(column);
         let (index, _) =
             table.column_with_name(own.name()).filter(|(_, field)| field.data_type() == own.data_type())?;

@@ -4,14 +4,14 @@ use std::sync::{Arc, Mutex};
 
 use arrow::datatypes::{DataType, SchemaRef};
 use async_trait::async_trait;
-use datafusion::catalog::{Session, TableProvider, TableProviderFactory};
-use datafusion::common::{Constraints, DFSchema, DFSchemaRef, internal_err};
+use datafusion::catalog::{Session, TableProvider};
+use datafusion::common::{Constraints, DFSchema, DFSchemaRef};
 use datafusion::datasource::TableType;
 use datafusion::datasource::file_format::FileFormatFactory;
 use datafusion::datasource::listing::{
     ListingOptions, ListingTable, ListingTableConfig, ListingTableUrl, PartitionedFile,
 };
-use datafusion::datasource::listing_table_factory::ListingTableFactory;
+
 use datafusion::datasource::physical_plan::FileScanConfigBuilder;
 use datafusion::datasource::source::DataSourceExec;
 use datafusion::datasource::table_schema::TableSchema;
@@ -21,17 +21,19 @@ use datafusion::execution::context::ExecutionProps;
 use datafusion::logical_expr::dml::InsertOp;
 use datafusion::logical_expr::expr_rewriter::unnormalize_col;
 use datafusion::logical_expr::physical_planning_context::PhysicalPlanningContext;
-use datafusion::logical_expr::{CreateExternalTable, Expr, TableProviderFilterPushDown};
+use datafusion::logical_expr::{Expr, TableProviderFilterPushDown};
 use datafusion::physical_expr::{PhysicalExpr, create_physical_expr};
 use datafusion::physical_plan::ExecutionPlan;
 use futures::TryStreamExt;
 use object_store::ObjectMeta;
+use url::Url;
 
 use super::format::{EXTENSION, FloeFormatFactory};
 use super::scan::FloeSource;
 use super::store::check_url;
 use super::translate;
 use crate::Error;
+use crate::array::layout::Layout;
 use crate::error::At;
 
 /// A `.floe` file, or a folder of them with or without Hive partitions, as a table.
@@ -51,7 +53,7 @@ pub struct FloeTable {
 impl FloeTable {
     /// Opens the file or folder at `location`, a path or a URL, and reads the schema from its footers.
     pub async fn try_new(state: &dyn Session, location: &str) -> Result<Self> {
-        let url = ListingTableUrl::parse(location)?;
+        let url = table_url(location)?;
         match Self::open(state, url.clone()).await? {
             Some(table) => Ok(table),
             None => Err(nothing_at(&url).at(location).into()),
@@ -75,11 +77,14 @@ impl FloeTable {
         if objects.is_empty() {
             return Ok(None);
         }
-        let schema = options.format.infer_schema(state, &store, &objects).await?;
+        let mut schema = options.format.infer_schema(state, &store, &objects).await?;
         if url.is_collection() {
-            // A partition's value that the files hold too is read from them.
+            // A value that the files hold too is read from them, with its type. But a listing can leave out only its
+            // innermost partitions, so any other such column gives way to its partition.
             let mut names = options.infer_partitions(state, &url).await?;
-            names.truncate(names.iter().take_while(|name| schema.index_of(name).is_err()).count());
+            while names.pop_if(|name| schema.index_of(name).is_ok()).is_some() {}
+            let kept = (0..schema.fields().len()).filter(|&column| !names.contains(schema.field(column).name()));
+            schema = Arc::new(schema.project(&kept.collect::<Vec<_>>())?);
             let data_type = DataType::Dictionary(DataType::UInt16.into(), DataType::Utf8.into());
             options =
                 options.with_table_partition_cols(names.into_iter().map(|name| (name, data_type.clone())).collect());
@@ -133,6 +138,19 @@ impl FloeTable {
     fn prunes_partitions(&self, filter: &Expr) -> bool {
         let answer = self.listing.supports_filters_pushdown(&[filter]);
         answer.is_ok_and(|answer| answer == [TableProviderFilterPushDown::Exact])
+    }
+}
+
+/// A location as a URL. It is a pattern only if no file has that very name.
+pub(super) fn table_url(location: &str) -> Result<ListingTableUrl> {
+    let url = ListingTableUrl::parse(location);
+    let literal = || {
+        let path = std::fs::canonicalize(location).ok()?;
+        if path.is_dir() { Url::from_directory_path(path) } else { Url::from_file_path(path) }.ok()
+    };
+    match location.contains(['*', '?', '[']).then(literal).flatten() {
+        Some(literal) => ListingTableUrl::try_new(literal, None),
+        None => url,
     }
 }
 
@@ -192,6 +210,15 @@ impl TableProvider for FloeTable {
     ) -> Result<Arc<dyn ExecutionPlan>> {
         let (of_partitions, of_rows): (Vec<_>, Vec<_>) =
             filters.iter().cloned().partition(|f| self.prunes_partitions(f));
+        // The listing makes a path of `month = 1`, and would miss `month=01`. It cannot see into `IS TRUE`.
+        let partitions = &self.listing.options().table_partition_cols;
+        let is_text = |name: &str| {
+            partitions.iter().any(|(own, data_type)| own == name && Layout::of_type(data_type) == Layout::Text)
+        };
+        let guard = |filter: Expr| {
+            if filter.column_refs().iter().all(|column| is_text(&column.name)) { filter } else { filter.is_true() }
+        };
+        let of_partitions: Vec<Expr> = of_partitions.into_iter().map(guard).collect();
         // Given a limit, the listing stops at the files that hold that many rows, whether or not they pass.
         let plan = self.scan_files(state, projection, &of_partitions, limit.filter(|_| of_rows.is_empty())).await?;
         let scan =
@@ -213,36 +240,5 @@ impl TableProvider for FloeTable {
         operation: InsertOp,
     ) -> Result<Arc<dyn ExecutionPlan>> {
         self.listing.insert_into(state, input, operation).await
-    }
-}
-
-/// Makes the tables of `CREATE EXTERNAL TABLE … STORED AS FLOE`.
-#[derive(Debug)]
-pub(super) struct FloeTableFactory;
-
-#[async_trait]
-impl TableProviderFactory for FloeTableFactory {
-    async fn create(&self, state: &dyn Session, command: &CreateExternalTable) -> Result<Arc<dyn TableProvider>> {
-        if command.schema.fields().is_empty() {
-            // DataFusion passes over an empty file, and makes a table without columns of a missing one.
-            for location in &command.locations {
-                FloeTable::try_new(state, location).await?;
-            }
-        }
-        let table = ListingTableFactory::new().create(state, command).await?;
-        let Some(listing) = table.downcast_ref::<ListingTable>() else {
-            return internal_err!("the listing table factory made another kind of table");
-        };
-        // A folder may hold other files too. DataFusion's statistics cache is left out: it cannot tell a file from a
-        // replacement of the same size and time, and footers are cached anyway.
-        let mut options = listing.options().clone();
-        if listing.table_paths().iter().all(ListingTableUrl::is_collection) {
-            options.file_extension = format!(".{EXTENSION}");
-        }
-        let listing = relist(listing.table_paths().clone(), options, &listing.schema())?
-            .with_definition(command.definition.clone())
-            .with_constraints(command.constraints.clone())
-            .with_column_defaults(command.column_defaults.clone());
-        Ok(Arc::new(FloeTable::wrap(listing)?))
     }
 }

@@ -6,10 +6,8 @@ use ballista::prelude::{SessionConfigExt, SessionContextExt};
 use ballista_core::serde::{BallistaLogicalExtensionCodec, BallistaPhysicalExtensionCodec};
 use datafusion::error::Result;
 use datafusion::execution::SessionStateBuilder;
-use datafusion::execution::cache::cache_manager::CacheManagerConfig;
-use datafusion::execution::runtime_env::{RuntimeEnv, RuntimeEnvBuilder};
 use datafusion::prelude::{SessionConfig, SessionContext};
-use floe::convert::StoresFromEnv;
+use floe::convert::runtime_env;
 use floe::sql::FloeSessionExt;
 use floe::sql::proto::{CarryCopyOptions, FloeLogicalCodec, FloePhysicalCodec};
 
@@ -20,7 +18,7 @@ pub async fn connect(url: &str, config: SessionConfig) -> Result<SessionContext>
         .upgrade_for_ballista()
         .with_ballista_logical_extension_codec(logical_codec())
         .with_ballista_physical_extension_codec(physical_codec());
-    let state = SessionStateBuilder::new().with_default_features().with_config(config).with_runtime_env(runtime()?);
+    let state = SessionStateBuilder::new().with_default_features().with_config(config).with_runtime_env(runtime_env()?);
     let session = SessionContext::remote_with_state(url, state.build()).await?;
     session.add_analyzer_rule(Arc::new(CarryCopyOptions::default()));
     session.enable_floe();
@@ -35,12 +33,4 @@ pub fn logical_codec() -> Arc<FloeLogicalCodec> {
 /// Ballista's codec for physical plans, with Floe's around it.
 pub fn physical_codec() -> Arc<FloePhysicalCodec> {
     Arc::new(FloePhysicalCodec::new(Arc::new(BallistaPhysicalExtensionCodec::default())))
-}
-
-/// A node's environment: object stores from the `AWS_*` variables, and no cached listings, since other nodes add files.
-pub fn runtime() -> Result<Arc<RuntimeEnv>> {
-    RuntimeEnvBuilder::new()
-        .with_object_store_registry(Arc::new(StoresFromEnv::default()))
-        .with_cache_manager(CacheManagerConfig::default().with_list_files_cache_limit(0))
-        .build_arc()
 }

@@ -11,12 +11,10 @@ use arrow::ffi_stream::FFI_ArrowArrayStream;
 use datafusion::catalog::TableProvider;
 use datafusion::common::Column;
 use datafusion::execution::TaskContextProvider;
-use datafusion::execution::cache::cache_manager::CacheManagerConfig;
-use datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use datafusion::prelude::{DataFrame, Expr, SessionConfig, SessionContext};
 use datafusion_ffi::table_provider::FFI_TableProvider;
 use floe::Error;
-use floe::convert::StoresFromEnv;
+use floe::convert::runtime_env;
 use floe::sql::{FloeSessionExt, FloeTable, with_floe};
 use futures::StreamExt;
 use pyo3::exceptions::PyValueError;
@@ -48,12 +46,10 @@ impl Table {
     #[new]
     fn new(py: Python<'_>, path: PathBuf) -> PyResult<Self> {
         let open = || -> floe::Result<Self> {
-            let environment = RuntimeEnvBuilder::new()
-                .with_object_store_registry(Arc::new(StoresFromEnv::default()))
-                .with_cache_manager(CacheManagerConfig::default().with_list_files_cache_limit(0));
             // One partition keeps the rows of a `Scan` in the order of the files. A host session cuts it up itself.
-            let config = SessionConfig::new().with_target_partitions(1);
-            let state = with_floe(SessionContext::new_with_config_rt(config, environment.build_arc()?).state());
+            let mut config = SessionConfig::new().with_target_partitions(1);
+            config.options_mut().execution.listing_table_ignore_subdirectory = false;
+            let state = with_floe(SessionContext::new_with_config_rt(config, runtime_env()?).state());
             let table = runtime()?.block_on(FloeTable::try_new(&state, &path.to_string_lossy()))?;
             Ok(Self { session: Arc::new(state.into()), table: Arc::new(table) })
         };

@@ -1,6 +1,8 @@
 //! `floe convert`
 
 use std::ffi::OsString;
+use std::fs::File;
+use std::io::{self, IsTerminal};
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -10,17 +12,15 @@ use floe::file::WriterOptions;
 use floe::{Error, Result};
 use indicatif::{ProgressBar, ProgressStyle};
 
-use crate::terminal::{say, size};
+use crate::terminal::{self, say, size};
 
 #[derive(clap::Args)]
+#[command(override_usage = "floe convert [OPTIONS] <IN>... <OUT>")]
 pub struct Args {
-    /// Files or folders: .floe, .parquet, .arrow, .csv or .tsv, the last two also with .gz; - reads CSV from standard
-    /// input; s3:// and https:// work too
-    #[arg(value_name = "IN", required = true)]
-    inputs: Vec<OsString>,
-    /// The file to write, in the format of its extension; - writes CSV to standard output
-    #[arg(value_name = "OUT")]
-    output: OsString,
+    /// The inputs, which are files or folders, and then the file to write. Formats go by extension: .floe, .parquet,
+    /// .arrow, .csv or .tsv, the last two also with .gz. - is CSV on standard input or output; s3:// and https:// work too
+    #[arg(value_name = "IN... OUT", required = true)]
+    locations: Vec<OsString>,
     /// auto, strata, neats, leats, sneats, elf, elf-plus, elf-star, self-star, pongo, camel, gorilla, chimp128, pco or
     /// zstd; without COL, for every float column [default: auto]
     #[arg(long, value_name = "[COL=]NAME")]
@@ -136,15 +136,21 @@ fn writer_options(args: &Args) -> Result<WriterOptions> {
     Ok(options)
 }
 
-pub fn run(args: Args) -> Result<()> {
+pub fn run(args: &Args) -> Result<()> {
     static INTERRUPTED: AtomicBool = AtomicBool::new(false);
     // Without the handler a signal still leaves no output, only the partial file beside it.
     drop(ctrlc::set_handler(|| INTERRUPTED.store(true, Ordering::Relaxed)));
 
-    let conversion = Conversion::new(&args.inputs, &args.output)
-        .with_options(writer_options(&args)?)
+    let Some((output, inputs @ [_, ..])) = args.locations.split_last() else {
+        return Err(Error::InvalidArgument("convert needs an input and an output".into()));
+    };
+    // What is bound for a terminal waits in a file, to be escaped.
+    let staging = (output == "-" && io::stdout().is_terminal()).then(tempfile::tempdir).transpose()?;
+    let staged = staging.as_ref().map(|folder| folder.path().join("out.csv"));
+    let conversion = Conversion::new(inputs, staged.as_ref().map_or(output.as_os_str(), |path| path.as_os_str()))
+        .with_options(writer_options(args)?)
         .with_csv(args.csv.options())
-        .with_sort_by(args.sort_by)
+        .with_sort_by(&args.sort_by)
         .with_existing(existing(args.force));
     // The bar draws nothing unless standard error is a terminal.
     let style = ProgressStyle::with_template("{spinner} {wide_bar} {human_pos} rows, {elapsed}");
@@ -158,12 +164,14 @@ pub fn run(args: Args) -> Result<()> {
 
     let report = result?;
     report.notes.iter().for_each(|note| say(format_args!("note: {note}")));
-    if args.output != "-" {
+    if let Some(path) = staged {
+        io::copy(&mut File::open(path)?, &mut terminal::stdout())?;
+    } else if output != "-" {
         let (before, after) = (report.input_bytes, report.output_bytes);
         let share = 100.0 * after as f64 / before as f64;
         say(format_args!(
             "{}: {} rows, {} -> {} ({share:.1}%)",
-            args.output.display(),
+            output.display(),
             report.rows,
             size(before),
             size(after)

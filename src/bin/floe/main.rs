@@ -54,7 +54,7 @@ enum Verb {
 
 fn run(verb: Verb) -> Result<()> {
     match verb {
-        Verb::Convert(args) => convert::run(args),
+        Verb::Convert(args) => convert::run(&args),
         Verb::Sql(args) => sql::run(&args),
         Verb::Inspect(args) => inspect::run(&args),
         Verb::Verify(args) => verify::run(&args),

@@ -1,7 +1,7 @@
 //! Text for people. Whatever comes from a file is escaped, so that it cannot drive the terminal.
 
 use std::fmt::Display;
-use std::io::{self, Write};
+use std::io::{self, IsTerminal, Write};
 
 /// `text`, with control characters and those that reorder text written as escapes.
 pub fn escape(text: &str) -> String {
@@ -50,4 +50,28 @@ pub fn table(out: &mut impl Write, left: usize, header: &[&str], rows: &[Vec<Str
         writeln!(out, "{}", row.iter().zip(&widths).enumerate().map(pad).collect::<Vec<_>>().join("  ").trim_end())?;
     }
     Ok(())
+}
+
+/// Standard output, escaped if it is a terminal.
+pub fn stdout() -> Box<dyn Write> {
+    if io::stdout().is_terminal() { Box::new(Escaping(Vec::new())) } else { Box::new(io::stdout()) }
+}
+
+/// Holds back a line until it ends, so that no character is cut in two.
+struct Escaping(Vec<u8>);
+
+impl Write for Escaping {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0.extend_from_slice(bytes);
+        if let Some(last) = bytes.iter().rposition(|&byte| byte == b'\n') {
+            let rest = self.0.split_off(self.0.len() - (bytes.len() - last - 1));
+            self.flush()?;
+            self.0 = rest;
+        }
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        io::stdout().write_all(escape_lines(&String::from_utf8_lossy(&std::mem::take(&mut self.0))).as_bytes())
+    }
 }

@@ -6,9 +6,9 @@ use arrow::array::{ArrayRef, NullBufferBuilder, StringBuilder};
 use arrow::datatypes::{DataType, TimeUnit};
 
 use super::dates;
-use super::infer::{is_missing, parse_bool};
 use super::numbers::{self, Number};
 use super::options::{DateOrder, DecimalMark};
+use super::reading::{is_missing, parse_bool};
 use super::records::Cell;
 use crate::array::words::Words;
 use crate::error::Result;

@@ -7,19 +7,20 @@ use chrono::{NaiveDate, NaiveDateTime, NaiveTime, TimeDelta};
 
 use super::options::DateOrder;
 
+/// No timestamp can hold it.
+const LEAP_SECOND: u32 = 60;
+
 type Formats = LazyLock<Vec<Vec<Item<'static>>>>;
 
 fn compile(formats: &[&'static str]) -> Vec<Vec<Item<'static>>> {
     formats.iter().map(|format| StrftimeItems::new(format).collect()).collect()
 }
 
-/// Nobody writes a month first with dots between.
 static PLAIN: Formats = LazyLock::new(|| {
     compile(&[
         "%Y-%m-%d",
         "%Y/%m/%d",
         "%Y.%m.%d",
-        "%d.%m.%Y",
         "%d %B %Y",
         "%d-%B-%Y",
         "%d-%B-%y",
@@ -30,8 +31,10 @@ static PLAIN: Formats = LazyLock::new(|| {
         "%A, %B %d, %Y",
     ])
 });
-static DAY_FIRST: Formats = LazyLock::new(|| compile(&["%d/%m/%Y", "%d-%m-%Y", "%d/%m/%y"]));
-static MONTH_FIRST: Formats = LazyLock::new(|| compile(&["%m/%d/%Y", "%m-%d-%Y", "%m/%d/%y"]));
+static DAY_FIRST: Formats =
+    LazyLock::new(|| compile(&["%d/%m/%Y", "%d-%m-%Y", "%d.%m.%Y", "%d/%m/%y", "%d-%m-%y", "%d.%m.%y"]));
+static MONTH_FIRST: Formats =
+    LazyLock::new(|| compile(&["%m/%d/%Y", "%m-%d-%Y", "%m.%d.%Y", "%m/%d/%y", "%m-%d-%y", "%m.%d.%y"]));
 static TIMES: Formats = LazyLock::new(|| compile(&["%I:%M:%S%.f %p", "%I:%M %p", "%H:%M:%S%.f", "%H:%M"]));
 static OFFSET: Formats = LazyLock::new(|| compile(&["%#z"]));
 
@@ -57,7 +60,8 @@ fn first<'a, 'f, T>(
 }
 
 pub(super) fn parse(text: &str, order: DateOrder) -> Option<Moment> {
-    if !(6..=64).contains(&text.len()) {
+    // `1.2.10` is a version, and `01.02.10` a date.
+    if !(6..=64).contains(&text.len()) || text.len() < 8 && !text.contains('/') {
         return None;
     }
     let ordered = if order == DateOrder::DayFirst { &DAY_FIRST } else { &MONTH_FIRST };
@@ -77,8 +81,10 @@ pub(super) fn parse(text: &str, order: DateOrder) -> Option<Moment> {
     {
         return None;
     }
-    let (time, rest): (NaiveTime, _) = first(TIMES.iter(), &rest, |parsed| parsed.to_naive_time().ok())?;
-    let offset = match rest.trim_start().trim_start_matches("UTC").trim_start_matches("GMT") {
+    let (time, rest): (NaiveTime, _) = first(TIMES.iter(), &rest, |parsed| {
+        parsed.to_naive_time().ok().filter(|_| parsed.second() != Some(LEAP_SECOND))
+    })?;
+    let offset = match rest.trim_start().trim_start_matches("UTC").trim_start_matches("GMT").trim_end_matches(" UTC") {
         "" => 0,
         zone => first(OFFSET.iter(), zone, Parsed::offset).filter(|(_, rest)| rest.is_empty())?.0,
     };

@@ -1,117 +1,20 @@
 //! Tells each column's type from all of its cells.
 
+use std::collections::BTreeMap;
+
 use arrow::datatypes::TimeUnit;
 use chrono::Timelike;
 
 use super::columns::Kind;
-use super::dates::{self, Moment};
-use super::fault;
-use super::numbers::{self, Number};
-use super::options::{CsvOptions, DateOrder, DecimalMark};
+use super::conventions::{Advice, Conventions, Example};
+use super::dates::Moment;
+use super::numbers::Number;
+use super::options::{CsvOptions, DecimalMark};
+use super::reading::{MARKS, ORDERS, Reading, is_missing};
 use crate::error::Result;
 
-const MISSING: [&str; 11] = ["", "na", "n/a", "#n/a", "<na>", "null", "none", "nil", "nat", "\\n", "-"];
-const MARKS: [DecimalMark; 2] = [DecimalMark::Point, DecimalMark::Comma];
-const ORDERS: [DateOrder; 2] = [DateOrder::DayFirst, DateOrder::MonthFirst];
 /// A column that starts with this many values is a column of values, and text in it is a fault.
 const ESTABLISHED: u64 = 100;
-
-/// Whether a cell stands for a null, in a column that is not text.
-pub(super) fn is_missing(text: &str) -> bool {
-    let text = text.trim();
-    text.len() <= 4 && MISSING.iter().any(|missing| missing.eq_ignore_ascii_case(text))
-}
-
-/// Whether a cell is a number, a date or a truth value, read in any way.
-pub(super) fn is_value(text: &str) -> bool {
-    !matches!(Reading::of(text.trim()), Reading::Text)
-}
-
-pub(super) fn parse_bool(text: &str) -> Option<bool> {
-    [("true", true), ("false", false)]
-        .into_iter()
-        .find(|(name, _)| name.eq_ignore_ascii_case(text))
-        .map(|(_, truth)| truth)
-}
-
-/// What a cell is under each of two conventions.
-enum Reading {
-    Number([Option<Number>; 2]),
-    Moment([Option<Moment>; 2]),
-    Boolean,
-    Text,
-}
-
-impl Reading {
-    fn of(text: &str) -> Self {
-        match MARKS.map(|mark| numbers::parse(text, mark)) {
-            [None, None] if parse_bool(text).is_some() => Self::Boolean,
-            [None, None] if !text.contains(|c: char| c.is_ascii_digit()) => Self::Text,
-            [None, None] => match ORDERS.map(|order| dates::parse(text, order)) {
-                [None, None] => Self::Text,
-                moments => Self::Moment(moments),
-            },
-            numbers => Self::Number(numbers),
-        }
-    }
-}
-
-/// A cell, for a message.
-#[derive(Clone)]
-struct Example {
-    line: u64,
-    text: String,
-}
-
-/// Which of two conventions, for decimal marks or for dates, a column's cells allow.
-#[derive(Clone, Default)]
-struct Conventions {
-    /// The first cell that rules out each.
-    against: [Option<Example>; 2],
-    /// The first cell that both allow, and read differently.
-    ambiguous: Option<Example>,
-}
-
-impl Conventions {
-    fn observe<T>(
-        &mut self,
-        readings: &[Option<T>; 2],
-        differ: impl Fn(&T, &T) -> bool,
-        example: impl Fn() -> Example,
-    ) {
-        let slot = match readings {
-            [None, _] => &mut self.against[0],
-            [_, None] => &mut self.against[1],
-            [Some(a), Some(b)] if differ(a, b) => &mut self.ambiguous,
-            _ => return,
-        };
-        slot.get_or_insert_with(example);
-    }
-
-    /// The one convention that the cells leave.
-    fn only(&self) -> Option<usize> {
-        match &self.against {
-            [None, Some(_)] => Some(0),
-            [Some(_), None] => Some(1),
-            _ => None,
-        }
-    }
-
-    /// The convention to use: the one `given`, the column's own, or else the one that the other columns show.
-    fn settle(&self, name: &str, given: Option<usize>, others: Option<usize>, advice: &str) -> Result<usize> {
-        let chosen = given.or(self.only()).or(others).unwrap_or(0);
-        if let Some(Example { line, text }) = &self.against[chosen] {
-            let what = format!("{text:?} is not written as the other cells are, or as the options say; see {advice}");
-            return Err(fault(*line, name, what));
-        }
-        match &self.ambiguous {
-            Some(Example { line, text }) if given.or(self.only()).or(others).is_none() => {
-                Err(fault(*line, name, format!("{text:?} can be read in two ways; say which with {advice}")))
-            }
-            _ => Ok(chosen),
-        }
-    }
-}
 
 #[derive(Clone, Copy, PartialEq)]
 enum Class {
@@ -134,10 +37,15 @@ pub(super) struct Evidence {
     /// Under each decimal mark: whether any number is not whole, and the least and greatest that are.
     fractions: [bool; 2],
     integers: [(i128, i128); 2],
-    has_comma: bool,
+    /// Whether any number has a point, a comma, or both; and the first with a space in it.
+    has_mark: [bool; 2],
+    has_both_marks: bool,
+    spaced: Option<Example>,
     /// Whether a whole number has a leading zero, as codes do.
     padded: bool,
     has_time: bool,
+    /// Whether any date has dots between its parts.
+    dotted: bool,
     /// The first moment without a zone, and the first with one.
     zoned: [Option<Example>; 2],
     /// Whether any moment needs microseconds, and nanoseconds; and the first that nanoseconds cannot reach.
@@ -150,12 +58,12 @@ impl Evidence {
         Self { class: is_text.then_some(Class::Text), ..Self::default() }
     }
 
-    pub fn observe(&mut self, text: &str, line: u64) {
+    pub fn observe(&mut self, text: &str, file: &str, line: u64) {
         if self.class == Some(Class::Text) || is_missing(text) {
             return;
         }
         let text = text.trim();
-        let example = || Example { line, text: text.chars().take(60).collect() };
+        let example = || Example { file: file.to_owned(), line, text: text.chars().take(60).collect() };
         let reading = Reading::of(text);
         let class = match reading {
             Reading::Number(_) => Class::Number,
@@ -179,9 +87,13 @@ impl Evidence {
                     |a, b| matches!(a, Number::Integer(_)) != matches!(b, Number::Integer(_)),
                     example,
                 );
+                if text.contains(' ') {
+                    self.spaced.get_or_insert_with(example);
+                }
                 self.observe_number(text, numbers);
             }
             Reading::Moment(moments) => {
+                self.dotted |= text.bytes().take(3).any(|byte| byte == b'.');
                 self.conventions.observe(&moments, |a, b| a != b, example);
                 moments.into_iter().flatten().take(1).for_each(|moment| self.observe_moment(moment, example));
             }
@@ -190,7 +102,9 @@ impl Evidence {
     }
 
     fn observe_number(&mut self, text: &str, numbers: [Option<Number>; 2]) {
-        self.has_comma |= text.contains(',');
+        let marks = ['.', ','].map(|mark| text.contains(mark));
+        self.has_mark = [0, 1].map(|mark| self.has_mark[mark] || marks[mark]);
+        self.has_both_marks |= marks == [true, true];
         self.padded |= text.len() > 1 && text.starts_with('0') && matches!(numbers[0], Some(Number::Integer(_)));
         for (mark, number) in numbers.into_iter().enumerate() {
             let (least, greatest) = self.integers[mark];
@@ -217,11 +131,22 @@ impl Evidence {
         self.class.filter(|_| self.stranger.is_none())
     }
 
-    fn number_kind(&self, name: &str, options: &CsvOptions, others: Option<usize>) -> Result<Kind> {
-        let given = options.decimal_mark.and_then(|given| MARKS.iter().position(|&mark| mark == given));
-        // Where nothing speaks for decimal commas, 1.234 is what it is nearly everywhere.
-        let others = others.or((!self.has_comma).then_some(0));
-        let mark = self.conventions.settle(name, given, others, "--decimal-mark point or --decimal-mark comma")?;
+    fn number_kind(&self, name: &str, table: &Table<'_>, notes: &mut Vec<String>) -> Result<Kind> {
+        // Taking a mark for thousands multiplies by 1,000, so another column's decimals are not reason enough.
+        let groups = |mark: &usize| self.has_mark[1 - mark];
+        let likely = match table.mark {
+            Some(mark) => Some(mark).filter(|mark| !groups(mark) || table.groups_thousands),
+            // Where nothing speaks for decimal commas, 1.234 is what it is nearly everywhere.
+            None => (!self.has_mark[1]).then_some(0),
+        };
+        let advice = Advice {
+            given: table.options.decimal_mark.and_then(|given| MARKS.iter().position(|&mark| mark == given)),
+            likely,
+            doubtful: likely.as_ref().is_some_and(groups) || table.mark.is_none() && !table.only_commas,
+            options: "--decimal-mark point or --decimal-mark comma",
+        };
+        let mark = self.conventions.settle(name, &advice, notes)?;
+        notes.extend(self.spaced.iter().map(|cell| cell.describe(name, "was read as one number; see --delimiter")));
         let (least, greatest) = self.integers[mark];
         Ok(
             match (i64::try_from(least).and(i64::try_from(greatest)), u64::try_from(least).and(u64::try_from(greatest)))
@@ -236,12 +161,16 @@ impl Evidence {
         )
     }
 
-    fn moment_kind(&self, name: &str, options: &CsvOptions, others: Option<usize>) -> Result<Kind> {
-        let given = options.date_order.and_then(|given| ORDERS.iter().position(|&order| order == given));
-        let order = ORDERS[self.conventions.settle(name, given, others, "--date-order dmy or --date-order mdy")?];
-        let refuse = |Example { line, text }: &Example, why: &str| {
-            Err(fault(*line, name, format!("{text:?} {why}; --text keeps the column as text")))
+    fn moment_kind(&self, name: &str, table: &Table<'_>, notes: &mut Vec<String>) -> Result<Kind> {
+        let advice = Advice {
+            given: table.options.date_order.and_then(|given| ORDERS.iter().position(|&order| order == given)),
+            // Nearly nobody writes the month first with dots between.
+            likely: self.dotted.then_some(0).or(table.order),
+            doubtful: !self.dotted,
+            options: "--date-order dmy or --date-order mdy",
         };
+        let order = ORDERS[self.conventions.settle(name, &advice, notes)?];
+        let refuse = |cell: &Example, why: &str| cell.refuse(name, &format!("{why}; --text keeps the column as text"));
         let unit = match (&self.zoned, self.finer, &self.distant) {
             ([Some(bare), Some(_)], ..) => return refuse(bare, "has no time zone, and other cells have one"),
             _ if !self.has_time => return Ok(Kind::Date(order)),
@@ -256,41 +185,50 @@ impl Evidence {
     }
 }
 
-/// The kind of each column.
+/// What the columns show together.
+struct Table<'a> {
+    options: &'a CsvOptions,
+    only_commas: bool,
+    /// The conventions that every column which shows one agrees on.
+    mark: Option<usize>,
+    order: Option<usize>,
+    groups_thousands: bool,
+}
+
+/// The kind of each column. `only_commas`: whether commas are what separates the cells.
 pub(super) fn conclude(
-    columns: &[Evidence],
-    names: &[String],
+    columns: &BTreeMap<String, Evidence>,
     options: &CsvOptions,
+    only_commas: bool,
     notes: &mut Vec<String>,
-) -> Result<Vec<Kind>> {
-    // The convention that every column of a class which shows one agrees on.
+) -> Result<BTreeMap<String, Kind>> {
+    let of_class = |class| columns.values().filter(move |column| column.pure() == Some(class));
     let shared = |class| {
-        let mut shown =
-            columns.iter().filter(|c| c.pure() == Some(class)).filter_map(|column| column.conventions.only());
+        let mut shown = of_class(class).filter_map(|column| column.conventions.only());
         shown.next().filter(|&first| shown.all(|other| other == first))
     };
     let (mark, order) = (shared(Class::Number), shared(Class::Moment));
-    let kind = |(column, name): (&Evidence, &String)| match (column.class, &column.stranger) {
-        (_, Some((Example { line, text }, before)))
-            if *before >= ESTABLISHED || column.members >= 9 * column.strangers =>
-        {
-            Err(fault(
-                *line,
-                name,
-                format!("{text:?} is not of the type of the other cells; --text keeps the column as text"),
-            ))
+    // Where commas separate cells, one in a number had to be quoted, which a decimal point beside it explains.
+    let groups_thousands =
+        only_commas && mark == Some(0) || of_class(Class::Number).any(|column| column.has_both_marks);
+    let table = Table { options, only_commas, mark, order, groups_thousands };
+
+    let mut kind = |name: &str, column: &Evidence| match (column.class, &column.stranger) {
+        (_, Some((cell, before))) if *before >= ESTABLISHED || column.members >= 9 * column.strangers => {
+            let above = if *before == 0 { ", and --skip-lines passes over a title" } else { "" };
+            cell.refuse(name, &format!("is not of the type of the other cells; --text keeps the column as text{above}"))
         }
         (_, Some(_)) if column.members < column.strangers => Ok(Kind::Text),
-        (_, Some((Example { line, text }, _))) => {
-            notes.push(format!("column {name:?} was kept as text, because line {line} has {text:?}"));
+        (_, Some((cell, _))) => {
+            notes.push(cell.describe(name, "made the column text"));
             Ok(Kind::Text)
         }
-        (Some(Class::Number), _) => column.number_kind(name, options, mark),
-        (Some(Class::Moment), _) => column.moment_kind(name, options, order),
+        (Some(Class::Number), _) => column.number_kind(name, &table, notes),
+        (Some(Class::Moment), _) => column.moment_kind(name, &table, notes),
         (Some(Class::Boolean), _) => Ok(Kind::Boolean),
         (Some(Class::Text), _) => Ok(Kind::Text),
         // A column of nothing is most often a sensor that was off.
         (None, _) => Ok(Kind::Float(DecimalMark::Point)),
     };
-    columns.iter().zip(names).map(kind).collect()
+    columns.iter().map(|(name, column)| Ok((name.clone(), kind(name, column)?))).collect()
 }

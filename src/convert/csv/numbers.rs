@@ -37,7 +37,7 @@ fn normalise(text: &str, mark: DecimalMark) -> Option<Cow<'_, str>> {
             return None;
         }
     }
-    if rest.contains(grouper) {
+    if rest.contains(grouper) || rest == "," {
         return None;
     }
     let sign = if text.starts_with(['-', MINUS]) { "-" } else { "" };

@@ -46,6 +46,30 @@ impl Record {
     }
 }
 
+/// Follows the quotes of a cell that starts with one. The parser takes anything after the closing quote for more of the
+/// cell, and so lets a stray quote swallow rows.
+#[derive(Default)]
+struct Quoting {
+    is_open: bool,
+    /// Spaces and tabs since the closing quote.
+    padding: usize,
+}
+
+impl Quoting {
+    /// Returns whether the cell is still well formed.
+    fn follow(&mut self, bytes: &[u8]) -> bool {
+        bytes.iter().all(|&byte| {
+            match byte {
+                b'"' if self.padding == 0 => self.is_open = !self.is_open,
+                _ if self.is_open => {}
+                b' ' | b'\t' => self.padding += 1,
+                _ => return false,
+            }
+            true
+        })
+    }
+}
+
 pub(super) struct Records<R> {
     text: R,
     parser: csv_core::Reader,
@@ -70,16 +94,14 @@ impl<R: BufRead> Records<R> {
         Ok(())
     }
 
-    /// Moves past `len` buffered bytes. Returns the number of quotes among them.
-    fn consume(&mut self, len: usize) -> Result<usize> {
-        let mut quotes = 0;
+    /// Moves past `len` buffered bytes.
+    fn consume(&mut self, len: usize) -> Result<()> {
         for &byte in &self.text.fill_buf()?[..len] {
             self.line += u64::from(byte == b'\r' || byte == b'\n' && !self.after_return);
             self.after_return = byte == b'\r';
-            quotes += usize::from(byte == b'"');
         }
         self.text.consume(len);
-        Ok(quotes)
+        Ok(())
     }
 
     /// Passes over `padding`, and returns the byte after it.
@@ -111,22 +133,24 @@ impl<R: BufRead> Records<R> {
     fn read_cell(&mut self, record: &mut Record) -> Result<bool> {
         let fault = |what: &str| Err(Error::InvalidInput(format!("line {}: {what}", record.line)));
         let quoted = self.skip(b" \t")? == Some(b'"');
-        let (mut len, mut quotes, mut padding) = (0, 0, 0);
+        let (mut len, mut quoting) = (0, Quoting::default());
         let last = loop {
             let input = self.text.fill_buf()?;
             // The parser takes the end of input for the end of all records, so give it the end of a line.
             let (input, at_end) = if input.is_empty() { (&b"\n"[..], true) } else { (input, false) };
             let (result, read, written) = self.parser.read_field(input, &mut self.field[len..]);
             len += written;
+            if quoted && !at_end {
+                let ends = matches!(result, ReadFieldResult::Field { .. });
+                if !quoting.follow(&input[..read - usize::from(ends)]) {
+                    return fault("text follows a closing quote; within quotes, a quote is written twice");
+                }
+            }
             if !at_end {
-                let raw = input[..read].strip_suffix(&[self.delimiter]).unwrap_or(&input[..read]);
-                let raw = raw.strip_suffix(b"\r").or(raw.strip_suffix(b"\n")).unwrap_or(raw);
-                let spaces = raw.iter().rev().take_while(|&&byte| byte == b' ').count();
-                padding = if spaces == raw.len() { padding + spaces } else { spaces };
-                quotes += self.consume(read)?;
+                self.consume(read)?;
             }
             match result {
-                _ if at_end && quoted && quotes % 2 == 1 => return fault("a quote is never closed"),
+                _ if at_end && quoting.is_open => return fault("a quote is never closed"),
                 _ if record.text.len() + len > MAX_RECORD_BYTES => {
                     return fault("a row is over 64 MiB; is a quote not closed?");
                 }
@@ -139,7 +163,7 @@ impl<R: BufRead> Records<R> {
         if record.cells.len() == MAX_COLUMNS {
             return fault("a row has more cells than a table may have columns");
         }
-        let text = String::from_utf8_lossy(&self.field[..if quoted { len.saturating_sub(padding) } else { len }]);
+        let text = String::from_utf8_lossy(&self.field[..len.saturating_sub(quoting.padding)]);
         let start = record.text.len();
         record.text.push_str(if quoted { &text } else { text.trim() });
         record.cells.push((start..record.text.len(), quoted));

@@ -88,7 +88,7 @@ impl Fault {
                 format!("line {line} is not valid {}; --encoding names the encoding", encoding.name())
             }
             Self::Nul { line } => {
-                format!("line {line} has a zero byte, so this is not text in an encoding that Floe reads")
+                format!("line {line} has a zero byte, so this is not text, or --encoding must name its encoding")
             }
         })
     }

@@ -17,13 +17,18 @@ pub(in crate::convert) struct Entry {
     pub partition: Vec<(String, Option<String>)>,
 }
 
+pub(in crate::convert) struct Listing {
+    pub entries: Vec<Entry>,
+    pub notes: Vec<String>,
+}
+
 /// The files that `locations` name. Those in a folder come in the order of their paths.
-pub(in crate::convert) fn list(locations: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Result<Vec<Entry>> {
+pub(in crate::convert) fn list(locations: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Result<Listing> {
     let locations = locations.into_iter().map(|text| Location::parse(text.as_ref())).collect::<Result<Vec<_>>>()?;
     if locations.is_empty() {
         return Err(Error::InvalidArgument("there is no input".into()));
     }
-    let mut entries = Vec::new();
+    let (mut entries, mut notes) = (Vec::new(), Vec::new());
     for location in &locations {
         let mut found = match location {
             Location::Path(path) if path.is_dir() => walk(path).at(location)?,
@@ -40,14 +45,21 @@ pub(in crate::convert) fn list(locations: impl IntoIterator<Item = impl AsRef<Os
         };
         // Writers mark their bookkeeping, and their unfinished files, with a dot or an underscore.
         let hidden = |name: &String| name.starts_with(['.', '_']) && !name.contains('=');
-        found.retain(|(file, names)| file.format().is_ok() && !names.iter().any(hidden));
+        found.retain(|(_, names)| !names.iter().any(hidden));
+        let unknown: Vec<_> = found.extract_if(.., |(file, _)| file.format().is_err()).collect();
+        if let Some((file, _)) = unknown.first() {
+            notes.push(format!(
+                "{location}: left out {} files whose names tell no format, such as {file}",
+                unknown.len()
+            ));
+        }
         if found.is_empty() {
             return Err(Error::InvalidInput("the folder has no file of a known format".into())).at(location);
         }
         found.sort_by(|a, b| a.1.cmp(&b.1));
         entries.extend(found.into_iter().map(|(location, names)| Entry { location, partition: partition(&names) }));
     }
-    Ok(entries)
+    Ok(Listing { entries, notes })
 }
 
 /// The files under `folder`, each with the names on the way to it.

@@ -8,14 +8,15 @@ use std::fs::File;
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions, RecordBatchReader, StringArray, new_null_array};
-use arrow::compute::cast_with_options;
-use arrow::datatypes::{DataType, Field, FieldRef, Schema, SchemaRef};
-pub(super) use list::{Entry, list};
 
-use super::csv::{self, CsvOptions};
+use arrow::datatypes::{DataType, Field, FieldRef, Schema, SchemaRef};
+pub(super) use list::{Entry, Listing, list};
+
+use super::cast;
+use super::csv::{CsvOptions, Examined, Texts};
 use super::format::Format;
 use super::location::Location;
-use crate::array::STRICT;
+
 use crate::error::{At, Error, Result, contain};
 use crate::file::FloeFile;
 use crate::sql::schema;
@@ -52,18 +53,35 @@ pub(super) fn batch_rows(columns: usize) -> usize {
     ((1 << 20) / columns.max(1)).clamp(16, 8192)
 }
 
-pub(super) fn open(entries: Vec<Entry>, csv: &CsvOptions) -> Result<Table> {
-    let (mut rows, mut bytes, mut notes) = (Some(0u64), 0, Vec::new());
+/// What is known of a file before all have been seen.
+enum Glance {
+    Done(Survey),
+    /// The types of text are settled by all the files together.
+    Text(Examined),
+}
+
+pub(super) fn open(Listing { entries, mut notes }: Listing, csv: &CsvOptions) -> Result<Table> {
+    let (mut rows, mut bytes, mut texts, mut glances) = (Some(0u64), 0, Texts::new(csv), Vec::new());
+    for entry in entries {
+        let location = &entry.location;
+        let file = location.file().at(location)?;
+        bytes += file.metadata().at(location)?.len();
+        let glance = contain(|| glance(location, &file, &mut texts)).at(location)?;
+        // A folder may hold more files than can be open at once.
+        let copy = (!matches!(location, Location::Path(path) if path.is_file())).then_some(file);
+        glances.push((entry, copy, glance));
+    }
+    let kinds = texts.conclude(&mut notes)?;
+
     let (mut schemas, mut readers) = (Vec::new(), Vec::new());
-    for Entry { location, partition } in entries {
-        let file = location.file().at(&location)?;
-        bytes += file.metadata().at(&location)?.len();
-        let survey = contain(|| survey(&location, &file, csv)).at(&location)?;
+    for (Entry { location, partition }, copy, glance) in glances {
+        let survey = match glance {
+            Glance::Done(survey) => survey,
+            Glance::Text(examined) => examined.survey(&kinds),
+        };
         rows = rows.zip(survey.rows).map(|(before, more)| before.saturating_add(more));
         notes.extend(survey.notes.iter().map(|note| format!("{location}: {note}")));
         schemas.push((location.to_string(), with_partition(&survey.schema, &partition)));
-        // A folder may hold more files than can be open at once.
-        let copy = (!matches!(&location, Location::Path(path) if path.is_file())).then_some(file);
         readers.push((location, partition, copy, survey.read));
     }
 
@@ -85,26 +103,39 @@ fn until_error<T>(items: impl Iterator<Item = Result<T>>) -> impl Iterator<Item 
     std::iter::from_fn(move || items.as_mut()?.next().inspect(|item| drop(items.take_if(|_| item.is_err()))))
 }
 
-fn survey(location: &Location, file: &File, csv: &CsvOptions) -> Result<Survey> {
-    let format = location.format()?;
+fn glance(location: &Location, file: &File, texts: &mut Texts<'_>) -> Result<Glance> {
+    // A name such as `log.txt` is text when it is given, though not when it is found in a folder.
+    let is_text = [".txt", ".dat"].iter().any(|extension| location.to_string().to_lowercase().ends_with(extension));
+    let format = if is_text { Format::CSV } else { location.format()? };
     if file.metadata()?.len() == 0 {
         return Err(Error::Empty);
     }
-    match format {
-        Format::Parquet => parquet::survey(file),
-        Format::ArrowFile | Format::ArrowStream => ipc::survey(file),
-        Format::Text { delimiter, .. } => csv::survey(file, delimiter, csv),
-        Format::Floe => {
-            let floe = FloeFile::try_new(file.try_clone()?)?;
-            let read = |file: File| -> Result<Batches> {
-                let floe = FloeFile::try_new(file)?;
-                let reader = floe.reader().with_batch_size(batch_rows(floe.schema().fields().len())).build()?;
-                Ok(Box::new(reader.map(|batch| Ok(batch?))))
-            };
-            let (schema, rows) = (floe.schema().clone(), Some(floe.metadata().num_rows()));
-            Ok(Survey { schema, rows, notes: Vec::new(), read: Box::new(read) })
+    Ok(Glance::Done(match format {
+        Format::Parquet => parquet::survey(file)?,
+        Format::ArrowFile | Format::ArrowStream => ipc::survey(file)?,
+        Format::Floe => survey_floe(file)?,
+        Format::Text { delimiter, .. } => {
+            return texts.examine(&location.to_string(), file, delimiter).map(Glance::Text);
         }
-    }
+    }))
+}
+
+fn survey_floe(file: &File) -> Result<Survey> {
+    let floe = FloeFile::try_new(file.try_clone()?)?;
+    let read = |file: File| -> Result<Batches> {
+        let floe = FloeFile::try_new(file)?;
+        let reader = floe.reader().with_batch_size(batch_rows(floe.schema().fields().len())).build()?;
+        Ok(Box::new(reader.map(|batch| Ok(batch?))))
+    };
+    let lossy = floe.schema().fields().iter().enumerate().filter(|(column, _)| floe.metadata().loss(*column).is_some());
+    let notes =
+        lossy.map(|(_, field)| format!("column {:?} is lossy here, and the output does not record that", field.name()));
+    Ok(Survey {
+        schema: floe.schema().clone(),
+        rows: Some(floe.metadata().num_rows()),
+        notes: notes.collect(),
+        read: Box::new(read),
+    })
 }
 
 /// `schema`, with a column for each value that only the file's folders hold.
@@ -124,12 +155,11 @@ fn conform(batch: &RecordBatch, partition: &[(String, Option<String>)], schema: 
         let in_place = batch.schema_ref().fields().get(number).is_some_and(|own| own.name() == field.name());
         let own = if in_place { Some(batch.column(number)) } else { batch.column_by_name(field.name()) };
         let array = match (own, partition.iter().find(|(name, _)| name == field.name())) {
-            (Some(array), _) if array.data_type() == field.data_type() => return Ok(array.clone()),
             (Some(array), _) => array.clone(),
             (None, Some((_, value))) => Arc::new(std::iter::repeat_n(value.as_deref(), rows).collect::<StringArray>()),
             (None, None) => new_null_array(field.data_type(), rows),
         };
-        Ok(cast_with_options(&array, field.data_type(), &STRICT)?)
+        cast::exactly(&array, field)
     };
     let columns = schema.fields().iter().enumerate().map(column).collect::<Result<_>>()?;
     Ok(RecordBatch::try_new_with_options(

@@ -1,6 +1,6 @@
 //! Answers for whole zones from their stored summaries.
 
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 
 use super::chunk::ChunkReader;
 use super::scan::GroupScan;
@@ -18,13 +18,12 @@ pub(crate) struct SummarisedRun {
 }
 
 /// A summary of one column's rows.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Summary {
-    /// The rows that are not null. The other fields mean nothing if there are none.
+    /// The rows that are not null.
     pub values: usize,
-    /// The keys of the least and greatest word.
-    pub min: i64,
-    pub max: i64,
+    /// The least and greatest of them, if there are any.
+    pub bounds: Option<RangeInclusive<Key>>,
     /// The sum, for floats and for integers. That of integers wraps.
     pub float_sum: f64,
     pub integer_sum: i64,
@@ -79,18 +78,18 @@ fn key_value(chunk: &ChunkReader, word: i64) -> Result<Key> {
 }
 
 fn summarise(chunk: &ChunkReader, numbers: Range<usize>) -> Result<Summary> {
-    let mut summary = Summary { values: 0, min: i64::MAX, max: i64::MIN, float_sum: 0.0, integer_sum: 0 };
+    let (mut summary, mut min, mut max) = (Summary::default(), i64::MAX, i64::MIN);
     for (zone, number) in chunk.zones()?[numbers.clone()].iter().zip(numbers) {
         let values = zone_rows(number, chunk.metadata().shape.rows).len() - zone.nulls;
         if values > 0 {
-            summary = Summary {
-                values: summary.values + values,
-                min: summary.min.min(zone.min),
-                max: summary.max.max(zone.max),
-                float_sum: summary.float_sum + f64::from_bits(zone.sum),
-                integer_sum: summary.integer_sum.wrapping_add(zone.sum.cast_signed()),
-            };
+            (min, max) = (min.min(zone.min), max.max(zone.max));
+            summary.values += values;
+            summary.float_sum += f64::from_bits(zone.sum);
+            summary.integer_sum = summary.integer_sum.wrapping_add(zone.sum.cast_signed());
         }
+    }
+    if summary.values > 0 {
+        summary.bounds = Some(key_value(chunk, min)?..=key_value(chunk, max)?);
     }
     Ok(summary)
 }

@@ -1,10 +1,11 @@
 //! Gathers rows, and decides where row groups end.
 
-use arrow::array::{Array, ArrayData, ArrayRef, AsArray, RecordBatch};
+use arrow::array::{Array, ArrayRef, RecordBatch};
 use arrow::datatypes::{DataType, Schema};
 
 use crate::array::key::Key;
-use crate::array::layout::Layout;
+use crate::array::layout::{Layout, slice_size};
+use crate::array::outgrow_keys;
 use crate::array::words::Words;
 use crate::file::limits::MAX_GROUP_ROWS;
 
@@ -53,7 +54,7 @@ impl Buffer {
 
     /// Moves as many rows as fit out of `batch`. Returns a row group if that completes one.
     pub fn fill(&mut self, batch: &mut RecordBatch) -> Option<Group> {
-        let bytes = batch.columns().iter().map(size).sum::<usize>();
+        let bytes = batch.columns().iter().map(slice_size).sum::<usize>();
         let bytes_per_row = bytes.div_ceil(batch.num_rows()).max(1);
         let max_rows = if self.grown { MAX_GROUP_ROWS } else { self.max_rows };
         let room = max_rows.saturating_sub(self.rows).min(GROUP_BYTES.saturating_sub(self.bytes) / bytes_per_row);
@@ -134,7 +135,7 @@ impl Buffer {
     fn overflows_a_dictionary(&self, next: &RecordBatch) -> bool {
         self.dictionaries.iter().any(|&column| {
             let batches = self.pieces.iter().map(|piece| &piece.batch).chain([next]);
-            overflows(&batches.map(|batch| batch.column(column).to_data()).collect::<Vec<_>>())
+            outgrow_keys(&batches.map(|batch| batch.column(column).to_data()).collect::<Vec<_>>())
         })
     }
 }
@@ -153,29 +154,4 @@ fn has_long_period(values: &[f64]) -> bool {
     let varies = |period: usize| (period + 1..values.len()).filter(|&at| !same(at, 1)).nth(OVERLAP / 2).is_some();
     let period = (1..values.len().saturating_sub(OVERLAP)).find(is_period);
     period.is_some_and(|period| period >= LONG_PERIOD && varies(period))
-}
-
-/// Whether the dictionaries at any one place in `arrays`, which have one type, are together too long for their keys.
-fn overflows(arrays: &[ArrayData]) -> bool {
-    let children = |child: usize| arrays.iter().map(|array| array.child_data()[child].clone()).collect::<Vec<_>>();
-    if let DataType::Dictionary(key, _) = arrays[0].data_type()
-        && let Some(width @ ..=2) = key.primitive_width()
-    {
-        let mut dictionaries = children(0);
-        dictionaries.dedup_by(|a, b| a.ptr_eq(b) || a == b);
-        let capacity = 1 << (8 * width - usize::from(key.is_signed_integer()));
-        return dictionaries.len() > 1 && dictionaries.iter().map(ArrayData::len).sum::<usize>() >= capacity;
-    }
-    (0..arrays[0].child_data().len()).any(|child| overflows(&children(child)))
-}
-
-/// The memory that the rows of `array` take, not counting what they share with other slices where that can be told.
-fn size(array: &ArrayRef) -> usize {
-    let views = |lengths: &mut dyn Iterator<Item = u32>| lengths.map(|len| size_of::<u128>() + len as usize).sum();
-    match array.data_type() {
-        DataType::Utf8View => views(&mut array.as_string_view().lengths()),
-        DataType::BinaryView => views(&mut array.as_binary_view().lengths()),
-        fixed if let Some(width) = fixed.primitive_width() => array.len() * width,
-        _ => array.to_data().get_slice_memory_size().unwrap_or_else(|_| array.get_buffer_memory_size()),
-    }
 }

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use arrow::datatypes::{DataType, Schema};
-use datafusion::common::ScalarValue;
+use datafusion::common::stats::Precision;
+use datafusion::common::{ScalarValue, Statistics};
 use datafusion::error::Result;
 use datafusion::functions_aggregate::average::Avg;
 use datafusion::functions_aggregate::count::Count;
@@ -15,7 +16,7 @@ use datafusion::physical_expr::expressions::{CastExpr, Literal};
 use datafusion::physical_expr::projection::ProjectionExprs;
 
 use crate::array::key::Key;
-use crate::array::layout::Layout;
+
 use crate::file::RowGroupMetadata;
 use crate::file::read::summary::Summary;
 use crate::file::zones::has_sums;
@@ -63,13 +64,30 @@ impl Measure {
             return Some(Self { column: Some(column), kind });
         }
         let column = keyed_column(&argument, schema)?;
-        let kind = match Layout::of_type(column.stored) {
+        let kind = match column.seen {
             _ if function.is::<Count>() => Kind::Count,
-            Layout::Float | Layout::Integer if function.is::<Min>() => Kind::Min(column.seen.clone()),
-            Layout::Float | Layout::Integer if function.is::<Max>() => Kind::Max(column.seen.clone()),
+            // The state of a dictionary's `min` has the type of its values.
+            DataType::Dictionary(..) => return None,
+            seen if function.is::<Min>() => Kind::Min(seen.clone()),
+            seen if function.is::<Max>() => Kind::Max(seen.clone()),
             _ => return None,
         };
         Some(Self { column: Some(column.index), kind })
+    }
+
+    /// Whether DataFusion's grouped form of it is sure to agree with summaries. Its grouped `min` and `max` start from
+    /// finite numbers, and forget at a NaN what they have seen.
+    pub fn suits_groups(&self, table: &Statistics) -> bool {
+        let (Kind::Min(data_type) | Kind::Max(data_type), Some(column)) = (&self.kind, self.column) else {
+            return true;
+        };
+        let finite = |bound: &Precision<ScalarValue>| match bound.get_value() {
+            Some(ScalarValue::Float64(Some(bound))) => bound.is_finite(),
+            Some(ScalarValue::Float32(Some(bound))) => bound.is_finite(),
+            _ => false,
+        };
+        let bounds = table.column_statistics.get(column);
+        !data_type.is_floating() || bounds.is_some_and(|bounds| finite(&bounds.min_value) && finite(&bounds.max_value))
     }
 
     /// Whether the summaries of `group` give the answer. A stored sum of integers wraps, and one of floats must not.
@@ -87,8 +105,9 @@ impl Measure {
     pub fn state(&self, rows: usize, summary: Option<&Summary>, out: &mut Vec<ScalarValue>) -> Result<()> {
         let count = summary.map_or(rows, |summary| summary.values);
         let filled = summary.filter(|_| count > 0);
-        let extreme = |key: Option<i64>, data_type: &DataType| match key {
-            Some(key) => ScalarValue::try_from_array(&Key::Number(key).to_array(data_type)?, 0),
+        let bounds = filled.and_then(|summary| summary.bounds.as_ref());
+        let extreme = |key: Option<&Key>, data_type: &DataType| match key {
+            Some(key) => ScalarValue::try_from_array(&key.to_array(data_type)?, 0),
             None => ScalarValue::try_from(data_type),
         };
         let sum = |addends| match addends {
@@ -98,8 +117,8 @@ impl Measure {
         };
         match &self.kind {
             Kind::Count => out.push((count as i64).into()),
-            Kind::Min(data_type) => out.push(extreme(filled.map(|summary| summary.min), data_type)?),
-            Kind::Max(data_type) => out.push(extreme(filled.map(|summary| summary.max), data_type)?),
+            Kind::Min(data_type) => out.push(extreme(bounds.map(|bounds| bounds.start()), data_type)?),
+            Kind::Max(data_type) => out.push(extreme(bounds.map(|bounds| bounds.end()), data_type)?),
             Kind::Sum(addends) => out.push(sum(*addends)),
             Kind::Average(addends) => out.extend([(count as u64).into(), sum(*addends)]),
         }

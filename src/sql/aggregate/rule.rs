@@ -64,8 +64,10 @@ fn summarise(aggregate: &AggregateExec) -> Option<Arc<dyn ExecutionPlan>> {
     let states =
         States { keys: grouping.input_exprs(), aggregates: aggregate.aggr_expr().to_vec(), schema: aggregate.schema() };
     let measurable = states.aggregates.iter().all(|aggregate| {
-        Measure::of(aggregate, &source.projection, source.schema.table_schema()).is_some()
-            && (states.keys.is_empty() || aggregate.groups_accumulator_supported())
+        Measure::of(aggregate, &source.projection, source.schema.table_schema()).is_some_and(|measure| {
+            states.keys.is_empty()
+                || aggregate.groups_accumulator_supported() && measure.suits_groups(&config.statistics())
+        })
     });
     if states.schema.fields().is_empty() || !measurable || !come_in_runs(&states.keys, config, &source) {
         return None;

@@ -52,6 +52,11 @@ fn variants_give_the_clean_table() {
         format!("\n{}\n", CLEAN.replace('\n', "\n\n  \n,,,\n")),
         format!("Weather, as \"measured\" in 2024\n\n{CLEAN}"),
         format!("Weather,,,\nExported,today,,\n{CLEAN}"),
+        format!("Weather, at, three, places\n{CLEAN}"),
+        format!("Exported,2024-01-05,by,me\n,Report,,\n{CLEAN}"),
+        format!("Station 5, Berlin\n{}", with(";").replace('.', ",")),
+        with(",\t"),
+        days(["13.01.24", "01.02.24", "03.02.24"]),
         format!("sep=|\n{}", with("|")),
         with("\t"),
         with("  ,  "),
@@ -99,6 +104,38 @@ fn one_bare_column_loses_no_row() {
 }
 
 #[test]
+fn the_delimiter_and_header_that_fit_the_cells_win() {
+    let cases = [
+        ("JFK,NA\nLGA,1.5\nEWR,2.5", 3, 2),
+        ("Title\n2024-01-01,5\n2024-01-02,7", 2, 2),
+        ("1,a;b,2.5\n2,c;d,3.5", 2, 3),
+        ("1,5;2,5\n3,5;4,5", 2, 2),
+        ("note\nhello; there\nfoo; bar", 2, 1),
+        ("temp\n1,5\n2,5e-3\n3,05", 3, 1),
+        (",value\n0,1.5\n1,2.5", 2, 2),
+        ("# a, b\n# c\nx,y\n1,2", 1, 2),
+        ("name;price\nbolt, 5;1,25\nnut, 7;2,5", 2, 2),
+        ("a,b\nx,y\nz,w", 2, 2),
+    ];
+    for (text, rows, columns) in cases {
+        let batch = read(text).unwrap_or_else(|error| panic!("{text}: {error}"));
+        assert_eq!((batch.num_rows(), batch.num_columns()), (rows, columns), "{text}");
+    }
+}
+
+#[test]
+fn several_files_settle_a_columns_type_together() {
+    let folder = tempfile::tempdir().unwrap();
+    for (name, text) in [("1.csv", "k;v\na;1\nb;1.234\n"), ("2.csv", "k;v\n"), ("3.csv", "k;v\nc;NA\nd;1.234,5\n")] {
+        std::fs::write(folder.path().join(name), text).unwrap();
+    }
+    assert_eq!(
+        super::read(folder.path())["v"].as_ref(),
+        &Float64Array::from(vec![Some(1.0), Some(1234.0), None, Some(1234.5)])
+    );
+}
+
+#[test]
 fn times_keep_their_precision_and_zones_become_utc() {
     let zoned =
         TimestampMicrosecondArray::from(vec![1_372_953_600_000_001, 1_372_953_600_000_000, 1_372_953_600_000_000]);
@@ -127,6 +164,13 @@ fn ambiguity_names_the_option_that_settles_it() {
     for (mark, clean) in [(DecimalMark::Point, "k,x\na,1234"), (DecimalMark::Comma, "k,x\na,1.234")] {
         assert_eq!(read_with(numbers, CsvOptions::new().with_decimal_mark(mark)).unwrap(), read(clean).unwrap());
     }
+    for beside_other_decimals in ["a;b\n52.123;1,5\n", "a;b\n52.12;1,234\n"] {
+        assert_fails(read(beside_other_decimals), "can be read in two ways");
+    }
+    assert_eq!(
+        read_with("d\n01.02.2024", CsvOptions::new().with_date_order(DateOrder::MonthFirst)).unwrap(),
+        read("d\n2024-01-02").unwrap()
+    );
     assert_fails(read("k;x\na;1,5\nb;2.5\n"), "is not written as the other cells are");
 }
 
@@ -170,6 +214,7 @@ fn broken_rows_are_named() {
     assert_fails(read("a,b\n1,2\n3,4\r\n\n5,6,7\n"), "line 5 has 3 cells");
     assert_fails(read("a,b\n1,2\n3,4\n5"), "line 4 has 1 cells");
     assert_fails(read("a,b\n1,\"x\ny\"\n3,\"open\n4,z\n"), "line 4: a quote is never closed");
+    assert_fails(read("a,b\n1,\"hello\n2,foo\n3,\"bar\n4,x"), "line 2: text follows a closing quote");
     assert_fails(read("\n\n"), "no rows");
 }
 

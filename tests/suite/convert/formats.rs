@@ -4,13 +4,17 @@ use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 
 use arrow::array::*;
-use arrow::datatypes::Int64Type;
+use arrow::datatypes::{Int8Type, Int64Type};
+use arrow::ipc::CompressionType;
+use arrow::ipc::writer::{FileWriter, IpcWriteOptions, StreamWriter};
 use floe::convert::{Conversion, Existing};
 use floe::file::{FloeFile, WriterOptions};
+use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
+use parquet::basic::ConvertedType;
 
 use super::read;
 use crate::support::tables::*;
-use crate::support::{assert_fails, assert_same, write};
+use crate::support::{assert_fails, assert_same, collect, try_collect, write};
 
 fn put(folder: &Path, name: &str, batch: &RecordBatch) -> PathBuf {
     let path = folder.join(name);
@@ -38,6 +42,64 @@ fn every_type_passes_through_parquet_and_arrow() {
         assert_same(&read(&output), &batch, name);
         input = output;
     }
+}
+
+fn write_batches(batches: Vec<RecordBatch>, path: &Path) -> Conversion {
+    let schema = batches[0].schema();
+    Conversion::from_reader(RecordBatchIterator::new(batches.into_iter().map(Ok), schema), path)
+}
+
+#[test]
+fn parquet_gets_times_as_times_and_dictionaries_that_fit_their_keys() {
+    let path = tempfile::tempdir().unwrap();
+    let path = path.path().join("t.parquet");
+    let batch = |first: i64| {
+        let words: Vec<String> = (first..first + 100).map(|i| i.to_string()).collect();
+        let times = TimestampSecondArray::from_iter_values(first..first + 100).with_timezone("Europe/Paris");
+        table([
+            ("d", column(words.iter().map(String::as_str).collect::<DictionaryArray<Int8Type>>())),
+            ("t", column(times)),
+        ])
+    };
+    write_batches(vec![batch(0), batch(100)], &path).run().unwrap();
+    let back: Vec<_> = floe::convert::read([&path], &Default::default()).unwrap().map(Result::unwrap).collect();
+    assert_eq!(back, [batch(0), batch(100)]);
+    let stored = ParquetRecordBatchReaderBuilder::try_new(std::fs::File::open(&path).unwrap()).unwrap();
+    assert_eq!(stored.parquet_schema().column(1).converted_type(), ConvertedType::TIMESTAMP_MILLIS);
+}
+
+#[test]
+fn no_changed_byte_in_an_arrow_file_ends_the_process() {
+    let folder = tempfile::tempdir().unwrap();
+    let batch = readings(1, 40);
+    let options = || IpcWriteOptions::default().try_with_compression(Some(CompressionType::ZSTD)).unwrap();
+    let mut file = FileWriter::try_new_with_options(Vec::new(), &batch.schema(), options()).unwrap();
+    let mut stream = StreamWriter::try_new_with_options(Vec::new(), &batch.schema(), options()).unwrap();
+    file.write(&batch).unwrap();
+    stream.write(&batch).unwrap();
+    for sound in [file.into_inner().unwrap(), stream.into_inner().unwrap()] {
+        let path = folder.path().join("t.arrow");
+        let fails = |at: &usize| {
+            let mut bytes = sound.clone();
+            bytes[*at] ^= 0x41;
+            std::fs::write(&path, bytes).unwrap();
+            floe::convert::read([&path], &Default::default()).and_then(try_collect).is_err()
+        };
+        assert!((0..sound.len()).filter(fails).count() > 100);
+    }
+}
+
+#[test]
+fn a_batch_larger_than_the_sorts_memory_is_sorted() {
+    const ROWS: i64 = 6000;
+    let path = tempfile::tempdir().unwrap();
+    let path = path.path().join("t.floe");
+    let text = StringArray::from_iter_values(std::iter::repeat_n("x".repeat(40_000), ROWS as usize));
+    let batch =
+        table([("key", column(Int64Array::from_iter_values((0..ROWS).map(|i| i * 7 % ROWS)))), ("text", column(text))]);
+    write_batches(vec![batch], &path).with_sort_by(["key"]).run().unwrap();
+    let keys = collect(FloeFile::open(&path).unwrap().reader().with_projection([0]).build().unwrap());
+    assert!(keys["key"].as_primitive::<Int64Type>().values().iter().copied().eq(0..ROWS));
 }
 
 #[test]

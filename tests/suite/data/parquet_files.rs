@@ -40,6 +40,9 @@ async fn every_writers_file_converts_and_returns() {
         if name == "int96_from_spark.parquet" {
             // 9999-12-31T03:00, which the `parquet` crate wraps round.
             assert_eq!(table.column(0).as_primitive::<TimestampMicrosecondType>().value(2), 253_402_225_200_000_000);
+        } else if name == "repeated_no_annotation.parquet" {
+            // Its footer says that it has no rows, and the `parquet` crate believes that.
+            assert_eq!(table["id"].as_primitive::<Int32Type>().values()[..], [1, 2, 3, 4, 5, 6]);
         } else if name == "dict-page-offset-zero.parquet" {
             // The `parquet` crate cannot read this footer by itself.
             assert_eq!(table.column(0).as_primitive::<Int32Type>().values()[..], [1552; 39]);

@@ -110,7 +110,8 @@ pub fn every_type(len: usize) -> RecordBatch {
         vec![Decimal32(9, 2), Decimal64(18, 2), Decimal128(18, 2), Decimal128(38, 9), Decimal256(50, 2)],
     ));
     columns.extend(of(&int32, vec![Date32, Time32(TimeUnit::Second), Interval(IntervalUnit::YearMonth)]));
-    columns.extend(of(&small, vec![Date64, Time64(TimeUnit::Nanosecond), Timestamp(TimeUnit::Second, None)]));
+    columns.extend(of(&small, vec![Time64(TimeUnit::Nanosecond), Timestamp(TimeUnit::Second, None)]));
+    columns.push(column(small.unary::<_, Date64Type>(|days| days * 86_400_000)));
     columns.extend(of(&wide, vec![Int64, Duration(TimeUnit::Microsecond)]));
     columns.push(column(wide.reinterpret_cast::<TimestampNanosecondType>().with_timezone("+05:30")));
     columns

@@ -56,7 +56,7 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
         work_dir: args.work_dir,
         override_logical_codec: Some(floe_ballista::logical_codec()),
         override_physical_codec: Some(floe_ballista::physical_codec()),
-        override_runtime_producer: Some(Arc::new(|_| floe_ballista::runtime())),
+        override_runtime_producer: Some(Arc::new(|_| Ok(floe::convert::runtime_env()?))),
         ..defaults
     };
     Ok(start_executor_process(Arc::new(config)).await?)

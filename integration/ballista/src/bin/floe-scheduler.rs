@@ -30,7 +30,7 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
     env_logger::init();
     let session = |config| {
         let state = SessionStateBuilder::new_from_existing(default_session_builder(config)?);
-        Ok(state.with_runtime_env(floe_ballista::runtime()?).build())
+        Ok(state.with_runtime_env(floe::convert::runtime_env()?).build())
     };
     let config = SchedulerConfig {
         bind_host: args.bind.to_string(),

@@ -4,16 +4,13 @@ mod print;
 mod prompt;
 
 use std::io::{self, IsTerminal};
-use std::sync::Arc;
 use std::time::Instant;
 
-use datafusion::execution::cache::cache_manager::CacheManagerConfig;
-use datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::prelude::{SessionConfig, SessionContext};
 use datafusion::sql::parser::{DFParser, Statement};
 use floe::Result;
-use floe::convert::StoresFromEnv;
+use floe::convert::runtime_env;
 use floe::sql::FloeSessionExt;
 use futures::TryStreamExt;
 use print::{Format, Printer};
@@ -26,7 +23,7 @@ use crate::terminal::say;
 pub struct Args {
     /// Statements, with semicolons between; else they are read from standard input, or at a prompt. Name a file as in
     /// FROM 'x.floe'
-    #[arg(allow_hyphen_values = true)]
+    #[arg(allow_hyphen_values = true, value_parser = statements)]
     statements: Option<String>,
     /// How to print results; arrow is an IPC stream
     #[arg(long, default_value = "table")]
@@ -36,6 +33,15 @@ pub struct Args {
     stats: bool,
 }
 
+/// Statements may start with a comment, but a lone word after dashes is a mistyped option.
+fn statements(text: &str) -> Result<String, &'static str> {
+    if text.starts_with('-') && !text.contains(char::is_whitespace) {
+        Err("there is no such option")
+    } else {
+        Ok(text.into())
+    }
+}
+
 struct Session<'a> {
     args: &'a Args,
     runtime: Runtime,
@@ -43,12 +49,9 @@ struct Session<'a> {
 }
 
 pub fn run(args: &Args) -> Result<()> {
-    let environment = RuntimeEnvBuilder::new()
-        .with_object_store_registry(Arc::new(StoresFromEnv::default()))
-        // A cached listing would hide the files that a folder gains while the prompt is open.
-        .with_cache_manager(CacheManagerConfig::default().with_list_files_cache_limit(0));
-    let config = SessionConfig::new().with_information_schema(true);
-    let context = SessionContext::new_with_config_rt(config, environment.build_arc()?);
+    let mut config = SessionConfig::new().with_information_schema(true);
+    config.options_mut().execution.listing_table_ignore_subdirectory = false;
+    let context = SessionContext::new_with_config_rt(config, runtime_env()?);
     context.enable_floe();
     let session = Session { args, runtime: Runtime::new()?, context };
     match &args.statements {

@@ -14,7 +14,7 @@ use arrow::util::pretty::pretty_format_batches_with_schema;
 use floe::convert::CsvWriter;
 use floe::{Error, Result};
 
-use crate::terminal::{escape, escape_lines};
+use crate::terminal::{self, escape, escape_lines};
 
 /// A table is laid out in memory, so a longer result is printed as several.
 const TABLE_ROWS: usize = 50_000;
@@ -39,9 +39,7 @@ pub enum Printer {
 impl Printer {
     /// `multiline` lets a cell of a table have several lines, as a plan does.
     pub fn new(format: Format, schema: SchemaRef, multiline: bool) -> Result<Self> {
-        let on_terminal = io::stdout().is_terminal();
-        let out: Out =
-            BufWriter::new(if on_terminal { Box::new(Escaping(Vec::new())) } else { Box::new(io::stdout()) });
+        let out: Out = BufWriter::new(terminal::stdout());
         Ok(match format {
             Format::Table => Self::Table(Table { out, schema, multiline, pending: Vec::new(), printed: false }),
             Format::Csv => Self::Csv(CsvWriter::try_new(out, &schema, b',')?),
@@ -49,7 +47,7 @@ impl Printer {
                 let builder = WriterBuilder::new().with_explicit_nulls(true).with_encoder_factory(Arc::new(Floats));
                 Self::Json(builder.build::<_, JsonArray>(out))
             }
-            Format::Arrow if on_terminal => {
+            Format::Arrow if io::stdout().is_terminal() => {
                 return Err(Error::InvalidArgument("--format arrow is binary; send it to a file or a pipe".into()));
             }
             Format::Arrow => Self::Arrow(Box::new(StreamWriter::try_new(out, &schema)?)),
@@ -114,25 +112,6 @@ impl Table {
         };
         let columns = self.schema.fields().iter().zip(batch.columns()).map(column).collect::<Result<Vec<_>>>()?;
         Ok(RecordBatch::try_from_iter(columns)?)
-    }
-}
-
-/// Standard output for a terminal. It holds back a line until it ends, so that no character is cut in two.
-struct Escaping(Vec<u8>);
-
-impl Write for Escaping {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.0.extend_from_slice(bytes);
-        if let Some(last) = bytes.iter().rposition(|&byte| byte == b'\n') {
-            let rest = self.0.split_off(self.0.len() - (bytes.len() - last - 1));
-            self.flush()?;
-            self.0 = rest;
-        }
-        Ok(bytes.len())
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        io::stdout().write_all(escape_lines(&String::from_utf8_lossy(&std::mem::take(&mut self.0))).as_bytes())
     }
 }
 

@@ -6,7 +6,7 @@
 
 use std::fs::File;
 
-use parquet::file::metadata::{ParquetMetaData, ParquetMetaDataReader};
+use parquet::file::metadata::{FileMetaData, ParquetMetaData, ParquetMetaDataReader};
 
 use crate::codec::wire::{Cursor, Put};
 use crate::error::{Error, Result};
@@ -62,9 +62,19 @@ pub(super) fn read(file: &File) -> Result<ParquetMetaData> {
         Copier { input: Cursor::new(file.read(start..end)?), out: Vec::new(), path: Vec::new(), encrypted: false };
     match copier.value(STRUCT, 0) {
         _ if copier.encrypted => encrypted(),
-        Ok(()) => Ok(ParquetMetaDataReader::decode_metadata(&copier.out)?),
+        Ok(()) => Ok(recount(ParquetMetaDataReader::decode_metadata(&copier.out)?)),
         Err(_) => refuse("the Parquet file's footer is damaged"),
     }
+}
+
+/// Some writers leave the file's count of rows at zero, and the crate then reads none. The row groups know better.
+fn recount(metadata: ParquetMetaData) -> ParquetMetaData {
+    let rows = metadata.row_groups().iter().map(|group| group.num_rows()).fold(0, i64::saturating_add);
+    let old = metadata.file_metadata();
+    let (writer, pairs) = (old.created_by().map(Into::into), old.key_value_metadata().cloned());
+    let file =
+        FileMetaData::new(old.version(), rows, writer, pairs, old.schema_descr_ptr(), old.column_orders().cloned());
+    ParquetMetaData::new(file, metadata.into_builder().take_row_groups())
 }
 
 struct Copier {

@@ -4,7 +4,13 @@ mod footer;
 mod int96;
 
 use std::fs::File;
+use std::sync::Arc;
 
+use arrow::datatypes::TimeUnit::Second;
+use arrow::datatypes::{DataType, Field, FieldRef, Schema, SchemaRef};
+use arrow::ipc::convert::try_schema_from_ipc_buffer;
+use base64::prelude::{BASE64_STANDARD, Engine};
+use parquet::arrow::ARROW_SCHEMA_META_KEY;
 use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReaderBuilder};
 use parquet::errors::ParquetError;
 
@@ -36,15 +42,38 @@ pub(super) fn survey(file: &File) -> Result<Survey> {
             ArrowReaderMetadata::try_new(metadata.metadata().clone(), ArrowReaderOptions::new().with_schema(schema))?;
         notes.push("INT96 timestamps beyond the years 1677 to 2262 were read as microseconds".to_owned());
     }
-    let schema = metadata.schema().clone();
+    let schema = original_schema(&metadata);
     let rows = metadata.metadata().row_groups().iter().map(|group| u64::try_from(group.num_rows()).ok()).sum();
     let read = move |file| -> Result<Batches> {
         let rows = batch_rows(metadata.parquet_schema().num_columns());
-        // One reader for each row group, since the builder trusts the file's own count of rows, which can be wrong.
+        // A batch that spanned row groups could need more entries than a dictionary's keys can number.
         let groups = 0..metadata.metadata().num_row_groups();
         Ok(Box::new(groups.flat_map(move |group| read_group(&file, &metadata, group, rows))))
     };
     Ok(Survey { schema, rows, notes, read: Box::new(read) })
+}
+
+/// Parquet has no seconds, and names no time zones. Arrow's writers store milliseconds, and their own schema beside
+/// them, which the crate disregards where the units differ.
+fn original_schema(metadata: &ArrowReaderMetadata) -> SchemaRef {
+    use DataType::{Time32, Timestamp};
+    let pairs = metadata.metadata().file_metadata().key_value_metadata().into_iter().flatten();
+    let stored = pairs
+        .filter(|pair| pair.key == ARROW_SCHEMA_META_KEY)
+        .find_map(|pair| try_schema_from_ipc_buffer(&BASE64_STANDARD.decode(pair.value.as_ref()?).ok()?).ok());
+    let (read, Some(stored)) = (metadata.schema(), stored) else { return metadata.schema().clone() };
+    let restore = |(read, stored): (&FieldRef, &FieldRef)| {
+        Field::clone(read).with_data_type(match (read.data_type(), stored.data_type()) {
+            (Timestamp(_, now), Timestamp(Second, then)) if now.is_some() == then.is_some() => {
+                stored.data_type().clone()
+            }
+            (Timestamp(unit, Some(_)), Timestamp(_, zone @ Some(_))) => Timestamp(*unit, zone.clone()),
+            (Time32(_), Time32(Second)) => Time32(Second),
+            (same, _) => same.clone(),
+        })
+    };
+    let fields: Vec<Field> = read.fields().iter().zip(stored.fields()).map(restore).collect();
+    Arc::new(Schema::new_with_metadata(fields, read.metadata().clone()))
 }
 
 fn read_group(file: &File, metadata: &ArrowReaderMetadata, group: usize, rows: usize) -> Batches {

@@ -1,0 +1,90 @@
+//! Which of two conventions, for decimal marks or for dates, a column follows.
+
+use crate::error::{Error, Result};
+
+/// A cell, for a message.
+#[derive(Clone)]
+pub(super) struct Example {
+    pub file: String,
+    pub line: u64,
+    pub text: String,
+}
+
+impl Example {
+    pub fn describe(&self, column: &str, what: &str) -> String {
+        format!("{}: line {}, column {column:?}: {:?} {what}", self.file, self.line, self.text)
+    }
+
+    pub fn refuse<T>(&self, column: &str, what: &str) -> Result<T> {
+        Err(Error::InvalidInput(self.describe(column, what)))
+    }
+}
+
+/// What a column's cells allow. The conventions are numbered 0 and 1.
+#[derive(Clone, Default)]
+pub(super) struct Conventions {
+    /// The first cell that rules out each.
+    against: [Option<Example>; 2],
+    /// The first cell that both allow, and read differently.
+    ambiguous: Option<Example>,
+}
+
+/// What speaks for a convention besides a column's own cells.
+pub(super) struct Advice<'a> {
+    /// The user's word.
+    pub given: Option<usize>,
+    /// What the rest of the table, or custom, suggests.
+    pub likely: Option<usize>,
+    /// Whether following `likely` is worth a note.
+    pub doubtful: bool,
+    /// The options that settle it.
+    pub options: &'a str,
+}
+
+impl Conventions {
+    pub fn observe<T>(
+        &mut self,
+        readings: &[Option<T>; 2],
+        differ: impl Fn(&T, &T) -> bool,
+        example: impl Fn() -> Example,
+    ) {
+        let slot = match readings {
+            [None, _] => &mut self.against[0],
+            [_, None] => &mut self.against[1],
+            [Some(a), Some(b)] if differ(a, b) => &mut self.ambiguous,
+            _ => return,
+        };
+        slot.get_or_insert_with(example);
+    }
+
+    /// The one convention that the cells leave.
+    pub fn only(&self) -> Option<usize> {
+        match &self.against {
+            [None, Some(_)] => Some(0),
+            [Some(_), None] => Some(1),
+            _ => None,
+        }
+    }
+
+    /// The convention to use: the one given, the column's own, or else the likely one.
+    pub fn settle(&self, column: &str, advice: &Advice<'_>, notes: &mut Vec<String>) -> Result<usize> {
+        let (certain, options) = (advice.given.or(self.only()), advice.options);
+        let chosen = certain.or(advice.likely).unwrap_or(0);
+        if let Some(cell) = &self.against[chosen] {
+            return cell.refuse(
+                column,
+                &format!("is not written as the other cells are, or as the options say; see {options}"),
+            );
+        }
+        match (self.ambiguous.as_ref().filter(|_| certain.is_none()), advice.likely) {
+            (Some(cell), None) => {
+                return cell.refuse(column, &format!("can be read in two ways; say which with {options}"));
+            }
+            (Some(cell), _) if advice.doubtful => {
+                notes.push(cell.describe(column, &format!("was read in the likelier of two ways; see {options}")))
+            }
+            _ => {}
+        }
+        Ok(chosen)
+    }
+}

@@ -1,0 +1,49 @@
+//! What one cell can be.
+
+use super::dates::{self, Moment};
+use super::numbers::{self, Number};
+use super::options::{DateOrder, DecimalMark};
+
+const MISSING: [&str; 11] = ["", "na", "n/a", "#n/a", "<na>", "null", "none", "nil", "nat", "\\n", "-"];
+pub(super) const MARKS: [DecimalMark; 2] = [DecimalMark::Point, DecimalMark::Comma];
+pub(super) const ORDERS: [DateOrder; 2] = [DateOrder::DayFirst, DateOrder::MonthFirst];
+
+/// Whether a cell stands for a null, in a column that is not text.
+pub(super) fn is_missing(text: &str) -> bool {
+    let text = text.trim();
+    text.len() <= 4 && MISSING.iter().any(|missing| missing.eq_ignore_ascii_case(text))
+}
+
+/// Whether a cell is a number, a date or a truth value, read in any way.
+pub(super) fn is_value(text: &str) -> bool {
+    !matches!(Reading::of(text.trim()), Reading::Text)
+}
+
+pub(super) fn parse_bool(text: &str) -> Option<bool> {
+    [("true", true), ("false", false)]
+        .into_iter()
+        .find(|(name, _)| name.eq_ignore_ascii_case(text))
+        .map(|(_, truth)| truth)
+}
+
+/// What a cell is under each of two conventions.
+pub(super) enum Reading {
+    Number([Option<Number>; 2]),
+    Moment([Option<Moment>; 2]),
+    Boolean,
+    Text,
+}
+
+impl Reading {
+    pub fn of(text: &str) -> Self {
+        match MARKS.map(|mark| numbers::parse(text, mark)) {
+            [None, None] if parse_bool(text).is_some() => Self::Boolean,
+            [None, None] if !text.contains(|c: char| c.is_ascii_digit()) => Self::Text,
+            [None, None] => match ORDERS.map(|order| dates::parse(text, order)) {
+                [None, None] => Self::Text,
+                moments => Self::Moment(moments),
+            },
+            numbers => Self::Number(numbers),
+        }
+    }
+}
