@@ -219,6 +219,14 @@ impl ColumnHead {
     pub fn candidates(&self, spans: &[Range<usize>], keys: &KeyRanges) -> Selection {
         /// Asking about each range costs a pass over the block headers. Beyond this many, ask about their hull.
         const MAX_PASSES: usize = 16;
+        /// Each question has a fixed cost, about that of passing over the headers of this many rows.
+        const NEAR: usize = 8192;
+        let mut spans = spans.to_vec();
+        spans.dedup_by(|next, kept| {
+            let near = next.start - kept.end < NEAR;
+            kept.end = if near { next.end } else { kept.end };
+            near
+        });
         let hull;
         let mut ranges = &keys.0[..];
         if let [first, .., last] = ranges

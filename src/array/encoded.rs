@@ -230,9 +230,9 @@ impl<T: FloatType> EncodedArray<T> {
             let keys = head.resolve(&set);
             let spans = head.candidates(std::slice::from_ref(rows), &keys).spans();
             let matches = ColumnReader::new(head).matches(Body::new(body), &spans, &keys)?;
-            values.append_buffer(&matches.into_mask().slice(rows.start, rows.len()));
+            values.append_buffer(&matches.mask(rows.clone()));
             match head.valid() {
-                Some(rows_valid) => valid.append_buffer(&rows_valid.clone().into_mask().slice(rows.start, rows.len())),
+                Some(rows_valid) => valid.append_buffer(&rows_valid.mask(rows.clone())),
                 None => valid.append_n(rows.len(), true),
             }
         }

@@ -2,13 +2,15 @@
 
 use std::ops::Range;
 
+use arrow::array::BooleanBufferBuilder;
 use arrow::buffer::{BooleanBuffer, Buffer};
 
-use crate::codec::coder::push_run;
-
-/// One bit for each row. Bits past the last row are zero.
-#[derive(Clone, Debug, PartialEq, Eq)]
+/// One bit for each row. Only a window of words is stored, and the bits outside it are zero, so that work on the few
+/// rows of a lookup does not pass over the whole chunk.
+#[derive(Clone, Debug)]
 pub(crate) struct Selection {
+    /// The number of the first word in `words`.
+    first: usize,
     words: Vec<u64>,
     len: usize,
 }
@@ -31,7 +33,7 @@ fn for_each_word(rows: Range<usize>, mut visit: impl FnMut(usize, u64)) {
 
 impl Selection {
     pub fn none(len: usize) -> Self {
-        Self { words: vec![0; len.div_ceil(64)], len }
+        Self { first: 0, words: Vec::new(), len }
     }
 
     pub fn all(len: usize) -> Self {
@@ -46,12 +48,13 @@ impl Selection {
 
     pub fn of_mask(mask: &BooleanBuffer) -> Self {
         let words = mask.bit_chunks().iter_padded().take(mask.len().div_ceil(64)).collect();
-        Self { words, len: mask.len() }
+        Self { first: 0, words, len: mask.len() }
     }
 
-    pub fn into_mask(mut self) -> BooleanBuffer {
-        self.words.iter_mut().for_each(|word| *word = word.to_le());
-        BooleanBuffer::new(Buffer::from_vec(self.words), 0, self.len)
+    /// The bits of `rows`.
+    pub fn mask(&self, rows: Range<usize>) -> BooleanBuffer {
+        let words = (rows.start / 64..rows.end.div_ceil(64)).map(|number| self.word(number).to_le());
+        BooleanBuffer::new(Buffer::from_vec(words.collect()), rows.start % 64, rows.len())
     }
 
     /// The number of rows, selected or not.
@@ -59,65 +62,121 @@ impl Selection {
         self.len
     }
 
-    pub fn words(&self) -> &[u64] {
-        &self.words
+    /// The bits of the 64 rows from `64 * number` on.
+    #[inline]
+    pub fn word(&self, number: usize) -> u64 {
+        self.words.get(number.wrapping_sub(self.first)).copied().unwrap_or(0)
+    }
+
+    fn window(&self) -> Range<usize> {
+        self.first..self.first + self.words.len()
+    }
+
+    /// Rows outside which none is selected.
+    pub fn hull(&self) -> Range<usize> {
+        self.len.min(64 * self.first)..self.len.min(64 * self.window().end)
+    }
+
+    /// The words with these numbers, for which the window grows.
+    #[inline]
+    fn words_mut(&mut self, numbers: Range<usize>) -> &mut [u64] {
+        if self.words.is_empty() {
+            self.first = numbers.start;
+        } else if numbers.start < self.first {
+            self.words.splice(..0, std::iter::repeat_n(0, self.first - numbers.start));
+            self.first = numbers.start;
+        }
+        self.words.resize(self.words.len().max(numbers.end - self.first), 0);
+        &mut self.words[numbers.start - self.first..numbers.end - self.first]
+    }
+
+    /// Narrows the window to the words that are within `numbers`, and then to those that are not zero.
+    fn shrink_to(&mut self, numbers: Range<usize>) {
+        self.words.truncate(numbers.end.saturating_sub(self.first));
+        self.words.truncate(self.words.iter().rposition(|&word| word != 0).map_or(0, |last| last + 1));
+        let outside = numbers.start.saturating_sub(self.first).min(self.words.len());
+        let dropped = outside + self.words[outside..].iter().take_while(|&&word| word == 0).count();
+        self.words.drain(..dropped);
+        self.first += dropped;
     }
 
     pub fn is_empty(&self) -> bool {
-        self.words.iter().fold(0, |any, word| any | word) == 0
+        self.words.iter().all(|&word| word == 0)
     }
 
     #[inline]
     pub fn contains(&self, row: usize) -> bool {
-        self.words[row / 64] >> (row % 64) & 1 == 1
+        self.word(row / 64) >> (row % 64) & 1 == 1
     }
 
     pub fn any(&self, rows: Range<usize>) -> bool {
-        let mut any = 0;
-        for_each_word(rows, |word, bits| any |= self.words[word] & bits);
-        any != 0
+        !rows.is_empty() && (self.contains(rows.start) || self.count(rows) > 0)
     }
 
     pub fn every(&self, rows: Range<usize>) -> bool {
         let mut missing = 0;
-        for_each_word(rows, |word, bits| missing |= !self.words[word] & bits);
+        for_each_word(rows, |number, bits| missing |= !self.word(number) & bits);
         missing == 0
     }
 
     pub fn count(&self, rows: Range<usize>) -> usize {
-        let mut count = 0;
-        for_each_word(rows, |word, bits| count += (self.words[word] & bits).count_ones() as usize);
+        let (mut count, hull) = (0, self.hull());
+        let rows = rows.start.max(hull.start)..rows.end.min(hull.end);
+        for_each_word(rows, |number, bits| count += (self.words[number - self.first] & bits).count_ones() as usize);
         count
     }
 
     pub fn insert(&mut self, rows: Range<usize>) {
-        for_each_word(rows, |word, bits| self.words[word] |= bits);
+        if !rows.is_empty() {
+            let first = rows.start / 64;
+            let words = self.words_mut(first..rows.end.div_ceil(64));
+            for_each_word(rows, |number, bits| words[number - first] |= bits);
+        }
     }
 
     /// Inserts row `start + i` for each bit `i` of `bits`.
     #[inline]
     pub fn insert_bits(&mut self, start: usize, bits: u64) {
-        let spread = u128::from(bits) << (start % 64);
-        self.words[start / 64] |= spread as u64;
-        if let Some(next) = self.words.get_mut(start / 64 + 1) {
-            *next |= (spread >> 64) as u64;
+        if bits != 0 {
+            let (spread, words) = (u128::from(bits) << (start % 64), self.words_mut(start / 64..start / 64 + 2));
+            words[0] |= spread as u64;
+            words[1] |= (spread >> 64) as u64;
         }
     }
 
     pub fn remove(&mut self, rows: Range<usize>) {
-        for_each_word(rows, |word, bits| self.words[word] &= !bits);
+        let hull = self.hull();
+        let rows = rows.start.max(hull.start)..rows.end.min(hull.end);
+        for_each_word(rows, |number, bits| self.words[number - self.first] &= !bits);
+    }
+
+    /// Applies `change` to the words that are in both windows.
+    #[inline]
+    fn update(&mut self, other: &Self, change: impl Fn(u64, u64) -> u64) {
+        let start = self.first.max(other.first);
+        let theirs = other.words.iter().skip(start - other.first);
+        self.words
+            .iter_mut()
+            .skip(start - self.first)
+            .zip(theirs)
+            .for_each(|(word, &their)| *word = change(*word, their));
     }
 
     pub fn intersect(&mut self, other: &Self) {
-        self.words.iter_mut().zip(&other.words).for_each(|(word, other)| *word &= other);
+        self.update(other, |ours, theirs| ours & theirs);
+        self.shrink_to(other.window());
     }
 
     pub fn unite(&mut self, other: &Self) {
-        self.words.iter_mut().zip(&other.words).for_each(|(word, other)| *word |= other);
+        if !other.words.is_empty() {
+            self.words_mut(other.window());
+            self.update(other, |ours, theirs| ours | theirs);
+        }
     }
 
     pub fn subtract(&mut self, other: &Self) {
-        self.words.iter_mut().zip(&other.words).for_each(|(word, other)| *word &= !other);
+        self.update(other, |ours, theirs| ours & !theirs);
+        self.shrink_to(self.window());
     }
 
     /// Runs that cover the selection. They bridge gaps of up to about a hundred rows, which cost less to decode and
@@ -128,8 +187,8 @@ impl Selection {
         while let Some(gap) = self.words[next..].iter().position(|&word| word != 0) {
             let first = next + gap;
             next = first + self.words[first..].iter().take_while(|&&word| word != 0).count();
-            let start = first * 64 + self.words[first].trailing_zeros() as usize;
-            push_run(&mut spans, start..next * 64 - self.words[next - 1].leading_zeros() as usize);
+            let start = (self.first + first) * 64 + self.words[first].trailing_zeros() as usize;
+            spans.push(start..(self.first + next) * 64 - self.words[next - 1].leading_zeros() as usize);
         }
         spans
     }
@@ -137,10 +196,10 @@ impl Selection {
     /// Calls `visit` with each selected row among `rows`, in order.
     #[inline]
     pub fn for_each(&self, rows: Range<usize>, mut visit: impl FnMut(usize)) {
-        for_each_word(rows, |word, bits| {
-            let mut rest = self.words[word] & bits;
+        for_each_word(rows, |number, bits| {
+            let mut rest = self.word(number) & bits;
             while rest != 0 {
-                visit(word * 64 + rest.trailing_zeros() as usize);
+                visit(number * 64 + rest.trailing_zeros() as usize);
                 rest &= rest - 1;
             }
         });
@@ -148,14 +207,50 @@ impl Selection {
 
     /// One bit for each selected row within `spans`: whether `other` has it too.
     pub fn pick(&self, spans: &[Range<usize>], other: &Self) -> BooleanBuffer {
-        let mut picked = arrow::array::BooleanBufferBuilder::new(spans.iter().map(Range::len).sum());
+        let mut picked = BooleanBufferBuilder::new(spans.iter().map(Range::len).sum());
         for span in spans {
-            if self.every(span.clone()) && other.every(span.clone()) {
-                picked.append_n(span.len(), true);
+            if span.len() > 64 && self.every(span.clone()) {
+                picked.append_buffer(&other.mask(span.clone()));
             } else {
                 self.for_each(span.clone(), |row| picked.append(other.contains(row)));
             }
         }
         picked.finish()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn it_agrees_with_a_vector_of_truths() {
+        const LEN: usize = 700;
+        let rng = &mut fastrand::Rng::with_seed(1);
+        let (mut selection, mut truths) = (Selection::none(LEN), [false; LEN]);
+        for _ in 0..5000 {
+            let runs = [0; 2].map(|_| rng.usize(..LEN)).map(|start| start..LEN.min(start + rng.usize(..300)));
+            let (other, step) = (Selection::of_runs(LEN, runs.clone()), rng.u8(..5));
+            match step {
+                0 => selection.intersect(&other),
+                1 => selection.subtract(&other),
+                2 => runs.iter().for_each(|run| selection.remove(run.clone())),
+                3 => selection.unite(&other),
+                _ => {
+                    runs.iter().cloned().flatten().for_each(|row| selection.insert_bits(row - row % 7, 1 << (row % 7)))
+                }
+            }
+            for (row, truth) in truths.iter_mut().enumerate() {
+                let theirs = runs.iter().any(|run| run.contains(&row));
+                *truth = [*truth && theirs, *truth && !theirs, *truth && !theirs, *truth || theirs]
+                    [usize::from(step).min(3)];
+            }
+            let (run, count) =
+                (runs[0].clone(), |rows: Range<usize>| truths[rows].iter().filter(|&&truth| truth).count());
+            assert!(selection.mask(0..LEN).iter().eq(truths));
+            assert_eq!(selection.spans().into_iter().map(count).sum::<usize>(), count(0..LEN));
+            assert_eq!(selection.count(run.clone()), count(run.clone()));
+            assert_eq!(selection.every(run.clone()), count(run.clone()) == run.len());
+        }
     }
 }

@@ -20,15 +20,15 @@ pub(super) struct Validity {
 impl Validity {
     pub fn new(rows: Selection) -> Self {
         let mut ranks = vec![0];
-        ranks.extend(rows.words().iter().scan(0, |rank, word| {
-            *rank += word.count_ones();
+        ranks.extend((0..rows.len().div_ceil(64)).scan(0, |rank, number| {
+            *rank += rows.word(number).count_ones();
             Some(*rank)
         }));
         Self { rows, ranks }
     }
 
     pub fn encode(valid: &Selection) -> Result<Vec<u8>> {
-        pack(&valid.clone().into_mask().values()[..valid.len().div_ceil(8)])
+        pack(&valid.mask(0..valid.len()).values()[..valid.len().div_ceil(8)])
     }
 
     pub fn decode(packed: Bytes, rows: usize, values: usize) -> Result<Self> {
@@ -47,19 +47,25 @@ impl Validity {
     /// The row of the value at `position`.
     pub fn row(&self, position: usize) -> usize {
         let word = self.ranks.partition_point(|&rank| rank as usize <= position) - 1;
-        let rest = (self.ranks[word] as usize..position).fold(self.rows.words()[word], |bits, _| bits & (bits - 1));
+        let rest = (self.ranks[word] as usize..position).fold(self.rows.word(word), |bits, _| bits & (bits - 1));
         word * 64 + rest.trailing_zeros() as usize
     }
 
     /// Moves the first `count` values of `slots` to their rows among `rows`, and zeroes the others.
     pub fn spread<T: Copy + Default>(&self, rows: Range<usize>, mut count: usize, slots: &mut [T]) {
-        let mut slot = slots.len();
-        // Once as many values as slots are left, they are all in place.
-        while count < slot {
-            slot -= 1;
-            let valid = self.rows.contains(rows.start + slot);
-            count -= usize::from(valid);
-            slots[slot] = if valid { slots[count] } else { T::default() };
+        let mut end = slots.len();
+        // From the back, a run of values or nulls at a time. Once as many values as slots are left, they are in place.
+        while count < end {
+            let last = rows.start + end - 1;
+            let (bits, most) = (self.rows.word(last / 64) << (63 - last % 64), end.min(last % 64 + 1));
+            if let values @ 1.. = most.min(bits.leading_ones() as usize) {
+                slots.copy_within(count - values..count, end - values);
+                (count, end) = (count - values, end - values);
+            } else {
+                let nulls = most.min(bits.leading_zeros() as usize);
+                slots[end - nulls..end].fill(T::default());
+                end -= nulls;
+            }
         }
     }
 

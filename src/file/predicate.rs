@@ -87,7 +87,11 @@ impl Predicate {
     pub fn overlap(&self, group: &RowGroupMetadata) -> Overlap {
         match self {
             Self::Test(test) => test.chunk_overlap(&group.chunks[test.column]),
-            Self::All(parts) => parts.iter().map(|part| part.overlap(group)).min().unwrap_or(Overlap::All),
+            Self::All(parts) => {
+                let least =
+                    |least: Overlap, part: &Self| Some(least.min(part.overlap(group))).filter(|&o| o != Overlap::None);
+                parts.iter().try_fold(Overlap::All, least).unwrap_or(Overlap::None)
+            }
             Self::Any(parts) => parts.iter().map(|part| part.overlap(group)).max().unwrap_or(Overlap::None),
         }
     }

@@ -112,7 +112,10 @@ impl FileFormat for FloeFormat {
         table_schema: SchemaRef,
         object: &ObjectMeta,
     ) -> Result<Statistics> {
-        Ok(statistics::statistics(&self.footer(store, object).await?.metadata, &table_schema))
+        let footer = self.footer(store, object).await?;
+        let compute = || statistics::statistics(&footer.metadata, &table_schema);
+        let is_own = footer.metadata.schema().fields() == table_schema.fields();
+        Ok(if is_own { footer.statistics.get_or_init(compute).clone() } else { compute() })
     }
 
     async fn infer_ordering(

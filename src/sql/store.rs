@@ -4,12 +4,16 @@
 //! time. From any other, whole chunks are fetched ahead in a few large requests, since there a round trip costs more
 //! than a megabyte does.
 
+use std::fs::File;
 use std::io;
 use std::ops::Range;
-use std::sync::Arc;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
+use std::time::SystemTime;
 
 use bytes::Bytes;
+use datafusion::common::Statistics;
 use futures::{StreamExt, TryStreamExt};
 use object_store::buffered::BufWriter;
 use object_store::{GetOptions, GetResult, GetResultPayload, ObjectMeta, ObjectStore};
@@ -68,8 +72,16 @@ pub(crate) struct Footer {
     pub metadata: Arc<FileMetadata>,
     id: u64,
     name: Arc<str>,
-    /// Whether the store hands out an operating-system file.
-    pub local: bool,
+    /// Where the operating-system file is, if the store hands one out.
+    path: Option<PathBuf>,
+    /// Its statistics for its own schema, once they have been asked for.
+    pub statistics: OnceLock<Statistics>,
+}
+
+impl Footer {
+    pub fn is_local(&self) -> bool {
+        self.path.is_some()
+    }
 }
 
 /// What the tables of a session share.
@@ -119,37 +131,47 @@ impl Files {
             return Err(Error::Empty).at(location);
         }
         let tail = object.get(size.saturating_sub(TAIL)..size).await.at(location)?;
-        let (name, local, read) = match tail.payload {
-            GetResultPayload::File(file, path) => (path.display().to_string(), true, read_metadata(&file)),
-            GetResultPayload::Stream(_) => (location.to_string(), false, object.read_metadata(tail).await),
+        let (name, path, read) = match tail.payload {
+            GetResultPayload::File(file, path) => (path.display().to_string(), Some(path), read_metadata(&file)),
+            GetResultPayload::Stream(_) => (location.to_string(), None, object.read_metadata(tail).await),
         };
         let (metadata, bytes_read) = read.at(&name)?;
         self.totals.bytes_read.add(bytes_read);
         let id = self.next_id.fetch_add(1, Ordering::Relaxed);
-        Ok(Footer { metadata: Arc::new(metadata), id, name: name.into(), local })
+        Ok(Footer { metadata: Arc::new(metadata), id, name: name.into(), path, statistics: OnceLock::new() })
     }
 
     /// The file, if it is local. Otherwise it has no bytes until it is given some that were [fetched](Object::fetch).
-    pub async fn open(&self, object: &Object, footer: &Footer) -> Result<FloeFile> {
-        let mut source: Arc<dyn Source> = Arc::new(Fetched::default());
-        if footer.local
-            && let GetResultPayload::File(file, _) = object.get(0..1).await.at(&footer.name)?.payload
-        {
-            source = Arc::new(file);
-        }
+    pub fn open(&self, object: &Object, footer: &Footer) -> Result<FloeFile> {
+        let source: Arc<dyn Source> = match &footer.path {
+            Some(path) => Arc::new(object.open_local(path).at(&footer.name)?),
+            None => Arc::new(Fetched::default()),
+        };
         let (name, metadata) = (Some(footer.name.clone()), footer.metadata.clone());
         Ok(FloeFile { name, source, metadata, cache: self.parts.clone(), id: footer.id, counters: Arc::default() })
     }
 }
 
+fn replaced() -> Error {
+    io::Error::other("the file was replaced while it was being read").into()
+}
+
 impl Object {
+    /// Asking the store again would cost a trip to its pool of threads, which is much of a lookup's time.
+    fn open_local(&self, path: &Path) -> Result<File> {
+        let file = File::open(path)?;
+        let now = file.metadata()?;
+        let same = now.len() == self.meta.size && now.modified()? == SystemTime::from(self.meta.last_modified);
+        if same { Ok(file) } else { Err(replaced()) }
+    }
+
     /// Fails if the object is no longer the one that was listed.
     async fn get(&self, range: Range<u64>) -> Result<GetResult> {
         let result = self.store.get_opts(&self.meta.location, GetOptions::new().with_range(Some(range))).await?;
         // Some stores quote a tag in a response and not in a listing.
         let tags = [&result.meta, &self.meta].map(|meta| meta.e_tag.as_deref().map(|tag| tag.trim_matches('"')));
         if result.meta.size != self.meta.size || matches!(tags, [Some(now), Some(then)] if now != then) {
-            return Err(io::Error::other("the file was replaced while it was being read").into());
+            return Err(replaced());
         }
         Ok(result)
     }

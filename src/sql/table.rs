@@ -29,7 +29,7 @@ use object_store::ObjectMeta;
 use url::Url;
 
 use super::format::{EXTENSION, FloeFormatFactory};
-use super::scan::FloeSource;
+use super::scan::{FloeSource, trim};
 use super::store::check_url;
 use super::translate;
 use crate::Error;
@@ -229,8 +229,18 @@ impl TableProvider for FloeTable {
         for filter in &of_rows {
             source.require(self.physical(filter, state.execution_props())?);
         }
-        let config = FileScanConfigBuilder::from(config.clone()).with_source(Arc::new(source)).with_limit(limit);
-        Ok(DataSourceExec::from_data_source(config.build()))
+        let mut builder = FileScanConfigBuilder::from(config.clone());
+        // Where statistics are collected, the footers have just been read.
+        if state.config().collect_statistics() {
+            let mut groups =
+                trim(&source, &state.runtime_env().object_store(&config.object_store_url)?, &config.file_groups)
+                    .await?;
+            if config.output_partitioning.is_none() && groups.iter().any(|group| !group.is_empty()) {
+                groups.retain(|group| !group.is_empty());
+            }
+            builder = builder.with_file_groups(groups);
+        }
+        Ok(DataSourceExec::from_data_source(builder.with_source(Arc::new(source)).with_limit(limit).build()))
     }
 
     async fn insert_into(

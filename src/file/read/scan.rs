@@ -89,7 +89,7 @@ impl GroupScan {
     fn narrow(&mut self, predicate: &Predicate, depth: Depth, rows: &mut Selection) -> Result<()> {
         match (predicate.overlap(self.metadata()), predicate) {
             (Overlap::All, _) => {}
-            (Overlap::None, _) => rows.remove(0..rows.len()),
+            (Overlap::None, _) => *rows = Selection::none(rows.len()),
             _ if rows.is_empty() => {}
             (_, Predicate::Test(test)) => self.with_chunk(test.column, |chunk, _| narrow(chunk, test, depth, rows))?,
             (_, Predicate::All(parts)) => parts.iter().try_for_each(|part| self.narrow(part, depth, rows))?,

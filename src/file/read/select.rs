@@ -8,7 +8,10 @@ use crate::array::layout::Layout;
 use crate::array::selection::Selection;
 use crate::error::{At, Result};
 use crate::file::predicate::Test;
-use crate::file::zones::zone_rows;
+use crate::file::zones::{ZONE_ROWS, zone_rows};
+
+/// Doubt in so few places is at the edges of ranges in a sorted column, where most blocks lie wholly on one side.
+const EDGES: usize = 8;
 
 /// How hard to look.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -43,10 +46,11 @@ pub(super) fn narrow(chunk: &mut ChunkReader, test: &Test, depth: Depth, rows: &
     rows.subtract(&doubtful);
     ask_index(chunk, &head, &keys, &mut doubtful).at("index")?;
     doubtful.intersect(&head.candidates(&doubtful.spans(), &keys));
-    if keys.0.iter().any(|range| range.start() != range.end()) {
+    let spans = doubtful.spans();
+    if spans.len() <= EDGES && keys.0.iter().any(|range| range.start() != range.end()) {
         // A value that cannot be outside the keys passes without being decoded.
         rows.unite(&doubtful);
-        doubtful.intersect(&head.candidates(&doubtful.spans(), &keys.complement()));
+        doubtful.intersect(&head.candidates(&spans, &keys.complement()));
         rows.subtract(&doubtful);
     }
     if !doubtful.is_empty() {
@@ -58,19 +62,18 @@ pub(super) fn narrow(chunk: &mut ChunkReader, test: &Test, depth: Depth, rows: &
 
 /// Removes from `rows` the zones in which no row passes. Returns the rows in zones where only some may.
 fn judge_zones(chunk: &ChunkReader, test: &Test, keys: &KeyRanges, rows: &mut Selection) -> Result<Selection> {
-    let mut doubtful = Selection::none(rows.len());
-    let mut skipped = 0;
-    for (number, zone) in chunk.zones()?.iter().enumerate() {
-        let span = zone_rows(number, rows.len());
+    let (mut kept, mut doubtful, mut skipped) = (Selection::none(rows.len()), Selection::none(rows.len()), 0);
+    let (zones, hull) = (chunk.zones()?, rows.hull());
+    for number in hull.start / ZONE_ROWS..hull.end.div_ceil(ZONE_ROWS) {
+        let (zone, span) = (&zones[number], zone_rows(number, rows.len()));
         match test.overlap(span.len(), zone.nulls, keys.overlap(zone.min, zone.max)) {
-            Overlap::None if rows.any(span.clone()) => {
-                skipped += 1;
-                rows.remove(span);
-            }
+            Overlap::None => skipped += usize::from(rows.any(span)),
             Overlap::Some => doubtful.insert(span),
-            Overlap::None | Overlap::All => {}
+            Overlap::All => kept.insert(span),
         }
     }
+    kept.unite(&doubtful);
+    rows.intersect(&kept);
     chunk.file().counters.zones_skipped.add(skipped);
     doubtful.intersect(rows);
     Ok(doubtful)

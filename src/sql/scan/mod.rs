@@ -3,9 +3,11 @@
 mod plan;
 mod source;
 mod stream;
+mod trim;
 
 pub(super) use plan::FilePlan;
 pub(super) use source::FloeSource;
 #[cfg(feature = "proto")]
 pub(super) use source::Preference;
 pub(super) use stream::{Opener, Stage};
+pub(super) use trim::trim;

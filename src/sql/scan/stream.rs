@@ -4,7 +4,8 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use arrow::array::RecordBatch;
-use arrow::datatypes::SchemaRef;
+use arrow::compute::concat_batches;
+use arrow::datatypes::{DataType, FieldRef, SchemaRef};
 use datafusion::datasource::listing::PartitionedFile;
 use datafusion::datasource::physical_plan::{FileOpenFuture, FileOpener, FileScanConfig};
 use datafusion::error::Result;
@@ -23,6 +24,7 @@ use crate::sql::store::{Footer, Object};
 
 /// The most that is fetched ahead from a remote store at a time.
 const READ_AHEAD: u64 = 16 << 20;
+const COALESCED_BYTES: usize = 4 << 20;
 
 /// A step between a scan and its consumer, which gets a chance at each row group before any of it is decoded.
 pub(in crate::sql) trait Stage: Send + Sync {
@@ -82,7 +84,7 @@ impl FileOpener for Opener {
         let partition = self.0.clone();
         let open = async move {
             let next = |mut scan: FileScan| async move {
-                let batch = scan.next().await;
+                let batch = scan.next_coalesced().await;
                 scan.record();
                 Ok(batch?.map(|batch| (batch, scan)))
             };
@@ -104,7 +106,10 @@ struct FileScan {
     fetched: usize,
     scan: Option<GroupScan>,
     end: End,
+    /// A large batch that waits for the small ones before it.
+    held: Option<RecordBatch>,
     /// A scan that may stop early starts with small steps, and doubles them.
+    may_stop_early: bool,
     batch_rows: usize,
     read_ahead: u64,
 }
@@ -132,7 +137,7 @@ impl FileScan {
             None if plan.is_dynamic() => (source.batch_size.min(ZONE_ROWS / 4), 1),
             None => (source.batch_size, READ_AHEAD),
         };
-        let groups = groups.into();
+        let (groups, may_stop_early) = (groups.into(), read_ahead < READ_AHEAD);
         Ok(Self {
             partition,
             object,
@@ -143,6 +148,8 @@ impl FileScan {
             fetched: 0,
             scan: None,
             end,
+            held: None,
+            may_stop_early,
             batch_rows,
             read_ahead,
         })
@@ -152,7 +159,35 @@ impl FileScan {
         let Some(file) = &self.file else { return };
         let metrics = file.counters.take();
         // What is read from a remote store is counted when it is fetched.
-        self.partition.record(if self.footer.local { metrics } else { Metrics { bytes_read: 0, ..metrics } });
+        self.partition.record(if self.footer.is_local() { metrics } else { Metrics { bytes_read: 0, ..metrics } });
+    }
+
+    /// A lookup in every row group makes many small batches, and passing one on costs more than joining it to others.
+    async fn next_coalesced(&mut self) -> Result<Option<RecordBatch>> {
+        let (mut batches, mut rows, mut bytes) = (Vec::new(), 0, 0);
+        let enough = if self.may_stop_early { 1 } else { self.partition.source.batch_size / 4 };
+        while let Some(batch) = match self.held.take() {
+            None => self.next().await?,
+            held => held,
+        } {
+            // Joined dictionaries could outgrow their keys.
+            let joins = |field: &FieldRef| {
+                !field.data_type().is_nested() && !matches!(field.data_type(), DataType::Dictionary(..))
+            };
+            if batch.num_rows() >= enough || !batch.schema_ref().fields().iter().all(joins) {
+                if batches.is_empty() {
+                    return Ok(Some(batch));
+                }
+                self.held = Some(batch);
+                break;
+            }
+            (rows, bytes) = (rows + batch.num_rows(), bytes + batch.get_array_memory_size());
+            batches.push(batch);
+            if rows >= enough || bytes >= COALESCED_BYTES {
+                break;
+            }
+        }
+        Ok(batches.first().map(|first| concat_batches(first.schema_ref(), &batches)).transpose()?)
     }
 
     async fn next(&mut self) -> Result<Option<RecordBatch>> {
@@ -218,9 +253,9 @@ impl FileScan {
     async fn file(&mut self) -> Result<FloeFile> {
         let mut file = match self.file.take() {
             Some(file) => file,
-            None => self.partition.source.files.open(&self.object, &self.footer).await?,
+            None => self.partition.source.files.open(&self.object, &self.footer)?,
         };
-        if !self.footer.local && self.fetched == 0 {
+        if !self.footer.is_local() && self.fetched == 0 {
             let ranges = self.ranges_ahead();
             let fetched = self.object.fetch(ranges).await?;
             self.partition.record(Metrics { bytes_read: fetched.bytes(), ..Metrics::default() });
