@@ -15,7 +15,8 @@
 //! | `sql` | DataFusion tables | `sql::FloeSessionExt` | `sql` |
 //! | `convert` | Parquet, CSV and Arrow IPC, in and out | `convert::Conversion` | `convert` |
 //!
-//! The features are on by default. Without them the crate does not build DataFusion.
+//! The features are on by default. Without them the crate does not build DataFusion. One more, `proto`, adds codecs for
+//! plans that travel between processes.
 //!
 //! # The life of a lookup
 //!

@@ -12,7 +12,7 @@ use super::dictionary::Dictionary;
 use super::ipc;
 use super::key::{Key, KeyRanges, KeySet};
 use super::layout::Layout;
-use super::selection::Selection;
+use super::selection::{Selection, bridge};
 use super::validity::Validity;
 use super::words::Words;
 use crate::codec::coder::{Decoder, Head, Parts};
@@ -221,12 +221,7 @@ impl ColumnHead {
         const MAX_PASSES: usize = 16;
         /// Each question has a fixed cost, about that of passing over the headers of this many rows.
         const NEAR: usize = 8192;
-        let mut spans = spans.to_vec();
-        spans.dedup_by(|next, kept| {
-            let near = next.start - kept.end < NEAR;
-            kept.end = if near { next.end } else { kept.end };
-            near
-        });
+        let spans = bridge(spans.to_vec(), NEAR);
         let hull;
         let mut ranges = &keys.0[..];
         if let [first, .., last] = ranges

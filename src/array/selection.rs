@@ -31,6 +31,16 @@ fn for_each_word(rows: Range<usize>, mut visit: impl FnMut(usize, u64)) {
     visit(last, to_end);
 }
 
+/// Joins the runs, which are in order, that are at most `gap` apart.
+pub(crate) fn bridge(mut runs: Vec<Range<usize>>, gap: usize) -> Vec<Range<usize>> {
+    runs.dedup_by(|next, kept| {
+        let near = next.start - kept.end <= gap;
+        kept.end = if near { next.end } else { kept.end };
+        near
+    });
+    runs
+}
+
 impl Selection {
     pub fn none(len: usize) -> Self {
         Self { first: 0, words: Vec::new(), len }

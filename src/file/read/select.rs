@@ -5,13 +5,16 @@ use super::chunk::ChunkReader;
 use crate::array::column::ColumnHead;
 use crate::array::key::{Key, KeyRanges, Overlap};
 use crate::array::layout::Layout;
-use crate::array::selection::Selection;
+use crate::array::selection::{Selection, bridge};
 use crate::error::{At, Result};
 use crate::file::predicate::Test;
 use crate::file::zones::{ZONE_ROWS, zone_rows};
 
 /// Doubt in so few places is at the edges of ranges in a sorted column, where most blocks lie wholly on one side.
 const EDGES: usize = 8;
+/// Where doubt is in more places than this, decoding straight through a short gap is cheaper than starting again.
+const SCATTERED: usize = 32;
+const SHORT_GAP: usize = 384;
 
 /// How hard to look.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -54,7 +57,9 @@ pub(super) fn narrow(chunk: &mut ChunkReader, test: &Test, depth: Depth, rows: &
         rows.subtract(&doubtful);
     }
     if !doubtful.is_empty() {
-        doubtful.intersect(&chunk.matches(&doubtful.spans(), &keys)?);
+        let spans = doubtful.spans();
+        let gap = if spans.len() > SCATTERED { SHORT_GAP } else { 0 };
+        doubtful.intersect(&chunk.matches(&bridge(spans, gap), &keys)?);
         rows.unite(&doubtful);
     }
     Ok(())

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use arrow::datatypes::DataType;
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
 use datafusion::config::ConfigOptions;
 use datafusion::datasource::listing::PartitionedFile;
@@ -12,9 +13,9 @@ use datafusion::physical_expr::PhysicalExpr;
 use datafusion::physical_expr::expressions::Column;
 use datafusion::physical_expr::projection::ProjectionExprs;
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
-use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::aggregates::{AggregateExec, AggregateMode};
 use datafusion::physical_plan::projection::ProjectionExec;
+use datafusion::physical_plan::{ExecutionPlan, InputOrderMode};
 
 use super::measure::Measure;
 use super::source::SummarySource;
@@ -61,15 +62,20 @@ fn summarise(aggregate: &AggregateExec) -> Option<Arc<dyn ExecutionPlan>> {
         return None;
     }
     let (config, source) = scan_of(aggregate.input())?;
-    let states =
-        States { keys: grouping.input_exprs(), aggregates: aggregate.aggr_expr().to_vec(), schema: aggregate.schema() };
+    let sorted = *aggregate.input_order_mode() == InputOrderMode::Sorted;
+    let states = States {
+        keys: grouping.input_exprs(),
+        sorted,
+        aggregates: aggregate.aggr_expr().to_vec(),
+        schema: aggregate.schema(),
+    };
     let measurable = states.aggregates.iter().all(|aggregate| {
         Measure::of(aggregate, &source.projection, source.schema.table_schema()).is_some_and(|measure| {
             states.keys.is_empty()
                 || aggregate.groups_accumulator_supported() && measure.suits_groups(&config.statistics())
         })
     });
-    if states.schema.fields().is_empty() || !measurable || !come_in_runs(&states.keys, config, &source) {
+    if states.schema.fields().is_empty() || !measurable || !come_in_runs(&states, config, &source) {
         return None;
     }
 
@@ -82,12 +88,20 @@ fn summarise(aggregate: &AggregateExec) -> Option<Arc<dyn ExecutionPlan>> {
     Some(DataSourceExec::from_data_source(builder.build()))
 }
 
-/// Whether rows with equal `keys` lie together in each file: each key is a leading column of the sort key, or has one
-/// value in a file.
-fn come_in_runs(keys: &[Arc<dyn PhysicalExpr>], config: &FileScanConfig, source: &FloeSource) -> bool {
+/// Whether rows with equal keys lie together in long runs: the scan is sorted by the keys, or each is a leading column
+/// of the files' sort key, or has one value in a file.
+fn come_in_runs(states: &States, config: &FileScanConfig, source: &FloeSource) -> bool {
     let column = |expr: &Arc<dyn PhysicalExpr>| expr.downcast_ref::<Column>().map(Column::index);
-    let keys = keys.iter().map(|key| column(&source.projection.unproject_expr(key).ok()?));
-    let Some(keys) = keys.collect::<Option<Vec<usize>>>() else { return false };
+    let keys: Vec<_> = states.keys.iter().map(|key| column(&source.projection.unproject_expr(key).ok()?)).collect();
+    // Times and measurements are mostly distinct, and DataFusion streams their sorted groups in less memory.
+    let is_fine = |&key: &usize| {
+        let data_type = source.schema.table_schema().field(key).data_type();
+        matches!(data_type, DataType::Timestamp(..)) || data_type.is_floating()
+    };
+    if keys.iter().flatten().any(is_fine) {
+        return false;
+    }
+    let Some(keys) = keys.into_iter().collect::<Option<Vec<usize>>>() else { return states.sorted };
     let sort_key = config.output_ordering.iter().take(1).flat_map(|ordering| ordering.iter());
     let leading: Vec<usize> = sort_key.map_while(|key| column(&key.expr).filter(|key| keys.contains(key))).collect();
     let single_valued = |key: usize, file: &PartitionedFile| {

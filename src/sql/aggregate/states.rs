@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, RecordBatch, UInt32Array};
-use arrow::compute::{partition, take};
+use arrow::compute::{partition, take_arrays, take_record_batch};
 use arrow::datatypes::{DataType, SchemaRef};
 use datafusion::common::ScalarValue;
 use datafusion::error::Result;
@@ -20,10 +20,15 @@ use crate::sql::translate::keyed_column;
 
 type Expr = Arc<dyn PhysicalExpr>;
 
+/// Rows between two samples of a sorted key.
+const STRIDE: u32 = 24;
+
 /// A partial aggregate. Its expressions are over the scan's output.
 #[derive(Debug)]
 pub(super) struct States {
     pub keys: Vec<Expr>,
+    /// Whether the scan gives its rows in the order of the keys.
+    pub sorted: bool,
     pub aggregates: Vec<Arc<AggregateFunctionExpr>>,
     /// The keys, and then the fields of each aggregate's state.
     pub schema: SchemaRef,
@@ -53,6 +58,34 @@ impl States {
             self.aggregates.iter().map(measure).collect::<Option<_>>()?,
         ))
     }
+    /// The first row of each run of equal keys, and its keys.
+    fn runs(&self, batch: &RecordBatch) -> Result<(Vec<u32>, Vec<ArrayRef>)> {
+        let among = |rows: Vec<u32>| -> Result<(Vec<u32>, Vec<ArrayRef>)> {
+            let rows = UInt32Array::from(rows);
+            let keys = evaluate(
+                &self.keys,
+                &if rows.len() == batch.num_rows() { batch.clone() } else { take_record_batch(batch, &rows)? },
+            )?;
+            let firsts = UInt32Array::from_iter_values(partition(&keys)?.ranges().iter().map(|run| run.start as u32));
+            Ok((
+                firsts.values().iter().map(|&first| rows.value(first as usize)).collect(),
+                take_arrays(&keys, &firsts, None)?,
+            ))
+        };
+        let last = batch.num_rows() as u32 - 1;
+        if !self.sorted {
+            return among((0..=last).collect());
+        }
+        // Sorted keys that are equal at two rows are equal between them. So a key such as `date_bin(…, ts)` is worked
+        // out for a sample of the rows, and then only where the sample shows a change.
+        let (changes, _) = among((0..last).step_by(STRIDE as usize).chain([last]).collect())?;
+        let since_last_sample = |&row: &u32| (row - 1) / STRIDE * STRIDE + 1..=row;
+        among([0].into_iter().chain(changes[1..].iter().flat_map(since_last_sample)).collect())
+    }
+}
+
+fn evaluate(exprs: &[Expr], batch: &RecordBatch) -> Result<Vec<ArrayRef>> {
+    exprs.iter().map(|expr| expr.evaluate(batch)?.into_array(batch.num_rows())).collect()
 }
 
 impl Stage for States {
@@ -79,28 +112,24 @@ impl Stage for States {
         if batch.num_rows() == 0 {
             return Ok(RecordBatch::new_empty(self.schema.clone()));
         }
-        let evaluate = |exprs: &[Expr]| -> Result<Vec<ArrayRef>> {
-            exprs.iter().map(|expr| expr.evaluate(batch)?.into_array(batch.num_rows())).collect()
-        };
         let mut columns = Vec::new();
         if self.keys.is_empty() {
             for aggregate in &self.aggregates {
                 let mut accumulator = aggregate.create_accumulator()?;
-                accumulator.update_batch(&evaluate(&aggregate.expressions())?)?;
+                accumulator.update_batch(&evaluate(&aggregate.expressions(), batch)?)?;
                 accumulator.state()?.iter().try_for_each(|field| field.to_array().map(|field| columns.push(field)))?;
             }
             return Ok(RecordBatch::try_new(self.schema.clone(), columns)?);
         }
 
-        let keys = evaluate(&self.keys)?;
-        let runs = partition(&keys)?.ranges();
-        let firsts = UInt32Array::from_iter_values(runs.iter().map(|run| run.start as u32));
-        keys.iter().try_for_each(|key| take(key, &firsts, None).map(|key| columns.push(key)))?;
-        let numbers: Vec<usize> =
-            runs.iter().enumerate().flat_map(|(n, run)| std::iter::repeat_n(n, run.len())).collect();
+        let (starts, keys) = self.runs(batch)?;
+        columns.extend(keys);
+        let mut numbers = Vec::with_capacity(batch.num_rows());
+        let ends = starts[1..].iter().map(|&start| start as usize).chain([batch.num_rows()]);
+        ends.enumerate().for_each(|(number, end)| numbers.resize(end, number));
         for aggregate in &self.aggregates {
             let mut accumulator = aggregate.create_groups_accumulator()?;
-            accumulator.update_batch(&evaluate(&aggregate.expressions())?, &numbers, None, runs.len())?;
+            accumulator.update_batch(&evaluate(&aggregate.expressions(), batch)?, &numbers, None, starts.len())?;
             columns.extend(accumulator.state(EmitTo::All)?);
         }
         Ok(RecordBatch::try_new(self.schema.clone(), columns)?)

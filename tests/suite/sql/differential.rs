@@ -103,7 +103,10 @@ fn statement(rng: &mut Rng) -> (String, bool) {
     let filter = if rng.u8(..8) == 0 { "true".to_owned() } else { condition(rng, 2) };
     let (limit, way) = (rng.usize(1..30), ["", "DESC", "DESC NULLS LAST", "NULLS FIRST"][rng.usize(..4)]);
     let sums = "count(*), count(x), count(k), min(y), max(y), sum(y), avg(y), sum(n), avg(n), min(ts), max(b)";
-    match rng.u8(..10) {
+    let bin = format!("date_bin(INTERVAL '{} seconds', ts)", [1, 13, 300][rng.usize(..3)]);
+    match rng.u8(..12) {
+        10 => (format!("SELECT {bin}, {sums} FROM t WHERE k = 'k0' AND {filter} GROUP BY 1"), false),
+        11 => (format!("SELECT k, {bin}, count(x), min(k) FROM t WHERE {filter} GROUP BY 1, 2"), false),
         0 => (format!("SELECT {sums}, min(x), max(x), min(f), max(f) FROM t WHERE {filter}"), false),
         1 => (format!("SELECT k, {sums} FROM t WHERE {filter} GROUP BY k"), false),
         2 => (format!("SELECT min(x), max(y), min(k) FROM t WHERE {filter}"), false),

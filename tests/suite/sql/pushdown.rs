@@ -85,6 +85,9 @@ async fn plans_show_what_was_pushed_down() {
     assert!(sorted.contains("{2 groups") && !sorted.contains("SortExec"), "{sorted}");
     assert!(plan("SELECT ts FROM readings ORDER BY ts DESC LIMIT 1").await.contains("greatest_first=ts"));
     assert!(plan("SELECT avg(value) FROM readings").await.contains("from_summaries=[avg(readings.value)]"));
+    let hourly =
+        plan("SELECT date_bin(INTERVAL '1 hour', ts), avg(value) FROM readings WHERE sensor = 's001' GROUP BY 1").await;
+    assert!(hourly.contains("from_summaries"), "{hourly}");
     let analysed = plan("ANALYZE SELECT ts FROM readings WHERE value = 20").await;
     assert!(Metrics::default().iter().all(|(name, _)| analysed.contains(&format!("{name}="))), "{analysed}");
 }
