@@ -56,7 +56,7 @@ impl From<DataFusionError> for Error {
             // An error that several partitions share cannot be moved out.
             DataFusionError::Shared(shared) => match shared.find_root() {
                 DataFusionError::External(cause) => Self::External(cause.to_string().into()),
-                root => Self::External(root.strip_backtrace().into()),
+                root => Self::External(store::redact(&root.strip_backtrace()).into()),
             },
             DataFusionError::ObjectStore(cause) => Self::from(*cause),
             other => Self::External(other.into()),

@@ -16,7 +16,7 @@ use datafusion::prelude::SessionContext;
 use super::aggregate::SummariseScans;
 use super::factory::FloeTableFactory;
 use super::format::{EXTENSION, FloeFormatFactory};
-use super::store::Files;
+use super::store::{Files, check_url};
 use super::table::{FloeTable, table_url};
 use crate::file::Metrics;
 
@@ -114,6 +114,7 @@ impl UrlTableFactory for FileTables {
         let session = self.others.session_store().get_session().upgrade();
         let state = session.and_then(|session| session.read().as_any().downcast_ref::<SessionState>().cloned());
         let (Some(state), Ok(url)) = (state, table_url(location)) else { return Ok(None) };
+        check_url(url.get_url())?;
         let extension = location.trim_end_matches('/').rsplit_once('.').map(|(_, extension)| extension);
         if extension.is_some_and(|extension| extension.eq_ignore_ascii_case(EXTENSION)) {
             return Ok(Some(Arc::new(FloeTable::try_new(&state, location).await?.for_one_statement())));

@@ -26,7 +26,7 @@ def test_every_codec_returns_the_bits(values, codec):
 def test_indexing_is_numpys(values):
     encoded = floe.encode(values)
     assert (len(encoded), encoded.dtype) == (len(values), values.dtype) and encoded.nbytes < values.nbytes / 4
-    slices = [np.s_[:], np.s_[131_000:132_000], np.s_[-5:], np.s_[9:3], np.s_[10:10**9], np.s_[::-997], np.s_[3:90:7]]
+    slices = [np.s_[:], np.s_[131_000:132_000], np.s_[-5:], np.s_[9:3], np.s_[10 : 10**9], np.s_[::-997], np.s_[3:90:7]]
     for key in [0, 5, -1, np.int32(77), *slices, [], [3, -3, 3], np.array([[1, 2], [139_999, 0]]), values > 20]:
         assert same(encoded[key], values[key]), key
     assert isinstance(encoded[10:20], floe.EncodedArray) and same(encoded[10:20][2:][-1], values[19])

@@ -27,7 +27,7 @@ class Server:
     """moto, behind a layer that lists the requests and lets a test step in."""
 
     def __init__(self):
-        self.moto = DomainDispatcherApplication(create_backend_app, service="s3")
+        self.moto = DomainDispatcherApplication(lambda service: create_backend_app("s3"))
         self.requests = []
         self.intercept = lambda: None
 
@@ -38,7 +38,9 @@ class Server:
             return self.moto(environ, start_response)
         # Like S3's own errors, this one quotes the request.
         start_response(status, [])
-        return [f"<Error>{environ.get('HTTP_AUTHORIZATION')} {environ.get('HTTP_X_AMZ_SECURITY_TOKEN')}</Error>".encode()]
+        return [
+            f"<Error>{environ.get('HTTP_AUTHORIZATION')} {environ.get('HTTP_X_AMZ_SECURITY_TOKEN')}</Error>".encode()
+        ]
 
 
 def serve(application, **options):
@@ -57,7 +59,9 @@ def running():
         for name in [name for name in os.environ if name.startswith("AWS_") or name.lower().endswith("_proxy")]:
             patch.delenv(name)
         settings = {"ENDPOINT_URL": endpoint, "ALLOW_HTTP": "true", "REGION": "us-east-1"}
-        for name, value in (settings | {"ACCESS_KEY_ID": KEY, "SECRET_ACCESS_KEY": SECRET, "SESSION_TOKEN": TOKEN}).items():
+        for name, value in (
+            settings | {"ACCESS_KEY_ID": KEY, "SECRET_ACCESS_KEY": SECRET, "SESSION_TOKEN": TOKEN}
+        ).items():
             patch.setenv(f"AWS_{name}", value)
         server.client = boto3.client(
             "s3", endpoint_url=endpoint, aws_access_key_id=KEY, aws_secret_access_key=SECRET, region_name="us-east-1"

@@ -29,10 +29,9 @@ def test_pyarrow_polars_and_duckdb_read_it(readings, path):
     scan = floe.read(path)
     assert pa.table(scan).equals(readings, check_metadata=True)
     assert pl.DataFrame(scan).equals(pl.DataFrame(readings))
-    assert duckdb.sql("SELECT count(value), max(value) FROM scan").fetchone() == (
-        pc.count(readings["value"]).as_py(),
-        pc.max(readings["value"]).as_py(),
-    )
+    assert duckdb.sql("SELECT count(value), max(value) FROM scan").fetchall() == [
+        (pc.count(readings["value"]).as_py(), pc.max(readings["value"]).as_py())
+    ]
 
 
 def test_pandas_and_polars_are_written(tmp_path):
@@ -41,7 +40,11 @@ def test_pandas_and_polars_are_written(tmp_path):
     floe.write(frame, tmp_path / "t.floe", codec="elf")
     pd.testing.assert_frame_equal(pa.table(floe.read(tmp_path / "t.floe")).to_pandas(), frame)
     floe.write(pl.DataFrame(columns), tmp_path / "t.floe", codec={"x": "camel"}, index="x", sort_by="Site Name")
-    assert pl.DataFrame(floe.read(tmp_path / "t.floe", columns=["Site Name"]))["Site Name"].to_list() == ["a", "b", None]
+    assert pl.DataFrame(floe.read(tmp_path / "t.floe", columns=["Site Name"]))["Site Name"].to_list() == [
+        "a",
+        "b",
+        None,
+    ]
 
 
 @pytest.mark.parametrize("codec", floe.CODECS)

@@ -4,6 +4,8 @@ use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 
 use arrow::array::*;
+use arrow::datatypes::DataType::{Time32, Timestamp};
+use arrow::datatypes::TimeUnit::{Millisecond, Second};
 use arrow::datatypes::{Int8Type, Int64Type};
 use arrow::ipc::CompressionType;
 use arrow::ipc::writer::{FileWriter, IpcWriteOptions, StreamWriter};
@@ -33,6 +35,11 @@ fn names(folder: &Path) -> Vec<String> {
 #[test]
 fn every_type_passes_through_parquet_and_arrow() {
     let (folder, batch) = (tempfile::tempdir().unwrap(), every_type(150));
+    // Parquet has no seconds.
+    let in_seconds =
+        |column: &usize| matches!(batch.column(*column).data_type(), Time32(Second) | Timestamp(Second, _));
+    let batch =
+        batch.project(&(0..batch.num_columns()).filter(|column| !in_seconds(column)).collect::<Vec<_>>()).unwrap();
     let mut input = put(folder.path(), "0.floe", &batch);
     for name in ["1.arrow", "2.arrows", "3.floe", "4.parquet", "5.floe"] {
         let output = folder.path().join(name);
@@ -63,7 +70,11 @@ fn parquet_gets_times_as_times_and_dictionaries_that_fit_their_keys() {
     };
     write_batches(vec![batch(0), batch(100)], &path).run().unwrap();
     let back: Vec<_> = floe::convert::read([&path], &Default::default()).unwrap().map(Result::unwrap).collect();
-    assert_eq!(back, [batch(0), batch(100)]);
+    let in_milliseconds = |batch: RecordBatch| {
+        let times = arrow::compute::cast(&batch["t"], &Timestamp(Millisecond, Some("Europe/Paris".into()))).unwrap();
+        table([("d", batch["d"].clone()), ("t", times)])
+    };
+    assert_eq!(back, [batch(0), batch(100)].map(in_milliseconds));
     let stored = ParquetRecordBatchReaderBuilder::try_new(std::fs::File::open(&path).unwrap()).unwrap();
     assert_eq!(stored.parquet_schema().column(1).converted_type(), ConvertedType::TIMESTAMP_MILLIS);
 }

@@ -6,7 +6,6 @@ mod int96;
 use std::fs::File;
 use std::sync::Arc;
 
-use arrow::datatypes::TimeUnit::Second;
 use arrow::datatypes::{DataType, Field, FieldRef, Schema, SchemaRef};
 use arrow::ipc::convert::try_schema_from_ipc_buffer;
 use base64::prelude::{BASE64_STANDARD, Engine};
@@ -53,10 +52,10 @@ pub(super) fn survey(file: &File) -> Result<Survey> {
     Ok(Survey { schema, rows, notes, read: Box::new(read) })
 }
 
-/// Parquet has no seconds, and names no time zones. Arrow's writers store milliseconds, and their own schema beside
-/// them, which the crate disregards where the units differ.
+/// Parquet names no time zones. Arrow's writers store their own schema for that, but the crate disregards it where they
+/// had to change the unit, as from seconds.
 fn original_schema(metadata: &ArrowReaderMetadata) -> SchemaRef {
-    use DataType::{Time32, Timestamp};
+    use DataType::Timestamp;
     let pairs = metadata.metadata().file_metadata().key_value_metadata().into_iter().flatten();
     let stored = pairs
         .filter(|pair| pair.key == ARROW_SCHEMA_META_KEY)
@@ -64,11 +63,7 @@ fn original_schema(metadata: &ArrowReaderMetadata) -> SchemaRef {
     let (read, Some(stored)) = (metadata.schema(), stored) else { return metadata.schema().clone() };
     let restore = |(read, stored): (&FieldRef, &FieldRef)| {
         Field::clone(read).with_data_type(match (read.data_type(), stored.data_type()) {
-            (Timestamp(_, now), Timestamp(Second, then)) if now.is_some() == then.is_some() => {
-                stored.data_type().clone()
-            }
             (Timestamp(unit, Some(_)), Timestamp(_, zone @ Some(_))) => Timestamp(*unit, zone.clone()),
-            (Time32(_), Time32(Second)) => Time32(Second),
             (same, _) => same.clone(),
         })
     };
