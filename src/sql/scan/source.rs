@@ -18,7 +18,7 @@ use datafusion::physical_plan::metrics::ExecutionPlanMetricsSet;
 use datafusion::physical_plan::{DisplayFormatType, SortOrderPushdownResult};
 use object_store::ObjectStore;
 
-use super::stream::Opener;
+use super::opener::Opener;
 use crate::sql::format::EXTENSION;
 use crate::sql::store::Files;
 use crate::sql::translate;

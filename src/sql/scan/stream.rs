@@ -4,18 +4,12 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use arrow::array::RecordBatch;
-use arrow::compute::concat_batches;
-use arrow::datatypes::{DataType, FieldRef, SchemaRef};
 use datafusion::datasource::listing::PartitionedFile;
-use datafusion::datasource::physical_plan::{FileOpenFuture, FileOpener, FileScanConfig};
 use datafusion::error::Result;
-use datafusion::physical_expr_adapter::{DefaultPhysicalExprAdapterFactory, PhysicalExprAdapterFactory};
-use datafusion::physical_plan::metrics::{Count, MetricBuilder};
-use futures::{FutureExt, StreamExt};
-use object_store::ObjectStore;
 
+use super::opener::Partition;
 use super::plan::FilePlan;
-use super::source::{FloeSource, Preference};
+use super::source::Preference;
 use crate::array::key::Overlap;
 use crate::file::read::scan::{Depth, End, GroupScan};
 use crate::file::zones::ZONE_ROWS;
@@ -24,77 +18,8 @@ use crate::sql::store::{Footer, Object};
 
 /// The most that is fetched ahead from a remote store at a time.
 const READ_AHEAD: u64 = 16 << 20;
-const COALESCED_BYTES: usize = 4 << 20;
 
-/// A step between a scan and its consumer, which gets a chance at each row group before any of it is decoded.
-pub(in crate::sql) trait Stage: Send + Sync {
-    /// Output that stands for rows which it has taken out of `scan`.
-    fn shortcut(&self, plan: &FilePlan, scan: &mut GroupScan) -> Result<Option<RecordBatch>>;
-    /// Output for a batch of the remaining rows.
-    fn process(&self, batch: &RecordBatch) -> Result<RecordBatch>;
-}
-
-/// Opens the files of one partition.
-pub(in crate::sql) struct Opener(Arc<Partition>);
-
-struct Partition {
-    source: FloeSource,
-    store: Arc<dyn ObjectStore>,
-    adapters: Arc<dyn PhysicalExprAdapterFactory>,
-    output_schema: SchemaRef,
-    limit: Option<usize>,
-    stage: Option<Arc<dyn Stage>>,
-    /// One for each of [`Metrics::iter`].
-    counts: Vec<Count>,
-}
-
-impl Opener {
-    pub fn new(
-        source: FloeSource,
-        store: Arc<dyn ObjectStore>,
-        config: &FileScanConfig,
-        partition: usize,
-        stage: Option<Arc<dyn Stage>>,
-    ) -> Result<Self> {
-        let count = |(name, _)| MetricBuilder::new(&source.metrics).counter(name, partition);
-        Ok(Self(Arc::new(Partition {
-            adapters: config
-                .expr_adapter_factory
-                .clone()
-                .unwrap_or_else(|| Arc::new(DefaultPhysicalExprAdapterFactory)),
-            output_schema: Arc::new(source.projection.project_schema(source.schema.table_schema())?),
-            counts: Metrics::default().iter().map(count).collect(),
-            limit: config.limit,
-            source,
-            store,
-            stage,
-        })))
-    }
-}
-
-impl Partition {
-    fn record(&self, metrics: Metrics) {
-        self.source.files.totals.add(metrics);
-        self.counts.iter().zip(metrics.iter()).for_each(|(count, (_, value))| count.add(value as usize));
-    }
-}
-
-impl FileOpener for Opener {
-    fn open(&self, file: PartitionedFile) -> Result<FileOpenFuture> {
-        let partition = self.0.clone();
-        let open = async move {
-            let next = |mut scan: FileScan| async move {
-                let batch = scan.next_coalesced().await;
-                scan.record();
-                Ok(batch?.map(|batch| (batch, scan)))
-            };
-            Ok(futures::stream::try_unfold(FileScan::open(partition, file).await?, next).boxed())
-        };
-        Ok(open.boxed())
-    }
-}
-
-struct FileScan {
+pub(super) struct FileScan {
     partition: Arc<Partition>,
     object: Object,
     footer: Arc<Footer>,
@@ -106,16 +31,14 @@ struct FileScan {
     fetched: usize,
     scan: Option<GroupScan>,
     end: End,
-    /// A large batch that waits for the small ones before it.
-    held: Option<RecordBatch>,
     /// A scan that may stop early starts with small steps, and doubles them.
-    may_stop_early: bool,
+    pub may_stop_early: bool,
     batch_rows: usize,
     read_ahead: u64,
 }
 
 impl FileScan {
-    async fn open(partition: Arc<Partition>, file: PartitionedFile) -> Result<Self> {
+    pub async fn open(partition: Arc<Partition>, file: PartitionedFile) -> Result<Self> {
         let Partition { source, adapters, output_schema, limit, .. } = partition.as_ref();
         let object = Object { store: partition.store.clone(), meta: file.object_meta.clone() };
         let footer = source.files.footer(&object).await?;
@@ -148,49 +71,21 @@ impl FileScan {
             fetched: 0,
             scan: None,
             end,
-            held: None,
+
             may_stop_early,
             batch_rows,
             read_ahead,
         })
     }
 
-    fn record(&self) {
+    pub fn record(&self) {
         let Some(file) = &self.file else { return };
         let metrics = file.counters.take();
         // What is read from a remote store is counted when it is fetched.
         self.partition.record(if self.footer.is_local() { metrics } else { Metrics { bytes_read: 0, ..metrics } });
     }
 
-    /// A lookup in every row group makes many small batches, and passing one on costs more than joining it to others.
-    async fn next_coalesced(&mut self) -> Result<Option<RecordBatch>> {
-        let (mut batches, mut rows, mut bytes) = (Vec::new(), 0, 0);
-        let enough = if self.may_stop_early { 1 } else { self.partition.source.batch_size / 4 };
-        while let Some(batch) = match self.held.take() {
-            None => self.next().await?,
-            held => held,
-        } {
-            // Joined dictionaries could outgrow their keys.
-            let joins = |field: &FieldRef| {
-                !field.data_type().is_nested() && !matches!(field.data_type(), DataType::Dictionary(..))
-            };
-            if batch.num_rows() >= enough || !batch.schema_ref().fields().iter().all(joins) {
-                if batches.is_empty() {
-                    return Ok(Some(batch));
-                }
-                self.held = Some(batch);
-                break;
-            }
-            (rows, bytes) = (rows + batch.num_rows(), bytes + batch.get_array_memory_size());
-            batches.push(batch);
-            if rows >= enough || bytes >= COALESCED_BYTES {
-                break;
-            }
-        }
-        Ok(batches.first().map(|first| concat_batches(first.schema_ref(), &batches)).transpose()?)
-    }
-
-    async fn next(&mut self) -> Result<Option<RecordBatch>> {
+    pub async fn next(&mut self) -> Result<Option<RecordBatch>> {
         loop {
             let tightened = self.plan.tighten()?;
             let batch = match &mut self.scan {

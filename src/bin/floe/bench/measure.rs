@@ -78,7 +78,7 @@ fn point_read(chunks: &[Chunk<f64>], len: usize, state: &mut u64) -> Result<f64>
             let position = ((u128::from(*state) * len as u128) >> 64) as usize;
             black_box(chunks[position / CHUNK].get(position % CHUNK)?);
         }
-        reads += reads + 1;
+        reads = 2 * reads + 1;
     }
     Ok(nanoseconds(start, reads))
 }

@@ -1,0 +1,92 @@
+//! Makes a stream of each file that DataFusion gives a partition.
+
+use std::sync::Arc;
+
+use arrow::array::RecordBatch;
+use arrow::datatypes::SchemaRef;
+use datafusion::datasource::listing::PartitionedFile;
+use datafusion::datasource::physical_plan::{FileOpenFuture, FileOpener, FileScanConfig};
+use datafusion::error::Result;
+use datafusion::physical_expr_adapter::{DefaultPhysicalExprAdapterFactory, PhysicalExprAdapterFactory};
+use datafusion::physical_plan::metrics::{Count, MetricBuilder};
+use futures::{FutureExt, StreamExt};
+use object_store::ObjectStore;
+
+use super::coalesce::coalesce;
+use super::plan::FilePlan;
+use super::source::FloeSource;
+use super::stream::FileScan;
+use crate::file::Metrics;
+use crate::file::read::scan::GroupScan;
+
+/// A step between a scan and its consumer, which gets a chance at each row group before any of it is decoded.
+pub(in crate::sql) trait Stage: Send + Sync {
+    /// Output that stands for rows which it has taken out of `scan`.
+    fn shortcut(&self, plan: &FilePlan, scan: &mut GroupScan) -> Result<Option<RecordBatch>>;
+    /// Output for a batch of the remaining rows.
+    fn process(&self, batch: &RecordBatch) -> Result<RecordBatch>;
+}
+
+/// Opens the files of one partition.
+pub(in crate::sql) struct Opener(Arc<Partition>);
+
+/// What the scans of one partition's files share.
+pub(super) struct Partition {
+    pub source: FloeSource,
+    pub store: Arc<dyn ObjectStore>,
+    pub adapters: Arc<dyn PhysicalExprAdapterFactory>,
+    pub output_schema: SchemaRef,
+    pub limit: Option<usize>,
+    pub stage: Option<Arc<dyn Stage>>,
+    /// One for each of [`Metrics::iter`].
+    counts: Vec<Count>,
+}
+
+impl Opener {
+    pub fn new(
+        source: FloeSource,
+        store: Arc<dyn ObjectStore>,
+        config: &FileScanConfig,
+        partition: usize,
+        stage: Option<Arc<dyn Stage>>,
+    ) -> Result<Self> {
+        let count = |(name, _)| MetricBuilder::new(&source.metrics).counter(name, partition);
+        Ok(Self(Arc::new(Partition {
+            adapters: config
+                .expr_adapter_factory
+                .clone()
+                .unwrap_or_else(|| Arc::new(DefaultPhysicalExprAdapterFactory)),
+            output_schema: Arc::new(source.projection.project_schema(source.schema.table_schema())?),
+            counts: Metrics::default().iter().map(count).collect(),
+            limit: config.limit,
+            source,
+            store,
+            stage,
+        })))
+    }
+}
+
+impl Partition {
+    pub fn record(&self, metrics: Metrics) {
+        self.source.files.totals.add(metrics);
+        self.counts.iter().zip(metrics.iter()).for_each(|(count, (_, value))| count.add(value as usize));
+    }
+}
+
+impl FileOpener for Opener {
+    fn open(&self, file: PartitionedFile) -> Result<FileOpenFuture> {
+        let partition = self.0.clone();
+        let open = async move {
+            let next = |mut scan: FileScan| async move {
+                let batch = scan.next().await;
+                scan.record();
+                Ok(batch?.map(|batch| (batch, scan)))
+            };
+            let enough = partition.source.batch_size / 4;
+            let scan = FileScan::open(partition, file).await?;
+            let (may_stop_early, batches) = (scan.may_stop_early, futures::stream::try_unfold(scan, next).boxed());
+            Ok(if may_stop_early { batches } else { coalesce(batches, enough) })
+        };
+        Ok(open.boxed())
+    }
+}
