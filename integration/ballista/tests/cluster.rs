@@ -44,6 +44,10 @@ impl Drop for Node {
     }
 }
 
+fn has_a_file(path: &Path) -> bool {
+    path.is_file() || path.read_dir().unwrap().any(|entry| has_a_file(&entry.unwrap().path()))
+}
+
 async fn run(session: &SessionContext, sql: &str) -> Vec<RecordBatch> {
     let collect = async { session.sql(sql).await?.collect().await };
     collect.await.unwrap_or_else(|error| panic!("{sql}: {error}"))
@@ -98,13 +102,16 @@ async fn a_cluster_scans_and_writes_as_one_process_does() {
         assert!(Answer::new(&found).unwrap().agrees_with(&Answer::new(&expected).unwrap()), "{name}");
     }
     for work in ["work1", "work3"] {
-        assert!(std::fs::read_dir(at(work)).unwrap().next().is_some(), "the executor with {work} ran no task");
+        assert!(has_a_file(at(work).as_ref()), "the executor with {work} ran no task");
     }
 
-    // The filter reaches the executors' scans.
+    // The filter rules out a file, and reaches the executors' scans.
     let plan = pretty_format_batches(&run(&cluster, &format!("EXPLAIN ANALYZE {count}")).await).unwrap().to_string();
     assert!(
-        plan.contains("filter=") && !plan.contains("FilterExec") && plan.contains("row_groups_skipped=3"),
+        plan.contains("filter=")
+            && !plan.contains("FilterExec")
+            && plan.contains("41.floe")
+            && !plan.contains("40.floe"),
         "{plan}"
     );
 

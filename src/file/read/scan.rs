@@ -33,7 +33,6 @@ impl Projection {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum End {
     Front,
-    #[cfg_attr(not(feature = "sql"), expect(dead_code, reason = "only SQL reads backwards"))]
     Back,
 }
 
