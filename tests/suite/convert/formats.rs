@@ -212,6 +212,16 @@ fn unreadable_inputs_are_named_with_their_cause() {
 }
 
 #[test]
+fn a_wide_parquet_file_is_read_in_slabs_that_join_up() {
+    let path = tempfile::tempdir().unwrap();
+    let path = path.path().join("t.parquet");
+    let rows = Int32Array::from_iter_values((0..9500).map(|row| row / 7));
+    let batch = table((0..1001).map(|i| (format!("c{i}"), column(rows.slice(i, 8400)))));
+    write_batches(vec![batch.clone()], &path).run().unwrap();
+    assert_same(&read(&path), &batch, "slabs");
+}
+
+#[test]
 fn a_table_of_ten_thousand_columns_converts() {
     let folder = tempfile::tempdir().unwrap();
     let batch = table((0..10_000).map(|i| (format!("c{i}"), column(Float64Array::from(walk(i, 20))))));

@@ -70,13 +70,19 @@ fn decode(chunks: &[Chunk<f64>], out: &mut [f64]) -> Result<()> {
 
 /// The time of one read, at positions that `state` scatters over the column.
 fn point_read(chunks: &[Chunk<f64>], len: usize, state: &mut u64) -> Result<f64> {
+    // These codecs decode a whole chunk for one value, and keep it. A lookup in a file starts without it.
+    let decodes_whole = |chunk: &Chunk<f64>| matches!(chunk.codec(), Codec::Pco | Codec::Zstd);
+    let unopened: Vec<_> = chunks.iter().map(|chunk| decodes_whole(chunk).then(|| chunk.to_bytes())).collect();
     let (start, mut reads) = (Instant::now(), 0);
     while reads == 0 || start.elapsed() < POINT_TIME {
         // Twice as many each time, so that looking at the clock costs little beside a fast read.
         for _ in 0..=reads {
             *state = state.wrapping_add(0x9e37_79b9_7f4a_7c15);
             let position = ((u128::from(*state) * len as u128) >> 64) as usize;
-            black_box(chunks[position / CHUNK].get(position % CHUNK)?);
+            black_box(match &unopened[position / CHUNK] {
+                Some(bytes) => Chunk::<f64>::from_bytes(bytes.clone())?.get(position % CHUNK)?,
+                None => chunks[position / CHUNK].get(position % CHUNK)?,
+            });
         }
         reads = 2 * reads + 1;
     }

@@ -28,19 +28,24 @@ pub fn scatter(points: &[Point], path: &Path) -> Result<()> {
             .build_cartesian_2d(speeds.log_scale(), 0.0..most_bits)?;
         let mut mesh = chart.configure_mesh();
         mesh.light_line_style(BLACK.mix(0.03)).bold_line_style(BLACK.mix(0.1)).label_style(FONT);
-        mesh.x_label_formatter(&|speed| format!("{speed:.0}"))
+        mesh.x_labels(8)
+            .x_label_formatter(&|speed| format!("{speed:.0}"))
             .x_desc("million values decoded a second")
             .y_desc("bits per value")
             .draw()?;
 
-        // A label moves down until it covers no other.
+        // A label moves up or down until it covers no dot and no other label.
+        let dots: Vec<(i32, i32)> =
+            points.iter().map(|point| chart.backend_coord(&(point.speed, point.bits_per_value))).collect();
         let mut labels: Vec<(i32, i32)> = Vec::new();
         for point in points {
             let at = (point.speed, point.bits_per_value);
             let (x, y) = chart.backend_coord(&at);
-            let free =
-                |shift: &i32| labels.iter().all(|label| (label.0 - x).abs() > 75 || (label.1 - y - shift).abs() > 14);
-            let shift = (0..SIZE.1 as i32).find(free).unwrap_or(0);
+            let free = |shift: &i32| {
+                labels.iter().all(|label| (label.0 - x).abs() > 75 || (label.1 - y - shift).abs() > 14)
+                    && dots.iter().all(|dot| !(x + 7..x + 85).contains(&dot.0) || (dot.1 - y - shift).abs() > 12)
+            };
+            let shift = (0..SIZE.1 as i32).flat_map(|distance| [distance, -distance]).find(free).unwrap_or(0);
             labels.push((x, y + shift));
             chart.draw_series([EmptyElement::at(at)
                 + PathElement::new([(0, 0), (10, shift)], BLACK.mix(0.3))

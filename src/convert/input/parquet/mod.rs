@@ -1,6 +1,7 @@
 //! Parquet input.
 
 mod footer;
+mod group;
 mod int96;
 
 use std::fs::File;
@@ -10,10 +11,10 @@ use arrow::datatypes::{DataType, Field, FieldRef, Schema, SchemaRef};
 use arrow::ipc::convert::try_schema_from_ipc_buffer;
 use base64::prelude::{BASE64_STANDARD, Engine};
 use parquet::arrow::ARROW_SCHEMA_META_KEY;
-use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReaderBuilder};
+use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ArrowReaderOptions};
 use parquet::errors::ParquetError;
 
-use super::{Batches, Survey, batch_rows};
+use super::{Batches, Survey};
 use crate::error::{Error, Result};
 
 impl From<ParquetError> for Error {
@@ -44,10 +45,10 @@ pub(super) fn survey(file: &File) -> Result<Survey> {
     let schema = original_schema(&metadata);
     let rows = metadata.metadata().row_groups().iter().map(|group| u64::try_from(group.num_rows()).ok()).sum();
     let read = move |file| -> Result<Batches> {
-        let rows = batch_rows(metadata.parquet_schema().num_columns());
+        let file = Arc::new(file);
         // A batch that spanned row groups could need more entries than a dictionary's keys can number.
         let groups = 0..metadata.metadata().num_row_groups();
-        Ok(Box::new(groups.flat_map(move |group| read_group(&file, &metadata, group, rows))))
+        Ok(Box::new(groups.flat_map(move |group| group::read(&file, &metadata, group))))
     };
     Ok(Survey { schema, rows, notes, read: Box::new(read) })
 }
@@ -69,15 +70,4 @@ fn original_schema(metadata: &ArrowReaderMetadata) -> SchemaRef {
     };
     let fields: Vec<Field> = read.fields().iter().zip(stored.fields()).map(restore).collect();
     Arc::new(Schema::new_with_metadata(fields, read.metadata().clone()))
-}
-
-fn read_group(file: &File, metadata: &ArrowReaderMetadata, group: usize, rows: usize) -> Batches {
-    let open = || -> Result<_> {
-        let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(file.try_clone()?, metadata.clone());
-        Ok(builder.with_row_groups(vec![group]).with_batch_size(rows).build()?)
-    };
-    match open() {
-        Ok(reader) => Box::new(reader.map(|batch| batch.map_err(|error| explain(error.into())))),
-        Err(error) => Box::new(std::iter::once(Err(error))),
-    }
 }
