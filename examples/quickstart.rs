@@ -64,7 +64,7 @@ fn write_sample(path: &Path) -> Result<(), Box<dyn Error>> {
         Arc::new(Float64Array::from_iter_values(rows().map(value).map(|value| (value * 100.0).round() / 100.0)))
     };
     let batch = RecordBatch::try_from_iter([
-        ("sensor", Arc::new(StringArray::from_iter_values(rows().map(|(sensor, _)| format!("s{sensor}")))) as ArrayRef),
+        ("sensor", Arc::new(rows().map(|(sensor, _)| Some(format!("s{sensor}"))).collect::<StringArray>()) as ArrayRef),
         ("ts", Arc::new(TimestampSecondArray::from_iter_values(rows().map(|(_, i)| START_OF_2026 + 10 * i)))),
         ("temperature", wave(12.0, 8.0, 1375.0, 0.2)),
         ("pressure", wave(1013.0, 20.0, 9000.0, 0.05)),
