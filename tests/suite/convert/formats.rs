@@ -11,8 +11,10 @@ use arrow::ipc::CompressionType;
 use arrow::ipc::writer::{FileWriter, IpcWriteOptions, StreamWriter};
 use floe::convert::{Conversion, Existing};
 use floe::file::{FloeFile, WriterOptions};
+use parquet::arrow::ArrowWriter;
 use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
-use parquet::basic::ConvertedType;
+use parquet::basic::{ConvertedType, Encoding};
+use parquet::file::properties::WriterProperties;
 
 use super::read;
 use crate::support::tables::*;
@@ -193,11 +195,12 @@ fn no_failure_touches_the_input_or_an_earlier_output_or_leaves_a_file() {
 #[test]
 fn unreadable_inputs_are_named_with_their_cause() {
     let folder = tempfile::tempdir().unwrap();
-    let cases: [(&str, &[u8], &str); 7] = [
+    let cases: [(&str, &[u8], &str); 8] = [
         ("a.parquet", b"", "the file is empty"),
         ("b.parquet", b"x,y\n1,2\n3,4\n", "not a Parquet file"),
         ("c.parquet", b"PAR1 and then nothing", "the Parquet file is truncated"),
         ("d.parquet", b"PARE secret \x08\0\0\0PARE", "the Parquet file is encrypted"),
+        ("plain-footer.parquet", b"PAR1\x8c\0\0\x03\0\0\0PAR1", "the Parquet file is encrypted"),
         ("e.arrow", b"PAR1 and then nothing", "not an Arrow IPC file"),
         ("f.arrow", b"ARROW1\0\0 and then nothing", "the Arrow IPC file is truncated"),
         ("g.csv", b"PAR1\0\0\0\0\x15\x04\x15", "line 1 has a zero byte"),
@@ -208,6 +211,26 @@ fn unreadable_inputs_are_named_with_their_cause() {
             Conversion::new([folder.path().join(name)], folder.path().join("out.floe")).run(),
             &format!("{name}: {cause}"),
         );
+    }
+}
+
+#[test]
+fn parquets_alp_encoding_is_refused_by_name() {
+    let batch = table([("x", column(Float64Array::from(vec![0.0; 3])))]);
+    let properties =
+        WriterProperties::builder().set_dictionary_enabled(false).set_encoding(Encoding::BYTE_STREAM_SPLIT);
+    let mut writer = ArrowWriter::try_new(Vec::new(), batch.schema(), Some(properties.build())).unwrap();
+    writer.write(&batch).unwrap();
+    let split = writer.into_inner().unwrap();
+
+    // Thrift spells BYTE_STREAM_SPLIT as 0x12 and ALP as 0x14: in a page's header, and in the footer's list.
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("alp.parquet");
+    for place in [[0x06, 0x15, 0x12], [0x25, 0x06, 0x12]] {
+        let mut bytes = split.clone();
+        bytes[split.windows(3).position(|window| window == place).unwrap() + 2] = 0x14;
+        std::fs::write(&path, bytes).unwrap();
+        assert_fails(Conversion::new([&path], folder.path().join("out.floe")).run(), "uses the ALP encoding");
     }
 }
 
