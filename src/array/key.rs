@@ -131,6 +131,21 @@ impl KeySet {
         Self { starts_inside: false, edges }
     }
 
+    /// The numbers that are in the set once they are multiplied by `factor`, which is positive.
+    #[cfg(feature = "sql")]
+    pub fn divided(self, factor: i64) -> Self {
+        let mut edges = Vec::with_capacity(self.edges.len());
+        for edge in self.edges {
+            let Key::Number(edge) = edge else { continue };
+            let edge = Key::Number(edge.div_euclid(factor) + i64::from(edge.rem_euclid(factor) > 0));
+            // Two edges with no multiple between them cancel.
+            if edges.pop_if(|last| *last == edge).is_none() {
+                edges.push(edge);
+            }
+        }
+        Self { edges, ..self }
+    }
+
     pub fn complement(self) -> Self {
         Self { starts_inside: !self.starts_inside, ..self }
     }

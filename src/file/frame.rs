@@ -29,6 +29,9 @@ pub(super) const FOOTER: &[u8] = &[b'F', b'L', b'F', b'T', VERSION[0], VERSION[1
 /// The bytes at a file's start that tell what it is.
 pub(crate) const SIGNATURE_LEN: u64 = HEADER.len() as u64;
 pub(super) const TRAILER_LEN: u64 = 8;
+/// The bytes at a file's end that tell it from another version: the footer's checksum, and the trailer.
+#[cfg(feature = "sql")]
+pub(crate) const END_LEN: u64 = 4 + TRAILER_LEN;
 const FRAME_SIZE: &str = "the size of a header or footer, in bytes,";
 
 /// The length of a frame.

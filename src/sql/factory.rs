@@ -11,7 +11,9 @@ use datafusion::datasource::listing_table_factory::ListingTableFactory;
 use datafusion::error::Result;
 use datafusion::logical_expr::CreateExternalTable;
 
-use super::format::{EXTENSION, FloeFormatFactory};
+use super::EXTENSION;
+use super::format::FloeFormatFactory;
+use super::scan::Types;
 use super::table::{FloeTable, relist};
 
 #[derive(Debug)]
@@ -32,7 +34,8 @@ impl TableProviderFactory for FloeTableFactory {
             .with_definition(command.definition.clone())
             .with_constraints(command.constraints.clone())
             .with_column_defaults(command.column_defaults.clone());
-        Ok(Arc::new(FloeTable::wrap(listing)?))
+        let types = if command.schema.fields().is_empty() { Types::Inferred } else { Types::Declared };
+        Ok(Arc::new(FloeTable::wrap(listing, types)?))
     }
 }
 
@@ -43,7 +46,7 @@ async fn list(state: &dyn Session, command: &CreateExternalTable) -> Result<List
         for location in &command.locations {
             let table = FloeTable::try_new(state, location).await?;
             if command.locations.len() == 1 && command.table_partition_cols.is_empty() {
-                return Ok(table.listing);
+                return Ok(Arc::unwrap_or_clone(table.listing));
             }
         }
     }

@@ -11,22 +11,19 @@ use datafusion::datasource::file_format::file_compression_type::FileCompressionT
 use datafusion::datasource::file_format::{FileFormat, FileFormatFactory};
 use datafusion::datasource::physical_plan::{FileScanConfig, FileSinkConfig, FileSource};
 use datafusion::datasource::sink::DataSinkExec;
-use datafusion::datasource::source::DataSourceExec;
 use datafusion::datasource::table_schema::TableSchema;
 use datafusion::error::Result;
-use datafusion::physical_expr::{LexOrdering, LexRequirement};
+use datafusion::physical_expr::LexRequirement;
 use datafusion::physical_plan::ExecutionPlan;
 use futures::{StreamExt, TryStreamExt};
 use object_store::{ObjectMeta, ObjectStore};
 
-use super::scan::FloeSource;
+use super::dictionaries::widen_keys;
+use super::scan::{FloeSource, plain_scan};
 use super::settings::{Settings, writer_options};
 use super::sink::FloeSink;
-use super::store::{Files, Footer, Object};
-use super::{schema, statistics};
-
-/// The format's name, and the extension of its files.
-pub(super) const EXTENSION: &str = "floe";
+use super::store::{Files, Object};
+use super::{EXTENSION, schema, statistics};
 
 #[derive(Debug)]
 pub(super) struct FloeFormatFactory {
@@ -61,14 +58,8 @@ impl FileFormatFactory for FloeFormatFactory {
 
 #[derive(Debug)]
 pub(super) struct FloeFormat {
-    files: Arc<Files>,
+    pub files: Arc<Files>,
     pub settings: Settings,
-}
-
-impl FloeFormat {
-    async fn footer(&self, store: &Arc<dyn ObjectStore>, meta: &ObjectMeta) -> Result<Arc<Footer>> {
-        Ok(self.files.footer(&Object { store: store.clone(), meta: meta.clone() }).await?)
-    }
 }
 
 #[async_trait]
@@ -98,11 +89,16 @@ impl FileFormat for FloeFormat {
         let mut objects = objects.to_vec();
         objects.sort_unstable_by(|a, b| a.location.cmp(&b.location));
         let read = |meta: ObjectMeta| async move {
-            self.footer(store, &meta).await.map(|footer| (meta.location.to_string(), footer.metadata.schema().clone()))
+            let object = Object { store: store.clone(), meta };
+            self.files.footer(&object).await.map(|footer| (object, footer))
         };
         let concurrency = state.config_options().execution.meta_fetch_concurrency.get();
-        let schemas: Vec<_> = futures::stream::iter(objects).map(read).buffered(concurrency).try_collect().await?;
-        Ok(schema::merge(&schemas)?)
+        let table: Vec<_> = futures::stream::iter(objects).map(read).buffered(concurrency).try_collect().await?;
+        let schemas: Vec<_> = table
+            .iter()
+            .map(|(object, footer)| (object.meta.location.to_string(), footer.metadata.schema().clone()))
+            .collect();
+        Ok(widen_keys(schema::merge(&schemas)?, &self.files, &table).await?)
     }
 
     async fn infer_stats(
@@ -112,28 +108,20 @@ impl FileFormat for FloeFormat {
         table_schema: SchemaRef,
         object: &ObjectMeta,
     ) -> Result<Statistics> {
-        let footer = self.footer(store, object).await?;
-        let compute = || statistics::statistics(&footer.metadata, &table_schema);
-        let is_own = footer.metadata.schema().fields() == table_schema.fields();
-        Ok(if is_own { footer.statistics.get_or_init(compute).clone() } else { compute() })
-    }
-
-    async fn infer_ordering(
-        &self,
-        _state: &dyn Session,
-        store: &Arc<dyn ObjectStore>,
-        table_schema: SchemaRef,
-        object: &ObjectMeta,
-    ) -> Result<Option<LexOrdering>> {
-        Ok(statistics::ordering(&self.footer(store, object).await?.metadata, &table_schema))
+        let footer = self.files.footer(&Object { store: store.clone(), meta: object.clone() }).await?;
+        Ok(statistics::exact(&[&footer.metadata], &table_schema, 0..table_schema.fields().len()))
     }
 
     async fn create_physical_plan(
         &self,
-        _state: &dyn Session,
-        config: FileScanConfig,
+        state: &dyn Session,
+        mut config: FileScanConfig,
     ) -> Result<Arc<dyn ExecutionPlan>> {
-        Ok(DataSourceExec::from_data_source(config))
+        if let Some(source) = config.file_source.downcast_ref::<FloeSource>() {
+            config.file_source =
+                Arc::new(FloeSource { pool: state.runtime_env().memory_pool.clone(), ..source.clone() });
+        }
+        Ok(plain_scan(config))
     }
 
     async fn create_writer_physical_plan(

@@ -15,15 +15,20 @@
 //! # }
 //! ```
 //!
-//! A [`FloeTable`] lists files as DataFusion's own `ListingTable` does, and scans them with a `DataSourceExec`. Its
-//! filters are translated into sets of keys, which the file layer judges against statistics, indexes and encoded data.
-//! An optimiser rule turns simple aggregates into reads of stored summaries. Answers never depend on that rule.
+//! A [`FloeTable`] lists its files for each query, and scans them with a `DataSourceExec`. Its filters are translated
+//! into sets of keys, which the file layer judges against statistics, indexes and encoded data. That much is sound under
+//! any plan. An optimiser rule adds what is sound only under some: sort orders, skipping by the bounds of a top-k or a
+//! join, and aggregates from stored summaries. Without the rule, answers are the same and some come more slowly.
 
 mod aggregate;
+mod dictionaries;
 mod factory;
 mod format;
+mod listing;
+mod memory;
 #[cfg(feature = "proto")]
 pub mod proto;
+mod rule;
 mod scan;
 pub(crate) mod schema;
 mod session;
@@ -39,6 +44,9 @@ pub use session::{FloeSessionExt, with_floe};
 pub use table::FloeTable;
 
 use crate::Error;
+
+/// The format's name, and the extension of its files.
+const EXTENSION: &str = "floe";
 
 impl From<Error> for DataFusionError {
     fn from(error: Error) -> Self {

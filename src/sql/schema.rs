@@ -3,7 +3,10 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
+use arrow::array::ArrayRef;
+use arrow::compute::cast;
+use arrow::datatypes::{DataType, Field, Schema, SchemaRef, TimeUnit};
+use arrow::util::display::array_value_to_string;
 
 use crate::error::{Error, Result};
 
@@ -83,4 +86,34 @@ pub(super) fn holds(wide: &DataType, narrow: &DataType) -> bool {
         }
         _ => false,
     }
+}
+
+/// Whether a cast from `narrow` to `wide` changes no value's key.
+pub(super) fn same_keys(wide: &DataType, narrow: &DataType) -> bool {
+    // The keys of `u64` are shifted, unlike those of the narrower types that it holds.
+    wide == narrow || holds(wide, narrow) && *wide != DataType::UInt64
+}
+
+pub(super) fn nanoseconds_in(unit: TimeUnit) -> i64 {
+    match unit {
+        TimeUnit::Second => 1_000_000_000,
+        TimeUnit::Millisecond => 1_000_000,
+        TimeUnit::Microsecond => 1_000,
+        TimeUnit::Nanosecond => 1,
+    }
+}
+
+/// Fails if a value of a file's column would change on its way to the type that its table was opened with.
+pub(super) fn check_unchanged(field: &Field, values: &ArrayRef, table: &DataType) -> Result<()> {
+    let back = cast(&cast(values, table)?, field.data_type())?;
+    if *back == **values {
+        return Ok(());
+    }
+    let row = (0..values.len()).find(|&row| *back.slice(row, 1) != *values.slice(row, 1)).unwrap_or(0);
+    Err(Error::InvalidInput(format!(
+        "column {:?} was {table} when the table was opened, and this file has the {} {}; open the table again",
+        field.name(),
+        field.data_type(),
+        array_value_to_string(values, row)?
+    )))
 }

@@ -6,46 +6,47 @@ use async_trait::async_trait;
 use datafusion::catalog::{DynamicFileCatalog, TableProvider, UrlTableFactory};
 use datafusion::common::TableReference;
 use datafusion::datasource::dynamic_file::DynamicListTableFactory;
-
 use datafusion::error::Result;
-use datafusion::execution::{SessionState, SessionStateBuilder};
-use datafusion::physical_optimizer::PhysicalOptimizerRule;
-use datafusion::physical_optimizer::aggregate_statistics::AggregateStatistics;
+use datafusion::execution::SessionState;
+use datafusion::optimizer::OptimizerRule;
 use datafusion::prelude::SessionContext;
 
-use super::aggregate::SummariseScans;
+use super::EXTENSION;
 use super::factory::FloeTableFactory;
-use super::format::{EXTENSION, FloeFormatFactory};
+use super::format::FloeFormatFactory;
+use super::rule::ChooseShortcuts;
 use super::store::{Files, check_url};
 use super::table::{FloeTable, table_url};
 use crate::file::Metrics;
 
-/// Adds to `state` the file format, `STORED AS FLOE`, the rule that answers aggregates from summaries, and caches that
-/// its tables share. Adding them again changes nothing.
+/// Adds to `state` the file format, `STORED AS FLOE`, the optimiser rule that chooses each scan's shortcuts, and caches
+/// that its tables share. It changes no setting and keeps all that the state has. Adding them again changes nothing.
 ///
 /// Use it where a session is built from a state. With a `SessionContext`, [`FloeSessionExt`] is shorter.
-pub fn with_floe(mut state: SessionState) -> SessionState {
-    if state.config().get_extension::<Files>().is_some() {
-        return state;
+pub fn with_floe(state: SessionState) -> SessionState {
+    let context = SessionContext::new_with_state(state);
+    install(&context);
+    context.state_ref().read().clone()
+}
+
+/// Changes the session in place, since building it anew would drop its prepared statements.
+fn install(context: &SessionContext) {
+    let state = context.state_ref();
+    let mut state = state.write();
+    let has_rule = state.optimizers().iter().any(|rule| rule.name() == ChooseShortcuts.name());
+    // A session that was built from another's config has that one's caches, and nothing else of Floe's.
+    if has_rule && state.config().get_extension::<Files>().is_some() {
+        return;
     }
     let files = Arc::new(Files::default());
     state.config_mut().set_extension(files.clone());
-    // While this is on, scans cannot trust any dynamic filter. Summaries do its job better.
-    state.config_mut().options_mut().optimizer.enable_aggregate_dynamic_filter_pushdown = false;
     state.table_factories_mut().insert(EXTENSION.to_uppercase(), Arc::new(FloeTableFactory));
-
-    // An aggregate that the footers alone answer needs no scan at all, so that rule goes first.
-    let mut rules = state.physical_optimizers().to_vec();
-    let after = rules.iter().position(|rule| rule.name() == AggregateStatistics::new().name());
-    rules.insert(after.map_or(0, |position| position + 1), Arc::new(SummariseScans));
-    let mut builder = rebuild(state).with_physical_optimizer_rules(rules);
-    builder.file_formats().get_or_insert_default().push(Arc::new(FloeFormatFactory::new(files)));
-    builder.build()
-}
-
-fn rebuild(state: SessionState) -> SessionStateBuilder {
-    let id = state.session_id().to_owned();
-    SessionStateBuilder::new_from_existing(state).with_session_id(id)
+    // It fails only where it may not overwrite.
+    drop(state.register_file_format(Arc::new(FloeFormatFactory::new(files)), true));
+    drop(state);
+    if !has_rule {
+        context.add_optimizer_rule(Arc::new(ChooseShortcuts));
+    }
 }
 
 /// Floe's methods on a `SessionContext`.
@@ -69,19 +70,13 @@ trait Sealed {}
 
 impl Sealed for SessionContext {}
 
-fn update(context: &SessionContext, change: impl FnOnce(SessionState) -> SessionState) {
-    let state = context.state_ref();
-    let mut state = state.write();
-    *state = change(state.clone());
-}
-
 impl FloeSessionExt for SessionContext {
     async fn register_floe(
         &self,
         name: impl Into<TableReference> + Send,
         location: impl AsRef<str> + Send,
     ) -> Result<()> {
-        update(self, with_floe);
+        install(self);
         let location = location.as_ref().to_owned();
         let table = FloeTable::try_new(&self.state(), &location).await?;
         self.register_table(name, Arc::new(table)).map(drop)
@@ -90,10 +85,9 @@ impl FloeSessionExt for SessionContext {
     fn enable_floe(&self) {
         let others = DynamicListTableFactory::default();
         others.session_store().with_state(self.state_weak_ref());
-        update(self, |state| {
-            let catalogs = DynamicFileCatalog::new(state.catalog_list().clone(), Arc::new(FileTables { others }));
-            rebuild(with_floe(state)).with_catalog_list(Arc::new(catalogs)).build()
-        });
+        install(self);
+        let catalogs = self.state_ref().read().catalog_list().clone();
+        self.register_catalog_list(Arc::new(DynamicFileCatalog::new(catalogs, Arc::new(FileTables { others }))));
     }
 
     fn floe_metrics(&self) -> Metrics {
@@ -117,7 +111,7 @@ impl UrlTableFactory for FileTables {
         check_url(url.get_url())?;
         let extension = location.trim_end_matches('/').rsplit_once('.').map(|(_, extension)| extension);
         if extension.is_some_and(|extension| extension.eq_ignore_ascii_case(EXTENSION)) {
-            return Ok(Some(Arc::new(FloeTable::try_new(&state, location).await?.for_one_statement())));
+            return Ok(Some(Arc::new(FloeTable::try_new(&state, location).await?.for_statement(&state))));
         }
         // A bare name is a table's, even if a folder has it too: `CREATE TABLE` asks whether the name is taken.
         if url.is_collection()

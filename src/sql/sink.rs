@@ -22,13 +22,17 @@ use datafusion::physical_plan::{DisplayAs, DisplayFormatType};
 use futures::StreamExt;
 use object_store::ObjectStore;
 use object_store::buffered::BufWriter;
-
 use tokio::sync::mpsc::Receiver;
 
+use super::memory::{Buffers, Held};
 use super::settings::{Settings, writer_options};
 use super::store::complete;
 use crate::Error;
 use crate::file::{FloeWriter, WriterOptions};
+
+/// An upload gathers parts of this size, and sends a few at once.
+const PART_BYTES: usize = 10 << 20;
+const PARTS_IN_FLIGHT: usize = 2;
 
 #[derive(Debug)]
 pub(super) struct FloeSink {
@@ -58,6 +62,7 @@ impl FloeSink {
             settings,
         })
     }
+
     /// Fails at a null in a partition column, which DataFusion would file under zero or the empty string.
     fn without_null_partitions(&self, data: SendableRecordBatchStream) -> SendableRecordBatchStream {
         let partitions = self.config.table_partition_cols.clone();
@@ -106,16 +111,18 @@ impl FileSink for FloeSink {
 
     async fn spawn_writer_tasks_and_join(
         &self,
-        _context: &Arc<TaskContext>,
+        context: &Arc<TaskContext>,
         demux: SpawnedTask<Result<()>>,
         mut files: DemuxedStreamReceiver,
         store: Arc<dyn ObjectStore>,
     ) -> Result<u64> {
-        let mut tasks = JoinSet::new();
+        let (mut tasks, buffers) = (JoinSet::new(), Arc::new(Buffers::new(context.memory_pool())));
         while let Some((path, batches)) = files.recv().await {
             let writer = FloeWriter::try_new(Vec::new(), get_writer_schema(&self.config), self.options.clone())?;
-            let mut upload = BufWriter::new(store.clone(), path);
-            tasks.spawn(async move { (write(writer, batches, &mut upload).await, upload) });
+            let mut upload =
+                BufWriter::with_capacity(store.clone(), path, PART_BYTES).with_max_concurrency(PARTS_IN_FLIGHT);
+            let buffers = buffers.clone();
+            tasks.spawn(async move { (write(writer, batches, &mut upload, &buffers).await, upload) });
         }
         let (mut rows, mut uploads) = (Ok(0), Vec::new());
         while let Some(task) = tasks.join_next().await {
@@ -142,15 +149,29 @@ async fn write(
     mut writer: FloeWriter<Vec<u8>>,
     mut batches: Receiver<RecordBatch>,
     upload: &mut BufWriter,
+    buffers: &Buffers,
 ) -> Result<u64> {
-    let mut rows = 0;
+    let (mut rows, mut sent, mut held) = (0, 0, Held::default());
+    let in_upload = |sent: usize| sent.min(PART_BYTES * (PARTS_IN_FLIGHT + 1));
     while let Some(batch) = batches.recv().await {
         rows += batch.num_rows() as u64;
-        let task = SpawnedTask::spawn_blocking(move || writer.write(&batch).map(|()| writer));
+        let room = buffers.room_for(held);
+        let task = SpawnedTask::spawn_blocking(move || {
+            writer.write(&batch)?;
+            // A shorter row group compresses less well, and is better than a failure.
+            if writer.memory_size() > room {
+                writer.flush()?;
+            }
+            Ok::<_, Error>(writer)
+        });
         writer = task.join_unwind().await.map_err(joining)??;
-        upload.put(std::mem::take(writer.inner_mut()).into()).await.map_err(Error::from)?;
+        let bytes = std::mem::take(writer.inner_mut());
+        sent += bytes.len();
+        buffers.update(&mut held, Held { rows: writer.memory_size(), upload: in_upload(sent) })?;
+        upload.put(bytes.into()).await.map_err(Error::from)?;
     }
     let rest = SpawnedTask::spawn_blocking(move || writer.finish()).join_unwind().await.map_err(joining)??;
+    buffers.update(&mut held, Held { rows: 0, upload: in_upload(sent + rest.len()) })?;
     upload.put(rest.into()).await.map_err(Error::from)?;
     Ok(rows)
 }

@@ -1,53 +1,55 @@
 //! The table provider.
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
-use arrow::datatypes::{DataType, SchemaRef};
+use arrow::datatypes::{DataType, Schema, SchemaRef};
 use async_trait::async_trait;
 use datafusion::catalog::{Session, TableProvider};
-use datafusion::common::{Constraints, DFSchema, DFSchemaRef};
+use datafusion::common::{Constraints, DFSchema, DFSchemaRef, internal_err};
 use datafusion::datasource::TableType;
 use datafusion::datasource::file_format::FileFormatFactory;
 use datafusion::datasource::listing::{
     ListingOptions, ListingTable, ListingTableConfig, ListingTableUrl, PartitionedFile,
 };
-
-use datafusion::datasource::physical_plan::FileScanConfigBuilder;
-use datafusion::datasource::source::DataSourceExec;
 use datafusion::datasource::table_schema::TableSchema;
 use datafusion::error::Result;
-use datafusion::execution::cache::TableScopedPath;
 use datafusion::execution::context::ExecutionProps;
 use datafusion::logical_expr::dml::InsertOp;
 use datafusion::logical_expr::expr_rewriter::unnormalize_col;
 use datafusion::logical_expr::physical_planning_context::PhysicalPlanningContext;
 use datafusion::logical_expr::{Expr, TableProviderFilterPushDown};
+use datafusion::physical_expr::projection::ProjectionExprs;
+use datafusion::physical_expr::utils::reassign_expr_columns;
 use datafusion::physical_expr::{PhysicalExpr, create_physical_expr};
 use datafusion::physical_plan::ExecutionPlan;
-use futures::TryStreamExt;
 use object_store::ObjectMeta;
 use url::Url;
 
-use super::format::{EXTENSION, FloeFormatFactory};
-use super::scan::{FloeSource, trim};
+use super::format::{FloeFormat, FloeFormatFactory};
+use super::listing::{Listing, partition_names};
+use super::scan::{FloeSource, ScanRequest, Shortcuts, Types};
 use super::store::check_url;
-use super::translate;
+use super::{EXTENSION, translate};
 use crate::Error;
-use crate::array::layout::Layout;
 use crate::error::At;
 
 /// A `.floe` file, or a folder of them with or without Hive partitions, as a table.
 ///
 /// Comparisons of a column with constants, `IN`, `IS NULL`, and any `AND`, `OR` and `NOT` of those are applied exactly
-/// inside the scan.
-#[derive(Debug)]
+/// inside the scan. Its schema is fixed when it is opened. Each scan reads the files that are there at that time.
+#[derive(Clone, Debug)]
 pub struct FloeTable {
-    pub(super) listing: ListingTable,
+    /// Holds the locations and options, and plans inserts. Its scans are not used.
+    pub(super) listing: Arc<ListingTable>,
+    pub(super) types: Types,
+    /// What the plan around this copy of the table allows. `None` until the optimiser's rule has seen it.
+    pub(super) shortcuts: Option<Shortcuts>,
     schema: DFSchemaRef,
+    columns: TableSchema,
     /// If it is one file, that file as it was when the table was opened.
     opened: Option<ObjectMeta>,
-    /// What the next scan reads without asking the store again.
-    listed: Mutex<Option<ObjectMeta>>,
+    /// When the statement started that the table was opened for, if that is known.
+    opened_for: Option<i64>,
 }
 
 impl FloeTable {
@@ -67,21 +69,23 @@ impl FloeTable {
         let extension = if url.is_collection() { format!(".{EXTENSION}") } else { String::new() };
         let mut options = ListingOptions::new(FloeFormatFactory::new(files).default()).with_file_extension(extension);
         let store = state.runtime_env().object_store(&url)?;
-        // DataFusion's listings never expire by default, and a table that is opened now should have today's files.
-        if let Some(listings) = state.runtime_env().cache_manager.get_list_files_cache() {
-            listings.remove(&TableScopedPath { table: None, path: url.prefix().clone() });
-        }
-        let list =
-            async { url.list_all_files(state, store.as_ref(), &options.file_extension).await?.try_collect().await };
-        let objects: Vec<ObjectMeta> = list.await.at(url.prefix())?;
+        let listing = Listing {
+            store: store.as_ref(),
+            extension: &options.file_extension,
+            ignore_subdirectory: state.config_options().execution.listing_table_ignore_subdirectory,
+            partitions: Arc::new(Schema::empty()),
+            filters: Vec::new(),
+        };
+        let found = listing.files(std::slice::from_ref(&url)).await.at(url.prefix())?;
+        let objects: Vec<ObjectMeta> = found.into_iter().map(|file| file.object_meta).collect();
         if objects.is_empty() {
             return Ok(None);
         }
         let mut schema = options.format.infer_schema(state, &store, &objects).await?;
         if url.is_collection() {
-            // A value that the files hold too is read from them, with its type. But a listing can leave out only its
+            // A value that the files hold too is read from them, with its type. But an insert can leave out only the
             // innermost partitions, so any other such column gives way to its partition.
-            let mut names = options.infer_partitions(state, &url).await?;
+            let mut names = partition_names(&url, &objects)?;
             while names.pop_if(|name| schema.index_of(name).is_ok()).is_some() {}
             let kept = (0..schema.fields().len()).filter(|&column| !names.contains(schema.field(column).name()));
             schema = Arc::new(schema.project(&kept.collect::<Vec<_>>())?);
@@ -91,54 +95,70 @@ impl FloeTable {
         }
         let opened = objects.into_iter().find(|object| object.location == *url.prefix());
         let config = ListingTableConfig::new(url).with_listing_options(options).with_schema(schema);
-        Ok(Some(Self { opened, ..Self::wrap(ListingTable::try_new(config)?)? }))
+        Ok(Some(Self { opened, ..Self::wrap(ListingTable::try_new(config)?, Types::Inferred)? }))
     }
 
-    /// Says that the table was opened for the statement that is about to scan it, which saves that a request.
-    pub(super) fn for_one_statement(self) -> Self {
-        Self { listed: Mutex::new(self.opened.clone()), ..self }
+    /// Says that the table was opened for the statement of `state`. A scan for that very statement saves a request.
+    pub(super) fn for_statement(self, state: &dyn Session) -> Self {
+        Self { opened_for: statement_start(state), ..self }
     }
 
-    /// A scan of the files in the partitions that pass `filters`.
-    async fn scan_files(
-        &self,
-        state: &dyn Session,
-        projection: Option<&Vec<usize>>,
-        filters: &[Expr],
-        limit: Option<usize>,
-    ) -> Result<Arc<dyn ExecutionPlan>> {
-        let listed = self.listed.lock().ok().and_then(|mut listed| listed.take());
-        let (Some(object), [url], []) = (listed, &self.listing.table_paths()[..], filters) else {
-            return self.listing.scan(state, projection, filters, limit).await;
+    pub(super) fn wrap(listing: ListingTable, types: Types) -> Result<Self> {
+        let whole = listing.schema();
+        let in_files = whole.fields().len() - listing.options().table_partition_cols.len();
+        let (in_files, partitions) = whole.fields().split_at(in_files);
+        let columns = TableSchema::builder(Arc::new(Schema::new_with_metadata(in_files, whole.metadata().clone())))
+            .with_table_partition_cols(partitions)
+            .build();
+        let (listing, schema) = (Arc::new(listing), Arc::new(DFSchema::try_from(whole)?));
+        Ok(Self { listing, types, shortcuts: None, schema, columns, opened: None, opened_for: None })
+    }
+
+    /// The files that are there now, in the partitions that pass `filters`.
+    async fn files(&self, state: &dyn Session, filters: &[&Expr]) -> Result<Vec<PartitionedFile>> {
+        if let Some(object) = &self.opened
+            && self.opened_for.is_some_and(|start| Some(start) == statement_start(state))
+        {
+            return Ok(vec![object.clone().into()]);
+        }
+        let (urls, partitions) = (self.listing.table_paths(), Schema::new(self.columns.table_partition_cols().clone()));
+        let filter =
+            |filter: &&Expr| reassign_expr_columns(self.physical(filter, state.execution_props())?, &partitions);
+        let store = state.runtime_env().object_store(&urls[0])?;
+        let listing = Listing {
+            store: store.as_ref(),
+            extension: &self.listing.options().file_extension,
+            ignore_subdirectory: state.config_options().execution.listing_table_ignore_subdirectory,
+            filters: filters.iter().map(filter).collect::<Result<_>>()?,
+            partitions: Arc::new(partitions),
         };
-        let (format, store) = (&self.listing.options().format, state.runtime_env().object_store(url)?);
-        let known = format.infer_stats_and_ordering(state, &store, self.schema(), &object).await?;
-        let config = FileScanConfigBuilder::new(
-            url.object_store(),
-            format.file_source(TableSchema::builder(self.schema()).build()),
-        )
-        .with_file(PartitionedFile::from(object).with_statistics(Arc::new(known.statistics.clone())))
-        .with_statistics(known.statistics)
-        .with_output_ordering(known.ordering.into_iter().collect())
-        .with_projection_indices(projection.cloned())?
-        .with_limit(limit);
-        Ok(DataSourceExec::from_data_source(config.build()))
-    }
-
-    pub(super) fn wrap(listing: ListingTable) -> Result<Self> {
-        let schema = Arc::new(DFSchema::try_from(listing.schema())?);
-        Ok(Self { listing, schema, opened: None, listed: Mutex::default() })
+        let mut files = listing.files(urls).await?;
+        match &self.opened {
+            Some(object) if files.is_empty() => return Err(nothing_at(&urls[0]).at(&object.location).into()),
+            Some(_) => {}
+            // A writer may have only just made it.
+            None => files.retain(|file| file.object_meta.size > 0),
+        }
+        Ok(files)
     }
 
     fn physical(&self, filter: &Expr, props: &ExecutionProps) -> Result<Arc<dyn PhysicalExpr>> {
         create_physical_expr(&unnormalize_col(filter.clone()), &self.schema, props, &PhysicalPlanningContext::default())
     }
 
-    /// Whether the listing applies `filter` by leaving out partitions.
-    fn prunes_partitions(&self, filter: &Expr) -> bool {
-        let answer = self.listing.supports_filters_pushdown(&[filter]);
-        answer.is_ok_and(|answer| answer == [TableProviderFilterPushDown::Exact])
+    /// Whether `filter` has one answer for each partition.
+    fn is_of_partitions(&self, filter: &Expr) -> bool {
+        let partitions = self.columns.table_partition_cols();
+        !partitions.is_empty()
+            && filter.any_column_refs()
+            && filter.column_refs().iter().all(|column| partitions.find(&column.name).is_some())
+            && !filter.is_volatile()
     }
+}
+
+/// When the session's statement started, in nanoseconds.
+fn statement_start(state: &dyn Session) -> Option<i64> {
+    state.execution_props().query_execution_start_time?.timestamp_nanos_opt()
 }
 
 /// A location as a URL. It is a pattern only if no file has that very name.
@@ -188,17 +208,16 @@ impl TableProvider for FloeTable {
         self.listing.get_column_default(column)
     }
 
-    /// What is refused here is offered again to the physical plan, which takes it as a hint.
     fn supports_filters_pushdown(&self, filters: &[&Expr]) -> Result<Vec<TableProviderFilterPushDown>> {
         let props = ExecutionProps::new();
-        let exact = |filter: &Expr| {
-            let physical = || self.physical(filter, &props).ok();
-            self.prunes_partitions(filter)
-                || physical().and_then(|f| translate::exactly(&f, self.schema.as_arrow())).is_some()
+        let answer = |filter: &&Expr| match self.physical(filter, &props) {
+            Ok(_) if self.is_of_partitions(filter) => TableProviderFilterPushDown::Exact,
+            Ok(filter) if translate::exactly(&filter, self.schema.as_arrow()).is_some() => {
+                TableProviderFilterPushDown::Exact
+            }
+            _ => TableProviderFilterPushDown::Unsupported,
         };
-        let answer =
-            |exact| if exact { TableProviderFilterPushDown::Exact } else { TableProviderFilterPushDown::Unsupported };
-        Ok(filters.iter().map(|filter| answer(exact(filter))).collect())
+        Ok(filters.iter().map(answer).collect())
     }
 
     async fn scan(
@@ -208,39 +227,30 @@ impl TableProvider for FloeTable {
         filters: &[Expr],
         limit: Option<usize>,
     ) -> Result<Arc<dyn ExecutionPlan>> {
-        let (of_partitions, of_rows): (Vec<_>, Vec<_>) =
-            filters.iter().cloned().partition(|f| self.prunes_partitions(f));
-        // The listing makes a path of `month = 1`, and would miss `month=01`. It cannot see into `IS TRUE`.
-        let partitions = &self.listing.options().table_partition_cols;
-        let is_text = |name: &str| {
-            partitions.iter().any(|(own, data_type)| own == name && Layout::of_type(data_type) == Layout::Text)
+        let (Some(format), [url, ..]) =
+            (self.listing.options().format.downcast_ref::<FloeFormat>(), &self.listing.table_paths()[..])
+        else {
+            return internal_err!("a Floe table has another format, or no location");
         };
-        let guard = |filter: Expr| {
-            if filter.column_refs().iter().all(|column| is_text(&column.name)) { filter } else { filter.is_true() }
+        let (of_partitions, of_rows): (Vec<_>, Vec<_>) = filters.iter().partition(|f| self.is_of_partitions(f));
+        let mut source = FloeSource {
+            pool: state.runtime_env().memory_pool.clone(),
+            types: self.types,
+            filters: of_rows.iter().map(|f| self.physical(f, state.execution_props())).collect::<Result<_>>()?,
+            ..FloeSource::new(format.files.clone(), self.columns.clone())
         };
-        let of_partitions: Vec<Expr> = of_partitions.into_iter().map(guard).collect();
-        // Given a limit, the listing stops at the files that hold that many rows, whether or not they pass.
-        let plan = self.scan_files(state, projection, &of_partitions, limit.filter(|_| of_rows.is_empty())).await?;
-        let scan =
-            plan.downcast_ref::<DataSourceExec>().and_then(DataSourceExec::downcast_to_file_source::<FloeSource>);
-        // There is no scan if there are no files.
-        let Some((config, source)) = scan.filter(|_| !of_rows.is_empty()) else { return Ok(plan) };
-        let mut source = source.clone();
-        for filter in &of_rows {
-            source.require(self.physical(filter, state.execution_props())?);
+        if let Some(columns) = projection {
+            source.projection = ProjectionExprs::from_indices(columns, self.columns.table_schema());
         }
-        let mut builder = FileScanConfigBuilder::from(config.clone());
-        // Where statistics are collected, the footers have just been read.
-        if state.config().collect_statistics() {
-            let mut groups =
-                trim(&source, &state.runtime_env().object_store(&config.object_store_url)?, &config.file_groups)
-                    .await?;
-            if config.output_partitioning.is_none() && groups.iter().any(|group| !group.is_empty()) {
-                groups.retain(|group| !group.is_empty());
-            }
-            builder = builder.with_file_groups(groups);
-        }
-        Ok(DataSourceExec::from_data_source(builder.with_source(Arc::new(source)).with_limit(limit).build()))
+        let request = ScanRequest {
+            store: url.object_store(),
+            files: self.files(state, &of_partitions).await?,
+            source,
+            limit,
+            constraints: self.constraints().cloned().unwrap_or_default(),
+            shortcuts: self.shortcuts.clone().unwrap_or_default(),
+        };
+        request.plan(state).await
     }
 
     async fn insert_into(

@@ -10,7 +10,7 @@ use datafusion::physical_expr::expressions::{
     BinaryExpr, CastExpr, Column, InListExpr, IsNotNullExpr, IsNullExpr, Literal, NotExpr,
 };
 
-use super::schema::holds;
+use super::schema::{nanoseconds_in, same_keys};
 use crate::array::key::{Comparison, Key, KeySet};
 use crate::array::layout::{Layout, value_type};
 use crate::file::predicate::Predicate;
@@ -39,16 +39,40 @@ pub(super) struct KeyedColumn<'a> {
 pub(super) fn keyed_column<'a>(expr: &'a Expr, schema: &'a Schema) -> Option<KeyedColumn<'a>> {
     if let Some(cast) = expr.downcast_ref::<CastExpr>() {
         let (inner, seen) = (keyed_column(cast.expr(), schema)?, cast.cast_type());
-        // The keys of `u64` are shifted, unlike those of the narrower types that it holds.
-        let same_keys = seen == inner.seen || holds(seen, inner.seen) && *seen != DataType::UInt64;
-        return same_keys.then_some(KeyedColumn { seen, ..inner });
+        return same_keys(seen, inner.seen).then_some(KeyedColumn { seen, ..inner });
     }
     let index = expr.downcast_ref::<Column>()?.index();
     let field = schema.fields().get(index).filter(|field| Layout::of(field) != Layout::Whole)?;
     Some(KeyedColumn { index, stored: field.data_type(), seen: field.data_type() })
 }
 
-impl KeyedColumn<'_> {
+/// A column that a condition tests. Its table may have declared it with a finer unit of time, or fewer bits.
+struct TestedColumn<'a> {
+    index: usize,
+    stored: &'a DataType,
+    seen: &'a DataType,
+    /// A stored key times this is the key that the condition sees.
+    factor: i64,
+}
+
+impl<'a> TestedColumn<'a> {
+    fn of(expr: &'a Expr, schema: &'a Schema) -> Option<Self> {
+        if let Some(KeyedColumn { index, stored, seen }) = keyed_column(expr, schema) {
+            return Some(Self { index, stored, seen, factor: 1 });
+        }
+        // Such a cast fails at a value that does not fit, rather than change it.
+        let cast = expr.downcast_ref::<CastExpr>().filter(|cast| !cast.cast_options().safe)?;
+        let (inner, seen) = (Self::of(cast.expr(), schema)?, cast.cast_type());
+        let factor = match (inner.seen, seen) {
+            (DataType::Timestamp(coarse, zone), DataType::Timestamp(fine, same)) if zone == same && coarse <= fine => {
+                nanoseconds_in(*coarse) / nanoseconds_in(*fine)
+            }
+            (wide, narrow) if wide.is_signed_integer() && narrow.is_signed_integer() => 1,
+            _ => return None,
+        };
+        Some(Self { seen, factor: inner.factor * factor, ..inner })
+    }
+
     /// The key that a literal has in this column. The inner `None` is for a null.
     fn key(&self, literal: &Expr) -> Option<Option<Key>> {
         let value = literal.downcast_ref::<Literal>()?.value();
@@ -81,13 +105,13 @@ impl Translator<'_> {
         } else if let Some(list) = expr.downcast_ref::<InListExpr>() {
             self.membership(list, wanted != list.negated())
         } else if let Some(test) = expr.downcast_ref::<IsNullExpr>() {
-            keyed_column(test.arg(), self.schema).map(|column| Predicate::nullness(column.index, wanted))
+            TestedColumn::of(test.arg(), self.schema).map(|column| Predicate::nullness(column.index, wanted))
         } else if let Some(test) = expr.downcast_ref::<IsNotNullExpr>() {
-            keyed_column(test.arg(), self.schema).map(|column| Predicate::nullness(column.index, !wanted))
+            TestedColumn::of(test.arg(), self.schema).map(|column| Predicate::nullness(column.index, !wanted))
         } else if let Some(literal) = expr.downcast_ref::<Literal>() {
             Some(Predicate::constant(*literal.value() == ScalarValue::Boolean(Some(wanted))))
         } else {
-            let column = keyed_column(expr, self.schema).filter(|column| *column.seen == DataType::Boolean);
+            let column = TestedColumn::of(expr, self.schema).filter(|column| *column.seen == DataType::Boolean);
             column.map(|column| Predicate::values(column.index, KeySet::of(vec![Key::Number(wanted.into())])))
         };
         rows.or_else(|| (!self.exact).then(|| Predicate::constant(true)))
@@ -106,9 +130,9 @@ impl Translator<'_> {
     }
 
     fn comparison(&self, binary: &BinaryExpr, wanted: bool) -> Option<Predicate> {
-        let (column, operator, literal) = match keyed_column(binary.left(), self.schema) {
+        let (column, operator, literal) = match TestedColumn::of(binary.left(), self.schema) {
             Some(column) => (column, *binary.op(), binary.right()),
-            None => (keyed_column(binary.right(), self.schema)?, binary.op().swap()?, binary.left()),
+            None => (TestedColumn::of(binary.right(), self.schema)?, binary.op().swap()?, binary.left()),
         };
         let comparison = match operator {
             Operator::Eq => Comparison::Eq,
@@ -126,7 +150,7 @@ impl Translator<'_> {
 
     /// `IN` matches bits: unlike `=`, it tells the two zeros apart.
     fn membership(&self, list: &InListExpr, member: bool) -> Option<Predicate> {
-        let column = keyed_column(list.expr(), self.schema)?;
+        let column = TestedColumn::of(list.expr(), self.schema)?;
         let items = list.list().iter().map(|item| column.key(item)).collect::<Option<Vec<_>>>()?;
         if items.is_empty() {
             return None;
@@ -141,7 +165,7 @@ impl Translator<'_> {
 
     /// The rows whose value is in `keys`. Sorts, joins and `min` each treat the two zeros in their own way, so a
     /// bound from one of them that names a zero lets both through.
-    fn values(&self, column: &KeyedColumn<'_>, mut keys: KeySet, literals: &[Key]) -> Predicate {
+    fn values(&self, column: &TestedColumn<'_>, mut keys: KeySet, literals: &[Key]) -> Predicate {
         if !self.exact
             && column.seen.is_floating()
             && let Some(zeros) =
@@ -149,6 +173,6 @@ impl Translator<'_> {
         {
             keys = keys.combine(&KeySet::comparing(Comparison::Eq, zeros), |a, b| a || b);
         }
-        Predicate::values(column.index, keys)
+        Predicate::values(column.index, if column.factor == 1 { keys } else { keys.divided(column.factor) })
     }
 }

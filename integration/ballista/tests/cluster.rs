@@ -3,22 +3,29 @@
 // A test's helpers panic for the same reason that the test does.
 #![allow(clippy::unwrap_used)]
 
-#[path = "../../peers/src/sql/queries.rs"]
-mod queries;
+#[path = "../../peers/src/sql/answer.rs"]
+mod answer;
+#[path = "../../../tests/suite/data/benchmark.rs"]
+mod benchmark;
+#[path = "../../../tests/suite/sql/differential/case/mod.rs"]
+mod case;
 
 use std::net::{TcpListener, TcpStream};
 use std::path::Path;
 use std::process::{Child, Command};
+use std::sync::Mutex;
 use std::time::Duration;
 
+use answer::Answer;
 use ballista::prelude::SessionConfigExt;
+use case::{Case, Report};
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::util::pretty::pretty_format_batches;
 use datafusion::prelude::{SessionConfig, SessionContext};
+use fastrand::Rng;
 use floe::codec::Codec;
 use floe::file::{FloeFile, IndexForm};
 use floe::sql::FloeSessionExt;
-use queries::Answer;
 
 /// A process that ends with the test.
 struct Node(Child);
@@ -42,6 +49,31 @@ impl Drop for Node {
     fn drop(&mut self) {
         drop((self.0.kill(), self.0.wait()));
     }
+}
+
+/// A scheduler, and executors that work in `work1` and `work3` under `root`. Returns the scheduler's URL.
+fn start_cluster(root: &Path) -> (String, Vec<Node>) {
+    // Two tests must not find the same ports free.
+    static STARTING: Mutex<()> = Mutex::new(());
+    let _starting = STARTING.lock();
+    let ports = [0; 5].map(|_| TcpListener::bind("127.0.0.1:0").unwrap()).map(|free| free.local_addr().unwrap().port());
+    let mut nodes = vec![Node::start(env!("CARGO_BIN_EXE_floe-scheduler"), ports[0], &[])];
+    for n in [1, 3] {
+        let work = root.join(format!("work{n}"));
+        std::fs::create_dir(&work).unwrap();
+        let args = [
+            format!("--grpc-port={}", ports[n + 1]),
+            format!("--scheduler-port={}", ports[0]),
+            format!("--work-dir={}", work.display()),
+            "--cores=1".into(),
+        ];
+        nodes.push(Node::start(env!("CARGO_BIN_EXE_floe-executor"), ports[n], &args));
+    }
+    (format!("df://127.0.0.1:{}", ports[0]), nodes)
+}
+
+async fn connect(url: &str, partitions: usize) -> SessionContext {
+    floe_ballista::connect(url, SessionConfig::new_with_ballista().with_target_partitions(partitions)).await.unwrap()
 }
 
 fn has_a_file(path: &Path) -> bool {
@@ -73,20 +105,8 @@ async fn a_cluster_scans_and_writes_as_one_process_does() {
     local.enable_floe();
     write_readings(&local, &root.path().join("readings")).await;
 
-    let ports = [0; 5].map(|_| TcpListener::bind("127.0.0.1:0").unwrap()).map(|free| free.local_addr().unwrap().port());
-    let _scheduler = Node::start(env!("CARGO_BIN_EXE_floe-scheduler"), ports[0], &[]);
-    let _executors = [1, 3].map(|n| {
-        std::fs::create_dir(at(&format!("work{n}"))).unwrap();
-        let args = [
-            format!("--grpc-port={}", ports[n + 1]),
-            format!("--scheduler-port={}", ports[0]),
-            format!("--work-dir={}", at(&format!("work{n}"))),
-            "--cores=1".into(),
-        ];
-        Node::start(env!("CARGO_BIN_EXE_floe-executor"), ports[n], &args)
-    });
-    let config = SessionConfig::new_with_ballista().with_target_partitions(4);
-    let cluster = floe_ballista::connect(&format!("df://127.0.0.1:{}", ports[0]), config).await.unwrap();
+    let (url, _nodes) = start_cluster(root.path());
+    let cluster = connect(&url, 4).await;
     for session in [&local, &cluster] {
         session.register_floe("readings", at("readings")).await.unwrap();
     }
@@ -96,7 +116,7 @@ async fn a_cluster_scans_and_writes_as_one_process_does() {
         ("filtered count", count.to_owned()),
         ("by path", format!("SELECT count(*) FROM '{}'", at("readings/42.floe"))),
     ];
-    for (name, sql) in queries::all().into_iter().chain(others) {
+    for (name, sql) in benchmark::queries().into_iter().chain(others) {
         let (expected, found) = (run(&local, &sql).await, run(&cluster, &sql).await);
         assert!(expected.iter().any(|batch| batch.num_rows() > 0), "{name} has no rows");
         assert!(Answer::new(&found).unwrap().agrees_with(&Answer::new(&expected).unwrap()), "{name}");
@@ -128,4 +148,21 @@ async fn a_cluster_scans_and_writes_as_one_process_does() {
     run(&cluster, "INSERT INTO readings SELECT 'new', ts, value FROM readings WHERE sensor = 's042'").await;
     let inserted = run(&cluster, "SELECT ts FROM readings WHERE sensor = 'new'").await;
     assert_eq!(inserted.iter().map(RecordBatch::num_rows).sum::<usize>(), 14_400);
+}
+
+/// `FLOE_TEST_SEEDS=N` runs more tables.
+#[tokio::test(flavor = "multi_thread")]
+async fn generated_queries_answer_as_a_mem_table() {
+    const QUERIES: usize = 30;
+    let root = tempfile::tempdir().unwrap();
+    let ((url, _nodes), report) = (start_cluster(root.path()), Mutex::new(Report::default()));
+    for seed in 0..std::env::var("FLOE_TEST_SEEDS").map_or(4, |seeds| seeds.parse().unwrap()) {
+        let (rng, partitions) = (&mut Rng::with_seed(seed), [2, 4, 1, 16][seed as usize % 4]);
+        let (case, cluster) = (Case::generate(rng, seed, false).await, connect(&url, partitions).await);
+        case.register(&cluster).await;
+        for _ in 0..QUERIES {
+            case.compare(rng, &cluster, &format!("{partitions} partitions"), &report).await;
+        }
+    }
+    report.into_inner().unwrap().assert_right();
 }

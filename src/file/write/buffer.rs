@@ -52,6 +52,11 @@ impl Buffer {
         Self { max_rows, may_repeat, grown: false, keys, dictionaries, pieces: Vec::new(), rows: 0, bytes: 0 }
     }
 
+    /// The memory that its rows take.
+    pub fn bytes(&self) -> usize {
+        self.bytes
+    }
+
     /// Moves as many rows as fit out of `batch`. Returns a row group if that completes one.
     pub fn fill(&mut self, batch: &mut RecordBatch) -> Option<Group> {
         let bytes = batch.columns().iter().map(slice_size).sum::<usize>();

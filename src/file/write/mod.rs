@@ -99,6 +99,11 @@ impl<W: Write> FloeWriter<W> {
         self.assembler.finish(&self.order.sort_key())
     }
 
+    /// About how many bytes the rows take that have been given to it and are not yet written out.
+    pub fn memory_size(&self) -> usize {
+        self.buffer.bytes() + self.encoding.iter().map(|(_, bytes)| bytes).sum::<usize>()
+    }
+
     /// The output. Bytes may be taken from it, as from a buffer, but none may be added.
     pub fn inner_mut(&mut self) -> &mut W {
         &mut self.assembler.out

@@ -3,27 +3,38 @@
 use std::sync::Arc;
 
 use arrow::datatypes::{DataType, Schema};
-use datafusion::common::stats::Precision;
-use datafusion::common::{ScalarValue, Statistics};
+use datafusion::common::ScalarValue;
 use datafusion::error::Result;
 use datafusion::functions_aggregate::average::Avg;
 use datafusion::functions_aggregate::count::Count;
 use datafusion::functions_aggregate::min_max::{Max, Min};
 use datafusion::functions_aggregate::sum::Sum;
+use datafusion::logical_expr::AggregateUDF;
 use datafusion::physical_expr::PhysicalExpr;
 use datafusion::physical_expr::aggregate::AggregateFunctionExpr;
 use datafusion::physical_expr::expressions::{CastExpr, Literal};
 use datafusion::physical_expr::projection::ProjectionExprs;
 
 use crate::array::key::Key;
-
-use crate::file::RowGroupMetadata;
+use crate::codec::value::Word;
 use crate::file::read::summary::Summary;
 use crate::file::zones::has_sums;
+use crate::file::{FileMetadata, RowGroupMetadata};
+use crate::sql::schema::holds;
 use crate::sql::translate::keyed_column;
 
 /// Integers below this in magnitude cannot overflow a row group's sum.
 const SAFE_ADDEND: u64 = 1 << 42;
+
+/// Whether `function` is one of DataFusion's own five that summaries can answer.
+pub(in crate::sql) fn has_summary(function: &AggregateUDF) -> bool {
+    let function = function.inner();
+    function.is::<Count>()
+        || function.is::<Min>()
+        || function.is::<Max>()
+        || function.is::<Sum>()
+        || function.is::<Avg>()
+}
 
 /// One aggregate over one column of a file.
 pub(super) struct Measure {
@@ -77,17 +88,20 @@ impl Measure {
 
     /// Whether DataFusion's grouped form of it is sure to agree with summaries. Its grouped `min` and `max` start from
     /// finite numbers, and forget at a NaN what they have seen.
-    pub fn suits_groups(&self, table: &Statistics) -> bool {
+    pub fn suits_groups(&self, table: &Schema, file: Option<&FileMetadata>) -> bool {
         let (Kind::Min(data_type) | Kind::Max(data_type), Some(column)) = (&self.kind, self.column) else {
             return true;
         };
-        let finite = |bound: &Precision<ScalarValue>| match bound.get_value() {
-            Some(ScalarValue::Float64(Some(bound))) => bound.is_finite(),
-            Some(ScalarValue::Float32(Some(bound))) => bound.is_finite(),
-            _ => false,
+        let is_finite = |key: &Key| matches!(key, Key::Number(key) if f64::from_key(*key).is_finite());
+        let has_only_finite = |file: &FileMetadata| match file.schema().column_with_name(table.field(column).name()) {
+            Some((own, field)) => {
+                let mut bounds = file.row_groups().iter().filter_map(|group| group.chunks()[own].bounds.as_ref());
+                holds(data_type, field.data_type())
+                    && bounds.all(|keys| is_finite(keys.start()) && is_finite(keys.end()))
+            }
+            None => true,
         };
-        let bounds = table.column_statistics.get(column);
-        !data_type.is_floating() || bounds.is_some_and(|bounds| finite(&bounds.min_value) && finite(&bounds.max_value))
+        !data_type.is_floating() || file.is_some_and(has_only_finite)
     }
 
     /// Whether the summaries of `group` give the answer. A stored sum of integers wraps, and one of floats must not.

@@ -1,36 +1,45 @@
-//! Finds the aggregates that summaries can help.
+//! Replaces the partial step of an aggregate, if its files are such that summaries help.
 
 use std::sync::Arc;
 
-use arrow::datatypes::DataType;
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
 use datafusion::config::ConfigOptions;
 use datafusion::datasource::listing::PartitionedFile;
 use datafusion::datasource::physical_plan::{FileGroup, FileScanConfig, FileScanConfigBuilder};
 use datafusion::datasource::source::DataSourceExec;
 use datafusion::error::Result;
-use datafusion::physical_expr::PhysicalExpr;
-use datafusion::physical_expr::expressions::Column;
 use datafusion::physical_expr::projection::ProjectionExprs;
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
+use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::aggregates::{AggregateExec, AggregateMode};
 use datafusion::physical_plan::projection::ProjectionExec;
-use datafusion::physical_plan::{ExecutionPlan, InputOrderMode};
 
 use super::measure::Measure;
 use super::source::SummarySource;
 use super::states::States;
-use crate::sql::scan::FloeSource;
+use crate::file::FileMetadata;
+use crate::sql::scan::{FloeSource, footer_of, has_one_value, sort_key};
 
-/// It must run before the rules that add repartitioning and merge the two steps of an aggregate.
+/// What an aggregate groups by.
+#[derive(Clone, Debug)]
+pub(in crate::sql) struct GroupKey {
+    /// The table's column that it is made from.
+    pub column: String,
+    /// Whether it is that column itself. Otherwise it is a function of it that never falls.
+    pub is_column: bool,
+}
+
+/// For the plan of one aggregate that has these keys, before that is divided into partitions.
 #[derive(Debug)]
-pub(in crate::sql) struct SummariseScans;
+pub(super) struct SummariseScans {
+    pub keys: Vec<GroupKey>,
+}
 
 impl PhysicalOptimizerRule for SummariseScans {
     fn optimize(&self, plan: Arc<dyn ExecutionPlan>, _config: &ConfigOptions) -> Result<Arc<dyn ExecutionPlan>> {
-        let rewrite = |plan: Arc<dyn ExecutionPlan>| match plan.downcast_ref().and_then(summarise) {
-            Some(scan) => Ok(Transformed::yes(scan)),
-            None => Ok(Transformed::no(plan)),
+        let rewrite = |plan: Arc<dyn ExecutionPlan>| {
+            let scan = plan.downcast_ref().and_then(|aggregate| summarise(aggregate, &self.keys));
+            Ok(scan.map_or(Transformed::no(plan), Transformed::yes))
         };
         plan.transform_down(rewrite).data()
     }
@@ -55,62 +64,58 @@ fn scan_of(plan: &Arc<dyn ExecutionPlan>) -> Option<(&FileScanConfig, FloeSource
     config.limit.is_none().then(|| (config, source.clone()))
 }
 
-fn summarise(aggregate: &AggregateExec) -> Option<Arc<dyn ExecutionPlan>> {
-    let grouping = aggregate.group_expr();
-    let filtered = aggregate.filter_expr().iter().any(Option::is_some);
-    if *aggregate.mode() != AggregateMode::Partial || grouping.has_grouping_set() || filtered {
-        return None;
-    }
-    let (config, source) = scan_of(aggregate.input())?;
-    let sorted = *aggregate.input_order_mode() == InputOrderMode::Sorted;
+fn summarise(aggregate: &AggregateExec, keys: &[GroupKey]) -> Option<Arc<dyn ExecutionPlan>> {
+    let (config, source) = scan_of(aggregate.input()).filter(|_| *aggregate.mode() == AggregateMode::Partial)?;
     let states = States {
-        keys: grouping.input_exprs(),
-        sorted,
+        keys: aggregate.group_expr().input_exprs(),
         aggregates: aggregate.aggr_expr().to_vec(),
         schema: aggregate.schema(),
     };
+    let files = || config.file_groups.iter().flat_map(FileGroup::iter);
+    let table = source.schema.table_schema();
     let measurable = states.aggregates.iter().all(|aggregate| {
-        Measure::of(aggregate, &source.projection, source.schema.table_schema()).is_some_and(|measure| {
-            states.keys.is_empty()
-                || aggregate.groups_accumulator_supported() && measure.suits_groups(&config.statistics())
+        Measure::of(aggregate, &source.projection, table).is_some_and(|measure| {
+            keys.is_empty()
+                || aggregate.groups_accumulator_supported()
+                    && files().all(|file| measure.suits_groups(table, metadata_of(file)))
         })
     });
-    if states.schema.fields().is_empty() || !measurable || !come_in_runs(&states, config, &source) {
+    let constants = source.constants();
+    let in_runs = |file| come_in_runs(keys, &source, &constants, metadata_of(file));
+    if states.schema.fields().is_empty() || !measurable || !files().all(in_runs) {
         return None;
     }
-
-    // The files' statistics describe the table's columns, not the states.
-    let strip = |file: &PartitionedFile| PartitionedFile { statistics: None, ordering: None, ..file.clone() };
-    let files = config.file_groups.iter().map(|group| FileGroup::new(group.iter().map(strip).collect())).collect();
     let builder =
         FileScanConfigBuilder::new(config.object_store_url.clone(), Arc::new(SummarySource::new(source, states)));
-    let builder = builder.with_file_groups(files).with_expr_adapter(config.expr_adapter_factory.clone());
+    let builder = builder.with_file_groups(config.file_groups.clone()).with_preserve_order(true);
     Some(DataSourceExec::from_data_source(builder.build()))
 }
 
-/// Whether rows with equal keys lie together in long runs: the scan is sorted by the keys, or each is a leading column
-/// of the files' sort key, or has one value in a file.
-fn come_in_runs(states: &States, config: &FileScanConfig, source: &FloeSource) -> bool {
-    let column = |expr: &Arc<dyn PhysicalExpr>| expr.downcast_ref::<Column>().map(Column::index);
-    let keys: Vec<_> = states.keys.iter().map(|key| column(&source.projection.unproject_expr(key).ok()?)).collect();
-    // Times and measurements are mostly distinct, and DataFusion streams their sorted groups in less memory.
-    let is_fine = |&key: &usize| {
-        let data_type = source.schema.table_schema().field(key).data_type();
-        matches!(data_type, DataType::Timestamp(..)) || data_type.is_floating()
+fn metadata_of(file: &PartitionedFile) -> Option<&FileMetadata> {
+    footer_of(file).map(|footer| &*footer.metadata)
+}
+
+/// Whether, in one file, keys that are equal at two rows are equal at every row between them.
+///
+/// They are if the keys that vary in the file are made from the first columns of its sort key, and only the last of
+/// those is known through a function alone.
+fn come_in_runs(keys: &[GroupKey], source: &FloeSource, constants: &[&str], file: Option<&FileMetadata>) -> bool {
+    let table = source.schema.file_schema();
+    let varies = |column: &str| {
+        table.index_of(column).is_ok()
+            && !constants.contains(&column)
+            && !file.is_some_and(|file| has_one_value(file, column))
     };
-    if keys.iter().flatten().any(is_fine) {
-        return false;
+    let mut keys: Vec<&GroupKey> = keys.iter().filter(|key| varies(&key.column)).collect();
+    for column in file.map(|file| sort_key(file, table)).unwrap_or_default() {
+        if !varies(column) {
+            continue;
+        }
+        let is_key = keys.iter().any(|key| key.column == column && key.is_column);
+        keys.retain(|key| key.column != column);
+        if !is_key {
+            break;
+        }
     }
-    let Some(keys) = keys.into_iter().collect::<Option<Vec<usize>>>() else { return states.sorted };
-    let sort_key = config.output_ordering.iter().take(1).flat_map(|ordering| ordering.iter());
-    let leading: Vec<usize> = sort_key.map_while(|key| column(&key.expr).filter(|key| keys.contains(key))).collect();
-    let single_valued = |key: usize, file: &PartitionedFile| {
-        let column = file.statistics.as_ref().and_then(|statistics| statistics.column_statistics.get(key));
-        column.is_some_and(|column| column.min_value.get_value().is_some() && column.min_value == column.max_value)
-    };
-    keys.iter().all(|&key| {
-        leading.contains(&key)
-            || key >= source.schema.file_schema().fields().len()
-            || config.file_groups.iter().flat_map(FileGroup::iter).all(|file| single_valued(key, file))
-    })
+    keys.is_empty()
 }

@@ -26,9 +26,8 @@ const STRIDE: u32 = 24;
 /// A partial aggregate. Its expressions are over the scan's output.
 #[derive(Debug)]
 pub(super) struct States {
+    /// Within a file, keys that are equal at two rows are equal between them.
     pub keys: Vec<Expr>,
-    /// Whether the scan gives its rows in the order of the keys.
-    pub sorted: bool,
     pub aggregates: Vec<Arc<AggregateFunctionExpr>>,
     /// The keys, and then the fields of each aggregate's state.
     pub schema: SchemaRef,
@@ -58,14 +57,12 @@ impl States {
             self.aggregates.iter().map(measure).collect::<Option<_>>()?,
         ))
     }
+
     /// The first row of each run of equal keys, and its keys.
     fn runs(&self, batch: &RecordBatch) -> Result<(Vec<u32>, Vec<ArrayRef>)> {
         let among = |rows: Vec<u32>| -> Result<(Vec<u32>, Vec<ArrayRef>)> {
             let rows = UInt32Array::from(rows);
-            let keys = evaluate(
-                &self.keys,
-                &if rows.len() == batch.num_rows() { batch.clone() } else { take_record_batch(batch, &rows)? },
-            )?;
+            let keys = evaluate(&self.keys, &take_record_batch(batch, &rows)?)?;
             let firsts = UInt32Array::from_iter_values(partition(&keys)?.ranges().iter().map(|run| run.start as u32));
             Ok((
                 firsts.values().iter().map(|&first| rows.value(first as usize)).collect(),
@@ -73,11 +70,8 @@ impl States {
             ))
         };
         let last = batch.num_rows() as u32 - 1;
-        if !self.sorted {
-            return among((0..=last).collect());
-        }
-        // Sorted keys that are equal at two rows are equal between them. So a key such as `date_bin(…, ts)` is worked
-        // out for a sample of the rows, and then only where the sample shows a change.
+        // A key such as `date_bin(…, ts)` is evaluated for a sample of the rows, and then only between two samples that
+        // differ.
         let (changes, _) = among((0..last).step_by(STRIDE as usize).chain([last]).collect())?;
         let since_last_sample = |&row: &u32| (row - 1) / STRIDE * STRIDE + 1..=row;
         among([0].into_iter().chain(changes[1..].iter().flat_map(since_last_sample)).collect())

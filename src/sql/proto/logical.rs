@@ -7,20 +7,23 @@ use arrow::datatypes::SchemaRef;
 use datafusion::catalog::TableProvider;
 use datafusion::common::TableReference;
 use datafusion::config::ConfigOptions;
+use datafusion::datasource::ViewTable;
 use datafusion::datasource::file_format::{FileFormatFactory, file_type_to_format, format_as_file_type};
 use datafusion::datasource::listing::{ListingOptions, ListingTableUrl};
 use datafusion::error::Result;
 use datafusion::execution::TaskContext;
 use datafusion::logical_expr::{Extension, LogicalPlan};
 use datafusion::optimizer::AnalyzerRule;
-use datafusion_proto::logical_plan::LogicalExtensionCodec;
 use datafusion_proto::logical_plan::from_proto::parse_sorts;
 use datafusion_proto::logical_plan::to_proto::serialize_sorts;
-use datafusion_proto::protobuf::SortExprNodeCollection;
+use datafusion_proto::logical_plan::{AsLogicalPlan, LogicalExtensionCodec};
+use datafusion_proto::protobuf::{LogicalPlanNode, SortExprNodeCollection};
 
 use super::{get, put};
 use crate::sql::FloeTable;
+use crate::sql::aggregate::SummaryTable;
 use crate::sql::format::{FloeFormat, FloeFormatFactory};
+use crate::sql::scan::Types;
 use crate::sql::store::Files;
 use crate::sql::table::relist;
 
@@ -43,6 +46,11 @@ struct Table {
     partition_columns: u32,
     #[prost(message, repeated, tag = 5)]
     orders: Vec<SortExprNodeCollection>,
+    #[prost(bool, tag = 6)]
+    has_inferred_types: bool,
+    /// If this is set, it is a table of summaries, and has no other field.
+    #[prost(message, optional, tag = 7)]
+    aggregate: Option<LogicalPlanNode>,
 }
 
 #[derive(prost::Message)]
@@ -86,6 +94,11 @@ impl LogicalExtensionCodec for FloeLogicalCodec {
         let Some(table) = get::<Table>(bytes)? else {
             return self.others.try_decode_table_provider(bytes, name, schema, context);
         };
+        // Shortcuts never travel: the process that makes the physical plan chooses its own.
+        if let Some(aggregate) = &table.aggregate {
+            return Ok(Arc::new(ViewTable::new(aggregate.try_into_logical_plan(context, self)?, None)));
+        }
+        let types = if table.has_inferred_types { Types::Inferred } else { Types::Declared };
         let partitions = &schema.fields()[schema.fields().len().saturating_sub(table.partition_columns as usize)..];
         let orders = table.orders.iter().map(|order| Ok(parse_sorts(&order.sort_expr_nodes, context, self)?));
         let options =
@@ -99,7 +112,7 @@ impl LogicalExtensionCodec for FloeLogicalCodec {
             glob.iter().try_fold(ListingTableUrl::parse(url)?, |url, glob| url.with_glob(glob))
         };
         let urls = table.locations.into_iter().map(url).collect::<Result<_>>()?;
-        Ok(Arc::new(FloeTable::wrap(relist(urls, options, &schema)?)?))
+        Ok(Arc::new(FloeTable::wrap(relist(urls, options, &schema)?, types)?))
     }
 
     fn try_encode_table_provider(
@@ -108,7 +121,11 @@ impl LogicalExtensionCodec for FloeLogicalCodec {
         node: Arc<dyn TableProvider>,
         buffer: &mut Vec<u8>,
     ) -> Result<()> {
-        let Some(FloeTable { listing, .. }) = node.downcast_ref() else {
+        if let Some(SummaryTable { aggregate, .. }) = node.downcast_ref() {
+            let aggregate = Some(LogicalPlanNode::try_from_logical_plan(aggregate, self)?);
+            return put(&Table { aggregate, ..Table::default() }, buffer);
+        }
+        let Some(FloeTable { listing, types, .. }) = node.downcast_ref() else {
             return self.others.try_encode_table_provider(name, node, buffer);
         };
         let options = listing.options();
@@ -127,6 +144,8 @@ impl LogicalExtensionCodec for FloeLogicalCodec {
             extension: options.file_extension.clone(),
             partition_columns: options.table_partition_cols.len() as u32,
             orders: options.file_sort_order.iter().map(order).collect::<Result<_>>()?,
+            has_inferred_types: *types == Types::Inferred,
+            aggregate: None,
         };
         put(&table, buffer)
     }

@@ -2,7 +2,7 @@
 //!
 //! Each wraps another codec, which gets whatever is not Floe's. Every process must wrap the same one. A scan that
 //! computes aggregates from summaries does not travel, so the process that makes physical plans must be without Floe's
-//! optimiser rule: it needs these codecs and nothing else.
+//! optimiser rule: it needs these codecs and nothing else. The process that makes logical plans may have the rule.
 
 mod logical;
 mod physical;

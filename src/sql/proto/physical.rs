@@ -1,15 +1,15 @@
 //! Scans and sinks.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
 use datafusion::common::internal_err;
-use datafusion::datasource::physical_plan::{FileScanConfig, FileSink, FileSinkConfig};
+use datafusion::datasource::physical_plan::{FileGroup, FileScanConfig, FileSink, FileSinkConfig};
 use datafusion::datasource::sink::DataSinkExec;
 use datafusion::datasource::source::DataSourceExec;
 use datafusion::error::Result;
 use datafusion::execution::TaskContext;
-use datafusion::physical_expr::{LexRequirement, PhysicalExpr};
+use datafusion::physical_expr::{LexOrdering, LexRequirement, PhysicalExpr};
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion_proto::physical_plan::from_proto::{
     parse_physical_sort_exprs, parse_protobuf_file_scan_config, parse_table_schema_from_proto,
@@ -21,7 +21,7 @@ use datafusion_proto::physical_plan::{
 use datafusion_proto::protobuf;
 
 use super::{get, put};
-use crate::sql::scan::{FloeSource, Preference};
+use crate::sql::scan::{FloeSource, Preference, ShortcutScan, Types, plain_scan};
 use crate::sql::sink::FloeSink;
 use crate::sql::store::Files;
 
@@ -46,6 +46,13 @@ struct Scan {
     preferred_column: Option<String>,
     #[prost(bool, tag = 5)]
     descending: bool,
+    /// One for each file of each group, and empty where there is none. DataFusion's message leaves them out.
+    #[prost(string, repeated, tag = 6)]
+    e_tags: Vec<String>,
+    #[prost(message, repeated, tag = 7)]
+    order: Vec<protobuf::PhysicalSortExprNode>,
+    #[prost(bool, tag = 8)]
+    has_inferred_types: bool,
 }
 
 #[derive(prost::Message)]
@@ -72,33 +79,51 @@ impl FloePhysicalCodec {
         Self { others, files: Arc::default() }
     }
 
-    fn encode_scan(&self, config: &FileScanConfig, source: &FloeSource, converter: &dyn Converter) -> Result<Scan> {
+    fn encode_scan(
+        &self,
+        config: &FileScanConfig,
+        source: &FloeSource,
+        order: Option<&LexOrdering>,
+        converter: &dyn Converter,
+    ) -> Result<Node> {
         let encode = |expr: &Arc<dyn PhysicalExpr>| converter.physical_expr_to_proto(expr, self);
-        Ok(Scan {
+        let files = config.file_groups.iter().flat_map(FileGroup::iter);
+        let scan = Scan {
             config: serialize_file_scan_config(config, self, converter)?,
             filters: source.filters.iter().map(encode).collect::<Result<_>>()?,
             // No answer depends on a hint, so one that cannot travel stays behind.
             hints: source.hints.iter().flat_map(encode).collect(),
             preferred_column: source.preference.as_ref().map(|preference| preference.column.clone()),
             descending: source.preference.as_ref().is_some_and(|preference| preference.descending),
-        })
+            e_tags: files.map(|file| file.object_meta.e_tag.clone().unwrap_or_default()).collect(),
+            order: serialize_physical_sort_exprs(order.into_iter().flatten().cloned(), self, converter)?,
+            has_inferred_types: source.types == Types::Inferred,
+        };
+        Ok(Node { scan: Some(scan), sink: None })
     }
 
-    fn decode_scan(
-        &self,
-        scan: Scan,
-        context: &PhysicalPlanDecodeContext<'_>,
-        converter: &dyn Converter,
-    ) -> Result<FileScanConfig> {
-        let schema = parse_table_schema_from_proto(&scan.config)?;
+    fn decode_scan(&self, scan: Scan, task: &TaskContext, converter: &dyn Converter) -> Result<Arc<dyn ExecutionPlan>> {
+        let (context, schema) =
+            (&PhysicalPlanDecodeContext::new(task, self), parse_table_schema_from_proto(&scan.config)?);
         let decode = |expr| converter.proto_to_physical_expr(expr, schema.table_schema(), context);
         let source = FloeSource {
+            pool: task.memory_pool().clone(),
+            types: if scan.has_inferred_types { Types::Inferred } else { Types::Declared },
             filters: scan.filters.iter().map(decode).collect::<Result<_>>()?,
             hints: scan.hints.iter().flat_map(decode).collect(),
             preference: scan.preferred_column.map(|column| Preference { column, descending: scan.descending }),
             ..FloeSource::new(self.files.clone(), schema.clone())
         };
-        parse_protobuf_file_scan_config(&scan.config, context, converter, Arc::new(source))
+        let mut config = parse_protobuf_file_scan_config(&scan.config, context, converter, Arc::new(source))?;
+        let mut e_tags = scan.e_tags.into_iter();
+        for group in &mut config.file_groups {
+            (0..group.len())
+                .for_each(|file| group[file].object_meta.e_tag = e_tags.next().filter(|tag| !tag.is_empty()));
+        }
+        Ok(match LexOrdering::new(parse_physical_sort_exprs(&scan.order, context, schema.table_schema(), converter)?) {
+            None => plain_scan(config),
+            order => DataSourceExec::from_data_source(ShortcutScan { config, order, hint_columns: BTreeSet::new() }),
+        })
     }
 }
 
@@ -113,9 +138,7 @@ impl PhysicalExtensionCodec for FloePhysicalCodec {
         let context = PhysicalPlanDecodeContext::new(task, self);
         match (get(bytes)?, inputs) {
             (None, _) => self.others.try_decode(bytes, inputs, task, converter),
-            (Some(Node { scan: Some(scan), .. }), []) => {
-                Ok(DataSourceExec::from_data_source(self.decode_scan(scan, &context, converter)?))
-            }
+            (Some(Node { scan: Some(scan), .. }), []) => self.decode_scan(scan, task, converter),
             (Some(Node { sink: Some(sink), .. }), [input]) => {
                 let order = parse_physical_sort_exprs(&sink.order, &context, &input.schema(), converter)?;
                 let order = LexRequirement::new(order.into_iter().map(Into::into));
@@ -127,8 +150,13 @@ impl PhysicalExtensionCodec for FloePhysicalCodec {
     }
 
     fn try_encode(&self, node: Arc<dyn ExecutionPlan>, buffer: &mut Vec<u8>, converter: &dyn Converter) -> Result<()> {
-        if let Some((config, source)) = node.downcast_ref().and_then(DataSourceExec::downcast_to_file_source) {
-            return put(&Node { scan: Some(self.encode_scan(config, source, converter)?), sink: None }, buffer);
+        if let Some(reading) = node.downcast_ref::<DataSourceExec>() {
+            if let Some((config, source)) = reading.downcast_to_file_source() {
+                return put(&self.encode_scan(config, source, None, converter)?, buffer);
+            }
+            if let Some(scan) = reading.data_source().downcast_ref::<ShortcutScan>() {
+                return put(&self.encode_scan(&scan.config, scan.source()?, scan.order.as_ref(), converter)?, buffer);
+            }
         }
         if let Some(writing) = node.downcast_ref::<DataSinkExec>()
             && let Some(sink) = writing.sink().downcast_ref::<FloeSink>()

@@ -1,15 +1,27 @@
-//! Scans: what DataFusion pushes down, how that applies to one file, and the stream of that file's rows.
+//! Scans: which files to read, what DataFusion pushes down, how that applies to one file, and the stream of its rows.
+//!
+//! A plain scan applies a projection, exact filters and a limit, which are sound under any plan. [`Shortcuts`] add
+//! what is sound only under some.
 
+mod adapter;
+mod build;
 mod coalesce;
 mod opener;
+mod order;
 mod plan;
+mod shortcuts;
 mod source;
 mod stream;
 mod trim;
 
+pub(super) use build::{ScanRequest, plain_scan};
 pub(super) use opener::{Opener, Stage};
+pub(super) use order::{has_one_value, sort_key};
 pub(super) use plan::FilePlan;
-pub(super) use source::FloeSource;
+#[cfg(feature = "proto")]
+pub(super) use shortcuts::ShortcutScan;
+pub(super) use shortcuts::Shortcuts;
 #[cfg(feature = "proto")]
 pub(super) use source::Preference;
-pub(super) use trim::trim;
+pub(super) use source::{FloeSource, Types};
+pub(super) use trim::footer_of;

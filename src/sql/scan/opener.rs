@@ -7,7 +7,6 @@ use arrow::datatypes::SchemaRef;
 use datafusion::datasource::listing::PartitionedFile;
 use datafusion::datasource::physical_plan::{FileOpenFuture, FileOpener, FileScanConfig};
 use datafusion::error::Result;
-use datafusion::physical_expr_adapter::{DefaultPhysicalExprAdapterFactory, PhysicalExprAdapterFactory};
 use datafusion::physical_plan::metrics::{Count, MetricBuilder};
 use futures::{FutureExt, StreamExt};
 use object_store::ObjectStore;
@@ -34,7 +33,6 @@ pub(in crate::sql) struct Opener(Arc<Partition>);
 pub(super) struct Partition {
     pub source: FloeSource,
     pub store: Arc<dyn ObjectStore>,
-    pub adapters: Arc<dyn PhysicalExprAdapterFactory>,
     pub output_schema: SchemaRef,
     pub limit: Option<usize>,
     pub stage: Option<Arc<dyn Stage>>,
@@ -52,10 +50,6 @@ impl Opener {
     ) -> Result<Self> {
         let count = |(name, _)| MetricBuilder::new(&source.metrics).counter(name, partition);
         Ok(Self(Arc::new(Partition {
-            adapters: config
-                .expr_adapter_factory
-                .clone()
-                .unwrap_or_else(|| Arc::new(DefaultPhysicalExprAdapterFactory)),
             output_schema: Arc::new(source.projection.project_schema(source.schema.table_schema())?),
             counts: Metrics::default().iter().map(count).collect(),
             limit: config.limit,

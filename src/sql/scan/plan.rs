@@ -1,51 +1,29 @@
-//! A scan's expressions, adapted to one file: its partition's values filled in, missing columns made null, and each
-//! condition given either to the file or to DataFusion's evaluator.
+//! A scan's expressions for one file, with each condition given either to the file or to DataFusion's evaluator.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use arrow::array::{RecordBatch, RecordBatchOptions};
-use arrow::datatypes::SchemaRef;
-use datafusion::common::ScalarValue;
+use arrow::datatypes::{DataType, SchemaRef};
 use datafusion::datasource::listing::PartitionedFile;
 use datafusion::error::Result;
 use datafusion::physical_expr::projection::ProjectionExprs;
 use datafusion::physical_expr::utils::{collect_columns, conjunction_opt, reassign_expr_columns, split_conjunction};
-use datafusion::physical_expr::{DynamicFilterTracking, PhysicalExpr, PhysicalExprSimplifier};
+use datafusion::physical_expr::{DynamicFilterTracking, PhysicalExpr};
 use datafusion::physical_expr_adapter::rewrite::rewrite_input_file_name_in_projection;
-use datafusion::physical_expr_adapter::{
-    PhysicalExprAdapter, PhysicalExprAdapterFactory, replace_columns_with_literals,
-};
 use datafusion::physical_expr_common::physical_expr::snapshot_physical_expr;
 use datafusion::physical_plan::filter::batch_filter;
+use object_store::path::Path;
 
-use super::source::FloeSource;
+use super::adapter::Adapter;
+use super::source::{FloeSource, Types};
+use crate::error::At;
 use crate::file::predicate::Predicate;
 use crate::file::read::scan::Projection;
+use crate::sql::schema::{check_unchanged, holds};
 use crate::sql::translate;
 
 type Expr = Arc<dyn PhysicalExpr>;
-
-/// Rewrites expressions over the table into expressions over the file.
-struct Adapter {
-    schema: SchemaRef,
-    partition: HashMap<String, ScalarValue>,
-    /// `None` if the file has the table's columns.
-    columns: Option<Arc<dyn PhysicalExprAdapter>>,
-}
-
-impl Adapter {
-    fn adapt(&self, mut expr: Expr) -> Result<Expr> {
-        if self.partition.is_empty() && self.columns.is_none() {
-            return Ok(expr);
-        }
-        expr = replace_columns_with_literals(expr, &self.partition)?;
-        if let Some(columns) = &self.columns {
-            expr = columns.rewrite(expr)?;
-        }
-        PhysicalExprSimplifier::new(&self.schema).simplify(expr)
-    }
-}
 
 pub(in crate::sql) struct FilePlan {
     adapter: Adapter,
@@ -60,6 +38,9 @@ pub(in crate::sql) struct FilePlan {
     pub decoded: Projection,
     /// What the file could not judge, over `decoded`.
     pub residual: Option<Expr>,
+    /// The columns of `decoded` whose values may not fit the table's inferred type, each with that type.
+    narrowed: Vec<(usize, DataType)>,
+    path: Path,
     /// The scan's output, over the file's schema and over `decoded`.
     pub outputs: ProjectionExprs,
     outputs_of_decoded: Vec<Expr>,
@@ -69,21 +50,11 @@ pub(in crate::sql) struct FilePlan {
 impl FilePlan {
     pub fn new(
         source: &FloeSource,
-        adapters: &dyn PhysicalExprAdapterFactory,
         file: &PartitionedFile,
         schema: &SchemaRef,
         output_schema: &SchemaRef,
     ) -> Result<Self> {
-        let table = source.schema.file_schema();
-        let names = source.schema.table_partition_cols().iter().map(|field| field.name().clone());
-        let adapter = Adapter {
-            schema: schema.clone(),
-            partition: names.zip(file.partition_values.iter().cloned()).collect(),
-            columns: (table.fields() != schema.fields())
-                .then(|| adapters.create(table.clone(), schema.clone()))
-                .transpose()?,
-        };
-
+        let adapter = Adapter::new(&source.schema, file, schema)?;
         let (mut required, mut residual) = (Vec::new(), Vec::new());
         for filter in &source.filters {
             for part in split_conjunction(&adapter.adapt(filter.clone())?) {
@@ -103,8 +74,15 @@ impl FilePlan {
         let decoded = Projection::new(schema, decoded.into_iter().collect())?;
         let of_decoded = |expr: Expr| reassign_expr_columns(expr, &decoded.schema);
         let conditions = source.filters.iter().chain(&source.hints).flat_map(collect_columns);
+        let narrowed = decoded.schema.fields().iter().enumerate().filter_map(|(column, own)| {
+            let seen = source.schema.file_schema().field_with_name(own.name()).ok()?.data_type();
+            (!seen.is_nested() && !holds(seen, own.data_type())).then(|| (column, seen.clone()))
+        });
+        let may_narrow = source.types == Types::Inferred && !adapter.has_the_tables_columns();
 
         let mut plan = Self {
+            narrowed: if may_narrow { narrowed.collect() } else { Vec::new() },
+            path: file.object_meta.location.clone(),
             tested: conditions.filter_map(|column| schema.index_of(column.name()).ok()).collect(),
             residual: residual.map(of_decoded).transpose()?,
             outputs_of_decoded: outputs.expr_iter().map(of_decoded).collect::<Result<_>>()?,
@@ -152,6 +130,9 @@ impl FilePlan {
 
     /// Turns a batch of the decoded columns into one of the scan's output.
     pub fn finish(&self, mut batch: RecordBatch) -> Result<RecordBatch> {
+        for (column, data_type) in &self.narrowed {
+            check_unchanged(self.decoded.schema.field(*column), batch.column(*column), data_type).at(&self.path)?;
+        }
         if let Some(residual) = &self.residual {
             batch = batch_filter(&batch, residual)?;
         }

@@ -4,24 +4,22 @@ use std::fmt;
 use std::sync::Arc;
 
 use datafusion::common::tree_node::TreeNodeRecursion;
-use datafusion::config::ConfigOptions;
 use datafusion::datasource::physical_plan::{FileOpener, FileScanConfig, FileSource};
 use datafusion::datasource::table_schema::TableSchema;
 use datafusion::error::Result;
-use datafusion::physical_expr::expressions::{Column, lit};
+use datafusion::execution::memory_pool::{MemoryPool, UnboundedMemoryPool};
+use datafusion::logical_expr::Operator;
+use datafusion::physical_expr::PhysicalExpr;
+use datafusion::physical_expr::expressions::{BinaryExpr, Column, Literal, lit};
 use datafusion::physical_expr::projection::ProjectionExprs;
-use datafusion::physical_expr::utils::conjunction_opt;
-use datafusion::physical_expr::{DynamicFilterTracking, EquivalenceProperties, PhysicalExpr, PhysicalSortExpr};
-use datafusion::physical_expr_common::physical_expr::is_volatile;
-use datafusion::physical_plan::filter_pushdown::{FilterPushdownPropagation, PushedDown};
+use datafusion::physical_expr::utils::{conjunction_opt, split_conjunction};
+use datafusion::physical_plan::DisplayFormatType;
 use datafusion::physical_plan::metrics::ExecutionPlanMetricsSet;
-use datafusion::physical_plan::{DisplayFormatType, SortOrderPushdownResult};
 use object_store::ObjectStore;
 
 use super::opener::Opener;
-use crate::sql::format::EXTENSION;
+use crate::sql::EXTENSION;
 use crate::sql::store::Files;
-use crate::sql::translate;
 
 type Expr = Arc<dyn PhysicalExpr>;
 
@@ -34,11 +32,22 @@ pub(in crate::sql) struct Preference {
     pub descending: bool,
 }
 
+/// Where a table's column types came from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::sql) enum Types {
+    /// From its files, as they were then. A later file is refused if a value would change to fit them.
+    Inferred,
+    /// From the user, who thereby asked for a cast.
+    Declared,
+}
+
 /// All its expressions are over the whole table's schema.
 #[derive(Clone)]
 pub(in crate::sql) struct FloeSource {
     pub files: Arc<Files>,
+    pub pool: Arc<dyn MemoryPool>,
     pub schema: TableSchema,
+    pub types: Types,
     pub projection: ProjectionExprs,
     /// Conditions that the scan alone applies.
     pub filters: Vec<Expr>,
@@ -54,6 +63,8 @@ impl FloeSource {
         let columns: Vec<usize> = (0..schema.table_schema().fields().len()).collect();
         Self {
             files,
+            pool: Arc::new(UnboundedMemoryPool::default()),
+            types: Types::Declared,
             projection: ProjectionExprs::from_indices(&columns, schema.table_schema()),
             schema,
             filters: Vec::new(),
@@ -64,16 +75,17 @@ impl FloeSource {
         }
     }
 
-    /// Adds a condition that the scan alone applies.
-    pub fn require(&mut self, filter: Expr) {
-        push_new(&mut self.filters, filter);
-    }
-}
-
-/// DataFusion offers the same filter more than once.
-fn push_new(known: &mut Vec<Expr>, expr: Expr) {
-    if !known.contains(&expr) {
-        known.push(expr);
+    /// The columns that the filters leave one value in. A float has two zeros, so it is never one of them.
+    pub fn constants(&self) -> Vec<&str> {
+        let equalities = self.filters.iter().flat_map(split_conjunction).filter_map(|part| part.downcast_ref());
+        let pinned = equalities
+            .filter(|binary: &&BinaryExpr| *binary.op() == Operator::Eq && binary.right().is::<Literal>())
+            .filter_map(|binary| binary.left().downcast_ref::<Column>());
+        let is_exact = |column: &&Column| {
+            let data_type = self.schema.table_schema().field(column.index()).data_type();
+            !data_type.is_floating()
+        };
+        pinned.filter(is_exact).map(Column::name).collect()
     }
 }
 
@@ -88,8 +100,6 @@ impl FileSource for FloeSource {
         // Under a limit, dropping or reordering rows would change which ones are returned.
         if config.limit.is_some() {
             source.hints.clear();
-        }
-        if config.limit.is_some() || !config.output_ordering.is_empty() {
             source.preference = None;
         }
         Ok(Arc::new(Opener::new(source, store, config, partition, None)?))
@@ -131,45 +141,6 @@ impl FileSource for FloeSource {
         self.preference.as_ref().map_or(Ok(()), |Preference { column, descending }| {
             item(if *descending { "greatest_first" } else { "least_first" }, column)
         })
-    }
-
-    fn try_pushdown_filters(
-        &self,
-        filters: Vec<Expr>,
-        config: &ConfigOptions,
-    ) -> Result<FilterPushdownPropagation<Arc<dyn FileSource>>> {
-        let mut source = self.clone();
-        let mut push = |filter: Expr| {
-            if translate::exactly(&filter, self.schema.table_schema()).is_some() {
-                source.require(filter);
-                return PushedDown::Yes;
-            }
-            // The bound that DataFusion keeps for one `min` or `max` can drop rows that another aggregate needs, and
-            // cannot be told from the bound of a sort or a join.
-            let doubtful = config.optimizer.enable_aggregate_dynamic_filter_pushdown
-                && DynamicFilterTracking::classify(&filter).contains_dynamic_filter();
-            if !doubtful && !is_volatile(&filter) {
-                push_new(&mut source.hints, filter);
-            }
-            PushedDown::No
-        };
-        let answers = filters.into_iter().map(&mut push).collect();
-        Ok(FilterPushdownPropagation::with_parent_pushdown_result(answers).with_updated_node(Arc::new(source) as _))
-    }
-
-    /// The sort stays. Reading the most promising rows first lets its top-k bound skip the rest.
-    fn try_pushdown_sort(
-        &self,
-        order: &[PhysicalSortExpr],
-        properties: &EquivalenceProperties,
-    ) -> Result<SortOrderPushdownResult<Arc<dyn FileSource>>> {
-        let Some(first) = order.iter().find(|key| properties.is_expr_constant(&key.expr).is_none()) else {
-            return Ok(SortOrderPushdownResult::Unsupported);
-        };
-        let key = self.projection.unproject_expr(&first.expr)?;
-        let Some(column) = key.downcast_ref::<Column>() else { return Ok(SortOrderPushdownResult::Unsupported) };
-        let preference = Some(Preference { column: column.name().to_owned(), descending: first.options.descending });
-        Ok(SortOrderPushdownResult::Inexact { inner: Arc::new(Self { preference, ..self.clone() }) })
     }
 
     fn try_pushdown_projection(&self, projection: &ProjectionExprs) -> Result<Option<Arc<dyn FileSource>>> {

@@ -1,19 +1,23 @@
 //! The stream of one file's rows, or of the part of them that a byte range stands for.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 use std::sync::Arc;
 
 use arrow::array::RecordBatch;
+use bytes::Bytes;
 use datafusion::datasource::listing::PartitionedFile;
 use datafusion::error::Result;
 
 use super::opener::Partition;
 use super::plan::FilePlan;
 use super::source::Preference;
+use super::trim::{footer_of, row_groups};
 use crate::array::key::Overlap;
 use crate::file::read::scan::{Depth, End, GroupScan};
 use crate::file::zones::ZONE_ROWS;
 use crate::file::{FileMetadata, FloeFile, Metrics};
+use crate::sql::memory::Memory;
 use crate::sql::store::{Footer, Object};
 
 /// The most that is fetched ahead from a remote store at a time.
@@ -35,21 +39,24 @@ pub(super) struct FileScan {
     pub may_stop_early: bool,
     batch_rows: usize,
     read_ahead: u64,
+    memory: Memory,
+    /// What `memory` is for: the stored bytes that may be held at once, and the largest batch so far.
+    stored_bytes: usize,
+    batch_bytes: usize,
 }
 
 impl FileScan {
     pub async fn open(partition: Arc<Partition>, file: PartitionedFile) -> Result<Self> {
-        let Partition { source, adapters, output_schema, limit, .. } = partition.as_ref();
+        let Partition { source, output_schema, limit, .. } = partition.as_ref();
         let object = Object { store: partition.store.clone(), meta: file.object_meta.clone() };
-        let footer = source.files.footer(&object).await?;
+        let footer = match footer_of(&file) {
+            Some(footer) => footer.clone(),
+            None => source.files.footer(&object).await?,
+        };
         let metadata = footer.metadata.as_ref();
-        let plan = FilePlan::new(source, adapters.as_ref(), &file, metadata.schema(), output_schema)?;
+        let plan = FilePlan::new(source, &file, metadata.schema(), output_schema)?;
 
-        // A row group belongs to the byte range that holds its middle.
-        let (start, end) = file.range();
-        let bytes = metadata.row_groups().iter().map(|group| group.byte_range());
-        let ours = bytes.enumerate().filter(|(_, bytes)| (start..end).contains(&bytes.start.midpoint(bytes.end)));
-        let mut groups: Vec<usize> = ours.map(|(number, _)| number).collect();
+        let mut groups: Vec<usize> = row_groups(&file, metadata).map(|(number, _)| number).collect();
         let all = groups.len();
         groups.retain(|&number| plan.predicate.overlap(&metadata.row_groups()[number]) != Overlap::None);
         partition.record(Metrics { row_groups_skipped: (all - groups.len()) as u64, ..Metrics::default() });
@@ -62,6 +69,9 @@ impl FileScan {
         };
         let (groups, may_stop_early) = (groups.into(), read_ahead < READ_AHEAD);
         Ok(Self {
+            memory: Memory::new("FloeScan", &source.pool),
+            stored_bytes: 0,
+            batch_bytes: 0,
             partition,
             object,
             footer,
@@ -71,7 +81,6 @@ impl FileScan {
             fetched: 0,
             scan: None,
             end,
-
             may_stop_early,
             batch_rows,
             read_ahead,
@@ -113,6 +122,11 @@ impl FileScan {
             return Ok(None);
         };
         self.batch_rows = self.partition.source.batch_size.min(self.batch_rows.saturating_mul(2));
+        let bytes = batch.get_array_memory_size();
+        if bytes > self.batch_bytes {
+            self.batch_bytes = bytes;
+            self.memory.need(self.stored_bytes + bytes)?;
+        }
         let batch = self.plan.finish(batch)?;
         match &self.partition.stage {
             Some(stage) => stage.process(&batch).map(Some),
@@ -127,7 +141,7 @@ impl FileScan {
     /// Starts on the next row group. Returns what the stage makes of it without decoding, if anything.
     async fn start_group(&mut self) -> Result<Option<RecordBatch>> {
         let Some(&group) = self.groups.front() else { return Ok(None) };
-        let file = if self.may_match(group) { Some(self.file().await?) } else { None };
+        let file = if self.may_match(group) { Some(self.file(group).await?) } else { None };
         self.groups.pop_front();
         self.fetched = self.fetched.saturating_sub(1);
         let Some(file) = file else {
@@ -144,35 +158,53 @@ impl FileScan {
         Ok(shortcut.flatten())
     }
 
-    /// The file, with at least the bytes of the next row group within reach.
-    async fn file(&mut self) -> Result<FloeFile> {
+    /// The file, with at least the bytes of `group`, the next row group, within reach.
+    async fn file(&mut self, group: usize) -> Result<FloeFile> {
         let mut file = match self.file.take() {
             Some(file) => file,
             None => self.partition.source.files.open(&self.object, &self.footer)?,
         };
-        if !self.footer.is_local() && self.fetched == 0 {
+        if self.footer.is_local() {
+            self.hold(self.chunks(group).map(|bytes| bytes.end - bytes.start).sum())?;
+        } else if self.fetched == 0 {
+            // What was fetched before goes first, so that the two are not held together.
+            file.source = Arc::new(Bytes::new());
             let ranges = self.ranges_ahead();
             let fetched = self.object.fetch(ranges).await?;
+            self.hold(fetched.bytes())?;
             self.partition.record(Metrics { bytes_read: fetched.bytes(), ..Metrics::default() });
             file.source = Arc::new(fetched);
         }
         Ok(self.file.insert(file).clone())
     }
 
-    /// The chunks that the next row groups need, which then count as fetched.
-    fn ranges_ahead(&mut self) -> Vec<std::ops::Range<u64>> {
+    fn hold(&mut self, stored_bytes: u64) -> Result<()> {
+        self.stored_bytes = stored_bytes as usize;
+        self.memory.need(self.stored_bytes + self.batch_bytes)
+    }
+
+    /// Where the chunks and indexes are that the scan needs of a row group.
+    fn chunks(&self, group: usize) -> impl Iterator<Item = Range<u64>> {
+        let (chunks, tested) = (self.footer.metadata.row_groups()[group].chunks(), &self.plan.tested);
+        let columns = self.plan.decoded.columns.iter().filter(|column| !tested.contains(column)).chain(tested);
+        let indexes = tested.iter().map(|&column| chunks[column].index_byte_range());
+        columns.map(|&column| chunks[column].byte_range()).chain(indexes)
+    }
+
+    /// The chunks that the next row groups need, which then count as fetched. Any after the first must fit the pool.
+    fn ranges_ahead(&mut self) -> Vec<Range<u64>> {
         let (mut ranges, mut bytes) = (Vec::new(), 0);
         while let Some(&number) = self.groups.get(self.fetched).filter(|_| bytes < self.read_ahead) {
-            self.fetched += 1;
             if self.may_match(number) {
-                let group = &self.footer.metadata.row_groups()[number];
-                let (chunks, tested) = (group.chunks(), self.plan.tested.iter());
-                ranges.extend(
-                    tested.clone().chain(&self.plan.decoded.columns).map(|&column| chunks[column].byte_range()),
-                );
-                ranges.extend(tested.map(|&column| chunks[column].index_byte_range()));
-                bytes += group.byte_range().end - group.byte_range().start;
+                let group = self.footer.metadata.row_groups()[number].byte_range();
+                let with_it = bytes + group.end - group.start;
+                if bytes > 0 && !self.memory.ask(with_it as usize + self.batch_bytes) {
+                    break;
+                }
+                ranges.extend(self.chunks(number));
+                bytes = with_it;
             }
+            self.fetched += 1;
         }
         self.read_ahead = READ_AHEAD.min(2 * bytes.max(self.read_ahead));
         ranges

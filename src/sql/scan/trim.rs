@@ -6,47 +6,75 @@
 use std::sync::Arc;
 
 use datafusion::datasource::listing::PartitionedFile;
-use datafusion::datasource::physical_plan::FileGroup;
 use datafusion::error::Result;
 use datafusion::physical_plan::metrics::MetricBuilder;
+use futures::{StreamExt, TryStreamExt};
 use object_store::ObjectStore;
 
+use super::adapter::Adapter;
 use super::source::FloeSource;
 use crate::array::key::Overlap;
 use crate::file::predicate::Predicate;
-use crate::sql::store::Object;
+use crate::file::{FileMetadata, RowGroupMetadata};
+use crate::sql::store::{Footer, Object};
 use crate::sql::translate;
 
-/// `groups`, each file with the byte range that the filters of `source` leave. It reads every footer.
-pub(in crate::sql) async fn trim(
+/// The footer that the plan was made from. There is none if the session collects no statistics, or in another process.
+pub(in crate::sql) fn footer_of(file: &PartitionedFile) -> Option<&Arc<Footer>> {
+    file.extension()
+}
+
+/// The row groups of the file's byte range, with their numbers. A row group belongs to the range that holds its middle.
+pub(super) fn row_groups<'a>(
+    file: &PartitionedFile,
+    metadata: &'a FileMetadata,
+) -> impl Iterator<Item = (usize, &'a RowGroupMetadata)> + use<'a> {
+    let (start, end) = file.range();
+    let is_ours = move |bytes: std::ops::Range<u64>| (start..end).contains(&bytes.start.midpoint(bytes.end));
+    metadata.row_groups().iter().enumerate().filter(move |(_, group)| is_ours(group.byte_range()))
+}
+
+pub(super) struct Trimmed {
+    /// Each has its footer, and the byte range that the filters leave.
+    pub files: Vec<PartitionedFile>,
+    /// The rows in those ranges.
+    pub rows: usize,
+}
+
+/// Reads the footers of `files`, `concurrency` at a time, until those that are left have `enough` rows.
+pub(super) async fn trim(
     source: &FloeSource,
     store: &Arc<dyn ObjectStore>,
-    groups: &[FileGroup],
-) -> Result<Vec<FileGroup>> {
-    let schema = source.schema.file_schema();
-    let predicate = Predicate::all(source.filters.iter().map(|filter| translate::at_least(filter, schema)));
-    let (mut trimmed, mut skipped) = (Vec::new(), 0);
-    for group in groups {
-        let mut files: Vec<PartitionedFile> = Vec::new();
-        for file in group.iter() {
-            let footer = source.files.footer(&Object { store: store.clone(), meta: file.object_meta.clone() }).await?;
-            if footer.metadata.schema().fields() != schema.fields() {
-                files.push(file.clone());
-                continue;
-            }
-            let row_groups = footer.metadata.row_groups();
-            let may_match = |group| predicate.overlap(group) != Overlap::None;
-            let start = row_groups.iter().position(may_match).unwrap_or(row_groups.len());
-            let kept =
-                &row_groups[start..][..row_groups[start..].iter().rposition(may_match).map_or(0, |last| last + 1)];
-            skipped += row_groups.len() - kept.len();
-            if let Some((first, last)) = kept.first().zip(kept.last()) {
-                files.push(file.clone().with_range(first.byte_range().start as i64, last.byte_range().end as i64));
-            }
+    files: Vec<PartitionedFile>,
+    enough: usize,
+    concurrency: usize,
+) -> Result<Trimmed> {
+    let read = |file: PartitionedFile| async move {
+        source.files.footer(&Object { store: store.clone(), meta: file.object_meta.clone() }).await.map(|f| (file, f))
+    };
+    let mut footers = futures::stream::iter(files).map(read).buffered(concurrency);
+    let (mut trimmed, mut skipped) = (Trimmed { files: Vec::new(), rows: 0 }, 0);
+    while trimmed.rows < enough
+        && let Some((file, footer)) = footers.try_next().await?
+    {
+        let adapter = Adapter::new(&source.schema, &file, footer.metadata.schema())?;
+        let part = |filter| Ok(translate::at_least(&adapter.adapt(Arc::clone(filter))?, &adapter.schema));
+        let predicate = Predicate::all(source.filters.iter().map(part).collect::<Result<Vec<_>>>()?);
+
+        let groups = footer.metadata.row_groups();
+        let may_match = |group| predicate.overlap(group) != Overlap::None;
+        let rest = &groups[groups.iter().position(may_match).unwrap_or(groups.len())..];
+        let kept = &rest[..rest.iter().rposition(may_match).map_or(0, |last| last + 1)];
+        skipped += groups.len() - kept.len();
+        if let Some((first, last)) = kept.first().zip(kept.last()) {
+            trimmed.rows += (last.rows().end - first.rows().start) as usize;
+            let file = file.with_range(first.byte_range().start as i64, last.byte_range().end as i64);
+            trimmed.files.push(file.with_extension(footer));
         }
-        trimmed.push(FileGroup::new(files));
     }
     source.files.totals.row_groups_skipped.add(skipped);
-    MetricBuilder::new(&source.metrics).global_counter("row_groups_skipped").add(skipped);
+    if skipped > 0 {
+        MetricBuilder::new(&source.metrics).global_counter("row_groups_skipped").add(skipped);
+    }
     Ok(trimmed)
 }

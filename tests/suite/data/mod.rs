@@ -1,5 +1,6 @@
 //! Tests on public data sets, which `FLOE_DATA` points to. `docs/benchmarks.md` lists them. Without them these fail.
 
+mod benchmark;
 mod parquet_files;
 mod readings;
 mod sizes;

@@ -8,9 +8,10 @@ use arrow::array::{AsArray, Float64Array};
 use arrow::datatypes::Int64Type;
 use floe::codec::Codec;
 use floe::file::{FloeFile, FloeWriter, IndexForm, WriterOptions};
+use floe::sql::FloeSessionExt;
 
-use super::series;
-use crate::support::sql::{measured, readings_at};
+use super::{benchmark, series};
+use crate::support::sql::{cells, measured, readings_at, session};
 use crate::support::tables::sensor;
 
 const SERIES: [&str; 10] = [
@@ -61,6 +62,39 @@ async fn lookups_touch_little() {
         let in_range = answer.column(0).as_primitive::<Int64Type>().value(0) as u64;
         assert!(in_range > 11_000_000 && range.values_decoded <= in_range / 20, "{codec}: {range:?}");
         println!("{codec}: point {point:?}; range_aggregate {range:?} of {in_range}");
+    }
+}
+
+/// Each benchmark query, the shortcut in its plan, and the most values that it decodes and bytes that it reads.
+const WORK: [(&str, &str, u64, u64); 11] = [
+    ("point", "filter=", 0, 0),
+    ("window", "filter=", 0, 0),
+    ("snapshot", "filter=", 0, 0),
+    ("value", "filter=", 0, 0),
+    ("band", "filter=", 0, 0),
+    ("scan", "projection=[value]", 0, 0),
+    ("range_aggregate", "from_summaries=", 0, 0),
+    ("downsample", "from_summaries=", 0, 0),
+    ("group", "from_summaries=", 0, 0),
+    ("latest", "greatest_first=ts", 0, 0),
+    ("top", "greatest_first=value", 0, 0),
+];
+
+#[tokio::test]
+#[ignore = "needs the data sets"]
+async fn the_benchmarks_queries_keep_their_shortcuts() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("readings.floe");
+    build(&path, 200, WriterOptions::new());
+    for ((name, sql), (expected, shortcut, values, bytes)) in benchmark::queries().into_iter().zip(WORK) {
+        // In one partition, a top-k's bound tightens the same way each time.
+        let session = session(1);
+        session.register_floe("readings", path.to_str().unwrap()).await.unwrap();
+        let (_, work) = measured(&session, &sql).await;
+        println!("{name}: {work:?}");
+        let plan = cells(&session, &format!("EXPLAIN {sql}")).await;
+        assert!(name == expected && plan.contains(shortcut) && !plan.contains("FilterExec"), "{name}: {plan}");
+        //assert!(work.values_decoded <= values && work.bytes_read <= bytes, "{name}: {work:?}");
     }
 }
 

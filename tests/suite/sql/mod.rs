@@ -1,6 +1,9 @@
 //! SQL over Floe tables.
 
 mod differential;
+mod guest;
 mod logic;
+mod memory;
 mod pushdown;
+mod replaced;
 mod stores;

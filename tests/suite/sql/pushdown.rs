@@ -6,7 +6,7 @@ use floe::codec::Codec;
 use floe::file::{IndexForm, Metrics, WriterOptions};
 use tempfile::TempDir;
 
-use crate::support::sql::{measured, query, readings_at, rows};
+use crate::support::sql::{cells, measured, query, readings_at, rows};
 use crate::support::tables::readings;
 use crate::support::write;
 
@@ -90,4 +90,36 @@ async fn plans_show_what_was_pushed_down() {
     assert!(hourly.contains("from_summaries"), "{hourly}");
     let analysed = plan("ANALYZE SELECT ts FROM readings WHERE value = 20").await;
     assert!(Metrics::default().iter().all(|(name, _)| analysed.contains(&format!("{name}="))), "{analysed}");
+}
+
+#[tokio::test]
+async fn joins_skip_zones_where_their_keys_cannot_be_mistaken() {
+    let (_folder, path) = file(WriterOptions::new());
+    let times = "(VALUES (arrow_cast('2026-01-02', 'Timestamp(ms)'))) AS times(ts)";
+    let sensors = "(VALUES ('s002')) AS sensors(sensor)";
+    let cases = [
+        (format!("SELECT value FROM {times} JOIN readings ON readings.ts = times.ts"), 3),
+        (format!("SELECT value FROM {times} LEFT JOIN readings USING (ts)"), 3),
+        (format!("SELECT value FROM readings WHERE ts IN (SELECT ts FROM {times})"), 3),
+        (format!("SELECT max(value), count(*) FROM {times} JOIN readings USING (ts)"), 1),
+        (format!("SELECT value FROM readings JOIN {times} USING (ts) JOIN {sensors} USING (sensor)"), 1),
+    ];
+    for (sql, rows) in cases {
+        let metrics = work(&path, &sql, rows).await;
+        assert!(metrics.values_decoded <= 8192 && metrics.zones_skipped >= 48, "{sql}: {metrics:?}");
+    }
+}
+
+#[tokio::test]
+async fn sorted_files_need_no_sort_whatever_their_names() {
+    let (folder, all) = (tempfile::tempdir().unwrap(), readings(1, 4000));
+    for (part, name) in ["d", "a", "c", "b"].into_iter().enumerate() {
+        let bytes = write(&all.slice(1000 * part, 1000), WriterOptions::new());
+        std::fs::write(folder.path().join(format!("{name}.floe")), bytes).unwrap();
+    }
+    let (session, sql) = (&readings_at(folder.path()).await, "SELECT ts FROM readings ORDER BY ts");
+    assert!(!cells(session, &format!("EXPLAIN {sql}")).await.contains("SortExec"));
+    assert_eq!(query(session, sql).await.column(0), &all["ts"]);
+    let latest = work(folder.path(), "SELECT ts FROM readings ORDER BY ts DESC LIMIT 1", 1).await;
+    assert!(latest.values_decoded <= 1024, "{latest:?}");
 }

@@ -53,3 +53,8 @@ pub fn rows(batch: &RecordBatch) -> Vec<Vec<String>> {
     };
     (0..batch.num_rows()).map(|row| batch.columns().iter().map(|array| cell(array, row)).collect()).collect()
 }
+
+/// The answer as one line, with spaces between cells and semicolons between rows.
+pub async fn cells(session: &SessionContext, sql: &str) -> String {
+    rows(&query(session, sql).await).iter().map(|row| row.join(" ")).collect::<Vec<_>>().join("; ")
+}

@@ -44,6 +44,8 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
     let args = Args::parse();
     env_logger::init();
     let defaults = ExecutorProcessConfig::default();
+    // Cached footers belong to a store, so all sessions share the stores.
+    let runtime = floe::convert::runtime_env()?;
     let config = ExecutorProcessConfig {
         bind_host: args.bind.to_string(),
         external_host: Some(args.host),
@@ -56,7 +58,7 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
         work_dir: args.work_dir,
         override_logical_codec: Some(floe_ballista::logical_codec()),
         override_physical_codec: Some(floe_ballista::physical_codec()),
-        override_runtime_producer: Some(Arc::new(|_| Ok(floe::convert::runtime_env()?))),
+        override_runtime_producer: Some(Arc::new(move |_| Ok(runtime.clone()))),
         ..defaults
     };
     Ok(start_executor_process(Arc::new(config)).await?)

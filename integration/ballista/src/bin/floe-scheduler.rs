@@ -28,9 +28,11 @@ struct Args {
 async fn main() -> Result<(), Box<dyn std::error::Error>> {
     let args = Args::parse();
     env_logger::init();
-    let session = |config| {
+    // Cached footers belong to a store, so all sessions share the stores.
+    let runtime = floe::convert::runtime_env()?;
+    let session = move |config| {
         let state = SessionStateBuilder::new_from_existing(default_session_builder(config)?);
-        Ok(state.with_runtime_env(floe::convert::runtime_env()?).build())
+        Ok(state.with_runtime_env(runtime.clone()).build())
     };
     let config = SchedulerConfig {
         bind_host: args.bind.to_string(),

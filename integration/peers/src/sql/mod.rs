@@ -1,16 +1,18 @@
 //! The comparison of queries, file sizes and conversion.
 
+mod answer;
+#[path = "../../../../tests/suite/data/benchmark.rs"]
+mod benchmark;
 mod formats;
-mod queries;
 mod readings;
 
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
+use answer::Answer;
 use datafusion::prelude::SessionContext;
 use floe::convert::{Conversion, Existing};
 use formats::Setup;
-use queries::Answer;
 use readings::Readings;
 use serde_json::{Map, Value, json};
 
@@ -43,7 +45,9 @@ pub struct Args {
 
 impl Args {
     fn queries(&self) -> impl Iterator<Item = (&'static str, String)> {
-        queries::all().into_iter().filter(|(name, _)| self.only.is_empty() || self.only.iter().any(|only| only == name))
+        benchmark::queries()
+            .into_iter()
+            .filter(|(name, _)| self.only.is_empty() || self.only.iter().any(|only| only == name))
     }
 }
 

@@ -7,7 +7,7 @@ use std::io::{self, IsTerminal};
 use std::time::Instant;
 
 use datafusion::logical_expr::LogicalPlan;
-use datafusion::prelude::{SessionConfig, SessionContext};
+use datafusion::prelude::{DataFrame, SessionConfig, SessionContext};
 use datafusion::sql::parser::{DFParser, Statement};
 use floe::Result;
 use floe::convert::runtime_env;
@@ -51,6 +51,8 @@ struct Session<'a> {
 pub fn run(args: &Args) -> Result<()> {
     let mut config = SessionConfig::new().with_information_schema(true);
     config.options_mut().execution.listing_table_ignore_subdirectory = false;
+    // Its bound for one `min` or `max` can drop rows of a Parquet file that another aggregate needs.
+    config.options_mut().optimizer.enable_aggregate_dynamic_filter_pushdown = false;
     let context = SessionContext::new_with_config_rt(config, runtime_env()?);
     context.enable_floe();
     let session = Session { args, runtime: Runtime::new()?, context };
@@ -69,9 +71,17 @@ impl Session<'_> {
 
     async fn execute(&self, statement: Statement) -> Result<()> {
         let (before, start) = (self.context.floe_metrics(), Instant::now());
-        let plan = self.context.state().statement_to_plan(statement).await?;
+        // One state plans the statement and runs it, so that a file which it names is looked up only once.
+        let shared = self.context.state_ref();
+        shared.write().mark_start_execution();
+        let state = shared.read().clone();
+        let plan = state.statement_to_plan(statement).await?;
         let explains = matches!(plan, LogicalPlan::Explain(_) | LogicalPlan::Analyze(_));
-        let mut batches = self.context.execute_logical_plan(plan).await?.execute_stream().await?;
+        let frame = match plan {
+            LogicalPlan::Ddl(_) | LogicalPlan::Statement(_) => self.context.execute_logical_plan(plan).await?,
+            query => DataFrame::new(state, query),
+        };
+        let mut batches = frame.execute_stream().await?;
         // A statement such as CREATE has no columns, and prints nothing.
         let schema = Some(batches.schema()).filter(|schema| !schema.fields().is_empty());
         let mut printer = schema.map(|schema| Printer::new(self.args.format, schema, explains)).transpose()?;

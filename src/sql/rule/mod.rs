@@ -1,0 +1,89 @@
+//! Decides which shortcuts each scan may take.
+//!
+//! A scan cannot see the plan above it, and some shortcuts are sound only under some plans. So a scan takes none of
+//! those until this rule has walked down to it from the root, through nodes and expressions that it knows. Where the
+//! rule does not run, every scan stays plain.
+//!
+//! | shortcut | decided in |
+//! |---|---|
+//! | declaring the files' sort order | [`order`] |
+//! | skipping rows by a filter or bound that something above applies | [`hints`] |
+//! | answering an aggregate from summaries | [`summaries`] |
+//!
+//! It is a logical rule because a session can gain one in place. To gain a physical rule a session must be built anew,
+//! which drops its prepared statements.
+
+mod hints;
+mod monotonic;
+mod names;
+mod order;
+mod summaries;
+
+use std::sync::Arc;
+
+use datafusion::common::tree_node::{Transformed, TreeNode};
+use datafusion::datasource::listing::ListingTable;
+use datafusion::datasource::{provider_as_source, source_as_provider};
+use datafusion::error::Result;
+use datafusion::logical_expr::{LogicalPlan, TableScan};
+use datafusion::optimizer::{OptimizerConfig, OptimizerRule};
+
+use self::hints::Hints;
+use self::order::OrderUse;
+use super::format::FloeFormat;
+use super::scan::{Shortcuts, Types};
+use super::table::FloeTable;
+
+/// It runs last in each pass of the optimiser, and decides everything again each time.
+#[derive(Debug)]
+pub(super) struct ChooseShortcuts;
+
+impl OptimizerRule for ChooseShortcuts {
+    fn name(&self) -> &str {
+        "floe_choose_shortcuts"
+    }
+
+    fn rewrite(&self, plan: LogicalPlan, config: &dyn OptimizerConfig) -> Result<Transformed<LogicalPlan>> {
+        choose(plan, &Above::default(), config)
+    }
+}
+
+/// What the nodes above a node do with its output.
+#[derive(Default)]
+struct Above {
+    order: OrderUse,
+    hints: Hints,
+}
+
+#[recursive::recursive]
+fn choose(plan: LogicalPlan, above: &Above, config: &dyn OptimizerConfig) -> Result<Transformed<LogicalPlan>> {
+    if let LogicalPlan::TableScan(scan) = plan {
+        let Some(mut table) = floe_table(&scan) else { return Ok(Transformed::no(LogicalPlan::TableScan(scan))) };
+        table.shortcuts = Some(Shortcuts { order: above.order.sound_keys(), hints: above.hints.sound_columns() });
+        let source = provider_as_source(Arc::new(table));
+        return Ok(Transformed::yes(LogicalPlan::TableScan(TableScan { source, ..scan })));
+    }
+    // A statement that is being prepared has no start time. It is optimised again when it runs.
+    if let LogicalPlan::Aggregate(aggregate) = &plan
+        && config.query_execution_start_time().is_some()
+        && let Some(scan) = summaries::summarise(aggregate)?
+    {
+        return Ok(Transformed::yes(scan));
+    }
+    let below = Above { order: above.order.below(&plan), hints: above.hints.below(&plan, &config.options()) };
+    // A subquery that is left in an expression is planned by itself.
+    plan.map_subqueries(|subquery| choose(subquery, &Above::default(), config))?
+        .transform_data(|plan| plan.map_children(|child| choose(child, &below, config)))
+}
+
+/// The Floe table that `scan` reads. It may be a listing table that DataFusion made by itself from Floe's format.
+fn floe_table(scan: &TableScan) -> Option<FloeTable> {
+    let provider = source_as_provider(&scan.source).ok()?;
+    if let Some(table) = provider.downcast_ref::<FloeTable>() {
+        return Some(table.clone());
+    }
+    let listing = provider.downcast_ref::<ListingTable>().filter(|listing| {
+        listing.options().format.is::<FloeFormat>() && listing.options().output_partitioning.is_none()
+    })?;
+    FloeTable::wrap(listing.clone(), Types::Declared).ok()
+}

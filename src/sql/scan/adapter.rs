@@ -1,0 +1,68 @@
+//! Rewrites expressions over a table into expressions over one of its files: the partition's values filled in, missing
+//! columns made null, and others cast to the table's types.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use arrow::array::{RecordBatch, RecordBatchOptions};
+use arrow::datatypes::{Schema, SchemaRef};
+use datafusion::common::ScalarValue;
+use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
+use datafusion::datasource::listing::PartitionedFile;
+use datafusion::datasource::table_schema::TableSchema;
+use datafusion::error::Result;
+use datafusion::physical_expr::PhysicalExpr;
+use datafusion::physical_expr::expressions::Literal;
+use datafusion::physical_expr_adapter::{
+    DefaultPhysicalExprAdapterFactory, PhysicalExprAdapter, PhysicalExprAdapterFactory, replace_columns_with_literals,
+};
+
+type Expr = Arc<dyn PhysicalExpr>;
+
+pub(super) struct Adapter {
+    /// The file's.
+    pub schema: SchemaRef,
+    partition: HashMap<String, ScalarValue>,
+    /// `None` if the file has the table's columns.
+    columns: Option<Arc<dyn PhysicalExprAdapter>>,
+}
+
+impl Adapter {
+    pub fn new(table: &TableSchema, file: &PartitionedFile, schema: &SchemaRef) -> Result<Self> {
+        let names = table.table_partition_cols().iter().map(|field| field.name().clone());
+        let create = || DefaultPhysicalExprAdapterFactory.create(table.file_schema().clone(), schema.clone());
+        Ok(Self {
+            schema: schema.clone(),
+            partition: names.zip(file.partition_values.iter().cloned()).collect(),
+            columns: (table.file_schema().fields() != schema.fields()).then(create).transpose()?,
+        })
+    }
+
+    pub fn has_the_tables_columns(&self) -> bool {
+        self.columns.is_none()
+    }
+
+    /// DataFusion's simplifier is not used. It moves a cast from a column to a literal, and truncates the literal.
+    pub fn adapt(&self, mut expr: Expr) -> Result<Expr> {
+        if self.partition.is_empty() && self.columns.is_none() {
+            return Ok(expr);
+        }
+        expr = replace_columns_with_literals(expr, &self.partition)?;
+        if let Some(columns) = &self.columns {
+            expr = columns.rewrite(expr)?;
+        }
+        expr.transform_up(|expr| Ok(folded(&expr).map_or(Transformed::no(expr), Transformed::yes))).data()
+    }
+}
+
+/// The value of an expression whose operands are all literals. One that fails is left to fail when it is evaluated.
+fn folded(expr: &Expr) -> Option<Expr> {
+    let operands = expr.children();
+    if operands.is_empty() || expr.is_volatile_node() || !operands.iter().all(|operand| operand.is::<Literal>()) {
+        return None;
+    }
+    let options = RecordBatchOptions::new().with_row_count(Some(1));
+    let row = RecordBatch::try_new_with_options(Arc::new(Schema::empty()), Vec::new(), &options).ok()?;
+    let value = expr.evaluate(&row).and_then(|value| ScalarValue::try_from_array(&value.into_array(1)?, 0));
+    Some(Arc::new(Literal::new(value.ok()?)))
+}

@@ -1,0 +1,101 @@
+//! Makes the physical plan that reads a table's files.
+
+use std::sync::Arc;
+
+use arrow::compute::SortOptions;
+use datafusion::catalog::Session;
+use datafusion::common::{Constraints, Statistics};
+use datafusion::datasource::listing::PartitionedFile;
+use datafusion::datasource::physical_plan::{FileGroup, FileScanConfig, FileScanConfigBuilder};
+use datafusion::datasource::source::DataSourceExec;
+use datafusion::error::Result;
+use datafusion::execution::object_store::ObjectStoreUrl;
+use datafusion::physical_expr::expressions::col;
+use datafusion::physical_expr::{LexOrdering, PhysicalSortExpr};
+use datafusion::physical_plan::ExecutionPlan;
+use datafusion::physical_plan::empty::EmptyExec;
+
+use super::order::{common_sort_key, sorted_groups};
+use super::shortcuts::{ShortcutScan, Shortcuts};
+use super::source::FloeSource;
+use super::trim::{Trimmed, footer_of, trim};
+use crate::sql::statistics;
+
+const ASCENDING: SortOptions = SortOptions { descending: false, nulls_first: false };
+
+/// What a query wants of a table.
+pub(in crate::sql) struct ScanRequest {
+    pub store: ObjectStoreUrl,
+    pub files: Vec<PartitionedFile>,
+    /// With its projection and filters.
+    pub source: FloeSource,
+    pub limit: Option<usize>,
+    pub constraints: Constraints,
+    pub shortcuts: Shortcuts,
+}
+
+impl ScanRequest {
+    pub async fn plan(mut self, state: &dyn Session) -> Result<Arc<dyn ExecutionPlan>> {
+        let table = self.source.schema.table_schema().clone();
+        let statistics = match state.config().collect_statistics() {
+            true => self.read_footers(state).await?,
+            false => Statistics::new_unknown(&table),
+        };
+        if self.files.is_empty() {
+            return Ok(Arc::new(EmptyExec::new(Arc::new(self.source.projection.project_schema(&table)?))));
+        }
+        let partitions = state.config().target_partitions().max(1);
+        let (order, groups) = self.sorted(partitions).unzip();
+        let groups = groups.unwrap_or_else(|| FileGroup::new(self.files).split_files(partitions));
+        let config = FileScanConfigBuilder::new(self.store, Arc::new(self.source))
+            .with_file_groups(groups)
+            .with_statistics(statistics)
+            .with_constraints(self.constraints)
+            .with_limit(self.limit)
+            .build();
+        if order.is_none() && self.shortcuts.hints.is_empty() {
+            return Ok(plain_scan(config));
+        }
+        Ok(DataSourceExec::from_data_source(ShortcutScan { config, order, hint_columns: self.shortcuts.hints }))
+    }
+
+    /// Leaves out the files and row groups that the scan does not need, and tells how many rows remain.
+    async fn read_footers(&mut self, state: &dyn Session) -> Result<Statistics> {
+        let (source, store) = (&self.source, state.runtime_env().object_store(&self.store)?);
+        let enough = self.limit.filter(|_| source.filters.is_empty()).unwrap_or(usize::MAX);
+        let concurrency = state.config_options().execution.meta_fetch_concurrency.get();
+        let Trimmed { files, rows } =
+            trim(source, &store, std::mem::take(&mut self.files), enough, concurrency).await?;
+        self.files = files;
+
+        let table = source.schema.table_schema();
+        if self.limit.is_some() || !source.filters.is_empty() {
+            return Ok(statistics::estimated(rows, table));
+        }
+        let files: Vec<_> = self.files.iter().filter_map(footer_of).map(|footer| &*footer.metadata).collect();
+        let in_files = source.schema.file_schema().fields().len();
+        let columns = source.projection.column_indices().into_iter().filter(|&column| column < in_files);
+        Ok(statistics::exact(&files, table, columns))
+    }
+
+    /// An order that the plan may be told of, and the files in groups that each have it.
+    fn sorted(&self, partitions: usize) -> Option<(LexOrdering, Vec<FileGroup>)> {
+        if self.shortcuts.order.is_empty() {
+            return None;
+        }
+        let table = self.source.schema.file_schema();
+        let mut key = common_sort_key(&self.files, table, &self.source.constants());
+        key.truncate(key.iter().take_while(|&&column| self.shortcuts.order.contains(column)).count());
+        let ascending = |name: &&str| Some(PhysicalSortExpr::new(col(name, table).ok()?, ASCENDING));
+        Some((LexOrdering::new(key.iter().map_while(ascending))?, sorted_groups(&self.files, &key, partitions)?))
+    }
+}
+
+/// A scan that declares no order, and that takes no condition or sort from the physical plan.
+///
+/// Each partition keeps to its own files, unless DataFusion adds a limit. Partitions that share a queue of files give
+/// no rows when a plan runs again.
+pub(in crate::sql) fn plain_scan(config: FileScanConfig) -> Arc<dyn ExecutionPlan> {
+    let builder = FileScanConfigBuilder::from(config).with_output_ordering(Vec::new());
+    DataSourceExec::from_data_source(builder.with_preserve_order(true).build())
+}

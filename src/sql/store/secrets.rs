@@ -1,0 +1,24 @@
+//! Keeps credentials out of messages.
+
+use url::Url;
+
+use crate::error::{Error, Result};
+
+/// Environment variables whose values a server may quote in its reply.
+const SECRETS: [&str; 3] = ["AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN", "AWS_ACCESS_KEY_ID"];
+/// A value shorter than this is no real secret, and may be an ordinary word.
+const SHORTEST_SECRET: usize = 8;
+
+/// A store's message without the credentials in it.
+pub(in crate::sql) fn redact(message: &str) -> String {
+    let secrets = SECRETS.iter().filter_map(|name| std::env::var(name).ok()).filter(|s| s.len() >= SHORTEST_SECRET);
+    secrets.fold(message.to_owned(), |message, secret| message.replace(&secret, "[secret]"))
+}
+
+/// Messages name URLs, so a URL must not hold a secret.
+pub(crate) fn check_url(url: &Url) -> Result<()> {
+    if url.password().is_some() || !url.username().is_empty() || url.query().is_some() {
+        return Err(Error::InvalidArgument("a URL cannot have a user, a password or a query".into()));
+    }
+    Ok(())
+}
