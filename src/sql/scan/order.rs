@@ -75,8 +75,10 @@ pub(super) fn common_sort_key<'a>(files: &'a [PartitionedFile], table: &Schema, 
 /// Arranges files that are each sorted by `key` into at most `most` groups that are sorted too, if that can be done.
 pub(super) fn sorted_groups(files: &[PartitionedFile], key: &[&str], most: usize) -> Option<Vec<FileGroup>> {
     // No row of a file is below the least values of the key's columns, or above the greatest.
-    let ends = |file| key.iter().map(|name| Some(file_bounds(file, name)?.into_inner())).collect();
-    let mut files: Vec<(Option<(Vec<Key>, Vec<Key>)>, _)> = files.iter().map(|file| (ends(file), file)).collect();
+    let ends = |file| -> Option<(Vec<Key>, Vec<Key>)> {
+        key.iter().map(|name| Some(file_bounds(file, name)?.into_inner())).collect()
+    };
+    let mut files: Vec<_> = files.iter().map(|file| (ends(file), file)).collect();
     files.sort_by(|a, b| a.0.cmp(&b.0));
 
     let mut groups: Vec<(Option<Vec<Key>>, FileGroup)> = Vec::new();

@@ -67,17 +67,17 @@ async fn lookups_touch_little() {
 
 /// Each benchmark query, the shortcut in its plan, and the most values that it decodes and bytes that it reads.
 const WORK: [(&str, &str, u64, u64); 11] = [
-    ("point", "filter=", 0, 0),
-    ("window", "filter=", 0, 0),
-    ("snapshot", "filter=", 0, 0),
-    ("value", "filter=", 0, 0),
-    ("band", "filter=", 0, 0),
-    ("scan", "projection=[value]", 0, 0),
-    ("range_aggregate", "from_summaries=", 0, 0),
-    ("downsample", "from_summaries=", 0, 0),
-    ("group", "from_summaries=", 0, 0),
-    ("latest", "greatest_first=ts", 0, 0),
-    ("top", "greatest_first=value", 0, 0),
+    ("point", "filter=", 512, 30_000),
+    ("window", "filter=", 1_536, 30_000),
+    ("snapshot", "filter=", 120_000, 2_500_000),
+    ("value", "filter=", 190_000, 1_600_000),
+    ("band", "filter=", 4_000_000, 7_000_000),
+    ("scan", "projection=[value]", 20_000_000, 15_000_000),
+    ("range_aggregate", "from_summaries=", 320_000, 3_700_000),
+    ("downsample", "from_summaries=", 200_000, 120_000),
+    ("group", "from_summaries=", 0, 200_000),
+    ("latest", "greatest_first=ts", 2_048, 32_000),
+    ("top", "greatest_first=value", 45_000, 180_000),
 ];
 
 #[tokio::test]
@@ -94,7 +94,7 @@ async fn the_benchmarks_queries_keep_their_shortcuts() {
         println!("{name}: {work:?}");
         let plan = cells(&session, &format!("EXPLAIN {sql}")).await;
         assert!(name == expected && plan.contains(shortcut) && !plan.contains("FilterExec"), "{name}: {plan}");
-        //assert!(work.values_decoded <= values && work.bytes_read <= bytes, "{name}: {work:?}");
+        assert!(work.values_decoded <= values && work.bytes_read <= bytes, "{name}: {work:?}");
     }
 }
 
