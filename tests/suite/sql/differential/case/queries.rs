@@ -58,6 +58,11 @@ pub fn generate(rng: &mut Rng, world: &World, tables: &[Table]) -> Query {
     Query { kind, compare, sql: sql(&mut Generator { rng, world, tables, table }) }
 }
 
+/// `key` with the unique column at its end. Whatever the table, DataFusion fails if an aggregate's order has one twice.
+fn without_ties(key: String) -> String {
+    if key.split(", ").any(|column| column == "id") { key } else { key + ", id" }
+}
+
 struct Generator<'a> {
     rng: &'a mut Rng,
     world: &'a World,
@@ -139,8 +144,8 @@ impl Generator<'_> {
 
     fn aggregate(&mut self) -> String {
         let all = format!("{SUMS}, min(x), max(x), min(f), max(f), min(k)");
-        let key = self.key().join(", ");
-        let ends = format!("first_value(id ORDER BY {key}, id), last_value({0} ORDER BY {0})", self.key()[0]);
+        let key = without_ties(self.key().join(", "));
+        let ends = format!("first_value(id ORDER BY {key}), last_value({0} ORDER BY {0})", self.key()[0]);
         let outputs = self.pick(&[&all, &all, "min(x), max(y), min(id + 1)", "max(ts)", "count(DISTINCT k)", &ends]);
         format!("SELECT {outputs} FROM {}", self.filtered())
     }
@@ -345,7 +350,10 @@ impl Generator<'_> {
             0 => format!("SELECT DISTINCT {key} FROM {from}"),
             1 => format!("SELECT DISTINCT {key} FROM {from} ORDER BY {key} {direction} {}", self.limit()),
             2 => format!("SELECT DISTINCT ON (k) k, ts FROM {from} ORDER BY k, ts {direction}"),
-            _ => format!("SELECT DISTINCT ON ({key}) id, y FROM {from} ORDER BY {key}, id {direction}"),
+            _ => format!(
+                "SELECT DISTINCT ON ({key}) id, y FROM {from} ORDER BY {} {direction}",
+                without_ties(key.clone())
+            ),
         }
     }
 }
