@@ -25,6 +25,14 @@ pub enum Error {
     /// The file has a format version that this release does not read.
     #[error("format version {0} is unknown to this release of Floe; a newer one may read it")]
     UnknownVersion(u16),
+    /// A part of the file needs something that this release does not have.
+    #[error("unknown {what} number {number}; a newer release of Floe may read it")]
+    UnknownFeature {
+        /// What kind of thing it is.
+        what: &'static str,
+        /// Its number in the format.
+        number: u64,
+    },
     /// Stored bytes do not match their checksum.
     #[error("damaged: the checksum does not match")]
     Checksum,

@@ -10,6 +10,7 @@
 //! |---|---|---|---|
 //! | [`codec`] | slices of numbers to bytes and back | [`codec::Chunk`], [`codec::stream`] | |
 //! | `index` | Camel's value index | [`file::IndexForm`] | |
+//! | `column` | Arrow columns to streams of numbers: nesting, series, references and text | | |
 //! | [`array`](mod@array) | encoded Arrow arrays, with nulls | [`array::EncodedArray`] | |
 //! | [`file`](mod@file) | the `.floe` file | [`file::FloeWriter`], [`file::FloeFile`] | |
 //! | `sql` | DataFusion tables | `sql::FloeSessionExt` | `sql` |
@@ -20,18 +21,19 @@
 //!
 //! # The life of a lookup
 //!
-//! A file is cut into *row groups*, and each column of a row group is a *chunk* under one codec. A codec writes a small
-//! *head*, and a *body* that the file cuts into checksummed *pages*. Every 1,024 rows have a *zone*, with their bounds
-//! and sum. Take `SELECT value FROM t WHERE sensor = 's042' AND ts = …`:
+//! A file is cut into *row groups*, and each column of a row group is a *chunk*, as is each field inside one. A codec
+//! writes a small *head*, and a *body* that the file cuts into checksummed *pages*. Every 1,024 rows have a *zone*, with
+//! their bounds and sum. Take `SELECT value FROM t WHERE sensor = 's042' AND ts = …`:
 //!
 //! 1. `sql` turns the filter into a set of keys for each column.
 //! 2. `file` rules out row groups by the footer's bounds, and then zones by theirs.
 //! 3. The head of `ts` tells which blocks of the remaining zone can hold the time, and where their bytes are.
-//! 4. `file` fetches and checks that page, the codec decodes those blocks, and `array` compares them.
+//! 4. `file` fetches and checks that page, the codec decodes those blocks, and `column` compares them.
 //! 5. For the one row that passes, the same happens to one block of `value`.
 
 pub mod array;
 pub mod codec;
+mod column;
 #[cfg(feature = "convert")]
 pub mod convert;
 mod error;

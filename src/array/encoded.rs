@@ -8,17 +8,20 @@ use std::sync::Arc;
 use arrow::array::{Array, ArrayRef, AsArray, BooleanArray, BooleanBufferBuilder, PrimitiveArray};
 use arrow::buffer::NullBuffer;
 use arrow::compute::{concat, prep_null_mask_filter, take};
-use arrow::datatypes::{ArrowNativeType, ArrowPrimitiveType, Field, Float32Type, Float64Type};
+use arrow::datatypes::{ArrowNativeType, ArrowPrimitiveType, Float32Type, Float64Type};
 use bytes::Bytes;
 use rayon::prelude::*;
 
-use super::column::{ColumnHead, Encoding, Plain, Shape};
-use super::key::{Comparison, Key, KeySet};
-use super::reader::ColumnReader;
-use super::selection::Selection;
 use crate::codec::body::{Body, Segment};
 use crate::codec::value::{Word, narrow, widen};
 use crate::codec::{self, Codec, Goal};
+use crate::column::head::{ColumnHead, Storage};
+use crate::column::key::{Comparison, Key, KeySet};
+use crate::column::read::{ChunkCursor, Picks};
+use crate::column::selection::Selection;
+use crate::column::shape::Shape;
+use crate::column::stream::Encoding;
+use crate::column::write::encode_floats_alone;
 use crate::error::Result;
 
 /// Rows in each chunk of a newly encoded array.
@@ -60,12 +63,12 @@ pub(super) struct Piece {
 
 impl Piece {
     pub fn open<T: FloatType>(shape: Shape, head_bytes: Bytes, body: Bytes) -> Result<Self> {
-        let head = ColumnHead::open(&Field::new("", T::DATA_TYPE, true), shape, head_bytes.clone(), body.len())?;
+        let head = ColumnHead::open(&T::DATA_TYPE, shape, head_bytes.clone(), body.len())?;
         Ok(Self { head_bytes, head: Arc::new(head), body: [Segment { offset: 0, bytes: body }], rows: 0..shape.rows })
     }
 
     fn read(&self, selection: &Selection) -> Result<ArrayRef> {
-        ColumnReader::new(&self.head).read(Body::new(&self.body), &selection.spans(), selection)
+        ChunkCursor::new(&self.head).read(Body::new(&self.body), Picks::among(&selection.spans(), selection))
     }
 
     fn select(&self, rows: Range<usize>) -> Selection {
@@ -104,7 +107,7 @@ impl<T: FloatType> EncodedArray<T> {
     fn encode_as(array: &PrimitiveArray<T>, encoding: Encoding) -> Result<Self> {
         let encode = |start: usize| {
             let chunk = Array::slice(array, start, CHUNK_ROWS.min(array.len() - start));
-            let (shape, parts) = Plain::new(&T::DATA_TYPE, &[chunk])?.encode(encoding)?;
+            let (shape, parts) = encode_floats_alone(chunk, encoding)?;
             Piece::open::<T>(shape, parts.head.into(), parts.body.into())
         };
         (0..array.len()).into_par_iter().step_by(CHUNK_ROWS).map(encode).collect::<Result<_>>().map(Self::new)
@@ -147,8 +150,9 @@ impl<T: FloatType> EncodedArray<T> {
     pub fn get(&self, index: usize) -> Result<Option<T::Native>> {
         let (number, row) = self.locate(index)?;
         let piece = &self.pieces[number];
-        let found = piece.head.floats().zip(piece.head.positions(row..row + 1).next());
-        let value = found.map(|(decoder, position)| decoder.get(Body::new(&piece.body), position)).transpose()?;
+        let Storage::Floats(stream) = &piece.head.storage else { return Ok(None) };
+        let position = piece.head.positions(row..row + 1).next();
+        let value = position.map(|position| stream.get(Body::new(&piece.body), position)).transpose()?;
         Ok(value.map(T::NARROW))
     }
 
@@ -174,10 +178,10 @@ impl<T: FloatType> EncodedArray<T> {
     /// The rows in order, decoded a few blocks at a time.
     pub fn iter(&self) -> impl Iterator<Item = Result<Option<T::Native>>> + '_ {
         let strips = self.pieces.iter().flat_map(|piece| {
-            let (mut reader, all) = (ColumnReader::new(&piece.head), piece.select(piece.rows.clone()));
+            let mut cursor = ChunkCursor::new(&piece.head);
             piece.rows.clone().step_by(ITERATOR_ROWS).map(move |start| {
                 let span = start..piece.rows.end.min(start + ITERATOR_ROWS);
-                reader.read(Body::new(&piece.body), &[span], &all)
+                cursor.read(Body::new(&piece.body), Picks::all(&[span]))
             })
         });
         strips.flat_map(|strip| match strip {
@@ -224,12 +228,12 @@ impl<T: FloatType> EncodedArray<T> {
     /// Blocks that the codec can rule out are not decoded.
     pub fn compare(&self, comparison: Comparison, value: T::Native) -> Result<BooleanArray> {
         let key = Key::Number(T::WIDEN(value).key());
-        let set = KeySet::comparing(comparison, key.clone()..=key);
+        let keys = KeySet::comparing(comparison, key.clone()..=key).of_numbers()?;
         let (mut values, mut valid) = (BooleanBufferBuilder::new(self.len()), BooleanBufferBuilder::new(self.len()));
         for Piece { head, body, rows, .. } in &self.pieces {
-            let keys = head.resolve(&set);
-            let spans = head.candidates(std::slice::from_ref(rows), &keys).spans();
-            let matches = ColumnReader::new(head).matches(Body::new(body), &spans, &keys)?;
+            let (mut cursor, body) = (ChunkCursor::new(head), Body::new(body));
+            let spans = cursor.candidates(body, std::slice::from_ref(rows), &keys)?.spans();
+            let matches = cursor.matches(body, &spans, &keys)?;
             values.append_buffer(&matches.mask(rows.clone()));
             match head.valid() {
                 Some(rows_valid) => valid.append_buffer(&rows_valid.mask(rows.clone())),

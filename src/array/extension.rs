@@ -9,11 +9,13 @@ use arrow_schema::extension::ExtensionType;
 use bytes::Bytes;
 
 use super::checksum;
-use super::column::Shape;
 use super::encoded::{EncodedArray, FloatType, Piece};
 use crate::codec::error::ensure;
 use crate::codec::wire::{Cursor, Put};
 use crate::codec::{Codec, MAX_CHUNK_LEN};
+use crate::column::layout::Layout;
+use crate::column::shape::Shape;
+use crate::column::tree::Version;
 use crate::error::{At, Error, Result};
 
 const VERSION: u8 = 1;
@@ -123,7 +125,7 @@ fn deserialise<T: FloatType>(bytes: Bytes) -> Result<Piece> {
     }
     ensure(value_width == width::<T>(), "the chunk holds another type of value")?;
     let rows = cursor.len(MAX_CHUNK_LEN)?;
-    let shape = Shape { codec: Codec::from_id(codec)?, rows, nulls: cursor.len(rows)? };
+    let shape = Shape::new(Version::One, Layout::Float, Codec::from_id(codec)?, rows, cursor.len(rows)?);
     let start = cursor.len(rows)?;
     let end = start + cursor.len(rows - start)?;
     let piece = Piece::open::<T>(shape, cursor.blob()?, cursor.blob()?)?;

@@ -17,27 +17,12 @@
 //!
 //! Arrow's `Array` trait cannot be implemented outside Arrow, so encoded arrays travel in record batches as the
 //! extension type [`EncodedChunks`].
-//!
-//! The private half of this module encodes and reads one chunk of a column of any type. Files are built on it.
 
-mod blocks;
 pub(crate) mod checksum;
-pub(crate) mod column;
-mod dictionary;
 mod encoded;
 mod extension;
-pub(crate) mod ipc;
-pub(crate) mod key;
-pub(crate) mod layout;
-pub(crate) mod packed;
-pub(crate) mod reader;
-pub(crate) mod selection;
-mod validity;
-pub(crate) mod words;
 
-#[cfg(feature = "convert")]
-pub(crate) use dictionary::STRICT;
-pub(crate) use dictionary::outgrow_keys;
 pub use encoded::{EncodedArray, FloatType};
 pub use extension::EncodedChunks;
-pub use key::Comparison;
+
+pub use crate::column::key::Comparison;

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use bytes::Bytes;
 
+use super::coder::push_run;
 use super::{Error, Result};
 
 /// A stretch of a body.
@@ -14,18 +15,56 @@ pub(crate) struct Segment {
     pub bytes: Bytes,
 }
 
+/// A [`Load`] gives less than half of this beyond either end of its range.
+const NEAR: usize = 8192;
+
+/// Fetches a range of a body.
+pub(crate) type Load<'a> = &'a dyn Fn(Range<usize>) -> Result<Segment>;
+
 /// The stretches of a body that are at hand: all of it for a chunk in memory, a page or two for a lookup in a file.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy)]
 pub(crate) struct Body<'a> {
     segments: &'a [Segment],
     origin: usize,
+    load: Option<Load<'a>>,
 }
 
 impl<'a> Body<'a> {
     /// `segments` are in order, and neither touch nor overlap.
     #[inline]
     pub fn new(segments: &'a [Segment]) -> Self {
-        Self { segments, origin: 0 }
+        Self { segments, origin: 0, load: None }
+    }
+
+    /// The same, with a way to [fetch](Self::with) what is not at hand.
+    pub fn loading(self, load: Load<'a>) -> Self {
+        Self { load: Some(load), ..self }
+    }
+
+    /// Whether there may be more of it than is at hand.
+    #[inline]
+    pub fn is_partial(self) -> bool {
+        self.load.is_some()
+    }
+
+    /// Runs `read` on a body that has `extents`. It is for bytes whose place is known only once others have been
+    /// decoded, such as the entries of a large dictionary.
+    pub fn with<T>(self, mut extents: Vec<Range<usize>>, read: impl FnOnce(Body<'_>) -> Result<T>) -> Result<T> {
+        let is_missing = |extent: &Range<usize>| self.get_with_slack(extent.clone()).is_err();
+        let Some(load) = self.load.filter(|_| extents.iter().any(is_missing)) else { return read(self) };
+        extents.sort_unstable_by_key(|extent| extent.start);
+        let mut ranges = Vec::new();
+        for extent in extents {
+            push_run(&mut ranges, self.origin.saturating_add(extent.start)..self.origin.saturating_add(extent.end));
+        }
+        // A fetch gives whole pages, so near ranges would otherwise give the same bytes twice.
+        ranges.dedup_by(|next, kept| {
+            let is_near = next.start - kept.end < NEAR;
+            kept.end = if is_near { next.end } else { kept.end };
+            is_near
+        });
+        let segments = ranges.into_iter().map(load).collect::<Result<Vec<_>>>()?;
+        read(Body { segments: &segments, ..self })
     }
 
     /// The body from `offset` on, for a decoder whose body is stored inside another's.

@@ -2,7 +2,7 @@
 
 use super::coder::{Coders, Parts};
 use super::value::Word;
-use super::{Codec, Result, pco, zstd};
+use super::{Codec, Result, pco, repeats, zstd};
 
 /// What to choose a codec for.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -26,7 +26,7 @@ pub(super) fn encode<T: Word>(values: &[T], goal: Goal) -> Result<(Codec, Parts)
     let strata_size = strata.size();
     let mut race = Race { values, codec: Codec::Strata, parts: strata, to_beat: strata_size };
     match goal {
-        Goal::Balanced if strata_size > LEAST_SAVING && zstd::has_long_repeats(values) => {
+        Goal::Balanced if strata_size > LEAST_SAVING && repeats::has_long_repeats(values) => {
             race.to_beat -= LEAST_SAVING.max(strata_size / 4);
             race.enter_variant(Codec::Zstd, &zstd::MAPPED)?;
         }
@@ -34,6 +34,9 @@ pub(super) fn encode<T: Word>(values: &[T], goal: Goal) -> Result<(Codec, Parts)
         Goal::Smallest => {
             race.enter(Codec::Pco)?;
             race.enter_variant(Codec::Pco, &pco::MAPPED)?;
+            if strata_size > values.len() * size_of::<f32>() {
+                race.enter_variant(Codec::Pco, &pco::SPLIT)?;
+            }
             race.enter(Codec::Zstd)?;
             if race.enter_variant(Codec::Zstd, &zstd::MAPPED)?.is_some_and(|size| size * 3 < race.to_beat * 4) {
                 race.enter_variant(Codec::Zstd, &zstd::MAPPED_THOROUGHLY)?;
@@ -107,14 +110,15 @@ mod tests {
         let noise: Vec<f64> = (0..100_000).map(|_| f64::from(rng.u16(..)) / 100.0).collect();
         let codec_for = |values: &[f64]| Chunk::encode_for(values, Goal::Balanced).unwrap().codec();
         assert_eq!(codec_for(&noise), Codec::Strata);
-        assert!(!zstd::has_long_repeats(&noise));
+        assert!(!repeats::has_long_repeats(&noise));
         assert_eq!(codec_for(&noise[..100].iter().flat_map(|&value| [value; 1000]).collect::<Vec<_>>()), Codec::Strata);
 
         for period in [2, 24, 1000, 8192, 12_345, 50_000] {
             let values: Vec<f64> = noise[..period].iter().copied().cycle().take(noise.len()).collect();
             let chunk = Chunk::encode_for(&values, Goal::Balanced).unwrap();
-            assert_eq!(chunk.codec(), Codec::Zstd, "period {period}");
-            assert!(chunk.size() < period * 3 + 200, "period {period}: {chunk:?}");
+            // Strata keeps a pattern in its head, which has room for only so much.
+            assert_eq!(chunk.codec(), if period < 20_000 { Codec::Strata } else { Codec::Zstd }, "period {period}");
+            assert!(chunk.size() < period * 3 + 700, "period {period}: {chunk:?}");
         }
     }
 

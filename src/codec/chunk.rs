@@ -164,7 +164,8 @@ impl<T: Value> Chunk<T> {
 
     /// The functions that NeaTS fitted to `rows`. Other codecs have none.
     pub fn fragments(&self, rows: Range<usize>) -> Result<Vec<Fragment<T>>> {
-        Ok(self.decoder_of(rows.clone())?.map(|decoder| decoder.fragments(rows)).unwrap_or_default())
+        let decoder = self.decoder_of(rows.clone())?;
+        Ok(decoder.map(|decoder| decoder.fragments(Body::new(&self.body), rows)).unwrap_or_default())
     }
 
     /// The decoder, if `rows` are any; an error if they do not all exist.

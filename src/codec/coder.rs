@@ -22,6 +22,12 @@ impl Parts {
     pub fn size(&self) -> usize {
         self.head.len() + self.body.len()
     }
+
+    /// Adds each part of `other` to the end of its own.
+    pub fn append(&mut self, mut other: Self) {
+        self.head.append(&mut other.head);
+        self.body.append(&mut other.body);
+    }
 }
 
 /// What a decoder is made from.
@@ -58,7 +64,7 @@ pub(crate) trait Decoder<T: Word>: Send + Sync {
     /// Reading one value costs about as much as reading the aligned block of this many that holds it.
     fn block_len(&self) -> usize;
 
-    /// Appends the ranges of the body that reading `rows` needs.
+    /// Appends the ranges of the body that reading `rows` needs, but for any that the read will [fetch](Body::with).
     fn extents(&self, rows: Range<usize>, out: &mut Vec<Range<usize>>);
 
     /// Fills `out` with the values from position `start` on.
@@ -77,13 +83,25 @@ pub(crate) trait Decoder<T: Word>: Send + Sync {
         out.push(rows);
     }
 
+    /// For a chunk of ranks in a dictionary too large to fetch whole: the decoder of the ranks, and the ranks of `keys`.
+    fn as_ranks(&self, _body: Body<'_>, _keys: &[RangeInclusive<i64>]) -> Result<Option<RankSearch<'_>>> {
+        Ok(None)
+    }
+
     /// The fragments that overlap `rows`, cut to `rows`, if the codec fits functions to the values.
-    fn fragments(&self, _rows: Range<usize>) -> Vec<Fragment<T>> {
+    fn fragments(&self, _body: Body<'_>, _rows: Range<usize>) -> Vec<Fragment<T>> {
         Vec::new()
     }
 
     /// About how many bytes the decoder holds, or will come to hold, beyond its head.
     fn memory(&self) -> usize;
+}
+
+/// See [`Decoder::as_ranks`].
+pub(crate) struct RankSearch<'a> {
+    pub decoder: &'a dyn Decoder<i64>,
+    /// Disjoint, and in order.
+    pub ranks: Vec<RangeInclusive<i64>>,
 }
 
 /// A run of values that one function approximates.

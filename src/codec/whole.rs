@@ -5,6 +5,8 @@ use std::sync::OnceLock;
 
 use super::body::Body;
 use super::coder::{Coder, Decoder, Head, Parts};
+use super::mapping::split;
+use super::strata::BLOCKS;
 use super::value::Word;
 use super::wire::Cursor;
 use super::{Error, Result, mapping};
@@ -12,6 +14,8 @@ use super::{Error, Result, mapping};
 // The first byte of the head of a chunk of floats.
 const PLAIN: u8 = 0;
 const MAPPED: u8 = 1;
+const SPLIT: u8 = 2;
+const SPLIT_IN_BLOCKS: u8 = 3;
 
 /// Marks `parts` as holding the floats themselves.
 pub(super) fn plain(parts: Parts) -> Parts {
@@ -23,12 +27,18 @@ pub(super) fn mapped(values: &[f64], integers: Coder<i64>) -> Result<Parts> {
     Ok(tagged(MAPPED, mapping::encode(values, integers)?))
 }
 
+/// Splits `values` into units and raw bits, and codes the units with `integers` or in Strata's blocks, whichever is smaller.
+pub(super) fn split(values: &[f64], integers: Coder<i64>) -> Result<Parts> {
+    let (own, in_blocks) = (split::encode(values, integers)?, split::encode(values, BLOCKS)?);
+    Ok(if own.size() <= in_blocks.size() { tagged(SPLIT, own) } else { tagged(SPLIT_IN_BLOCKS, in_blocks) })
+}
+
 fn tagged(tag: u8, mut parts: Parts) -> Parts {
     parts.head.insert(0, tag);
     parts
 }
 
-/// Opens what [`plain`] marked with `open_plain`, and what [`mapped`] wrote with `integers`.
+/// Opens what [`plain`] marked with `open_plain`, and what [`mapped`] or [`split`](split()) wrote with `integers`.
 pub(super) fn open_floats(
     head: Head,
     open_plain: fn(Head) -> Result<Box<dyn Decoder<f64>>>,
@@ -40,7 +50,11 @@ pub(super) fn open_floats(
     match tag {
         PLAIN => open_plain(head),
         MAPPED => mapping::open(head, integers),
-        _ => Err(Error::Corrupt("floats are neither plain nor mapped")),
+        SPLIT | SPLIT_IN_BLOCKS => {
+            let (fields, units) = (head.bytes.clone(), if tag == SPLIT { integers } else { BLOCKS });
+            Ok(open(&head, move |body, out| split::decode(&fields, body, units, out)))
+        }
+        _ => Err(Error::Corrupt("floats are neither plain, mapped nor split")),
     }
 }
 

@@ -4,7 +4,7 @@ use arrow::array::ArrayRef;
 use arrow::compute::cast_with_options;
 use arrow::datatypes::Field;
 
-use crate::array::STRICT;
+use crate::column::STRICT;
 use crate::error::{At, Error, Result};
 
 /// `array` as the type of `field`. A time that a coarser unit would cut is an error.

@@ -18,7 +18,7 @@ use datafusion::prelude::SessionConfig;
 use futures::StreamExt;
 
 use super::input::{Batches, batch_rows};
-use crate::array::layout::slice_size;
+use crate::column::size::slice_size;
 use crate::error::{Error, Result};
 
 const MEMORY: usize = 192 << 20;

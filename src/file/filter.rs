@@ -2,18 +2,19 @@
 
 use arrow::array::{ArrayRef, Datum};
 use arrow::compute::cast;
-use arrow::datatypes::{DataType, Schema};
+use arrow::datatypes::DataType;
 
 use super::predicate::Predicate;
-use super::table::column_name;
-use crate::array::key::{Comparison, Key, KeySet};
-use crate::array::layout::{Layout, value_type};
+use crate::column::key::{Comparison, Key, KeySet};
+use crate::column::layout::{Layout, value_type};
+use crate::column::tree::Tree;
 use crate::error::{At, Error, Result};
 
 /// A condition on rows, judged on statistics, indexes and encoded data before anything is decoded.
 ///
 /// It compares as DataFusion does: no comparison holds of a null, the two zeros are equal, and a NaN is greater than
-/// every number, or less if its sign is set. Columns that are kept whole, such as lists, cannot be tested.
+/// every number, or less if its sign is set. A field of a struct is named by its path, as `position.x`, and is null where
+/// the struct is. Lists, maps and columns that are kept whole cannot be tested.
 #[derive(Clone, Debug)]
 pub struct Filter(Node);
 
@@ -61,14 +62,16 @@ impl Filter {
         Self(Node::Any(parts))
     }
 
-    pub(super) fn bind(&self, schema: &Schema) -> Result<Predicate> {
-        let bind_each = |parts: &[Self]| parts.iter().map(|part| part.bind(schema)).collect::<Result<Vec<_>>>();
-        let find = |name: &str| match schema.column_with_name(name) {
-            Some((_, field)) if Layout::of(field) == Layout::Whole => {
-                Err(Error::InvalidArgument(format!("a filter cannot test {}", field.data_type())))
-                    .at(column_name(field))
+    pub(super) fn bind(&self, tree: &Tree) -> Result<Predicate> {
+        let bind_each = |parts: &[Self]| parts.iter().map(|part| part.bind(tree)).collect::<Result<Vec<_>>>();
+        let find = |path: &str| {
+            let &node = tree.find(path).first().ok_or_else(|| Error::NoSuchColumn(path.to_owned()))?;
+            let untestable = tree.ancestors(node).find(|&above| tree[above].layout != Layout::Struct);
+            match untestable.or((!tree[node].layout.has_keys()).then_some(node)) {
+                Some(at) => Err(Error::InvalidArgument(format!("a filter cannot test {}", tree[at].field.data_type())))
+                    .at(tree.name(at)),
+                None => Ok((node, &tree[node].field)),
             }
-            found => found.ok_or_else(|| Error::NoSuchColumn(name.to_owned())),
         };
         Ok(match &self.0 {
             Node::All(parts) => Predicate::all(bind_each(parts)?),
@@ -76,7 +79,7 @@ impl Filter {
             Node::Nullness { column, null } => Predicate::nullness(find(column)?.0, *null),
             Node::Compare { column, comparison, value } => {
                 let (column, field) = find(column)?;
-                let key = exact_key(value, value_type(field.data_type())).at(column_name(field))?;
+                let key = exact_key(value, value_type(field.data_type())).at(tree.name(column))?;
                 let keys = key.map(|key| KeySet::comparing(*comparison, key.sql_equals(field.data_type())));
                 Predicate::values(column, keys.unwrap_or_default())
             }

@@ -15,19 +15,31 @@ use super::limits::MAX_FOOTER_BYTES;
 use super::source::Source;
 use crate::array::checksum;
 use crate::codec::error::ensure;
+use crate::column::tree::Version;
 use crate::error::{At, Error, Result, within};
 
 /// The version of the format that this release writes.
-pub const FORMAT_VERSION: u16 = 1;
+pub const FORMAT_VERSION: u16 = Version::Two as u16;
 
-const MAGIC: &[u8] = b"FLOE";
-const VERSION: [u8; 2] = FORMAT_VERSION.to_le_bytes();
-pub(super) const HEADER: &[u8] = &[b'F', b'L', b'O', b'E', VERSION[0], VERSION[1]];
+const MAGIC: &[u8; 4] = b"FLOE";
 pub(super) const ROW_GROUP: &[u8] = b"FLRG";
-pub(super) const FOOTER: &[u8] = &[b'F', b'L', b'F', b'T', VERSION[0], VERSION[1]];
+const FOOTER: &[u8; 4] = b"FLFT";
+
+pub(super) fn header_tag(version: Version) -> Vec<u8> {
+    [&MAGIC[..], &(version as u16).to_le_bytes()].concat()
+}
+
+pub(super) fn footer_tag(version: Version) -> Vec<u8> {
+    [&FOOTER[..], &(version as u16).to_le_bytes()].concat()
+}
+
+fn known_version(bytes: [u8; 2]) -> Result<Version> {
+    let number = u16::from_le_bytes(bytes);
+    [Version::One, Version::Two].into_iter().find(|&known| known as u16 == number).ok_or(Error::UnknownVersion(number))
+}
 
 /// The bytes at a file's start that tell what it is.
-pub(crate) const SIGNATURE_LEN: u64 = HEADER.len() as u64;
+pub(crate) const SIGNATURE_LEN: u64 = 6;
 pub(super) const TRAILER_LEN: u64 = 8;
 /// The bytes at a file's end that tell it from another version: the footer's checksum, and the trailer.
 #[cfg(feature = "sql")]
@@ -56,6 +68,13 @@ pub(super) fn decode(tag: &[u8], frame: &Bytes) -> Result<Bytes> {
     Ok(frame.slice_ref(payload))
 }
 
+/// The version and payload of a whole footer frame.
+pub(super) fn decode_footer(frame: &Bytes) -> Result<(Version, Bytes)> {
+    let number = checksum::unseal(frame)?.strip_prefix(FOOTER).and_then(<[u8]>::first_chunk);
+    let version = known_version(*number.ok_or(Error::corrupt("a frame has the wrong tag"))?)?;
+    Ok((version, decode(&footer_tag(version), frame)?))
+}
+
 /// The payload of the frame at `offset` in a source of `size` bytes.
 pub(super) fn read(tag: &[u8], source: &dyn Source, offset: u64, size: u64) -> Result<Bytes> {
     let fetch =
@@ -65,17 +84,17 @@ pub(super) fn read(tag: &[u8], source: &dyn Source, offset: u64, size: u64) -> R
 }
 
 pub(super) fn trailer(footer_frame_len: usize) -> Vec<u8> {
-    [&(footer_frame_len as u32).to_le_bytes(), MAGIC].concat()
+    [&(footer_frame_len as u32).to_le_bytes()[..], MAGIC].concat()
 }
 
 /// Checks the first [`SIGNATURE_LEN`] bytes of a file, or all if it has fewer.
-pub(crate) fn check_signature(start: &[u8]) -> Result<()> {
+pub(crate) fn check_signature(start: &[u8]) -> Result<Version> {
     match start.strip_prefix(MAGIC).map(<[u8]>::first_chunk) {
         _ if start.is_empty() => Err(Error::Empty),
-        _ if HEADER.starts_with(start) && start.len() < HEADER.len() => Err(Error::Truncated),
-        Some(Some(&VERSION)) => Ok(()),
-        Some(Some(&version)) => Err(Error::UnknownVersion(u16::from_le_bytes(version))),
-        _ => Err(Error::NotFloe),
+        Some(Some(&version)) => known_version(version),
+        Some(None) => Err(Error::Truncated),
+        None if MAGIC.starts_with(start) => Err(Error::Truncated),
+        None => Err(Error::NotFloe),
     }
 }
 
@@ -83,7 +102,7 @@ pub(crate) fn check_signature(start: &[u8]) -> Result<()> {
 pub(crate) fn locate_footer(size: u64, tail: &[u8]) -> Result<Range<u64>> {
     let frame_len = tail.strip_suffix(MAGIC).and_then(<[u8]>::last_chunk).ok_or(Error::Truncated)?;
     let frame_len = u64::from(u32::from_le_bytes(*frame_len));
-    within(FRAME_SIZE, frame_len.saturating_sub(len(FOOTER, 0)), MAX_FOOTER_BYTES).at("footer")?;
+    within(FRAME_SIZE, frame_len.saturating_sub(len(&footer_tag(Version::Two), 0)), MAX_FOOTER_BYTES).at("footer")?;
     let start = size.checked_sub(TRAILER_LEN + frame_len).ok_or(Error::Truncated)?;
     Ok(start..start + frame_len)
 }

@@ -1,27 +1,28 @@
-//! The footer, and the descriptors of row groups and chunks that it is made of.
+//! What the footer says of a file, its row groups and their chunks.
 
+use std::collections::BTreeSet;
 use std::ops::{Range, RangeInclusive};
+use std::sync::Arc;
 
-use arrow::datatypes::{Field, Schema, SchemaRef};
+use arrow::datatypes::SchemaRef;
 use bytes::Bytes;
 
-use super::frame::{self, FOOTER, HEADER, ROW_GROUP, TRAILER_LEN};
-use super::limits::MAX_GROUP_ROWS;
+use super::descriptor;
+use super::frame::{self, TRAILER_LEN};
+use super::leaves::LeafMetadata;
 use super::pages::{Paged, Part};
 use super::source::Source;
-use super::table::{Loss, Table, column_name};
-use crate::array::column::Shape;
-use crate::array::key::Key;
-use crate::array::layout::Layout;
+use super::table::{Loss, Table};
 use crate::codec::Codec;
 use crate::codec::error::ensure;
-use crate::codec::wire::{Cursor, Put};
-use crate::error::{At, Error, Result, within};
+use crate::codec::wire::Cursor;
+use crate::column::key::Key;
+use crate::column::layout::Layout;
+use crate::column::shape::{Order, Shape};
+use crate::column::tree::Tree;
+use crate::column::write::Series;
+use crate::error::{At, Result};
 use crate::index::IndexForm;
-
-const HAS_BOUNDS: u8 = 1;
-const MERGE_INDEX: u8 = 2;
-const SPLIT_INDEX: u8 = 4;
 
 /// What a file's footer says.
 #[derive(Debug)]
@@ -37,7 +38,12 @@ pub struct FileMetadata {
 pub struct RowGroupMetadata {
     pub(super) first_row: u64,
     pub(super) rows: usize,
-    pub(super) chunks: Vec<ChunkMetadata>,
+    pub(super) columns: usize,
+    /// One for each node, and one for the row numbers if it is regrouped.
+    pub(crate) chunks: Vec<ChunkMetadata>,
+    pub(crate) series: Option<Series>,
+    /// Its descriptor, less its first row.
+    pub(super) description: Bytes,
     /// Its frame and its chunks.
     pub(super) bytes: Range<u64>,
 }
@@ -45,15 +51,26 @@ pub struct RowGroupMetadata {
 /// One column of one row group.
 #[derive(Clone, Debug, PartialEq)]
 pub struct ChunkMetadata {
-    pub(super) shape: Shape,
+    pub(crate) shape: Shape,
     /// The least and greatest value, exactly. Absent if there are no values, they have no order, or they are long.
     pub(crate) bounds: Option<RangeInclusive<Key>>,
     pub(super) zones: Part,
     pub(super) data: Paged,
     pub(super) index: Option<(IndexForm, Paged)>,
+    /// Where its values end, or for a nested column the last of the chunks inside it.
+    pub(super) end: u64,
 }
 
 impl FileMetadata {
+    /// The version of the format that the file is in.
+    pub fn version(&self) -> u16 {
+        self.table.version as u16
+    }
+
+    pub(crate) fn tree(&self) -> &Arc<Tree> {
+        &self.table.tree
+    }
+
     /// The table's schema, with its metadata.
     pub fn schema(&self) -> &SchemaRef {
         &self.table.schema
@@ -74,9 +91,26 @@ impl FileMetadata {
         &self.sort_key
     }
 
-    /// How `column` differs from what was written. `None` means that it has every bit.
+    /// How `column` differs from what was written. `None` means that it has every bit. For a nested column it is the
+    /// loss of the first leaf that has one.
     pub fn loss(&self, column: usize) -> Option<Loss> {
-        self.table.losses.get(&column).copied()
+        let is_column = column < self.tree().columns();
+        is_column.then(|| self.tree().leaves(column).find_map(|leaf| self.table.losses.get(&leaf).copied()))?
+    }
+
+    /// The parts of `column` that hold values. A flat column is its own only leaf, as is any in format version 1.
+    ///
+    /// # Panics
+    /// If there is no such column.
+    pub fn leaves(&self, column: usize) -> Vec<LeafMetadata<'_>> {
+        assert!(column < self.tree().columns(), "there is no column {column}");
+        LeafMetadata::of(self, column)
+    }
+
+    /// The paths of the columns that name the series of any regrouped row group.
+    pub fn series_key(&self) -> Vec<String> {
+        let nodes = self.groups.iter().flat_map(|group| &group.series).flat_map(|series| &series.key);
+        nodes.collect::<BTreeSet<_>>().into_iter().map(|&node| self.tree().path(node)).collect()
     }
 
     /// The bytes in the file.
@@ -93,14 +127,15 @@ impl FileMetadata {
     /// Parses the footer frame of a file of `size` bytes.
     pub(crate) fn decode(footer: &Bytes, size: u64) -> Result<Self> {
         let parse = || -> Result<Self> {
-            let mut cursor = Cursor::new(frame::decode(FOOTER, footer)?);
-            let table = Table::decode(cursor.blob()?)?;
+            let (version, payload) = frame::decode_footer(footer)?;
+            let mut cursor = Cursor::new(payload);
+            let table = Table::decode(cursor.blob()?, version)?;
             let columns = table.schema.fields().len();
             let sort_key = (0..cursor.len(columns)?).map(|_| cursor.len(columns - 1)).collect::<Result<_, _>>()?;
             let mut metadata = Self { table, groups: Vec::new(), sort_key, size };
-            let mut offset = frame::len(HEADER, metadata.table.bytes.len());
+            let mut offset = frame::len(&frame::header_tag(version), metadata.table.bytes.len());
             while cursor.remaining() > 0 {
-                let group = RowGroupMetadata::decode(cursor.blob()?, metadata.schema(), offset)?;
+                let group = descriptor::decode(cursor.blob()?, &metadata.table, offset)?;
                 ensure(group.first_row == metadata.num_rows(), "a row group does not follow the one before")?;
                 offset = group.bytes.end;
                 ensure(offset <= size, "a row group ends past the end of the file")?;
@@ -115,9 +150,9 @@ impl FileMetadata {
     /// About how many bytes it takes in memory.
     #[cfg(feature = "sql")]
     pub(crate) fn memory(&self) -> usize {
-        let columns = self.schema().fields();
-        columns.size()
-            + self.groups.len() * (size_of::<RowGroupMetadata>() + columns.len() * size_of::<ChunkMetadata>())
+        let group =
+            |group: &RowGroupMetadata| size_of_val(group) + size_of_val(&group.chunks[..]) + group.description.len();
+        self.schema().fields().size() + self.groups.iter().map(group).sum::<usize>()
     }
 }
 
@@ -134,7 +169,7 @@ impl RowGroupMetadata {
 
     /// A chunk for each column.
     pub fn chunks(&self) -> &[ChunkMetadata] {
-        &self.chunks
+        &self.chunks[..self.columns]
     }
 
     /// Where it is in the file.
@@ -142,31 +177,37 @@ impl RowGroupMetadata {
         self.bytes.clone()
     }
 
-    /// The descriptor of a row group. It holds lengths and no offsets, so a row group can be moved.
-    pub(super) fn encode(first_row: u64, rows: usize, chunks: &[ChunkMetadata]) -> Vec<u8> {
-        let mut out = Vec::new();
-        out.put_varint(first_row);
-        out.put_len(rows);
-        chunks.iter().for_each(|chunk| chunk.encode(&mut out));
-        out
+    /// The number of series, if it is regrouped.
+    pub fn num_series(&self) -> Option<usize> {
+        self.series.as_ref().map(|series| series.count)
     }
 
-    /// Parses the descriptor of the row group whose frame starts at `start`.
-    pub(super) fn decode(descriptor: Bytes, schema: &Schema, start: u64) -> Result<Self> {
-        let mut offset = start + frame::len(ROW_GROUP, descriptor.len());
-        let mut cursor = Cursor::new(descriptor);
-        let first_row = cursor.varint()?;
-        let rows = within("the number of rows in a row group", cursor.varint()?, MAX_GROUP_ROWS)?;
-        ensure(rows > 0 && first_row < 1 << 62, "a row group has no rows, or impossible ones")?;
-        let chunk = |field: &Field| ChunkMetadata::decode(&mut cursor, field, rows, &mut offset).at(column_name(field));
-        let chunks = schema.fields().iter().map(AsRef::as_ref).map(chunk).collect::<Result<_>>()?;
-        cursor.finish()?;
-        Ok(Self { first_row, rows, chunks, bytes: start..offset })
+    /// Where its row numbers are, which put its regrouped columns back in order. Empty if it is not regrouped.
+    pub fn row_numbers_byte_range(&self) -> Range<u64> {
+        self.chunks
+            .last()
+            .filter(|_| self.series.is_some())
+            .map_or(self.bytes.end..self.bytes.end, ChunkMetadata::byte_range)
+    }
+
+    /// Where everything is that reading `node` needs, apart from its own index.
+    #[cfg(feature = "sql")]
+    pub(crate) fn byte_ranges(&self, tree: &Tree, node: usize) -> impl Iterator<Item = Range<u64>> {
+        let sources = |node| crate::column::shape::all_sources(node, |node| self.chunks[node].shape.sources());
+        let nodes = std::iter::once(node).chain(tree.subtree(node).flat_map(sources));
+        let is_regrouped = tree.subtree(node).any(|node| self.chunks[node].is_regrouped());
+        nodes.map(|node| self.chunks[node].byte_range()).chain(is_regrouped.then(|| self.row_numbers_byte_range()))
     }
 }
 
 impl ChunkMetadata {
-    /// The codec of its values. A type that no codec takes is kept whole, under [`Codec::Zstd`].
+    /// Whether this release can read it. If not, a later one wrote it in a new way, and [`codec`](Self::codec) means nothing.
+    pub fn is_readable(&self) -> bool {
+        self.shape.unknown.is_none()
+    }
+
+    /// The codec of most of its values, or for a nested column of those of its first leaf. A type that no codec takes is
+    /// kept whole, under [`Codec::Zstd`].
     pub fn codec(&self) -> Codec {
         self.shape.codec
     }
@@ -176,9 +217,23 @@ impl ChunkMetadata {
         self.shape.nulls
     }
 
-    /// Where its zones and values are in the file.
+    /// The number of rows, or for a leaf of a list the number of items.
+    pub fn num_rows(&self) -> usize {
+        self.shape.rows
+    }
+
+    /// Whether its rows are stored series by series. They are read in the table's order all the same.
+    pub fn is_regrouped(&self) -> bool {
+        self.shape.order == Order::Slots
+    }
+
+    pub(super) fn is_absent(&self) -> bool {
+        self.shape.layout == Layout::Absent
+    }
+
+    /// Where its zones and values are in the file. For a nested column that is all its leaves, with their indexes.
     pub fn byte_range(&self) -> Range<u64> {
-        self.zones.offset..self.data.bytes().end
+        self.zones.offset..self.end
     }
 
     /// The form of its value index, if it has one.
@@ -188,46 +243,6 @@ impl ChunkMetadata {
 
     /// Where its value index is in the file. Empty if it has none.
     pub fn index_byte_range(&self) -> Range<u64> {
-        let end = self.data.bytes().end;
-        self.index.map_or(end..end, |(_, index)| index.bytes())
-    }
-
-    fn encode(&self, out: &mut Vec<u8>) {
-        let index = self.index().map_or(0, |form| if form == IndexForm::Split { SPLIT_INDEX } else { MERGE_INDEX });
-        out.extend([self.shape.codec.id(), index | if self.bounds.is_some() { HAS_BOUNDS } else { 0 }]);
-        out.put_len(self.shape.nulls);
-        for bound in self.bounds.iter().flat_map(|bounds| [bounds.start(), bounds.end()]) {
-            match bound {
-                Key::Number(number) => out.put_signed(*number),
-                Key::Text(text) => out.put_blob(text),
-            }
-        }
-        self.zones.encode(out);
-        self.data.encode(out);
-        self.index.iter().for_each(|(_, index)| index.encode(out));
-    }
-
-    /// Parses the descriptor of the chunk at `offset`, and moves `offset` past the chunk.
-    fn decode(cursor: &mut Cursor, field: &Field, rows: usize, offset: &mut u64) -> Result<Self> {
-        let [codec, flags] = cursor.array()?;
-        let shape = Shape { codec: Codec::from_id(codec)?, rows, nulls: cursor.len(rows)? };
-        let layout = Layout::of(field);
-        let mut bound = || match layout {
-            Layout::Text => Ok(Key::Text(cursor.blob()?)),
-            Layout::Float | Layout::Integer => Ok(Key::Number(cursor.signed()?)),
-            Layout::Whole => Err(Error::corrupt("a chunk that has no order has bounds")),
-        };
-        let bounds = if flags & HAS_BOUNDS == 0 { None } else { Some(bound()?..=bound()?) };
-        let form = match flags & !HAS_BOUNDS {
-            0 => None,
-            MERGE_INDEX => Some(IndexForm::Merge),
-            SPLIT_INDEX => Some(IndexForm::Split),
-            _ => return Err(Error::corrupt("a chunk has unknown flags")),
-        };
-        ensure(form.is_none() || layout == Layout::Float && shape.values() > 0, "a chunk without floats has an index")?;
-        let zones = Part::decode(cursor, offset)?;
-        let data = Paged::decode(cursor, offset)?;
-        let index = form.map(|form| Paged::decode(cursor, offset).map(|index| (form, index))).transpose()?;
-        Ok(Self { shape, bounds, zones, data, index })
+        self.index.map_or(self.end..self.end, |(_, index)| index.bytes())
     }
 }

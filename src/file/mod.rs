@@ -23,10 +23,13 @@
 //! ```
 
 pub(crate) mod cache;
+mod descriptor;
+mod fields;
 mod filter;
 pub(crate) mod frame;
 #[cfg(test)]
 mod hostile;
+mod leaves;
 pub mod limits;
 mod metadata;
 mod metrics;
@@ -39,10 +42,10 @@ mod source;
 mod table;
 mod verify;
 mod write;
-pub(crate) mod zones;
 
 pub use filter::Filter;
 pub use frame::FORMAT_VERSION;
+pub use leaves::LeafMetadata;
 pub use metadata::{ChunkMetadata, FileMetadata, RowGroupMetadata};
 #[cfg(feature = "sql")]
 pub(crate) use metrics::Counters;

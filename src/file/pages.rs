@@ -6,12 +6,14 @@
 //! body: page │ page │ … │ last page, perhaps shorter
 //! ```
 
+use std::cell::Cell;
 use std::ops::Range;
 
 use bytes::Bytes;
 
 use super::limits::MAX_PART_BYTES;
 use crate::array::checksum::{self, Checksum};
+use crate::codec;
 use crate::codec::body::{Body, Segment};
 use crate::codec::coder::{Parts, push_run};
 use crate::codec::wire::{Cursor, Put};
@@ -119,8 +121,14 @@ pub(super) struct Pages {
 }
 
 impl Pages {
-    /// A body that has `extents`. Unless it has them all already, it fetches and checks their pages and drops the rest.
-    pub fn load(&mut self, mut extents: Vec<Range<usize>>, fetch: Fetch<'_>) -> Result<Body<'_>> {
+    /// Runs `read` on a body that has `extents`, and can fetch more. Unless it has them all already, it fetches and checks
+    /// their pages and drops the rest.
+    pub fn with<T>(
+        &mut self,
+        mut extents: Vec<Range<usize>>,
+        fetch: Fetch<'_>,
+        read: impl FnOnce(Body<'_>) -> Result<T>,
+    ) -> Result<T> {
         extents.iter_mut().for_each(|extent| extent.end = extent.end.min(self.len));
         extents.retain(|extent| !extent.is_empty());
         if extents.iter().any(|extent| Body::new(&self.loaded).get(extent.clone()).is_err()) {
@@ -129,11 +137,22 @@ impl Pages {
             extents.iter().for_each(|extent| push_run(&mut runs, extent.start / PAGE..extent.end.div_ceil(PAGE)));
             self.loaded = runs.into_iter().map(|pages| self.fetch(pages, fetch)).collect::<Result<_>>()?;
         }
-        Ok(Body::new(&self.loaded))
+        // A codec's errors cannot hold one from the store, so that is kept aside.
+        let failure = Cell::new(None);
+        let load = |extent: Range<usize>| {
+            let pages = extent.start.min(self.len) / PAGE..extent.end.min(self.len).div_ceil(PAGE);
+            self.fetch(pages, fetch).map_err(|error| {
+                failure.set(Some(error));
+                codec::Error::Corrupt("a page could not be fetched")
+            })
+        };
+        let result = read(Body::new(&self.loaded).loading(&load));
+        failure.take().map_or(result, Err)
     }
 
-    pub fn load_all(&mut self, fetch: Fetch<'_>) -> Result<Body<'_>> {
-        self.load(std::iter::once(0..self.len).collect(), fetch)
+    /// Runs `read` on the whole body.
+    pub fn with_all<T>(&mut self, fetch: Fetch<'_>, read: impl FnOnce(Body<'_>) -> Result<T>) -> Result<T> {
+        self.with(std::iter::once(0..self.len).collect(), fetch, read)
     }
 
     fn fetch(&self, pages: Range<usize>, fetch: Fetch<'_>) -> Result<Segment> {

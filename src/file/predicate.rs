@@ -1,7 +1,7 @@
 //! A filter, bound to a file's columns. It has no negation, so a row passes or does not: there is no unknown.
 
 use super::metadata::{ChunkMetadata, RowGroupMetadata};
-use crate::array::key::{KeySet, Overlap};
+use crate::column::key::{KeySet, Overlap};
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Predicate {
@@ -12,9 +12,10 @@ pub(crate) enum Predicate {
     Any(Vec<Predicate>),
 }
 
-/// A condition on one column, whose layout is not `Whole`.
+/// A condition on a column or a field of a struct, whose layout has keys.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Test {
+    /// Its node.
     pub column: usize,
     /// The values that pass.
     pub keys: KeySet,
@@ -81,6 +82,14 @@ impl Predicate {
         }
         let mut joined: Vec<Self> = tests.into_iter().map(Self::Test).chain(others).collect();
         if joined.len() == 1 { joined.swap_remove(0) } else { wrap(joined) }
+    }
+
+    /// The nodes that it tests.
+    pub fn columns(&self) -> Vec<usize> {
+        match self {
+            Self::Test(test) => vec![test.column],
+            Self::All(parts) | Self::Any(parts) => parts.iter().flat_map(Self::columns).collect(),
+        }
     }
 
     /// How many rows of `group` pass, as far as the footer tells.

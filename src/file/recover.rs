@@ -4,15 +4,16 @@ use std::io::Write;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::FloeFile;
-use super::frame::{self, HEADER, ROW_GROUP, SIGNATURE_LEN};
-use super::metadata::{FileMetadata, RowGroupMetadata};
+use super::frame::{self, ROW_GROUP, SIGNATURE_LEN};
+use super::metadata::FileMetadata;
 use super::source::Source;
 use super::table::Table;
 use super::write::Assembler;
+use super::{FloeFile, descriptor};
+use crate::codec;
 use crate::error::{At, Error, Result};
 
-/// Bytes searched at a time for the next row group.
+/// Bytes copied, or searched for the next row group, at a time.
 const WINDOW: u64 = 1 << 20;
 
 /// What [`recover`] saved, and what it could not.
@@ -29,7 +30,7 @@ pub struct Recovery {
     pub footer_lost: bool,
 }
 
-/// Writes every intact row group of `source` to `out`, unchanged, as a whole file.
+/// Writes every intact row group of `source` to `out`, unchanged, as a whole file of the same format version.
 ///
 /// It needs the header or the footer to be intact, since only they hold the schema.
 pub fn recover(source: impl Source, out: impl Write) -> Result<Recovery> {
@@ -53,13 +54,19 @@ pub fn recover(source: impl Source, out: impl Write) -> Result<Recovery> {
         } else {
             file.verify_chunks(number)
         };
-        if let Err(error) = intact {
+        // Checksums are checked first, so what a later release wrote is intact, and is kept for it to read.
+        let is_newer = |error: &Error| {
+            matches!(error.root(), Error::UnknownFeature { .. } | Error::Codec(codec::Error::UnknownCodec(_)))
+        };
+        if let Some(error) = intact.err().filter(|error| !is_newer(error)) {
             recovery.lost.push((group.rows(), error));
             continue;
         }
-        let chunks =
-            group.chunks.iter().map(|chunk| file.fetch(chunk.byte_range().start..chunk.index_byte_range().end));
-        assembler.append(group.rows, &group.chunks, chunks)?;
+        let start = group.chunks.first().map_or(group.bytes.end, |first| first.byte_range().start);
+        let pieces = (start..group.bytes.end)
+            .step_by(WINDOW as usize)
+            .map(|at| file.fetch(at..group.bytes.end.min(at + WINDOW)));
+        assembler.append(&group.description, pieces)?;
         recovery.row_groups += 1;
         recovery.rows += group.rows as u64;
     }
@@ -69,17 +76,18 @@ pub fn recover(source: impl Source, out: impl Write) -> Result<Recovery> {
 
 /// Stands in for a lost footer, from the header and the row groups' own frames.
 fn search(source: &dyn Source, size: u64) -> Result<FileMetadata> {
-    frame::check_signature(&source.read(0..size.min(SIGNATURE_LEN))?)?;
-    let table = frame::read(HEADER, source, 0, size).and_then(Table::decode);
+    let version = frame::check_signature(&source.read(0..size.min(SIGNATURE_LEN))?)?;
+    let tag = frame::header_tag(version);
+    let table = frame::read(&tag, source, 0, size).and_then(|bytes| Table::decode(bytes, version));
     let table = table.at("the footer is lost, and the header has the only other copy of the schema")?;
-    let mut offset = frame::len(HEADER, table.bytes.len());
+    let mut offset = frame::len(&tag, table.bytes.len());
     let mut metadata = FileMetadata { table, groups: Vec::new(), sort_key: Vec::new(), size };
     while offset + ROW_GROUP.len() as u64 <= size {
         let window = source.read(offset..size.min(offset + WINDOW))?;
         let tags = window.windows(ROW_GROUP.len()).zip(offset..).filter(|(bytes, _)| *bytes == ROW_GROUP);
         let found = tags.into_iter().find_map(|(_, start)| {
-            let descriptor = frame::read(ROW_GROUP, source, start, size).ok()?;
-            let group = RowGroupMetadata::decode(descriptor, metadata.schema(), start).ok()?;
+            let group =
+                descriptor::decode(frame::read(ROW_GROUP, source, start, size).ok()?, &metadata.table, start).ok()?;
             (group.first_row >= metadata.num_rows()).then_some(group)
         });
         offset = match &found {

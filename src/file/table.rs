@@ -1,13 +1,16 @@
 //! What a file says of its whole table. The header and the footer each hold a copy.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use bytes::Bytes;
 
+use super::fields::{self, Fields};
 use super::limits::{MAX_COLUMNS, MAX_DEPTH, MAX_SCHEMA_BYTES};
-use crate::array::ipc;
 use crate::codec::wire::{Cursor, Put};
+use crate::column::ipc;
+use crate::column::tree::{Tree, Version};
 use crate::error::{At, Error, Result, within};
 
 /// How a column's values were changed, at the writer's request, before they were stored.
@@ -25,7 +28,10 @@ const DECIMALS: u8 = 2;
 
 #[derive(Clone, Debug)]
 pub(super) struct Table {
+    pub version: Version,
     pub schema: SchemaRef,
+    pub tree: Arc<Tree>,
+    /// By node.
     pub losses: BTreeMap<usize, Loss>,
     /// The above, as stored.
     pub bytes: Bytes,
@@ -37,8 +43,8 @@ impl Table {
         let mut bytes = Vec::new();
         bytes.put_blob(&ipc::encode_schema(&schema)?);
         bytes.put_len(losses.len());
-        for (&column, &loss) in &losses {
-            bytes.put_len(column);
+        for (&node, &loss) in &losses {
+            bytes.put_len(node);
             match loss {
                 Loss::MaxError(bound) => {
                     bytes.push(MAX_ERROR);
@@ -47,32 +53,38 @@ impl Table {
                 Loss::Decimals(places) => bytes.extend([DECIMALS, places]),
             }
         }
+        Fields::default().write(&mut bytes);
         // A schema that cannot be read back must fail now, not after the data is written.
-        let stored = Self::decode(bytes.into()).at("schema")?;
-        Ok(Self { schema, ..stored })
+        let stored = Self::decode(bytes.into(), Version::Two).at("schema")?;
+        Ok(Self { tree: Arc::new(Tree::new(&schema, Version::Two)), schema, ..stored })
     }
 
-    pub fn decode(bytes: Bytes) -> Result<Self> {
+    pub fn decode(bytes: Bytes, version: Version) -> Result<Self> {
         let mut cursor = Cursor::new(bytes.clone());
         let schema = ipc::decode_schema(cursor.blob()?, MAX_SCHEMA_BYTES)?;
         check_limits(&schema)?;
-        let columns = schema.fields().len();
+        let tree = Arc::new(Tree::new(&schema, version));
         let mut losses = BTreeMap::new();
-        for _ in 0..cursor.len(columns)? {
-            let column = cursor.len(columns - 1)?;
+        for _ in 0..cursor.len(tree.len())? {
+            let node = cursor.len(tree.len() - 1)?;
             let loss = match cursor.byte()? {
                 MAX_ERROR => Loss::MaxError(f64::from_bits(cursor.word()?)),
                 DECIMALS => Loss::Decimals(cursor.byte()?),
                 _ => return Err(Error::corrupt("a column has an unknown kind of loss")),
             };
-            losses.insert(column, loss);
+            losses.insert(node, loss);
+        }
+        if version != Version::One
+            && let Some(unknown) = fields::read(&mut cursor, |_, _| Ok(false))?
+        {
+            return Err(unknown.into());
         }
         cursor.finish()?;
-        Ok(Self { schema, losses, bytes })
+        Ok(Self { version, schema, tree, losses, bytes })
     }
 }
 
-fn check_limits(schema: &Schema) -> Result<()> {
+pub(super) fn check_limits(schema: &Schema) -> Result<()> {
     within("the number of columns", schema.fields().len() as u64, MAX_COLUMNS)?;
     for field in schema.fields() {
         within("the depth of its type", depth(field.data_type()), MAX_DEPTH).at(column_name(field))?;

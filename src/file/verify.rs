@@ -2,21 +2,23 @@
 
 use rayon::prelude::*;
 
-use super::FloeFile;
-use super::frame::{self, HEADER, ROW_GROUP};
-use super::metadata::RowGroupMetadata;
-use super::read::ChunkReader;
-use super::zones::ZONE_ROWS;
-use crate::array::layout::Layout;
-use crate::array::selection::Selection;
+use super::frame::{self, ROW_GROUP};
+use super::read::scan::{End, GroupScan, Projection};
+use super::read::{Reader, check_claims};
+use super::{FloeFile, descriptor};
 use crate::codec::error::ensure;
+use crate::column::layout::Layout;
+use crate::column::read::{Hidden, Picks};
+use crate::column::selection::Selection;
+use crate::column::series::Window;
 use crate::error::{At, Result};
 
 /// Rows decoded at a time.
-const STRIP: usize = 8 * ZONE_ROWS;
+const STRIP: usize = 8192;
 
 impl FloeFile {
-    /// Checks every checksum and decodes every value, on all cores. The error is that of the first damaged place.
+    /// Checks every checksum, decodes every value, and compares the stored bounds, zones and sums with the values. It
+    /// uses all cores. The error is that of the first damaged place.
     pub fn verify(&self) -> Result<()> {
         // What was cached was sound when it was read. This is about what the file holds now.
         let fresh = super::read::read_metadata(self.source.as_ref()).map_err(|error| self.name_error(error))?;
@@ -30,35 +32,51 @@ impl FloeFile {
     }
 
     fn verify_header(&self) -> Result<()> {
-        let table = frame::read(HEADER, self.source.as_ref(), 0, self.metadata.size)?;
+        let table =
+            frame::read(&frame::header_tag(self.metadata.table.version), self.source.as_ref(), 0, self.metadata.size)?;
         Ok(ensure(table == self.metadata.table.bytes, "it disagrees with the footer")?)
     }
 
     fn verify_frame(&self, number: usize) -> Result<()> {
         let group = &self.metadata.groups[number];
-        let descriptor = frame::read(ROW_GROUP, self.source.as_ref(), group.bytes.start, group.bytes.end)?;
-        let own = RowGroupMetadata::decode(descriptor, self.schema(), group.bytes.start)?;
-        Ok(ensure(own == *group, "it disagrees with the footer")?)
+        let own = frame::read(ROW_GROUP, self.source.as_ref(), group.bytes.start, group.bytes.end)?;
+        Ok(ensure(
+            descriptor::decode(own, &self.metadata.table, group.bytes.start)? == *group,
+            "it disagrees with the footer",
+        )?)
     }
 
-    /// Checks and decodes the chunks of one row group.
+    /// Checks the checksums of all the chunks of one row group, and then their values.
     pub(super) fn verify_chunks(&self, number: usize) -> Result<()> {
-        (0..self.schema().fields().len()).try_for_each(|column| {
-            let mut chunk = ChunkReader::new(self, number, column);
-            verify_chunk(&mut chunk).map_err(|error| chunk.place(error))
-        })
+        let (group, tree, mut reader) = (&self.metadata.groups[number], self.metadata.tree(), Reader::of(self, number));
+        for node in 0..group.chunks.len() {
+            reader.at(node, |reader| reader.chunks.check(node))?;
+        }
+        check_claims(&mut reader, 0..tree.columns())?;
+        for node in 0..group.chunks.len() {
+            Reader::of(self, number).at(node, |reader| audit(reader, node, node == tree.len()))?;
+        }
+        // Only a read shows whether the parts of a nested column, or a whole one, make a valid array.
+        for column in (0..tree.columns()).filter(|&column| !group.chunks[column].shape.layout.has_keys()) {
+            let mut scan =
+                GroupScan::new(self, number, &Projection::new(self.schema(), vec![column], Hidden::Zeros)?.into(), [])?;
+            scan.expect_to_finish();
+            while scan.next_batch(STRIP, End::Front)?.is_some() {}
+        }
+        Ok(())
     }
 }
 
-fn verify_chunk(chunk: &mut ChunkReader) -> Result<()> {
-    chunk.check()?;
-    if Layout::of(chunk.field()) != Layout::Whole {
-        chunk.zones()?;
+fn audit(reader: &mut Reader, node: usize, has_row_numbers: bool) -> Result<()> {
+    let chunk = reader.chunks.group().chunks[node].clone();
+    match chunk.shape.layout {
+        Layout::List => reader.audit_list(node)?,
+        layout if layout.has_keys() => reader.audit_leaf(node, &reader.zones(node)?, chunk.bounds.as_ref())?,
+        _ => drop(reader.head(node)?),
     }
-    let all = Selection::all(chunk.metadata().shape.rows);
-    chunk.preload(&all.spans())?;
-    (0..all.len()).step_by(STRIP).try_for_each(|start| {
-        let span = start..all.len().min(start + STRIP);
-        chunk.read(&[span], &all).map(drop)
-    })
+    if has_row_numbers {
+        let all = Selection::all(chunk.shape.rows);
+        Window::new(all.clone(), &reader.words(node, Picks::all(&all.spans()))?.into_integers(), &all)?;
+    }
+    Ok(())
 }

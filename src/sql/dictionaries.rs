@@ -6,13 +6,12 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, AsArray};
+use arrow::array::ArrayRef;
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use arrow::row::{RowConverter, SortField};
 
 use super::store::{Files, Footer, Object};
 use crate::error::Result;
-use crate::file::read::scan::{End, GroupScan, Projection};
 
 /// Each dictionary in a remote store takes a request, so only this many are looked at, evenly spread.
 const REMOTE_SAMPLE: usize = 32;
@@ -65,7 +64,7 @@ async fn has_more_than(capacity: usize, name: &str, files: &Files, table: &[(Obj
     Ok(false)
 }
 
-/// The entries of one chunk's dictionary, all of which come with any one row.
+/// The entries of one chunk's dictionary.
 async fn dictionary(
     files: &Files,
     object: &Object,
@@ -75,11 +74,10 @@ async fn dictionary(
 ) -> Result<Option<ArrayRef>> {
     let mut file = files.open(object, footer)?;
     if !footer.is_local() {
-        let chunk = &footer.metadata.row_groups()[group].chunks()[column];
-        file.source = Arc::new(object.fetch(vec![chunk.byte_range()]).await?);
+        let ranges = footer.metadata.row_groups()[group].byte_ranges(footer.metadata.tree(), column).collect();
+        file.source = Arc::new(object.fetch(ranges).await?);
     }
-    let projection = Projection::new(file.schema(), vec![column])?;
-    let row = GroupScan::new(&file, group).next_batch(&projection, 1, End::Front)?;
+    let entries = file.dictionary(group, column)?;
     files.totals.bytes_read.add(file.counters.take().bytes_read as usize);
-    Ok(row.and_then(|row| Some(row.column(0).as_any_dictionary_opt()?.values().clone())))
+    Ok(entries)
 }

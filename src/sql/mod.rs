@@ -23,6 +23,7 @@
 mod aggregate;
 mod dictionaries;
 mod factory;
+mod fields;
 mod format;
 mod listing;
 mod memory;

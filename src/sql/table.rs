@@ -25,6 +25,7 @@ use datafusion::physical_plan::ExecutionPlan;
 use object_store::ObjectMeta;
 use url::Url;
 
+use super::fields::Flattened;
 use super::format::{FloeFormat, FloeFormatFactory};
 use super::listing::{Listing, partition_names};
 use super::scan::{FloeSource, ScanRequest, Shortcuts, Types};
@@ -35,7 +36,7 @@ use crate::error::At;
 
 /// A `.floe` file, or a folder of them with or without Hive partitions, as a table.
 ///
-/// Comparisons of a column with constants, `IN`, `IS NULL`, and any `AND`, `OR` and `NOT` of those are applied exactly
+/// Comparisons of a column or a struct's field with constants, `IN`, `IS NULL`, and any `AND`, `OR` and `NOT` of those are applied exactly
 /// inside the scan. Its schema is fixed when it is opened. Each scan reads the files that are there at that time.
 #[derive(Clone, Debug)]
 pub struct FloeTable {
@@ -45,6 +46,7 @@ pub struct FloeTable {
     /// What the plan around this copy of the table allows. `None` until the optimiser's rule has seen it.
     pub(super) shortcuts: Option<Shortcuts>,
     schema: DFSchemaRef,
+    flattened: Flattened,
     columns: TableSchema,
     /// If it is one file, that file as it was when the table was opened.
     opened: Option<ObjectMeta>,
@@ -110,8 +112,9 @@ impl FloeTable {
         let columns = TableSchema::builder(Arc::new(Schema::new_with_metadata(in_files, whole.metadata().clone())))
             .with_table_partition_cols(partitions)
             .build();
+        let flattened = Flattened::of_table(&whole);
         let (listing, schema) = (Arc::new(listing), Arc::new(DFSchema::try_from(whole)?));
-        Ok(Self { listing, types, shortcuts: None, schema, columns, opened: None, opened_for: None })
+        Ok(Self { listing, types, shortcuts: None, schema, flattened, columns, opened: None, opened_for: None })
     }
 
     /// The files that are there now, in the partitions that pass `filters`.
@@ -210,9 +213,9 @@ impl TableProvider for FloeTable {
 
     fn supports_filters_pushdown(&self, filters: &[&Expr]) -> Result<Vec<TableProviderFilterPushDown>> {
         let props = ExecutionProps::new();
-        let answer = |filter: &&Expr| match self.physical(filter, &props) {
+        let answer = |filter: &&Expr| match self.physical(filter, &props).and_then(|own| self.flattened.rewrite(own)) {
             Ok(_) if self.is_of_partitions(filter) => TableProviderFilterPushDown::Exact,
-            Ok(filter) if translate::exactly(&filter, self.schema.as_arrow()).is_some() => {
+            Ok(filter) if translate::exactly(&filter, &self.flattened.schema).is_some() => {
                 TableProviderFilterPushDown::Exact
             }
             _ => TableProviderFilterPushDown::Unsupported,

@@ -11,8 +11,8 @@ use datafusion::physical_expr::expressions::{
 };
 
 use super::schema::{nanoseconds_in, same_keys};
-use crate::array::key::{Comparison, Key, KeySet};
-use crate::array::layout::{Layout, value_type};
+use crate::column::key::{Comparison, Key, KeySet};
+use crate::column::layout::{Layout, value_type};
 use crate::file::predicate::Predicate;
 
 type Expr = Arc<dyn PhysicalExpr>;

@@ -10,6 +10,7 @@ use floe::file::WriterOptions;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
+use crate::support::layouts::{interleaved, related};
 use crate::support::tables::{column, readings, table, walk};
 use crate::support::{collect, write};
 
@@ -86,6 +87,28 @@ fn convert_inspect_and_verify() {
 }
 
 #[test]
+fn series_references_and_leaves_are_shown_and_can_be_named() {
+    let folder = tempfile::tempdir().unwrap();
+    for (name, batch) in [("series.floe", interleaved(8, 2000)), ("related.floe", related(2000))] {
+        std::fs::write(folder.path().join(name), write(&batch, WriterOptions::new())).unwrap();
+    }
+    let described = |input: &str, options: &[&str]| {
+        ok(&folder, &[&["convert", input, "o.floe", "--force"], options].concat());
+        parse(&ok(&folder, &["inspect", "o.floe", "--json"]).out)
+    };
+    assert_eq!(described("series.floe", &["--series", "none"])["series"], json!([]));
+    let named = described("series.floe", &["--series", "host,metric", "--codec", "inner.coarse=neats"]);
+    assert_eq!((&named["series"], &named["columns"][4]["regrouped"]), (&json!(["host", "metric"]), &json!(true)));
+    let leaf = &named["columns"][5]["leaves"][0];
+    assert_eq!((&leaf["name"], &leaf["codecs"]), (&json!("inner.coarse"), &json!(["neats"])));
+    assert!(ok(&folder, &["inspect", "o.floe"]).out.contains("regrouped by host, metric"));
+
+    assert_eq!(described("related.floe", &["--references", "none"])["columns"][15]["follows"], json!([]));
+    assert_eq!(described("related.floe", &[])["columns"][15]["follows"], json!(["text"]));
+    assert!(ok(&folder, &["inspect", "o.floe"]).out.contains("text copy follows text"));
+}
+
+#[test]
 fn sql_prints_each_format_and_its_work() {
     let folder = folder();
     assert_eq!(floe(&folder, &["convert", "-", "t.floe"], "s,x\n\u{1b}[2J,NaN\nb,\n").code, 0);
@@ -108,13 +131,13 @@ fn sql_prints_each_format_and_its_work() {
 fn a_bad_file_gets_one_line_with_its_name_and_the_cause() {
     let folder = folder();
     let sound = std::fs::read(folder.path().join("r.floe")).unwrap();
-    let newer = [b"FLOE\x02", &sound[5..]].concat();
+    let newer = [b"FLOE\x03", &sound[5..]].concat();
     let cases: [(&str, Option<&[u8]>, &str); 5] = [
         ("missing.floe", None, "o such file"),
         ("empty.floe", Some(b""), "empty"),
         ("foreign.floe", Some(b"PAR1 of another kind PAR1"), "not a Floe file"),
         ("short.floe", Some(&sound[..5000]), "truncated"),
-        ("newer.floe", Some(&newer), "format version 2"),
+        ("newer.floe", Some(&newer), "format version 3"),
     ];
     for (name, bytes, cause) in cases {
         bytes.inspect(|bytes| std::fs::write(folder.path().join(name), bytes).unwrap());

@@ -54,6 +54,21 @@ def test_every_codec_keeps_every_bit(tmp_path, codec):
     assert (pa.table(floe.read(tmp_path / "t.floe"))["x"].to_numpy().view(np.uint64) == bits).all()
 
 
+def test_series_references_and_fields_are_named(tmp_path):
+    rng = np.random.default_rng(4)
+    levels = (rng.integers(0, 10**6, 10) + rng.integers(-2, 3, (2000, 10)).cumsum(axis=0)).ravel() / 100
+    position = pa.StructArray.from_arrays([levels, levels], ["x", "y"])
+    table = pa.table({"none": np.tile(np.arange(10), 2000), "position": position})
+
+    def size(**options):
+        floe.write(table, tmp_path / "t.floe", **options)
+        assert pa.table(floe.read(tmp_path / "t.floe")).equals(table)
+        return (tmp_path / "t.floe").stat().st_size
+
+    assert size(series="none") == size() < size(references=False) < size(series=[], references=False)
+    assert size(codec={"position.y": "gorilla"}) > 2 * size()
+
+
 def test_losses_are_asked_for_by_name(tmp_path):
     values = np.random.default_rng(3).normal(size=2000)
     floe.write(pa.table({"a": values, "b": values}), tmp_path / "t.floe", max_error={"a": 0.1}, decimals={"b": 1})

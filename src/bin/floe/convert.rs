@@ -31,6 +31,12 @@ pub struct Args {
     /// Build Camel's value index over a float column
     #[arg(long, value_name = "COL[=merge|split]")]
     index: Vec<String>,
+    /// The columns that name interleaved series, which are then stored series by series; or none [default: auto]
+    #[arg(long, value_name = "COL,COL", value_delimiter = ',')]
+    series: Vec<String>,
+    /// Whether a column that follows others may be stored as its difference from them [default: auto]
+    #[arg(long, value_parser = ["auto", "none"])]
+    references: Option<String>,
     /// Sort the rows first; large inputs spill to the temporary folder
     #[arg(long, value_name = "COL,COL")]
     sort_by: Vec<String>,
@@ -123,6 +129,8 @@ fn writer_options(args: &Args) -> Result<WriterOptions> {
         ("codec", &args.codec[..]),
         ("goal", args.goal.as_slice()),
         ("index", &args.index),
+        ("series", &args.series),
+        ("references", args.references.as_slice()),
         ("max_error", &args.max_error),
         ("decimals", &args.decimals),
     ];

@@ -8,7 +8,7 @@ use std::path::PathBuf;
 
 use arrow::datatypes::Field;
 use floe::Result;
-use floe::file::{FORMAT_VERSION, FileMetadata, Loss};
+use floe::file::{ChunkMetadata, FileMetadata, LeafMetadata, Loss};
 use serde_json::{Value, json};
 
 use crate::plot;
@@ -38,42 +38,82 @@ fn rows(text: &str) -> Result<Range<u64>, &'static str> {
     rows.filter(|rows| !rows.is_empty()).ok_or("expected A..B, with A less than B")
 }
 
-/// One column, over all row groups.
+/// One column, or one leaf of a nested column, over all row groups.
 struct Column<'a> {
+    name: String,
     field: &'a Field,
     codecs: BTreeSet<&'static str>,
     nulls: u64,
-    /// Values, zones and checksums; not the index.
+    /// Values, zones and checksums; not its own index.
     bytes: u64,
     /// Per value that is not null.
     bits_per_value: Option<f64>,
     index: Option<&'static str>,
     index_bytes: u64,
     loss: Option<Loss>,
+    is_regrouped: bool,
+    /// The columns that it is stored as a difference from.
+    sources: BTreeSet<String>,
+    /// Empty unless it is split into leaves.
+    leaves: Vec<Self>,
+}
+
+fn len(range: Range<u64>) -> u64 {
+    range.end - range.start
 }
 
 impl<'a> Column<'a> {
     fn new(file: &'a FileMetadata, column: usize) -> Self {
-        let chunks = || file.row_groups().iter().map(|group| &group.chunks()[column]);
-        let len = |range: Range<u64>| range.end - range.start;
-        let (nulls, bytes) =
-            (chunks().map(|c| c.null_count() as u64).sum(), chunks().map(|c| len(c.byte_range())).sum());
-        let values = file.num_rows() - nulls;
+        let (field, mut leaves) =
+            (file.schema().field(column), Vec::from_iter(file.leaves(column).iter().map(Self::of_leaf)));
+        if leaves[0].name == *field.name() {
+            return leaves.swap_remove(0);
+        }
+        let chunks: Vec<_> = file.row_groups().iter().map(|group| &group.chunks()[column]).collect();
         Self {
-            field: file.schema().field(column),
-            codecs: chunks().map(|chunk| chunk.codec().name()).collect(),
+            codecs: leaves.iter().flat_map(|leaf| &leaf.codecs).copied().collect(),
+            leaves,
+            ..Self::of_chunks(field.name().clone(), field, &chunks, file.loss(column))
+        }
+    }
+
+    fn of_leaf(leaf: &LeafMetadata<'a>) -> Self {
+        Self {
+            sources: leaf.sources(),
+            ..Self::of_chunks(leaf.path(), leaf.field(), &Vec::from_iter(leaf.chunks()), leaf.loss())
+        }
+    }
+
+    fn of_chunks(name: String, field: &'a Field, chunks: &[&ChunkMetadata], loss: Option<Loss>) -> Self {
+        let sum = |part: fn(&ChunkMetadata) -> u64| chunks.iter().map(|chunk| part(chunk)).sum::<u64>();
+        let (nulls, bytes) = (sum(|chunk| chunk.null_count() as u64), sum(|chunk| len(chunk.byte_range())));
+        let values = sum(|chunk| chunk.num_rows() as u64) - nulls;
+        Self {
+            name,
+            field,
+            codecs: chunks
+                .iter()
+                .map(|chunk| if chunk.is_readable() { chunk.codec().name() } else { "unknown" })
+                .collect(),
             nulls,
             bytes,
             bits_per_value: (values > 0).then(|| 8.0 * bytes as f64 / values as f64),
-            index: chunks().find_map(|chunk| chunk.index()).map(|form| form.name()),
-            index_bytes: chunks().map(|chunk| len(chunk.index_byte_range())).sum(),
-            loss: file.loss(column),
+            index: chunks.iter().find_map(|chunk| chunk.index()).map(|form| form.name()),
+            index_bytes: sum(|chunk| len(chunk.index_byte_range())),
+            loss,
+            is_regrouped: chunks.iter().any(|chunk| chunk.is_regrouped()),
+            sources: BTreeSet::new(),
+            leaves: Vec::new(),
         }
+    }
+
+    fn with_leaves(&self) -> impl Iterator<Item = &Self> {
+        std::iter::once(self).chain(&self.leaves)
     }
 
     fn json(&self) -> Value {
         json!({
-            "name": self.field.name(),
+            "name": self.name,
             "type": self.field.data_type().to_string(),
             "nullable": self.field.is_nullable(),
             "metadata": self.field.metadata(),
@@ -85,12 +125,15 @@ impl<'a> Column<'a> {
             "index_bytes": self.index_bytes,
             "max_error": if let Some(Loss::MaxError(bound)) = self.loss { Some(bound) } else { None },
             "decimals": if let Some(Loss::Decimals(places)) = self.loss { Some(places) } else { None },
+            "regrouped": self.is_regrouped,
+            "follows": self.sources,
+            "leaves": self.leaves.iter().map(Self::json).collect::<Vec<_>>(),
         })
     }
 
     fn cells(&self) -> Vec<String> {
         vec![
-            self.field.name().clone(),
+            self.name.clone(),
             self.field.data_type().to_string(),
             self.codecs.iter().copied().collect::<Vec<_>>().join(","),
             self.nulls.to_string(),
@@ -117,29 +160,39 @@ pub fn run(args: &Args) -> Result<()> {
     let sorted_by: Vec<&str> =
         metadata.sort_key().iter().map(|&column| columns[column].field.name().as_str()).collect();
     let (rows, groups) = (metadata.num_rows(), metadata.row_groups().len());
+    let (version, series) = (metadata.version(), metadata.series_key());
+    let row_numbers: u64 = metadata.row_groups().iter().map(|group| len(group.row_numbers_byte_range())).sum();
     let mut out = io::stdout().lock();
     if args.json {
         let description = json!({
-            "format_version": FORMAT_VERSION,
+            "format_version": version,
             "bytes": metadata.size(),
             "rows": rows,
             "row_groups": groups,
             "sorted_by": sorted_by,
+            "series": series,
+            "row_number_bytes": row_numbers,
             "metadata": file.schema().metadata(),
             "columns": columns.iter().map(Column::json).collect::<Vec<_>>(),
         });
         return Ok(writeln!(out, "{description:#}")?);
     }
     let name = escape(&args.file.to_string_lossy());
-    writeln!(
-        out,
-        "{name}: {rows} rows in {groups} row groups, {}, format version {FORMAT_VERSION}",
-        size(metadata.size())
-    )?;
+    writeln!(out, "{name}: {rows} rows in {groups} row groups, {}, format version {version}", size(metadata.size()))?;
     if !sorted_by.is_empty() {
         writeln!(out, "sorted by {}", escape(&sorted_by.join(", ")))?;
     }
+    let all = || columns.iter().flat_map(Column::with_leaves);
+    if !series.is_empty() {
+        let regrouped: Vec<&str> = all().filter(|own| own.is_regrouped).map(|own| own.name.as_str()).collect();
+        let (series, regrouped) = (escape(&series.join(", ")), escape(&regrouped.join(", ")));
+        writeln!(out, "regrouped by {series}, with {} of row numbers: {regrouped}", size(row_numbers))?;
+    }
+    for column in all().filter(|column| !column.sources.is_empty()) {
+        let sources = Vec::from_iter(column.sources.iter().map(String::as_str)).join(", ");
+        writeln!(out, "{} follows {}", escape(&column.name), escape(&sources))?;
+    }
     writeln!(out)?;
     let header = ["column", "type", "codecs", "nulls", "bytes", "bits/value", "index bytes", "loss"];
-    Ok(table(&mut out, 3, &header, &columns.iter().map(Column::cells).collect::<Vec<_>>())?)
+    Ok(table(&mut out, 3, &header, &all().map(Column::cells).collect::<Vec<_>>())?)
 }

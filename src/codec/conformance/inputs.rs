@@ -54,6 +54,10 @@ pub fn floats(rng: &mut Rng, len: usize) -> Vec<(&'static str, Vec<f64>)> {
         ("mixed scales", map(&|rng, _| rng.i64(-99_999..99_999) as f64 / 10f64.powi(rng.i32(-4..16)))),
         ("widened decimals", map(&|_, x| f64::from(x as f32))),
         ("widened bits", map(&|rng, _| crate::codec::value::widen(f32::from_bits(rng.u32(..))))),
+        ("short runs", in_runs(&decimals, 3)),
+        ("long runs", in_runs(&decimals, 40)),
+        ("pattern", (0..len).map(|i| decimals[(i + i / 500) % 37.min(len)]).collect()),
+        ("lattice", decimals.iter().map(|x| (x * scale).round().to_radians()).collect()),
         ("smooth", (0..len).map(|i| (i as f64 / 50.0).sin() * scale).collect()),
     ]
 }
@@ -74,8 +78,15 @@ pub fn integers(rng: &mut Rng, len: usize) -> Vec<(&'static str, Vec<i64>)> {
         ("wrapping line", map(&|_, i| (i64::MAX - 500).wrapping_add(i.wrapping_mul(1 << width)))),
         ("runs", map(&|_, i| i / 300)),
         ("spikes", map(&|rng, _| if rng.u8(..) == 0 { rng.i64(..) } else { rng.i64(0..4) })),
+        ("skewed", map(&|rng, _| i64::from(rng.u32(1..).trailing_zeros()) * 7919 % 101)),
+        ("short runs", in_runs(&wander, 3)),
+        ("pattern", (0..len).map(|i| wander[(i + i / 500) % 37.min(len)]).collect()),
         ("walk", wander),
     ]
+}
+
+fn in_runs<T: Copy>(values: &[T], run: usize) -> Vec<T> {
+    (0..values.len()).map(|i| values[i / run * run]).collect()
 }
 
 fn walk(rng: &mut Rng, len: usize, step: i64) -> Vec<i64> {

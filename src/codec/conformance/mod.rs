@@ -50,9 +50,11 @@ pub(crate) fn check<T: Value>(chunk: &Chunk<T>, values: &[T], rng: &mut Rng, cas
         let rows = start..len.min(start + rng.usize(1..=longest));
         let segments = only_extents(&chunk, rows.clone());
         let mut out = vec![T::default(); rows.len()];
-        decoder.decode(Body::new(&segments), start, &mut out).expect(case);
+        let load = |range: Range<usize>| Ok(Segment { offset: range.start, bytes: chunk.body().slice(range) });
+        let body = Body::new(&segments).loading(&load);
+        decoder.decode(body, start, &mut out).expect(case);
         assert_same_bits(&out, &values[rows.clone()], case);
-        assert_same_bits(&[decoder.get(Body::new(&segments), start).expect(case)], &[values[start]], case);
+        assert_same_bits(&[decoder.get(body, start).expect(case)], &[values[start]], case);
 
         let mut bound = || values[rng.usize(..len)].key().saturating_add(rng.i64(-1..=1));
         let (a, b, own) = (bound(), bound(), values[start].key());

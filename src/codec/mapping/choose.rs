@@ -35,10 +35,15 @@ pub(super) fn scale(values: &[f64], sample: &Sample<f64>) -> Choice {
         shortlist.push(Scale::bits(values, Precision::Single));
     }
 
-    let judge =
-        |&scale: &Scale| Choice { scale, bits: sample.extrapolate(Applied::new(&sample.values, scale).estimate()) };
-    let cheaper = |best: Choice, other: Choice| if other.bits < best.bits { other } else { best };
-    shortlist[1..].iter().map(judge).fold(judge(&shortlist[0]), cheaper)
+    // A few blocks can all be flat, and then suit every scale. So the probe, which is from all over, has a say too.
+    let judge = |&scale: &Scale| {
+        let bits = Applied::new(&sample.values, scale).estimate();
+        let has_say = shortlist.len() > 1 && sample.values.len() < values.len();
+        (bits + if has_say { Applied::new(&probe, scale).estimate() } else { 0 }, bits, scale)
+    };
+    let cheaper = |best: (usize, _, _), other: (usize, _, _)| if other.0 < best.0 { other } else { best };
+    let (_, bits, scale) = shortlist[1..].iter().map(judge).fold(judge(&shortlist[0]), cheaper);
+    Choice { scale, bits: sample.extrapolate(bits) }
 }
 
 /// The two exponents worth a closer look.

@@ -1,56 +1,34 @@
-//! A chunk whose integers are ranks in a sorted dictionary of its values.
+//! A chunk whose integers are positions in a dictionary of its values.
 
 use std::ops::{Range, RangeInclusive};
 use std::sync::OnceLock;
 
-use super::DICTIONARY;
-use super::choose;
+use super::common::Common;
+use super::entries::{CodedEntries, Entry, NestedEntries, PagedEntries};
+use super::gaps::{self, Level};
 use super::integers::Integers;
 use super::ranks::Ranks;
 use super::sample::Sample;
-use super::scaled::{Applied, Scaled};
-use crate::codec::Result;
+use super::{DICTIONARY, FLAGGED_DICTIONARY};
 use crate::codec::body::Body;
-use crate::codec::coder::{Coder, Decoder, Fragment, Head, Parts};
+use crate::codec::coder::{Coder, Decoder, Fragment, Head, Parts, RankSearch};
 use crate::codec::error::ensure;
-use crate::codec::kernels::Table;
-use crate::codec::strata::{self, Blocks, Nested};
-use crate::codec::value::Word;
+use crate::codec::kernels::{BLOCK_LEN, Table};
+use crate::codec::strata::{self, BLOCKS, Nested};
 use crate::codec::wire::{Cursor, Put};
+use crate::codec::{Error, Result};
 
 /// A dictionary must save one part in this many, since a look-up is slower than a scale.
 const LEAST_SAVING: u64 = 32;
-/// Every read fetches the dictionary, so one of more bytes than this must save [`LEAST_SAVING_IF_LARGE`].
-const LARGE: usize = 48 << 10;
-const LEAST_SAVING_IF_LARGE: u64 = 10;
 /// A chunk of fewer bits than this has too little to gain.
 const FEWEST_BITS: u64 = 512;
+/// Values that are nearly all distinct may gain from their gaps, if they take at least this many bits each.
+const LONG_BITS: u64 = 16;
 
-/// How a dictionary's entries are coded.
-pub(super) trait Entry: Word {
-    fn encode_all(entries: &[Self]) -> Result<Parts>;
-    fn decode_all(coded: &Nested) -> Result<Vec<Self>>;
-}
-
-impl Entry for f64 {
-    fn encode_all(entries: &[Self]) -> Result<Parts> {
-        Applied::new(entries, choose::scale(entries, &Sample::of(entries)).scale).encode(strata::BLOCKS)
-    }
-
-    fn decode_all(coded: &Nested) -> Result<Vec<Self>> {
-        coded.decode(|head| Scaled::open(head, Blocks::open))
-    }
-}
-
-impl Entry for i64 {
-    fn encode_all(entries: &[Self]) -> Result<Parts> {
-        Ok(strata::encode(entries))
-    }
-
-    fn decode_all(coded: &Nested) -> Result<Vec<Self>> {
-        coded.decode(Blocks::open)
-    }
-}
+// The flags that follow `FLAGGED_DICTIONARY`.
+const HAS_COMMON: u8 = 1;
+const AS_GAPS: u8 = 2;
+const IN_BODY: u8 = 4;
 
 /// What a chunk is coded as if it has no dictionary.
 pub(super) struct Rival<'a, F> {
@@ -61,97 +39,224 @@ pub(super) struct Rival<'a, F> {
     pub bits: u64,
 }
 
-/// The dictionary of a chunk that is being encoded.
-pub(super) struct Dictionary<T> {
-    ranks: Ranks<T>,
-    entries: Parts,
+/// Whether the coder of a dictionary's positions gains from [`Common`] entries. Only Strata's blocks do.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Positions {
+    Ranks,
+    MayBeCommon,
 }
 
-impl<T: Entry> Dictionary<T> {
+/// The dictionary of a chunk that is being encoded.
+pub(super) struct Dictionary {
+    len: usize,
+    entries: CodedEntries,
+    common: Option<Common>,
+    positions: Vec<i64>,
+}
+
+impl Dictionary {
     /// The dictionary of `values`, if it beats `rival`.
-    pub fn if_smaller(values: &[T], sample: &Sample<T>, rival: Rival<'_, impl Fn(i64) -> T>) -> Result<Option<Self>> {
-        let find = || Ranks::if_repetitive(values, rival.integers, rival.restore);
-        let Some(ranks) = (rival.bits >= FEWEST_BITS).then(find).flatten() else { return Ok(None) };
-        let rank_bits = sample.extrapolate(strata::estimate(&ranks.of_sample(rival.integers)));
-        let wins = |entry_bits: u64| {
-            let saving = if entry_bits > LARGE as u64 * 8 { LEAST_SAVING_IF_LARGE } else { LEAST_SAVING };
-            rank_bits + entry_bits < rival.bits - rival.bits / saving
+    pub fn if_smaller<T: Entry>(
+        values: &[T],
+        sample: &Sample<T>,
+        rival: Rival<'_, impl Fn(i64) -> T>,
+        positions: Positions,
+        level: Level,
+    ) -> Result<Option<Self>> {
+        let is_long = level == Level::Values && rival.bits >= LONG_BITS * values.len() as u64;
+        let find = || {
+            Ranks::if_repetitive(values, rival.integers, rival.restore, is_long && gaps::seem_to_recur(rival.integers))
         };
-        if !wins(0) {
+        let Some(ranks) = (rival.bits >= FEWEST_BITS).then(find).flatten() else { return Ok(None) };
+        let (len, sampled) = (ranks.entries.len(), ranks.of_sample(rival.integers));
+        let rank_bits = strata::estimate(&sampled);
+        let wins = |bits: usize, entry_bytes: usize| {
+            sample.extrapolate(bits) + 8 * (entry_bytes as u64) < rival.bits - rival.bits / LEAST_SAVING
+        };
+        let rival_bits = (rival.bits * sampled.len() as u64 / values.len() as u64) as usize;
+        let is_skewed =
+            positions == Positions::MayBeCommon && Common::may_pay(&sampled, len, rank_bits.min(rival_bits));
+        if !is_skewed && !wins(rank_bits, 0) {
             return Ok(None);
         }
-        let entries = T::encode_all(&ranks.entries)?;
-        Ok(wins((entries.size() as u64 + 4) * 8).then_some(Self { ranks, entries }))
+
+        let mut positions = rival.integers.to_vec();
+        ranks.replace(&mut positions);
+        let common = is_skewed.then(|| Common::find(&positions, len, sampled, rank_bits.min(rival_bits))).flatten();
+        if common.is_none() && !wins(rank_bits, 0) {
+            return Ok(None);
+        }
+        let Some(entries) = CodedEntries::new(&ranks.entries, level)? else { return Ok(None) };
+        let (common, bits) = common.filter(|_| !entries.in_body).unzip();
+        common.iter().for_each(|common| common.replace(&mut positions));
+        Ok(wins(bits.unwrap_or(rank_bits), entries.parts.size() + 4).then_some(Self {
+            len,
+            entries,
+            common,
+            positions,
+        }))
     }
 
-    /// `integers` are those of the rival.
-    pub fn encode(self, mut integers: Vec<i64>, coder: Coder<i64>) -> Result<Parts> {
-        self.ranks.replace(&mut integers);
-        let coded = (coder.encode)(&integers)?;
-        let mut head = vec![DICTIONARY];
-        head.put_len(self.ranks.entries.len());
-        Nested::write(&self.entries, &mut head);
+    pub fn encode(self, coder: Coder<i64>) -> Result<Parts> {
+        let (coded, CodedEntries { parts: entries, as_gaps, in_body }) =
+            ((coder.encode)(&self.positions)?, self.entries);
+        let flag = |is_set: bool, flag: u8| if is_set { flag } else { 0 };
+        let mut head = match flag(self.common.is_some(), HAS_COMMON) | flag(as_gaps, AS_GAPS) | flag(in_body, IN_BODY) {
+            0 => vec![DICTIONARY],
+            flags => vec![FLAGGED_DICTIONARY, flags],
+        };
+        let mut body = coded.body;
+        head.put_len(self.len);
+        if in_body {
+            head.put_blob(&entries.head);
+            head.put_len(entries.body.len());
+            body.extend(entries.body);
+        } else {
+            Nested::write(&entries, &mut head);
+        }
+        if let Some(common) = &self.common {
+            head.put_len(common.ranks.len());
+            Nested::write(&strata::encode(&common.ranks), &mut head);
+        }
         head.extend(coded.head);
-        Ok(Parts { head, body: coded.body })
+        Ok(Parts { head, body })
     }
+}
+
+enum Entries<T> {
+    Nested(NestedEntries),
+    Paged(PagedEntries<T>),
 }
 
 pub(super) struct Ranked<I, T> {
-    ranks: I,
-    coded_entries: Nested,
-    /// Decoded when they are first needed.
-    entries: OnceLock<Result<Vec<T>>>,
+    positions: I,
+    entries: Entries<T>,
+    /// The number of common entries.
+    common: usize,
+    /// What each position stands for, once a read has needed them all.
+    table: OnceLock<Vec<T>>,
 }
 
 impl<I: Integers, T: Entry> Ranked<I, T> {
-    pub fn open(head: Head, open: fn(Head) -> Result<I>) -> Result<Self> {
+    pub fn open(mut head: Head, open: fn(Head) -> Result<I>, level: Level) -> Result<Self> {
         let mut cursor = Cursor::new(head.bytes);
-        cursor.byte()?;
+        let flags = if cursor.byte()? == FLAGGED_DICTIONARY { cursor.byte()? } else { 0 };
+        let most =
+            if level == Level::Values && flags & HAS_COMMON == 0 { AS_GAPS | IN_BODY } else { HAS_COMMON | AS_GAPS };
+        ensure(flags & !most == 0, "a dictionary has unknown flags")?;
+        let coder = if flags & AS_GAPS == 0 { Some(BLOCKS) } else { level.gap_coder() };
+        let coder = coder.ok_or(Error::Corrupt("gaps are nested too deeply"))?;
         let len = cursor.len(head.len)?;
         ensure(len > 0, "a dictionary is empty")?;
-        let coded_entries = Nested::read(&mut cursor, len)?;
-        Ok(Self { ranks: open(Head { bytes: cursor.rest(), ..head })?, coded_entries, entries: OnceLock::new() })
+
+        let mut common = 0;
+        let entries = if flags & IN_BODY != 0 {
+            let paged = PagedEntries::read(&mut cursor, len, coder, head.body_len)?;
+            head.body_len = paged.offset;
+            Entries::Paged(paged)
+        } else {
+            let entries = Nested::read(&mut cursor, len)?;
+            common = if flags & HAS_COMMON == 0 { 0 } else { cursor.len(len)? };
+            let common = (common > 0).then(|| Nested::read(&mut cursor, common)).transpose()?;
+            Entries::Nested(NestedEntries { entries, coder, common })
+        };
+        Ok(Self { positions: open(Head { bytes: cursor.rest(), ..head })?, entries, common, table: OnceLock::new() })
     }
 
     #[inline]
-    fn entries(&self) -> Result<&[T]> {
-        self.entries.get_or_init(|| T::decode_all(&self.coded_entries)).as_deref().map_err(|&error| error)
+    fn table(&self, body: Body<'_>) -> Result<&[T]> {
+        if let Some(table) = self.table.get() {
+            return Ok(table);
+        }
+        // A fetch can fail and then succeed, so an error is not kept.
+        let table = match &self.entries {
+            Entries::Nested(nested) => nested.decode()?,
+            Entries::Paged(paged) => paged.decode(body, 0..paged.len())?,
+        };
+        Ok(self.table.get_or_init(|| table))
+    }
+
+    /// The entries, if they are in the body and have not all been fetched.
+    #[inline]
+    fn unfetched(&self) -> Option<&PagedEntries<T>> {
+        if let Entries::Paged(paged) = &self.entries { self.table.get().is_none().then_some(paged) } else { None }
+    }
+
+    /// Positions outside which none stands for a key in `keys`.
+    fn hull(&self, keys: RangeInclusive<i64>) -> Result<Range<usize>> {
+        if let Entries::Paged(paged) = &self.entries {
+            return paged.hull(keys);
+        }
+        let (common, sorted) = self.table(Body::new(&[]))?.split_at(self.common);
+        let start = self.common + sorted.partition_point(|entry| entry.key() < *keys.start());
+        let end = self.common + sorted.partition_point(|entry| entry.key() <= *keys.end());
+        Ok(common.iter().position(|entry| keys.contains(&entry.key())).unwrap_or(start)..end)
     }
 }
 
 impl<I: Integers, T: Entry> Decoder<T> for Ranked<I, T> {
     fn block_len(&self) -> usize {
-        self.ranks.decoder().block_len()
+        self.positions.decoder().block_len()
     }
 
     fn extents(&self, rows: Range<usize>, out: &mut Vec<Range<usize>>) {
-        self.ranks.decoder().extents(rows, out);
+        self.positions.decoder().extents(rows, out);
     }
 
     fn decode(&self, body: Body<'_>, start: usize, out: &mut [T]) -> Result<()> {
-        self.ranks.restore(body, start, out, Table(self.entries()?))
-    }
-
-    fn get(&self, body: Body<'_>, index: usize) -> Result<T> {
-        Ok(Table(self.entries()?).get(self.ranks.decoder().get(body, index)?))
-    }
-
-    fn candidates(&self, rows: Range<usize>, keys: RangeInclusive<i64>, out: &mut Vec<Range<usize>>) {
-        // Keeping every row leaves it to the read to report a damaged dictionary.
-        let Ok(entries) = self.entries() else { return out.push(rows) };
-        let start = entries.partition_point(|entry| entry.key() < *keys.start());
-        let end = entries.partition_point(|entry| entry.key() <= *keys.end());
-        if start < end {
-            self.ranks.decoder().candidates(rows, start as i64..=end as i64 - 1, out);
+        match self.unfetched().filter(|_| out.len() < BLOCK_LEN) {
+            Some(paged) => {
+                let ranks = &mut [0; BLOCK_LEN][..out.len()];
+                self.positions.decoder().decode(body, start, ranks)?;
+                paged.gather(body, ranks, out)
+            }
+            None => self.positions.restore(body, start, out, Table(self.table(body)?)),
         }
     }
 
-    fn fragments(&self, rows: Range<usize>) -> Vec<Fragment<T>> {
-        let Ok(entries) = self.entries() else { return Vec::new() };
-        self.ranks.fragments(rows, |rank| Table(entries).get(rank.max(0)))
+    fn get(&self, body: Body<'_>, index: usize) -> Result<T> {
+        let position = self.positions.decoder().get(body, index)?;
+        match self.unfetched().filter(|_| body.is_partial()) {
+            Some(paged) => {
+                let mut entry = [T::default()];
+                paged.gather(body, &[position], &mut entry).map(|()| entry[0])
+            }
+            None => Ok(Table(self.table(body)?).get(position)),
+        }
+    }
+
+    fn candidates(&self, rows: Range<usize>, keys: RangeInclusive<i64>, out: &mut Vec<Range<usize>>) {
+        match self.hull(keys) {
+            Ok(hull) if hull.is_empty() => {}
+            Ok(hull) => self.positions.decoder().candidates(rows, hull.start as i64..=hull.end as i64 - 1, out),
+            // Keeping every row leaves it to the read to report a damaged dictionary.
+            Err(_) => out.push(rows),
+        }
+    }
+
+    fn as_ranks(&self, body: Body<'_>, keys: &[RangeInclusive<i64>]) -> Result<Option<RankSearch<'_>>> {
+        /// Each range takes two searches, so with more than this it is cheaper to fetch every entry.
+        const FEW: usize = 8;
+        let Some(paged) = self.unfetched().filter(|_| keys.len() <= FEW) else { return Ok(None) };
+        let mut ranks = Vec::new();
+        for keys in keys {
+            let start = paged.rank(body, *keys.start())?;
+            let end = keys.end().checked_add(1).map_or(Ok(paged.len()), |beyond| paged.rank(body, beyond))?;
+            ranks.extend((start < end).then(|| start as i64..=end as i64 - 1));
+        }
+        Ok(Some(RankSearch { decoder: self.positions.as_dyn(), ranks }))
+    }
+
+    fn fragments(&self, body: Body<'_>, rows: Range<usize>) -> Vec<Fragment<T>> {
+        let Ok(table) = self.table(body) else { return Vec::new() };
+        self.positions.fragments(body, rows, |rank| Table(table).get(rank.max(0)))
     }
 
     fn memory(&self) -> usize {
-        self.ranks.decoder().memory() + self.coded_entries.len() * size_of::<T>()
+        let entries = match &self.entries {
+            Entries::Nested(nested) => nested.entries.len(),
+            Entries::Paged(paged) => paged.len(),
+        };
+        self.positions.decoder().memory() + (self.common + entries) * size_of::<T>()
     }
 }

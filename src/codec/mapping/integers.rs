@@ -15,21 +15,27 @@ const PIECE_LEN: usize = 2048;
 pub(in crate::codec) trait Integers: Send + Sync + 'static {
     fn decoder(&self) -> &(impl Decoder<i64> + ?Sized);
 
+    fn as_dyn(&self) -> &dyn Decoder<i64>;
+
     /// Fills `out` with what `restore` makes of the integers from position `start` on.
     fn restore<T: Copy>(&self, body: Body<'_>, start: usize, out: &mut [T], restore: impl Convert<T>) -> Result<()>;
 
     /// The decoder's fragments, with their bands restored.
-    fn fragments<T>(&self, rows: Range<usize>, restore: impl Fn(i64) -> T) -> Vec<Fragment<T>> {
+    fn fragments<T>(&self, body: Body<'_>, rows: Range<usize>, restore: impl Fn(i64) -> T) -> Vec<Fragment<T>> {
         let convert = |Fragment { rows, kind, band }: Fragment<i64>| {
             let band = band.iter().map(|band| restore(*band.start())..=restore(*band.end())).collect();
             Fragment { rows, kind, band }
         };
-        self.decoder().fragments(rows).into_iter().map(convert).collect()
+        self.decoder().fragments(body, rows).into_iter().map(convert).collect()
     }
 }
 
 impl Integers for Blocks {
     fn decoder(&self) -> &(impl Decoder<i64> + ?Sized) {
+        self
+    }
+
+    fn as_dyn(&self) -> &dyn Decoder<i64> {
         self
     }
 
@@ -40,6 +46,10 @@ impl Integers for Blocks {
 
 impl Integers for Box<dyn Decoder<i64>> {
     fn decoder(&self) -> &(impl Decoder<i64> + ?Sized) {
+        &**self
+    }
+
+    fn as_dyn(&self) -> &dyn Decoder<i64> {
         &**self
     }
 

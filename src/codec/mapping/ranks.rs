@@ -18,15 +18,21 @@ enum Index {
 }
 
 impl<T: Word> Ranks<T> {
-    /// `None` if few values come back after others have come between, as runs are cheap without a dictionary.
+    /// `None` if few values come back after others have come between, as runs are cheap without a dictionary. With
+    /// `even_if_not`, they need not.
     ///
     /// `integers` are the values under their scale, and `restore` is its formula if that returns every one exactly.
-    pub fn if_repetitive(values: &[T], integers: &[i64], restore: Option<impl Fn(i64) -> T>) -> Option<Self> {
+    pub fn if_repetitive(
+        values: &[T],
+        integers: &[i64],
+        restore: Option<impl Fn(i64) -> T>,
+        even_if_not: bool,
+    ) -> Option<Self> {
         vectorised(
             #[inline(always)]
             || {
                 let changes = values.iter().zip(&values[1..]).filter(|(a, b)| a.to_word() != b.to_word()).count();
-                let most_entries = changes * 4 / 5;
+                let most_entries = if even_if_not { values.len() } else { changes * 4 / 5 };
                 let span = |(least, greatest): (i64, i64), &integer| (least.min(integer), greatest.max(integer));
                 let (least, greatest) = integers.iter().fold((i64::MAX, i64::MIN), span);
                 match (greatest.abs_diff(least) / 64, restore) {

@@ -239,6 +239,22 @@ impl Scale {
         with_formula!(self, |restore| restore(integer))
     }
 
+    /// Fills `out` with the restored `integers`.
+    pub fn restore_all(self, integers: &[i64], out: &mut [f64]) {
+        vectorised(
+            #[inline(always)]
+            || with_formula!(self, |restore| out.iter_mut().zip(integers).for_each(|(out, &n)| *out = restore(n))),
+        );
+    }
+
+    /// A magnitude up to which every float has an integer near it. A decimal's divisor must still be 1.
+    pub fn largest_float(self) -> f64 {
+        match self.formula {
+            Formula::Decimal(decimal) => (MAX_DIGITS / 2 + 1) as f64 / decimal.power(),
+            Formula::Bits { .. } => f64::INFINITY,
+        }
+    }
+
     /// Fills `out` with the restored `integers` from position `start` on.
     pub fn decode(self, integers: &impl Integers, body: Body<'_>, start: usize, out: &mut [f64]) -> Result<()> {
         match (self.formula, self.precision) {

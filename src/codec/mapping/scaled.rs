@@ -102,9 +102,9 @@ impl<I: Integers> Decoder<f64> for Scaled<I> {
         runs.into_iter().for_each(|run| push_run(out, run));
     }
 
-    fn fragments(&self, rows: Range<usize>) -> Vec<Fragment<f64>> {
+    fn fragments(&self, body: Body<'_>, rows: Range<usize>) -> Vec<Fragment<f64>> {
         let (least, greatest) = self.scale.domain().into_inner();
-        self.integers.fragments(rows, |integer| self.scale.restore(integer.clamp(least, greatest)))
+        self.integers.fragments(body, rows, |integer| self.scale.restore(integer.clamp(least, greatest)))
     }
 
     fn memory(&self) -> usize {

@@ -115,7 +115,7 @@ impl Decoder<i64> for Banded {
     fn decode(&self, body: Body<'_>, start: usize, out: &mut [i64]) -> Result<()> {
         self.0.decode(body, start, out)
     }
-    fn fragments(&self, rows: Range<usize>) -> Vec<Fragment<i64>> {
+    fn fragments(&self, _body: Body<'_>, rows: Range<usize>) -> Vec<Fragment<i64>> {
         vec![Fragment { rows, kind: "linear", band: vec![-1..=1, i64::MIN..=i64::MAX] }]
     }
     fn memory(&self) -> usize {
@@ -132,7 +132,7 @@ fn another_coder_gets_its_values_and_bands_converted() {
         let mut out = vec![0.0; values.len() - 7];
         decoder.decode(Body::new(&[Segment { offset: 0, bytes: body.into() }]), 7, &mut out).unwrap();
         assert_same_bits(&out, &values[7..], "another coder");
-        decoder.fragments(0..2).remove(0).band
+        decoder.fragments(Body::new(&[]), 0..2).remove(0).band
     };
     let quarters = band_of((0..5000).map(|i| f64::from(i) / 4.0).collect());
     assert_eq!(quarters[0], -0.25..=0.25);

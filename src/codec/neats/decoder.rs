@@ -57,7 +57,7 @@ impl Decoder<i64> for Fragments {
         }
     }
 
-    fn fragments(&self, rows: Range<usize>) -> Vec<Fragment<i64>> {
+    fn fragments(&self, _body: Body<'_>, rows: Range<usize>) -> Vec<Fragment<i64>> {
         let fragments = self.directory.overlapping(rows).map(|(rows, entry)| {
             let envelope = Envelope::new(&entry);
             let band = rows.clone().map(|row| envelope.at(row)).collect();

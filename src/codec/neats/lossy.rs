@@ -191,13 +191,13 @@ impl Decoder<f64> for Lossy {
         runs.into_iter().for_each(|run| push_run(out, run));
     }
 
-    fn fragments(&self, rows: Range<usize>) -> Vec<Fragment<f64>> {
+    fn fragments(&self, body: Body<'_>, rows: Range<usize>) -> Vec<Fragment<f64>> {
         let float = |mark: i64| mark as f64 * self.scale.step;
         let margin = self.scale.step / 2.0;
         let floats = |marks: RangeInclusive<i64>| float(*marks.start()) - margin..=float(*marks.end()) + margin;
         let convert =
             |Fragment { rows, kind, band }| Fragment { rows, kind, band: band.into_iter().map(floats).collect() };
-        self.marks.fragments(rows).into_iter().map(convert).collect()
+        self.marks.fragments(body, rows).into_iter().map(convert).collect()
     }
 
     fn memory(&self) -> usize {

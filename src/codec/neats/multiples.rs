@@ -90,9 +90,9 @@ impl Decoder<i64> for Multiples {
         }
     }
 
-    fn fragments(&self, rows: Range<usize>) -> Vec<Fragment<i64>> {
+    fn fragments(&self, body: Body<'_>, rows: Range<usize>) -> Vec<Fragment<i64>> {
         let restore = |quotient: i64| self.least.saturating_add(quotient.saturating_mul(self.divisor));
-        let mut fragments = self.quotients.fragments(rows);
+        let mut fragments = self.quotients.fragments(body, rows);
         for band in fragments.iter_mut().flat_map(|fragment| &mut fragment.band) {
             *band = restore(*band.start())..=restore(*band.end());
         }

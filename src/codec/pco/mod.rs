@@ -23,6 +23,12 @@ pub(super) const MAPPED: Coders = Coders {
     integers: None,
 };
 
+/// Floats as units and raw bits, for those that need every bit.
+pub(super) const SPLIT: Coders = Coders {
+    floats: Some(Coder { encode: |values| whole::split(values, INTEGERS), open: open_floats }),
+    integers: None,
+};
+
 const INTEGERS: Coder<i64> = Coder { encode, open };
 
 fn open_floats(head: Head) -> Result<Box<dyn Decoder<f64>>> {

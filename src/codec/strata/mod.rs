@@ -18,18 +18,22 @@ pub(super) use nested::Nested;
 
 use super::coder::{Coder, Coders, Parts};
 use super::kernels::BLOCK_LEN;
-use super::mapping;
+use super::mapping::sparse::INTEGERS;
+use super::{mapping, repeats};
 use block::Block;
 use layers::Depth;
 use plan::Planner;
 
 pub(super) const STRATA: Coders = Coders {
-    floats: Some(Coder {
-        encode: |values| mapping::encode(values, BLOCKS),
-        open: |head| mapping::open_with(head, Blocks::open),
+    floats: Some(Coder { encode: |values| repeats::encode(values, FLOATS), open: |head| repeats::open(head, FLOATS) }),
+    integers: Some(Coder {
+        encode: |values| repeats::encode(values, INTEGERS),
+        open: |head| repeats::open(head, INTEGERS),
     }),
-    integers: Some(mapping::sparse::INTEGERS),
 };
+
+const FLOATS: Coder<f64> =
+    Coder { encode: mapping::encode_in_blocks, open: |head| mapping::open_with(head, Blocks::open) };
 
 /// Integers straight into blocks.
 pub(super) const BLOCKS: Coder<i64> =
@@ -67,7 +71,7 @@ fn depth(planner: &mut Planner, values: &[i64]) -> Depth {
 }
 
 /// About how many bits [`encode`] would write.
-pub(super) fn estimate(values: &[i64]) -> usize {
+pub(crate) fn estimate(values: &[i64]) -> usize {
     let mut planner = Planner::new();
     values.chunks(BLOCK_LEN).map(|values| planner.plan(values).bits).sum()
 }

@@ -29,8 +29,17 @@ impl Nested {
     }
 
     pub fn decode<T: Word, D: Decoder<T>>(&self, open: impl FnOnce(Head) -> Result<D>) -> Result<Vec<T>> {
+        self.decode_with(&open(self.head.clone())?)
+    }
+
+    /// The same, for a decoder whose type is not known.
+    pub fn decode_boxed<T: Word>(&self, open: impl FnOnce(Head) -> Result<Box<dyn Decoder<T>>>) -> Result<Vec<T>> {
+        self.decode_with(&*open(self.head.clone())?)
+    }
+
+    fn decode_with<T: Word>(&self, decoder: &(impl Decoder<T> + ?Sized)) -> Result<Vec<T>> {
         let mut values = vec![T::default(); self.len()];
-        open(self.head.clone())?.decode(Body::new(&self.body), 0, &mut values)?;
+        decoder.decode(Body::new(&self.body), 0, &mut values)?;
         Ok(values)
     }
 }

@@ -137,6 +137,11 @@ impl<'a> BitReader<'a> {
         select_unpredictable(width == 0, 0, ((wide >> 64) as u64).wrapping_shr(64 - width))
     }
 
+    /// The bytes that it has read, whole or in part.
+    pub fn bytes_read(&self) -> usize {
+        self.position.div_ceil(8)
+    }
+
     /// Fails if a read went past the end.
     #[inline(always)]
     pub fn check_within(&self) -> Result<()> {

@@ -49,7 +49,7 @@ pub(super) use scheme::Scheme;
 use super::{Codec, Error, Result, camel, chimp, elf, gorilla, pongo};
 
 /// A codec restarts after this many values, which bounds the cost of a point read and the memory of a stream.
-const BLOCK_LEN: usize = 1024;
+pub(super) const BLOCK_LEN: usize = 1024;
 
 /// How many values a vectorised loop takes at a time. It writes to arrays of this length on the stack: only then can
 /// the compiler tell that its stores leave the tables of powers alone.

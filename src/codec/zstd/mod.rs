@@ -1,9 +1,5 @@
 //! Zstandard over little-endian words, cut to the bytes that their range needs.
 
-mod repeats;
-
-pub(super) use repeats::has_long_repeats;
-
 use super::coder::{Coder, Coders, Decoder, Head, Parts};
 use super::error::ensure;
 use super::strata::width;

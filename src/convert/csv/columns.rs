@@ -10,7 +10,7 @@ use super::numbers::{self, Number};
 use super::options::{DateOrder, DecimalMark};
 use super::reading::{is_missing, parse_bool};
 use super::records::Cell;
-use crate::array::words::Words;
+use crate::column::words::Words;
 use crate::error::Result;
 
 /// A column's type, and how its cells are written.

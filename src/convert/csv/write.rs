@@ -8,8 +8,8 @@ use arrow::datatypes::{Float32Type, Float64Type, Schema};
 use arrow::util::display::{ArrayFormatter, FormatOptions};
 
 use super::numbers::write_nan;
-use crate::array::layout::Layout;
 use crate::codec::value::widen;
+use crate::column::layout::Layout;
 use crate::error::Result;
 
 /// Writes record batches as delimited text that reads back to the same values.

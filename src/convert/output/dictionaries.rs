@@ -7,7 +7,7 @@ use arrow::compute::{cast_with_options, concat, take};
 use arrow::datatypes::{DataType, Schema};
 use arrow::row::{OwnedRow, RowConverter, SortField};
 
-use crate::array::STRICT;
+use crate::column::STRICT;
 use crate::error::{At, Result};
 
 pub(in crate::convert) struct Dictionaries(Vec<(usize, Growing)>);

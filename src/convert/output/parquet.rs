@@ -12,7 +12,7 @@ use parquet::basic::{Compression, ZstdLevel};
 use parquet::file::metadata::KeyValue;
 use parquet::file::properties::WriterProperties;
 
-use crate::array::outgrow_keys;
+use crate::column::outgrow_keys;
 use crate::convert::cast;
 use crate::error::{Error, Result};
 

@@ -1,11 +1,14 @@
 //! Reading files.
 
-mod chunk;
+mod chunks;
+mod claims;
+mod fragments;
 mod reader;
 pub(crate) mod scan;
 mod select;
 #[cfg(feature = "sql")]
 pub(crate) mod summary;
+mod wanted;
 
 use std::fmt;
 use std::fs::File;
@@ -16,8 +19,9 @@ use std::sync::Arc;
 use arrow::datatypes::SchemaRef;
 use bytes::Bytes;
 
-pub(super) use chunk::ChunkReader;
-pub(crate) use chunk::PartKey;
+pub(crate) use chunks::PartKey;
+pub(super) use chunks::Reader;
+pub(super) use claims::check_claims;
 pub use reader::{FloeReader, ReaderBuilder};
 
 use super::cache::Cache;
@@ -25,7 +29,6 @@ use super::frame::{self, SIGNATURE_LEN, TRAILER_LEN};
 use super::metadata::FileMetadata;
 use super::metrics::Counters;
 use super::source::Source;
-use crate::codec::Fragment;
 use crate::error::{At, Error, Result};
 
 /// How much a file that is opened by itself keeps of the heads, zones and indexes that it has parsed.
@@ -81,28 +84,10 @@ impl FloeFile {
         ReaderBuilder::new(Self { counters: Arc::default(), ..self.clone() })
     }
 
-    /// The functions that NeaTS fitted to `rows` of a float column, with the file's row numbers. A band has an entry
-    /// for each row that is not null. Chunks of other codecs have no fragments.
-    pub fn fragments(&self, column: usize, rows: Range<u64>) -> Result<Vec<Fragment<f64>>> {
-        self.schema().project(&[column])?;
-        let mut fragments = Vec::new();
-        for (number, group) in self.metadata.groups.iter().enumerate() {
-            let first = group.first_row as usize;
-            let local = |row: u64| (row as usize).saturating_sub(first).min(group.rows);
-            let rows = local(rows.start)..local(rows.end);
-            if rows.is_empty() {
-                continue;
-            }
-            let chunk = ChunkReader::new(self, number, column);
-            let head = chunk.head().map_err(|error| chunk.place(error))?;
-            let positions = head.positions(rows);
-            let Some(decoder) = head.floats().filter(|_| !positions.is_empty()) else { continue };
-            fragments.extend(decoder.fragments(positions).into_iter().map(|fragment| {
-                let rows = head.rows(fragment.rows);
-                Fragment { rows: first + rows.start..first + rows.end, ..fragment }
-            }));
-        }
-        Ok(fragments)
+    /// The entries of the dictionary of a column that has one, in one row group.
+    #[cfg(feature = "sql")]
+    pub(crate) fn dictionary(&self, group: usize, column: usize) -> Result<Option<arrow::array::ArrayRef>> {
+        Reader::of(self, group).at(column, |reader| reader.dictionary(column))
     }
 
     pub(super) fn fetch(&self, range: Range<u64>) -> Result<Bytes> {

@@ -1,6 +1,7 @@
 //! The iterator of record batches, and its builder.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use arrow::array::{RecordBatch, RecordBatchReader};
 use arrow::datatypes::SchemaRef;
@@ -8,8 +9,9 @@ use arrow::error::ArrowError;
 
 use super::FloeFile;
 use super::scan::{Depth, End, GroupScan, Projection};
-use crate::array::key::Overlap;
-use crate::array::selection::Selection;
+use crate::column::key::Overlap;
+use crate::column::read::Hidden;
+use crate::column::selection::Selection;
 use crate::error::{Error, Result};
 use crate::file::predicate::Predicate;
 use crate::file::{Filter, Metrics};
@@ -75,9 +77,12 @@ impl ReaderBuilder {
             kept.end = if overlaps { kept.end.max(next.end) } else { kept.end };
             overlaps
         });
+        let columns = self.columns.unwrap_or_else(|| (0..schema.fields().len()).collect());
         Ok(FloeReader {
-            projection: Projection::new(schema, self.columns.unwrap_or_else(|| (0..schema.fields().len()).collect()))?,
-            predicate: self.filter.map_or(Ok(Predicate::constant(true)), |filter| filter.bind(schema))?,
+            projection: Arc::new(Projection::new(schema, columns, Hidden::Zeros)?),
+            predicate: self
+                .filter
+                .map_or(Ok(Predicate::constant(true)), |filter| filter.bind(self.file.metadata.tree()))?,
             rows,
             limit: self.limit,
             batch_size: self.batch_size,
@@ -91,7 +96,7 @@ impl ReaderBuilder {
 /// Reads a file as record batches. It ends after an error.
 pub struct FloeReader {
     file: FloeFile,
-    projection: Projection,
+    projection: Arc<Projection>,
     predicate: Predicate,
     /// Disjoint, and in order.
     rows: Vec<Range<u64>>,
@@ -121,11 +126,11 @@ impl FloeReader {
             return Ok(None);
         }
         let local = |row: u64| (row.clamp(start, end) - start) as usize;
-        let mut scan = GroupScan::new(&self.file, number);
+        let mut scan = GroupScan::new(&self.file, number, &self.projection, self.predicate.columns())?;
         scan.restrict(&Selection::of_runs(group.rows, ranges.iter().map(|range| local(range.start)..local(range.end))));
         scan.filter(&self.predicate, Depth::Values)?;
         if self.limit.is_none() {
-            scan.preload(&self.projection)?;
+            scan.expect_to_finish();
         }
         Ok(Some(scan))
     }
@@ -134,7 +139,7 @@ impl FloeReader {
         while self.limit != Some(0) {
             let max_rows = self.limit.map_or(self.batch_size, |limit| limit.min(self.batch_size));
             if let Some(scan) = &mut self.scan
-                && let Some(batch) = scan.next_batch(&self.projection, max_rows, End::Front)?
+                && let Some(batch) = scan.next_batch(max_rows, End::Front)?
             {
                 self.limit = self.limit.map(|limit| limit - batch.num_rows());
                 return Ok(Some(batch));

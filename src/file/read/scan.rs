@@ -1,31 +1,41 @@
 //! A pass over one row group: first narrow its rows, then read them a batch at a time.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::VecDeque;
 use std::ops::Range;
+use std::sync::Arc;
 
 use arrow::array::{RecordBatch, RecordBatchOptions};
 use arrow::datatypes::SchemaRef;
 
 use super::FloeFile;
-use super::chunk::ChunkReader;
+use super::chunks::Reader;
+use super::claims::check_claims;
 pub(crate) use super::select::Depth;
-use super::select::narrow;
-use crate::array::key::Overlap;
-use crate::array::selection::Selection;
+use super::wanted::Wanted;
+use crate::column::read::{Chunks, Hidden, Picks};
+use crate::column::selection::Selection;
+use crate::column::series::Window;
 use crate::error::Result;
 use crate::file::metadata::RowGroupMetadata;
 use crate::file::predicate::Predicate;
 
-/// Columns of a file, and their schema.
+/// The most words of regrouped leaves that a window holds.
+const WINDOW_WORDS: usize = 1 << 22;
+/// A scan that may stop early has windows that grow by this factor.
+const WINDOW_GROWTH: usize = 4;
+
+/// Nodes of a file, and their schema.
 #[derive(Clone, Debug)]
 pub(crate) struct Projection {
     pub columns: Vec<usize>,
     pub schema: SchemaRef,
+    pub hidden: Hidden,
 }
 
 impl Projection {
-    pub fn new(file_schema: &SchemaRef, columns: Vec<usize>) -> Result<Self> {
-        Ok(Self { schema: file_schema.project(&columns)?.into(), columns })
+    /// `schema` has a field for each node, or at least for each of `columns`.
+    pub fn new(schema: &SchemaRef, columns: Vec<usize>, hidden: Hidden) -> Result<Self> {
+        Ok(Self { schema: schema.project(&columns)?.into(), columns, hidden })
     }
 }
 
@@ -37,101 +47,132 @@ pub(crate) enum End {
 }
 
 pub(crate) struct GroupScan {
-    pub(super) file: FloeFile,
-    pub(super) group: usize,
+    pub(super) reader: Reader,
+    projection: Arc<Projection>,
     /// The rows that are wanted and not yet read.
-    pub(super) rows: Selection,
-    /// The spans of `rows`, once they are known.
-    pub(super) spans: Option<VecDeque<Range<usize>>>,
-    chunks: BTreeMap<usize, ChunkReader>,
+    pub(super) wanted: Wanted,
+    /// The spans of the next of those, if they have been worked out since it last changed.
+    pub(super) spans: VecDeque<Range<usize>>,
+    /// Whether every wanted row will be read.
+    is_thorough: bool,
+    /// How many wanted rows the last window was meant to have.
+    window_rows: usize,
 }
 
 impl GroupScan {
-    /// A scan of every row.
-    pub fn new(file: &FloeFile, group: usize) -> Self {
-        let rows = Selection::all(file.metadata.groups[group].rows);
-        Self { file: file.clone(), group, rows, spans: None, chunks: BTreeMap::new() }
+    /// A scan of every row of `projection`, whose filters will test no nodes but `tested`.
+    pub fn new(
+        file: &FloeFile,
+        group: usize,
+        projection: &Arc<Projection>,
+        tested: impl IntoIterator<Item = usize>,
+    ) -> Result<Self> {
+        let mut reader = Reader::of(file, group);
+        check_claims(&mut reader, projection.columns.iter().copied().chain(tested))?;
+        let wanted = Wanted::of_rows(Selection::all(file.metadata.groups[group].rows));
+        Ok(Self {
+            reader,
+            projection: projection.clone(),
+            wanted,
+            spans: VecDeque::new(),
+            is_thorough: false,
+            window_rows: 0,
+        })
     }
 
     pub fn metadata(&self) -> &RowGroupMetadata {
-        &self.file.metadata.groups[self.group]
-    }
-
-    /// Runs `work` on a column's chunk, and says which that was if it fails.
-    pub(super) fn with_chunk<T>(
-        &mut self,
-        column: usize,
-        work: impl FnOnce(&mut ChunkReader, &Selection) -> Result<T>,
-    ) -> Result<T> {
-        let chunk = self.chunks.entry(column).or_insert_with(|| ChunkReader::new(&self.file, self.group, column));
-        work(chunk, &self.rows).map_err(|error| chunk.place(error))
+        self.reader.chunks.group()
     }
 
     /// Keeps only the rows that are in `rows` too.
     pub fn restrict(&mut self, rows: &Selection) {
-        self.rows.intersect(rows);
-        self.spans = None;
+        self.wanted.rows.intersect(rows);
+        self.spans.clear();
     }
 
-    /// Keeps only the rows that pass `predicate`, or with [`Depth::Zones`] those that may.
+    /// Keeps only the rows that pass `predicate`, or with [`Depth::Zones`] those that may. Once a batch has been read,
+    /// some rows that fail may come all the same.
     pub fn filter(&mut self, predicate: &Predicate, depth: Depth) -> Result<()> {
-        let mut rows = self.rows.clone();
         // With several tests, let all of them skip zones before any decodes a value.
         if depth == Depth::Values && matches!(predicate, Predicate::All(_)) {
-            self.narrow(predicate, Depth::Zones, &mut rows)?;
+            self.wanted.narrow(&mut self.reader, predicate, Depth::Zones)?;
         }
-        self.narrow(predicate, depth, &mut rows)?;
-        (self.rows, self.spans) = (rows, None);
-        Ok(())
+        self.spans.clear();
+        self.wanted.narrow(&mut self.reader, predicate, depth)
     }
 
-    fn narrow(&mut self, predicate: &Predicate, depth: Depth, rows: &mut Selection) -> Result<()> {
-        match (predicate.overlap(self.metadata()), predicate) {
-            (Overlap::All, _) => {}
-            (Overlap::None, _) => *rows = Selection::none(rows.len()),
-            _ if rows.is_empty() => {}
-            (_, Predicate::Test(test)) => self.with_chunk(test.column, |chunk, _| narrow(chunk, test, depth, rows))?,
-            (_, Predicate::All(parts)) => parts.iter().try_for_each(|part| self.narrow(part, depth, rows))?,
-            (_, Predicate::Any(parts)) => {
-                let mut failing = rows.clone();
-                for part in parts {
-                    let mut passing = failing.clone();
-                    self.narrow(part, depth, &mut passing)?;
-                    failing.subtract(&passing);
-                }
-                rows.subtract(&failing);
+    /// Says that every wanted row will be read, so that their pages are fetched in as few reads as they allow, rather
+    /// than batch by batch.
+    pub fn expect_to_finish(&mut self) {
+        self.is_thorough = true;
+    }
+
+    /// Works out the spans of the next rows. There may be none, if a window turns out to be empty.
+    fn advance(&mut self, batch_rows: usize, end: End) -> Result<()> {
+        let (group, tree) = (self.metadata(), self.reader.chunks.tree());
+        let leaves =
+            self.projection.columns.iter().filter(|_| group.series.is_some()).flat_map(|&node| tree.subtree(node));
+        let regrouped = leaves.filter(|&node| group.chunks[node].is_regrouped()).count();
+        let mut rows = self.wanted.rows.clone();
+        if regrouped > 0 || !self.wanted.has_every_slot() {
+            rows.intersect(self.reader.window.as_ref().map_or(&Selection::none(rows.len()), Window::rows));
+            if rows.is_empty() {
+                let most = (WINDOW_WORDS / regrouped.max(1)).max(batch_rows);
+                self.window_rows =
+                    if self.is_thorough { most } else { most.min(WINDOW_GROWTH * self.window_rows.max(batch_rows)) };
+                rows = self.open_window(end)?;
             }
         }
+        let spans = rows.spans();
+        for &node in self.projection.columns.iter().filter(|_| self.is_thorough) {
+            self.reader.at(node, |reader| reader.preload(node, &spans))?;
+        }
+        self.spans = spans.into();
         Ok(())
     }
 
-    fn spans(&mut self) -> &mut VecDeque<Range<usize>> {
-        self.spans.get_or_insert_with(|| self.rows.spans().into())
-    }
+    /// Finds the slots of the next rows from one `end`, and returns those rows.
+    fn open_window(&mut self, end: End) -> Result<Selection> {
+        let (len, extent) = (self.wanted.rows.len(), self.wanted.rows.extent().unwrap_or_default());
+        let count = |selection: &Selection| selection.count(selection.hull());
+        let (rows, slots) = (count(&self.wanted.rows), self.wanted.slots.as_ref().map_or(len, count));
+        // The wanted rows are taken to be evenly spread.
+        let expected = rows as f64 * slots as f64 / len as f64;
+        let reach = (extent.len() as f64 * (self.window_rows as f64 / expected).min(1.0)).ceil() as usize;
+        let range = if end == End::Front { extent.start..extent.start + reach } else { extent.end - reach..extent.end };
 
-    /// Fetches the pages of all wanted rows now, in as few reads as they allow, rather than batch by batch.
-    pub fn preload(&mut self, projection: &Projection) -> Result<()> {
-        let spans = self.spans().make_contiguous().to_vec();
-        let columns = projection.columns.iter().filter(|_| !spans.is_empty());
-        columns.into_iter().try_for_each(|&column| self.with_chunk(column, |chunk, _| chunk.preload(&spans)))
+        self.reader.window = None;
+        let window = Wanted { rows: self.wanted.rows.within(range.clone()), slots: self.wanted.slots.clone() }
+            .locate(&mut self.reader)?;
+        self.wanted.rows.remove(range);
+        self.wanted.rows.unite(window.rows());
+        Ok(self.reader.window.insert(window).rows().clone())
     }
 
     /// Reads from 1 to `max_rows` of the wanted rows, or `None` if none is left.
-    pub fn next_batch(&mut self, projection: &Projection, max_rows: usize, end: End) -> Result<Option<RecordBatch>> {
+    pub fn next_batch(&mut self, max_rows: usize, end: End) -> Result<Option<RecordBatch>> {
         let (spans, rows) = loop {
-            let spans = take_spans(self.spans(), max_rows, end);
-            match spans.iter().map(|span| self.rows.count(span.clone())).sum() {
-                0 if spans.is_empty() => return Ok(None),
-                0 => continue,
+            let spans = take_spans(&mut self.spans, max_rows, end);
+            match Picks::among(&spans, &self.wanted.rows).count() {
+                0 if !spans.is_empty() => {}
+                0 if self.wanted.is_empty() => return Ok(None),
+                0 => self.advance(max_rows, end)?,
                 rows => break (spans, rows),
             }
         };
-        let read = |&column: &usize| self.with_chunk(column, |chunk, selection| chunk.read(&spans, selection));
-        let columns = projection.columns.iter().map(read).collect::<Result<_>>()?;
-        spans.into_iter().for_each(|span| self.rows.remove(span));
+        let (picks, hidden) = (Picks::among(&spans, &self.wanted.rows), self.projection.hidden);
+        let read = |&node: &usize| self.reader.at(node, |reader| reader.read(node, picks, hidden));
+        let columns = self.projection.columns.iter().map(read).collect::<Result<_>>()?;
+        spans.into_iter().for_each(|span| self.wanted.rows.remove(span));
         let options = RecordBatchOptions::new().with_row_count(Some(rows));
-        let batch = RecordBatch::try_new_with_options(projection.schema.clone(), columns, &options);
-        batch.map(Some).map_err(|error| self.file.name_error(error.into()))
+        let batch = RecordBatch::try_new_with_options(self.projection.schema.clone(), columns, &options);
+        batch.map(Some).map_err(|error| self.reader.place(error.into()))
+    }
+
+    /// About how many bytes it holds of rows that it has decoded and not yet given.
+    #[cfg(feature = "sql")]
+    pub fn memory(&self) -> usize {
+        self.reader.window.as_ref().map_or(0, Window::memory)
     }
 }
 

@@ -1,14 +1,13 @@
-//! Finds the rows of a chunk that pass a test, asking the cheapest witness first: the footer, then the zones, the
-//! value index, the codec's head, and only then the values that are still in doubt.
+//! Finds the rows of a chunk that pass a test. The cheapest source is asked first: the zones, then the value index, the
+//! codec's head, and only then the values that are still in doubt.
 
-use super::chunk::ChunkReader;
-use crate::array::column::ColumnHead;
-use crate::array::key::{Key, KeyRanges, Overlap};
-use crate::array::layout::Layout;
-use crate::array::selection::{Selection, bridge};
+use super::chunks::Reader;
+use crate::column::head::ColumnHead;
+use crate::column::key::{KeyRanges, Overlap};
+use crate::column::selection::{Selection, bridge};
+use crate::column::zones::overlapping;
 use crate::error::{At, Result};
 use crate::file::predicate::Test;
-use crate::file::zones::{ZONE_ROWS, zone_rows};
 
 /// Doubt in so few places is at the edges of ranges in a sorted column, where most blocks lie wholly on one side.
 const EDGES: usize = 8;
@@ -25,19 +24,15 @@ pub(crate) enum Depth {
     Values,
 }
 
-/// Removes from `rows` those that fail `test`.
-pub(super) fn narrow(chunk: &mut ChunkReader, test: &Test, depth: Depth, rows: &mut Selection) -> Result<()> {
-    // Numbers are their own keys, so their zones can be judged without the head.
-    let keys = match Layout::of(chunk.field()) {
-        Layout::Text => chunk.head()?.resolve(&test.keys),
-        _ => test.keys.resolve(|edge| if let Key::Number(number) = edge { *number } else { 0 }),
-    };
-    let mut doubtful = judge_zones(chunk, test, &keys, rows)?;
+/// Removes from `rows`, which are in the order of the chunk, those that fail `test`.
+pub(super) fn narrow(reader: &mut Reader, test: &Test, depth: Depth, rows: &mut Selection) -> Result<()> {
+    let (node, keys) = (test.column, reader.resolve(test.column, &test.keys)?);
+    let mut doubtful = judge_zones(reader, test, &keys, rows)?;
     if depth == Depth::Zones || doubtful.is_empty() {
         return Ok(());
     }
 
-    let head = chunk.head()?;
+    let head = reader.head(node)?;
     if let Some(valid) = head.valid() {
         let mut nulls = doubtful.clone();
         nulls.subtract(valid);
@@ -47,30 +42,32 @@ pub(super) fn narrow(chunk: &mut ChunkReader, test: &Test, depth: Depth, rows: &
         }
     }
     rows.subtract(&doubtful);
-    ask_index(chunk, &head, &keys, &mut doubtful).at("index")?;
-    doubtful.intersect(&head.candidates(&doubtful.spans(), &keys));
+    ask_index(reader, node, &head, &keys, &mut doubtful).at("index")?;
+    let mut candidates = |spans: &[_], keys: &KeyRanges| {
+        reader.with_cursor(node, &[], |cursor, body| cursor.candidates(body, spans, keys))
+    };
+    doubtful.intersect(&candidates(&doubtful.spans(), &keys)?);
     let spans = doubtful.spans();
     if spans.len() <= EDGES && keys.0.iter().any(|range| range.start() != range.end()) {
         // A value that cannot be outside the keys passes without being decoded.
         rows.unite(&doubtful);
-        doubtful.intersect(&head.candidates(&spans, &keys.complement()));
+        doubtful.intersect(&candidates(&spans, &keys.complement())?);
         rows.subtract(&doubtful);
     }
     if !doubtful.is_empty() {
         let spans = doubtful.spans();
         let gap = if spans.len() > SCATTERED { SHORT_GAP } else { 0 };
-        doubtful.intersect(&chunk.matches(&bridge(spans, gap), &keys)?);
+        doubtful.intersect(&reader.matches(node, &bridge(spans, gap), &keys)?);
         rows.unite(&doubtful);
     }
     Ok(())
 }
 
 /// Removes from `rows` the zones in which no row passes. Returns the rows in zones where only some may.
-fn judge_zones(chunk: &ChunkReader, test: &Test, keys: &KeyRanges, rows: &mut Selection) -> Result<Selection> {
+fn judge_zones(reader: &Reader, test: &Test, keys: &KeyRanges, rows: &mut Selection) -> Result<Selection> {
     let (mut kept, mut doubtful, mut skipped) = (Selection::none(rows.len()), Selection::none(rows.len()), 0);
-    let (zones, hull) = (chunk.zones()?, rows.hull());
-    for number in hull.start / ZONE_ROWS..hull.end.div_ceil(ZONE_ROWS) {
-        let (zone, span) = (&zones[number], zone_rows(number, rows.len()));
+    for zone in overlapping(&reader.zones(test.column)?, rows.hull()) {
+        let span = zone.rows();
         match test.overlap(span.len(), zone.nulls, keys.overlap(zone.min, zone.max)) {
             Overlap::None => skipped += usize::from(rows.any(span)),
             Overlap::Some => doubtful.insert(span),
@@ -79,22 +76,29 @@ fn judge_zones(chunk: &ChunkReader, test: &Test, keys: &KeyRanges, rows: &mut Se
     }
     kept.unite(&doubtful);
     rows.intersect(&kept);
-    chunk.file().counters.zones_skipped.add(skipped);
+    reader.chunks.file.counters.zones_skipped.add(skipped);
     doubtful.intersect(rows);
     Ok(doubtful)
 }
 
 /// Removes from `rows` those that the chunk's index rules out, if it has one and asking is cheaper than decoding.
-fn ask_index(chunk: &ChunkReader, head: &ColumnHead, keys: &KeyRanges, rows: &mut Selection) -> Result<()> {
-    let Some(decoder) = head.floats().filter(|_| chunk.metadata().index.is_some()) else { return Ok(()) };
-    let doubtful = rows.count(0..rows.len());
-    if doubtful <= decoder.block_len() {
+fn ask_index(
+    reader: &mut Reader,
+    node: usize,
+    head: &ColumnHead,
+    keys: &KeyRanges,
+    rows: &mut Selection,
+) -> Result<()> {
+    if reader.chunks.group().chunks[node].index.is_none() {
         return Ok(());
     }
-    let Some(index) = chunk.index()? else { return Ok(()) };
+    let doubtful = rows.count(0..rows.len());
+    let block_len = reader.with_cursor(node, &[], |cursor, body| cursor.block_len(body))?;
+    let Some(block_len) = block_len.filter(|&block_len| block_len < doubtful) else { return Ok(()) };
+    let Some(index) = reader.chunks.index(node)? else { return Ok(()) };
     // How many values can be decoded for the price of following one posting. Codecs with long blocks decode bit by
     // bit; those with short ones, a vector at a time.
-    let values_per_posting = if decoder.block_len() > 128 { 8 } else { 128 };
+    let values_per_posting = if block_len > 128 { 8 } else { 128 };
     let postings: usize = keys.0.iter().map(|range| index.head.estimate(range.clone())).sum();
     if postings.saturating_mul(values_per_posting) > doubtful {
         return Ok(());
@@ -102,13 +106,14 @@ fn ask_index(chunk: &ChunkReader, head: &ColumnHead, keys: &KeyRanges, rows: &mu
 
     let mut extents = Vec::new();
     keys.0.iter().for_each(|range| index.head.extents(range.clone(), &mut extents));
-    let mut pages = index.pages.clone();
-    let body = pages.load(extents, &|range| chunk.file().fetch(range))?;
     let mut proposed = Selection::none(rows.len());
-    for range in &keys.0 {
-        index.head.lookup(body, range.clone())?.into_iter().for_each(|run| proposed.insert(head.rows(run)));
-    }
-    chunk.file().counters.index_lookups.add(keys.0.len());
+    index.pages.clone().with(extents, &|range| reader.chunks.file.fetch(range), |body| {
+        for range in &keys.0 {
+            index.head.lookup(body, range.clone())?.into_iter().for_each(|run| proposed.insert(head.rows(run)));
+        }
+        Ok(())
+    })?;
+    reader.chunks.file.counters.index_lookups.add(keys.0.len());
     rows.intersect(&proposed);
     Ok(())
 }

@@ -2,12 +2,15 @@
 
 use std::ops::{Range, RangeInclusive};
 
-use super::chunk::ChunkReader;
+use super::chunks::Reader;
 use super::scan::GroupScan;
-use crate::array::key::Key;
-use crate::array::layout::Layout;
-use crate::error::{Error, Result};
-use crate::file::zones::{ZONE_ROWS, zone_rows};
+use crate::codec::error::ensure;
+use crate::column::key::Key;
+use crate::column::read::Chunks;
+use crate::column::selection::Selection;
+use crate::column::shape::Order;
+use crate::column::zones::{self, Zone};
+use crate::error::Result;
 
 /// Zones that have the same value in each key column, summarised together.
 pub(crate) struct SummarisedRun {
@@ -31,65 +34,93 @@ pub(crate) struct Summary {
 
 impl GroupScan {
     /// Takes out of the scan every zone that is wanted whole and has one value in each of `keys`, and summarises its
-    /// `columns`. No layout among them is `Whole`.
+    /// `columns`. All of those have layouts with keys.
     pub fn take_summaries(&mut self, keys: &[usize], columns: &[usize]) -> Result<Vec<SummarisedRun>> {
-        let rows = self.rows.len();
-        let whole = (0..rows.div_ceil(ZONE_ROWS)).filter(|&zone| self.rows.every(zone_rows(zone, rows)));
-        let mut zones: Vec<(usize, Vec<Option<i64>>)> = whole.map(|zone| (zone, Vec::new())).collect();
-        if zones.is_empty() {
+        let (reader, len) = (&mut self.reader, self.wanted.rows.len());
+        let nodes: Vec<usize> = keys.iter().chain(columns).copied().collect();
+        let regrouped = nodes.iter().filter(|&&node| reader.chunks.shape(node).order == Order::Slots).count();
+        let order =
+            if regrouped > 0 || nodes.is_empty() && !self.wanted.has_every_slot() { Order::Slots } else { Order::Rows };
+        // The zones of a regrouped leaf and of another have different rows, so they go together only if all do.
+        let is_mixed = (1..nodes.len()).contains(&regrouped);
+        if self.wanted.is_empty()
+            || is_mixed && !(keys.is_empty() && self.wanted.rows.is_full() && self.wanted.has_every_slot())
+        {
             return Ok(Vec::new());
         }
-        for &key in keys {
-            let bounds = self.with_chunk(key, |chunk, _| chunk.zones())?;
-            zones.retain_mut(|(number, values)| {
-                let zone = bounds[*number];
-                values.push((zone.nulls == 0).then_some(zone.min));
-                zone.nulls == zone_rows(*number, rows).len() || zone.nulls == 0 && zone.min == zone.max
-            });
+        // A few slots are spread over all the rows, so they fill no zone of rows.
+        if order == Order::Rows && !self.wanted.has_every_slot() {
+            return Ok(Vec::new());
         }
+        self.wanted.settle(reader, order)?;
 
-        let mut runs = Vec::new();
-        for run in zones.chunk_by(|a, b| a.0 + 1 == b.0 && a.1 == b.1) {
-            let numbers = run[0].0..run[0].0 + run.len();
-            let span = numbers.start * ZONE_ROWS..rows.min(numbers.end * ZONE_ROWS);
-            let value = |(&column, word): (&usize, &Option<i64>)| {
-                word.map(|word| self.with_chunk(column, |chunk, _| key_value(chunk, word))).transpose()
-            };
-            let keys = keys.iter().zip(&run[0].1).map(value).collect::<Result<_>>()?;
-            let summary = |&column: &usize| self.with_chunk(column, |chunk, _| summarise(chunk, numbers.clone()));
-            runs.push(SummarisedRun {
-                keys,
-                rows: span.len(),
-                columns: columns.iter().map(summary).collect::<Result<_>>()?,
-            });
-            self.rows.remove(span);
-        }
-        self.spans = None;
-        self.file.counters.zones_summarised.add(zones.len());
+        let wanted = self.wanted.in_order(order);
+        let mut zones = match nodes.first().filter(|_| order == Order::Slots) {
+            Some(&node) => reader.at(node, |reader| reader.zones(node))?.iter().map(Zone::rows).collect(),
+            None => Vec::from_iter(zones::ends(0..len).scan(0, |start, end| Some(std::mem::replace(start, end)..end))),
+        };
+        zones.retain(|rows| wanted.every(rows.clone()));
+        let keyed = with_one_key(reader, keys, zones)?;
+        let runs = keyed.chunk_by(|a, b| a.0.end == b.0.start && a.1 == b.1);
+        let runs = runs.map(|run| {
+            take_run(reader, run[0].0.start..run[run.len() - 1].0.end, keys.iter().zip(&run[0].1), columns, wanted)
+        });
+        let runs = runs.collect::<Result<_>>()?;
+        self.spans.clear();
+        reader.chunks.file.counters.zones_summarised.add(keyed.len());
         Ok(runs)
     }
 }
 
-fn key_value(chunk: &ChunkReader, word: i64) -> Result<Key> {
-    match Layout::of(chunk.field()) {
-        Layout::Text => chunk.head()?.key(word).ok_or(Error::corrupt("a zone's bound is outside its dictionary")),
-        _ => Ok(Key::Number(word)),
+/// A zone's rows, and the word that each key has in it; `None` for a null.
+type Keyed = (Range<usize>, Vec<Option<i64>>);
+
+/// Those of `zones` that have one value in each of `keys`.
+fn with_one_key(reader: &mut Reader, keys: &[usize], zones: Vec<Range<usize>>) -> Result<Vec<Keyed>> {
+    let mut keyed: Vec<Keyed> = zones.into_iter().map(|rows| (rows, Vec::new())).collect();
+    for &key in keys {
+        if keyed.is_empty() {
+            break;
+        }
+        let zones = reader.at(key, |reader| reader.zones(key))?;
+        keyed.retain_mut(|(rows, words)| {
+            let [zone] = zones::overlapping(&zones, rows.clone()) else { return false };
+            words.push((zone.nulls == 0).then_some(zone.min));
+            zone.values() == 0 || zone.nulls == 0 && zone.min == zone.max
+        });
     }
+    Ok(keyed)
 }
 
-fn summarise(chunk: &ChunkReader, numbers: Range<usize>) -> Result<Summary> {
-    let (mut summary, mut min, mut max) = (Summary::default(), i64::MAX, i64::MIN);
-    for (zone, number) in chunk.zones()?[numbers.clone()].iter().zip(numbers) {
-        let values = zone_rows(number, chunk.metadata().shape.rows).len() - zone.nulls;
-        if values > 0 {
-            (min, max) = (min.min(zone.min), max.max(zone.max));
-            summary.values += values;
-            summary.float_sum += f64::from_bits(zone.sum);
-            summary.integer_sum = summary.integer_sum.wrapping_add(zone.sum.cast_signed());
-        }
+fn take_run<'a>(
+    reader: &mut Reader,
+    rows: Range<usize>,
+    keys: impl Iterator<Item = (&'a usize, &'a Option<i64>)>,
+    columns: &[usize],
+    wanted: &mut Selection,
+) -> Result<SummarisedRun> {
+    let value = |(&node, word): (&usize, &Option<i64>)| {
+        word.map(|word| reader.at(node, |reader| reader.key(node, word))).transpose()
+    };
+    let keys = keys.map(value).collect::<Result<_>>()?;
+    let summary = |&node: &usize| reader.at(node, |reader| summarise(reader, node, rows.clone()));
+    let columns = columns.iter().map(summary).collect::<Result<_>>()?;
+    wanted.remove(rows.clone());
+    Ok(SummarisedRun { keys, rows: rows.len(), columns })
+}
+
+fn summarise(reader: &mut Reader, node: usize, rows: Range<usize>) -> Result<Summary> {
+    let (mut summary, zones) = (Summary::default(), reader.zones(node)?);
+    let zones = zones::overlapping(&zones, rows.clone());
+    let covered: usize = zones.iter().map(|zone| zone.rows().len()).sum();
+    ensure(covered == rows.len(), "the zones of two regrouped chunks end at different slots")?;
+    for zone in zones.iter().filter(|zone| zone.values() > 0) {
+        summary.values += zone.values();
+        summary.float_sum += f64::from_bits(zone.sum);
+        summary.integer_sum = summary.integer_sum.wrapping_add(zone.sum.cast_signed());
     }
-    if summary.values > 0 {
-        summary.bounds = Some(key_value(chunk, min)?..=key_value(chunk, max)?);
+    if let Some((min, max)) = zones::bounds(zones) {
+        summary.bounds = Some(reader.key(node, min)?..=reader.key(node, max)?);
     }
     Ok(summary)
 }

@@ -4,8 +4,8 @@ use std::io::Write;
 
 use crate::codec::wire::Put;
 use crate::error::Result;
-use crate::file::frame::{self, FOOTER, HEADER, ROW_GROUP};
-use crate::file::metadata::{ChunkMetadata, RowGroupMetadata};
+use crate::file::descriptor;
+use crate::file::frame::{self, ROW_GROUP};
 use crate::file::table::Table;
 
 pub(in crate::file) struct Assembler<W> {
@@ -18,18 +18,21 @@ pub(in crate::file) struct Assembler<W> {
 
 impl<W: Write> Assembler<W> {
     pub fn new(mut out: W, table: Table) -> Result<Self> {
-        out.write_all(&frame::encode(HEADER, &table.bytes)?)?;
+        out.write_all(&frame::encode(&frame::header_tag(table.version), &table.bytes)?)?;
         Ok(Self { out, table, descriptors: Vec::new(), rows: 0 })
     }
 
-    /// Writes a row group, given the stored bytes of each of its chunks.
+    /// Writes a row group, given its descriptor less its first row, and the bytes of its chunks.
     pub fn append(
         &mut self,
-        rows: usize,
-        chunks: &[ChunkMetadata],
-        bytes: impl Iterator<Item = Result<impl AsRef<[u8]>>>,
+        description: &[u8],
+        bytes: impl IntoIterator<Item = Result<impl AsRef<[u8]>>>,
     ) -> Result<()> {
-        let descriptor = RowGroupMetadata::encode(self.rows, rows, chunks);
+        let mut descriptor = Vec::new();
+        descriptor.put_varint(self.rows);
+        descriptor.extend_from_slice(description);
+        // What a reader would refuse must fail now.
+        let rows = descriptor::decode(descriptor.clone().into(), &self.table, 0)?.rows;
         self.descriptors.put_blob(&descriptor);
         frame::check_len(self.descriptors.len())?;
         self.out.write_all(&frame::encode(ROW_GROUP, &descriptor)?)?;
@@ -46,7 +49,7 @@ impl<W: Write> Assembler<W> {
         payload.put_len(sort_key.len());
         sort_key.iter().for_each(|&column| payload.put_len(column));
         payload.append(&mut self.descriptors);
-        let footer = frame::encode(FOOTER, &payload)?;
+        let footer = frame::encode(&frame::footer_tag(self.table.version), &payload)?;
         self.out.write_all(&footer)?;
         self.out.write_all(&frame::trailer(footer.len()))?;
         self.out.flush()?;

@@ -1,12 +1,20 @@
 //! Gathers rows, and decides where row groups end.
 
-use arrow::array::{Array, ArrayRef, RecordBatch};
-use arrow::datatypes::{DataType, Schema};
+use std::sync::Arc;
 
-use crate::array::key::Key;
-use crate::array::layout::{Layout, slice_size};
-use crate::array::outgrow_keys;
-use crate::array::words::Words;
+use arrow::array::{Array, ArrayRef, RecordBatch};
+use arrow::datatypes::DataType;
+
+use crate::column::key::Key;
+use crate::column::layout::Layout;
+use crate::column::outgrow_keys;
+use crate::column::series::{SeriesKey, interleaving};
+use crate::column::size::slice_size;
+use crate::column::stream::Encoding;
+use crate::column::tree::Tree;
+use crate::column::words::Words;
+use crate::column::write::{SECTION_ROWS, TablePlan};
+use crate::error::Result;
 use crate::file::limits::MAX_GROUP_ROWS;
 
 /// A row group ends early once its rows take this much memory.
@@ -15,12 +23,16 @@ pub(super) const GROUP_BYTES: usize = 128 << 20;
 const LONG_RUN: usize = 16_384;
 /// Rows looked at to judge whether a column is sorted.
 const SAMPLES: usize = 32;
+/// A row group of interleaved series grows until each has about this many rows.
+const ROWS_PER_SERIES: usize = 1 << 15;
 
 /// The rows of a row group.
 pub(super) struct Group {
     pub batches: Vec<RecordBatch>,
     pub rows: usize,
     pub bytes: usize,
+    /// The most rows that one codec is to take at a time.
+    pub section_rows: usize,
 }
 
 struct Piece {
@@ -28,11 +40,23 @@ struct Piece {
     bytes_per_row: usize,
 }
 
+/// Why a row group is longer than usual.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Growth {
+    /// Its values repeat, and each row group would store them again.
+    Repeats,
+    /// This many series take turns in it.
+    Series(usize),
+}
+
 pub(super) struct Buffer {
-    max_rows: usize,
-    /// The columns whose repeating lets a row group grow past `max_rows`, and whether this one has.
+    tree: Arc<Tree>,
+    /// The most rows in a row group, if an option says so.
+    given_rows: Option<usize>,
+    series: SeriesKey<usize>,
+    /// The float columns, if their codecs are all chosen, so that one which finds repeats can be.
     may_repeat: Vec<usize>,
-    grown: bool,
+    growth: Option<Growth>,
     /// The columns that could be a series' key.
     keys: Vec<usize>,
     /// The columns that may hold dictionaries, at any depth.
@@ -43,13 +67,24 @@ pub(super) struct Buffer {
 }
 
 impl Buffer {
-    pub fn new(schema: &Schema, max_rows: usize, may_repeat: Vec<usize>) -> Self {
-        let columns = |wanted: fn(&DataType) -> bool| {
-            (0..schema.fields().len()).filter(|&column| wanted(schema.field(column).data_type())).collect()
+    pub fn new(tree: &Arc<Tree>, plan: &TablePlan, given_rows: Option<usize>) -> Self {
+        let columns = |wanted: fn(&DataType) -> bool| -> Vec<usize> {
+            (0..tree.columns()).filter(|&column| wanted(tree[column].field.data_type())).collect()
         };
-        let keys = columns(|data_type| matches!(Layout::of_type(data_type), Layout::Integer | Layout::Text));
-        let dictionaries = columns(|data_type| data_type.is_nested() || matches!(data_type, DataType::Dictionary(..)));
-        Self { max_rows, may_repeat, grown: false, keys, dictionaries, pieces: Vec::new(), rows: 0, bytes: 0 }
+        let floats = columns(|data_type| Layout::of_type(data_type) == Layout::Float);
+        let chosen = floats.iter().all(|&column| matches!(plan.leaves[column].encoding, Encoding::Choose(_)));
+        Self {
+            tree: tree.clone(),
+            given_rows,
+            series: plan.series.clone(),
+            may_repeat: if chosen { floats } else { Vec::new() },
+            growth: None,
+            keys: columns(|data_type| matches!(Layout::of_type(data_type), Layout::Integer | Layout::Text)),
+            dictionaries: columns(|data_type| data_type.is_nested() || matches!(data_type, DataType::Dictionary(..))),
+            pieces: Vec::new(),
+            rows: 0,
+            bytes: 0,
+        }
     }
 
     /// The memory that its rows take.
@@ -58,23 +93,44 @@ impl Buffer {
     }
 
     /// Moves as many rows as fit out of `batch`. Returns a row group if that completes one.
-    pub fn fill(&mut self, batch: &mut RecordBatch) -> Option<Group> {
-        let bytes = batch.columns().iter().map(slice_size).sum::<usize>();
-        let bytes_per_row = bytes.div_ceil(batch.num_rows()).max(1);
-        let max_rows = if self.grown { MAX_GROUP_ROWS } else { self.max_rows };
-        let room = max_rows.saturating_sub(self.rows).min(GROUP_BYTES.saturating_sub(self.bytes) / bytes_per_row);
-        if self.rows > 0 && (room == 0 || self.overflows_a_dictionary(batch)) {
+    pub fn fill(&mut self, batch: &mut RecordBatch) -> Result<Option<Group>> {
+        let size = |rows: usize| batch.columns().iter().map(|array| slice_size(&array.slice(0, rows))).sum::<usize>();
+        let free = GROUP_BYTES.saturating_sub(self.bytes);
+        let mut rows = batch.num_rows().min(self.max_rows().saturating_sub(self.rows));
+        let mut bytes = size(rows);
+        // Rows may differ in size, so a guess from their mean is checked.
+        while bytes > free && rows > 1 {
+            rows = ((rows as u128 * free as u128 / bytes as u128) as usize).clamp(1, rows - rows.div_ceil(16));
+            bytes = size(rows);
+        }
+        if self.rows > 0 && (rows == 0 || bytes > free || self.overflows_a_dictionary(batch)) {
             return self.take_group();
         }
-        let rows = room.clamp(1, batch.num_rows());
+        let bytes_per_row = bytes.div_ceil(rows).max(1);
         self.pieces.push(Piece { batch: batch.slice(0, rows), bytes_per_row });
         (self.rows, self.bytes) = (self.rows + rows, self.bytes + rows * bytes_per_row);
         *batch = batch.slice(rows, batch.num_rows() - rows);
-        if self.rows < max_rows {
-            return None;
+        if self.rows < self.max_rows() {
+            return Ok(None);
         }
-        self.grown = !self.grown && self.end_of_series().is_none() && self.repeats();
-        if self.grown { None } else { self.take_group() }
+        if self.growth.is_none() && self.given_rows.is_none() {
+            let repeats = || (self.end_of_series().is_none() && self.repeats()).then_some(Growth::Repeats);
+            self.growth = self.interleaving()?.map(Growth::Series).or_else(repeats);
+        }
+        if self.rows < self.max_rows() { Ok(None) } else { self.take_group() }
+    }
+
+    fn max_rows(&self) -> usize {
+        match self.growth {
+            Some(Growth::Repeats) => MAX_GROUP_ROWS,
+            Some(Growth::Series(count)) => count.saturating_mul(ROWS_PER_SERIES).clamp(SECTION_ROWS, MAX_GROUP_ROWS),
+            None => self.given_rows.unwrap_or(SECTION_ROWS),
+        }
+    }
+
+    /// About how many series take turns in its rows, if they are to be regrouped.
+    fn interleaving(&self) -> Result<Option<usize>> {
+        interleaving(&self.tree, &self.pieces.iter().map(|piece| piece.batch.clone()).collect::<Vec<_>>(), &self.series)
     }
 
     fn end_of_series(&self) -> Option<usize> {
@@ -90,10 +146,15 @@ impl Buffer {
     }
 
     /// Takes a row group from the front, if there are any rows.
-    pub fn take_group(&mut self) -> Option<Group> {
-        let rows = self.end_of_series().unwrap_or(self.rows);
-        self.grown = false;
-        let mut group = Group { batches: Vec::new(), rows: 0, bytes: 0 };
+    pub fn take_group(&mut self) -> Result<Option<Group>> {
+        let growth = self.growth.take();
+        // With very many series, a run of one time is long too.
+        let rows = match self.end_of_series() {
+            Some(end) if !matches!(growth, Some(Growth::Series(_))) && self.interleaving()?.is_none() => end,
+            _ => self.rows,
+        };
+        let section_rows = if let Some(Growth::Series(_)) = growth { SECTION_ROWS } else { MAX_GROUP_ROWS };
+        let mut group = Group { batches: Vec::new(), rows: 0, bytes: 0, section_rows };
         self.pieces.retain_mut(|Piece { batch, bytes_per_row }| {
             let taken = batch.num_rows().min(rows - group.rows);
             if taken > 0 {
@@ -104,7 +165,7 @@ impl Buffer {
             batch.num_rows() > 0
         });
         (self.rows, self.bytes) = (self.rows - group.rows, self.bytes - group.bytes);
-        (rows > 0).then_some(group)
+        Ok((rows > 0).then_some(group))
     }
 
     fn key(&self, column: usize, mut row: usize) -> Option<Key> {

@@ -6,6 +6,7 @@ mod buffer;
 mod encode;
 mod options;
 mod order;
+mod plan;
 mod settings;
 
 use std::collections::VecDeque;
@@ -19,12 +20,13 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 
 pub(super) use assemble::Assembler;
 use buffer::{Buffer, GROUP_BYTES, Group};
-use encode::{EncodedGroup, encode_group};
-use options::ColumnPlan;
+use encode::{StoredGroup, encode_group};
 pub use options::WriterOptions;
 use order::Order;
 
-use super::table::{Table, column_name};
+use super::table::{Table, check_limits, column_name};
+use crate::column::tree::{Tree, Version};
+use crate::column::write::TablePlan;
 use crate::error::{At, Error, Result};
 
 /// The writers' own pool. A writer blocks on it, so it cannot be a pool that the writer's caller may be running in.
@@ -38,10 +40,11 @@ static POOL: LazyLock<Option<ThreadPool>> = LazyLock::new(|| {
 /// The file is whole only after [`finish`](Self::finish).
 pub struct FloeWriter<W: Write> {
     schema: SchemaRef,
-    plans: Arc<[ColumnPlan]>,
+    tree: Arc<Tree>,
+    plan: Arc<TablePlan>,
     buffer: Buffer,
     /// The row groups being encoded, oldest first, each with the bytes of input that it holds.
-    encoding: VecDeque<(Receiver<Result<EncodedGroup>>, usize)>,
+    encoding: VecDeque<(Receiver<Result<StoredGroup>>, usize)>,
     order: Order,
     assembler: Assembler<W>,
     /// Set once rows have been lost to an error, so that no file can be finished without them.
@@ -51,15 +54,17 @@ pub struct FloeWriter<W: Write> {
 impl<W: Write> FloeWriter<W> {
     /// Checks `options` against `schema`, and writes the header to `out`.
     pub fn try_new(out: W, schema: SchemaRef, options: WriterOptions) -> Result<Self> {
-        let mut plans = options.plan(&schema)?;
+        check_limits(&schema)?;
+        let tree = Arc::new(Tree::new(&schema, Version::Two));
+        let mut plan = options.plan(&tree)?;
         let order = Order::new(&schema, options.expected_order(&schema)?);
-        order.watched().for_each(|column| plans[column].watch_order = true);
-        let losses = plans.iter().enumerate().filter_map(|(column, plan)| Some((column, plan.loss?))).collect();
+        order.watched().for_each(|column| plan.leaves[column].watch_order = true);
         Ok(Self {
-            assembler: Assembler::new(out, Table::new(schema.clone(), losses)?)?,
-            buffer: Buffer::new(&schema, options.row_group_rows()?, options.may_repeat(&schema, &plans)),
+            buffer: Buffer::new(&tree, &plan, options.row_group_rows()?),
+            assembler: Assembler::new(out, Table::new(schema.clone(), plan::losses(&plan))?)?,
             schema,
-            plans: plans.into(),
+            tree,
+            plan: Arc::new(plan),
             encoding: VecDeque::new(),
             order,
             failed: false,
@@ -72,7 +77,7 @@ impl<W: Write> FloeWriter<W> {
         self.guarded(|writer| {
             let mut rest = batch.clone();
             while rest.num_rows() > 0 {
-                if let Some(group) = writer.buffer.fill(&mut rest) {
+                if let Some(group) = writer.buffer.fill(&mut rest)? {
                     writer.encode(group)?;
                 }
             }
@@ -83,7 +88,7 @@ impl<W: Write> FloeWriter<W> {
     /// Ends the row group, and writes out every row so far.
     pub fn flush(&mut self) -> Result<()> {
         self.guarded(|writer| {
-            while let Some(group) = writer.buffer.take_group() {
+            while let Some(group) = writer.buffer.take_group()? {
                 writer.encode(group)?;
             }
             while !writer.encoding.is_empty() {
@@ -144,8 +149,8 @@ impl<W: Write> FloeWriter<W> {
         }
         let (sender, receiver) = channel();
         self.encoding.push_back((receiver, group.bytes));
-        let (schema, plans) = (self.schema.clone(), self.plans.clone());
-        pool.spawn_fifo(move || drop(sender.send(encode_group(&schema, &plans, group))));
+        let (tree, plan) = (self.tree.clone(), self.plan.clone());
+        pool.spawn_fifo(move || drop(sender.send(encode_group(&tree, &plan, group))));
         Ok(())
     }
 
@@ -154,7 +159,7 @@ impl<W: Write> FloeWriter<W> {
         let group =
             receiver.recv().map_err(|_| std::io::Error::other("an encoder panicked, which is a bug in Floe"))??;
         self.order.observe(group.steps);
-        self.assembler.append(group.rows, &group.chunks, group.bytes.into_iter().map(Ok))
+        self.assembler.append(&group.description, [Ok(group.bytes)])
     }
 }
 

@@ -5,48 +5,12 @@
 
 use arrow::datatypes::Schema;
 
-use crate::array::column::Plain;
-use crate::array::key::Key;
-use crate::array::layout::Layout;
-use crate::array::words::Words;
-use crate::codec::kernels::vectorised;
-use crate::codec::value::Word;
+use crate::column::key::Key;
+use crate::column::layout::Layout;
+use crate::column::write::Steps;
 
 /// Keys come first in nearly every table, so only this many columns are watched, besides those that are expected.
 const WATCHED: usize = 32;
-
-/// Where a column of a row group rises and falls: a bit for each pair of neighbouring rows.
-pub(super) struct Steps {
-    rises: Vec<u64>,
-    falls: Vec<u64>,
-    first: Key,
-    last: Key,
-}
-
-impl Steps {
-    /// The steps of a chunk that has no nulls.
-    pub fn of(plain: &Plain) -> Option<Self> {
-        fn marks<T: Word>(words: &[T], holds: impl Fn(i64, i64) -> bool) -> Vec<u64> {
-            let mut marks = Vec::with_capacity(words.len() / 64 + 2);
-            vectorised(
-                #[inline(always)]
-                || {
-                    for (before, after) in words.chunks(64).zip(words[1..].chunks(64)) {
-                        let pairs = before.iter().zip(after).enumerate();
-                        marks.push(pairs.fold(0, |bits, (i, (a, b))| bits | u64::from(holds(a.key(), b.key())) << i));
-                    }
-                },
-            );
-            marks
-        }
-        let (rises, falls) = match &plain.words {
-            Words::Floats(words) => (marks(words, |a, b| a < b), marks(words, |a, b| a > b)),
-            Words::Integers(words) => (marks(words, |a, b| a < b), marks(words, |a, b| a > b)),
-        };
-        let key = |position| plain.key(plain.words.key(position));
-        Some(Self { rises, falls, first: key(0)?, last: key(plain.valid.len() - 1)? })
-    }
-}
 
 /// What is known so far of a watched column.
 struct Watch {

@@ -4,6 +4,7 @@ use std::str::FromStr;
 
 use super::WriterOptions;
 use crate::codec::{Codec, Goal, check_max_error};
+use crate::column::series::SeriesKey;
 use crate::error::{Error, Result};
 use crate::index::IndexForm;
 
@@ -17,6 +18,8 @@ impl WriterOptions {
     /// | `index` | `COL`, `COL=merge` or `COL=split` |
     /// | `max_error` | `COL=EPS` |
     /// | `decimals` | `COL=N` |
+    /// | `series` | `auto`, `none`, or one more `COL` of the key. A column of one of those names is given as `COL=key` |
+    /// | `references` | `auto` or `none` |
     /// | `row_group_rows` | `N` |
     pub fn set(self, option: &str, setting: &str) -> Result<Self> {
         let expected = |form: &str| Error::InvalidArgument(format!("expected {form}, not {setting:?}"));
@@ -38,11 +41,20 @@ impl WriterOptions {
                 let (column, places) = number(pair).ok_or_else(|| expected("COL=N, with N from 0 to 22"))?;
                 self.with_decimals(column, places)
             }
+            ("series", _) if setting.eq_ignore_ascii_case("auto") => Self { series: SeriesKey::Found, ..self },
+            ("series", _) if setting.eq_ignore_ascii_case("none") => self.with_series([""; 0]),
+            ("series", _) => {
+                let before = if let SeriesKey::Named(columns) = &self.series { columns.clone() } else { Vec::new() };
+                self.with_series(before.into_iter().chain([setting.strip_suffix("=key").unwrap_or(setting).to_owned()]))
+            }
+            ("references", _) if setting.eq_ignore_ascii_case("auto") => self.with_references(true),
+            ("references", _) if setting.eq_ignore_ascii_case("none") => self.with_references(false),
+            ("references", _) => return Err(expected("auto or none")),
             ("row_group_rows", _) => {
                 self.with_row_group_rows(setting.parse().map_err(|_| expected("a number of rows"))?)
             }
             _ => {
-                let known = "codec, goal, index, max_error, decimals and row_group_rows";
+                let known = "codec, goal, index, max_error, decimals, series, references and row_group_rows";
                 return Err(Error::InvalidArgument(format!("unknown option {option:?}; the options are {known}")));
             }
         })

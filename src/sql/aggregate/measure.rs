@@ -15,10 +15,10 @@ use datafusion::physical_expr::aggregate::AggregateFunctionExpr;
 use datafusion::physical_expr::expressions::{CastExpr, Literal};
 use datafusion::physical_expr::projection::ProjectionExprs;
 
-use crate::array::key::Key;
 use crate::codec::value::Word;
+use crate::column::key::Key;
+use crate::column::zones::has_sums;
 use crate::file::read::summary::Summary;
-use crate::file::zones::has_sums;
 use crate::file::{FileMetadata, RowGroupMetadata};
 use crate::sql::schema::holds;
 use crate::sql::translate::keyed_column;
@@ -101,7 +101,8 @@ impl Measure {
             }
             None => true,
         };
-        !data_type.is_floating() || file.is_some_and(has_only_finite)
+        // The field of a struct is not looked for in the file.
+        !data_type.is_floating() || column < table.fields().len() && file.is_some_and(has_only_finite)
     }
 
     /// Whether the summaries of `group` give the answer. A stored sum of integers wraps, and one of floats must not.
@@ -112,7 +113,7 @@ impl Measure {
             return true;
         };
         let small = |key: &Key| matches!(key, Key::Number(number) if number.unsigned_abs() < SAFE_ADDEND);
-        group.chunks()[column].bounds.as_ref().is_none_or(|bounds| small(bounds.start()) && small(bounds.end()))
+        group.chunks[column].bounds.as_ref().is_none_or(|bounds| small(bounds.start()) && small(bounds.end()))
     }
 
     /// Appends the fields of DataFusion's state for `rows` rows, whose column has `summary`.

@@ -17,7 +17,10 @@ use datafusion::physical_plan::projection::ProjectionExec;
 use super::measure::Measure;
 use super::source::SummarySource;
 use super::states::States;
+use crate::column::series::OWN_ZONES;
+use crate::column::write::Series;
 use crate::file::FileMetadata;
+use crate::sql::fields::Flattened;
 use crate::sql::scan::{FloeSource, footer_of, has_one_value, sort_key};
 
 /// What an aggregate groups by.
@@ -66,23 +69,28 @@ fn scan_of(plan: &Arc<dyn ExecutionPlan>) -> Option<(&FileScanConfig, FloeSource
 
 fn summarise(aggregate: &AggregateExec, keys: &[GroupKey]) -> Option<Arc<dyn ExecutionPlan>> {
     let (config, source) = scan_of(aggregate.input()).filter(|_| *aggregate.mode() == AggregateMode::Partial)?;
+    let files = || config.file_groups.iter().flat_map(FileGroup::iter);
+    let varying = |file| varying_keys(keys, &source, metadata_of(file));
+    let in_runs = |file| come_in_runs(varying(file), &source, metadata_of(file));
     let states = States {
         keys: aggregate.group_expr().input_exprs(),
+        in_runs: files().all(in_runs),
         aggregates: aggregate.aggr_expr().to_vec(),
         schema: aggregate.schema(),
     };
-    let files = || config.file_groups.iter().flat_map(FileGroup::iter);
     let table = source.schema.table_schema();
+    let flattened = Flattened::of_table(table);
+    let outputs = source.projection.clone().try_map_exprs(|expr| flattened.rewrite(expr)).ok()?;
     let measurable = states.aggregates.iter().all(|aggregate| {
-        Measure::of(aggregate, &source.projection, table).is_some_and(|measure| {
+        Measure::of(aggregate, &outputs, &flattened.schema).is_some_and(|measure| {
             keys.is_empty()
                 || aggregate.groups_accumulator_supported()
                     && files().all(|file| measure.suits_groups(table, metadata_of(file)))
         })
     });
-    let constants = source.constants();
-    let in_runs = |file| come_in_runs(keys, &source, &constants, metadata_of(file));
-    if states.schema.fields().is_empty() || !measurable || !files().all(in_runs) {
+    let helps =
+        states.in_runs || files().any(|file| metadata_of(file).is_some_and(|own| name_series(&varying(file), own)));
+    if states.schema.fields().is_empty() || !measurable || !helps {
         return None;
     }
     let builder =
@@ -95,22 +103,24 @@ fn metadata_of(file: &PartitionedFile) -> Option<&FileMetadata> {
     footer_of(file).map(|footer| &*footer.metadata)
 }
 
-/// Whether, in one file, keys that are equal at two rows are equal at every row between them.
+/// Whether `column` may have more than one value in the rows that `source` takes from `file`.
+fn varies(column: &str, source: &FloeSource, file: Option<&FileMetadata>) -> bool {
+    source.schema.file_schema().index_of(column).is_ok()
+        && !source.constants().contains(&column)
+        && !file.is_some_and(|file| has_one_value(file, column))
+}
+
+fn varying_keys<'a>(keys: &'a [GroupKey], source: &FloeSource, file: Option<&FileMetadata>) -> Vec<&'a GroupKey> {
+    keys.iter().filter(|key| varies(&key.column, source, file)).collect()
+}
+
+/// Whether, in one file, `keys` that are equal at two rows are equal at every row between them.
 ///
-/// They are if the keys that vary in the file are made from the first columns of its sort key, and only the last of
-/// those is known through a function alone.
-fn come_in_runs(keys: &[GroupKey], source: &FloeSource, constants: &[&str], file: Option<&FileMetadata>) -> bool {
-    let table = source.schema.file_schema();
-    let varies = |column: &str| {
-        table.index_of(column).is_ok()
-            && !constants.contains(&column)
-            && !file.is_some_and(|file| has_one_value(file, column))
-    };
-    let mut keys: Vec<&GroupKey> = keys.iter().filter(|key| varies(&key.column)).collect();
-    for column in file.map(|file| sort_key(file, table)).unwrap_or_default() {
-        if !varies(column) {
-            continue;
-        }
+/// They are if they are made from the first columns of its sort key, and only the last of those is known through a
+/// function alone.
+fn come_in_runs(mut keys: Vec<&GroupKey>, source: &FloeSource, file: Option<&FileMetadata>) -> bool {
+    let sort_key = file.map(|file| sort_key(file, source.schema.file_schema())).unwrap_or_default();
+    for column in sort_key.into_iter().filter(|column| varies(column, source, file)) {
         let is_key = keys.iter().any(|key| key.column == column && key.is_column);
         keys.retain(|key| key.column != column);
         if !is_key {
@@ -118,4 +128,14 @@ fn come_in_runs(keys: &[GroupKey], source: &FloeSource, constants: &[&str], file
         }
     }
     keys.is_empty()
+}
+
+/// Whether `keys` are among the columns that name the series of a regrouped row group whose series fill zones.
+fn name_series(keys: &[&GroupKey], file: &FileMetadata) -> bool {
+    let nodes = keys.iter().map(|key| file.schema().index_of(&key.column).ok().filter(|_| key.is_column));
+    let Some(nodes) = nodes.collect::<Option<Vec<_>>>() else { return false };
+    file.row_groups().iter().any(|group| {
+        let has_zones = |series: &&Series| series.count * OWN_ZONES <= group.num_rows();
+        group.series.iter().filter(has_zones).any(|series| nodes.iter().all(|node| series.key.contains(node)))
+    })
 }

@@ -11,6 +11,8 @@ use datafusion::logical_expr::EmitTo;
 use datafusion::physical_expr::PhysicalExpr;
 use datafusion::physical_expr::aggregate::AggregateFunctionExpr;
 use datafusion::physical_expr::expressions::Literal;
+use datafusion::physical_plan::aggregates::group_values::new_group_values;
+use datafusion::physical_plan::aggregates::order::GroupOrdering;
 
 use super::measure::Measure;
 use crate::file::read::scan::GroupScan;
@@ -26,8 +28,9 @@ const STRIDE: u32 = 24;
 /// A partial aggregate. Its expressions are over the scan's output.
 #[derive(Debug)]
 pub(super) struct States {
-    /// Within a file, keys that are equal at two rows are equal between them.
     pub keys: Vec<Expr>,
+    /// Whether, within each file, keys that are equal at two rows are equal between them.
+    pub in_runs: bool,
     pub aggregates: Vec<Arc<AggregateFunctionExpr>>,
     /// The keys, and then the fields of each aggregate's state.
     pub schema: SchemaRef,
@@ -56,6 +59,21 @@ impl States {
             self.keys.iter().map(key).collect::<Option<_>>()?,
             self.aggregates.iter().map(measure).collect::<Option<_>>()?,
         ))
+    }
+
+    /// The number of each row's group, and the keys of those.
+    fn groups(&self, batch: &RecordBatch) -> Result<(Vec<usize>, Vec<ArrayRef>)> {
+        let mut numbers = Vec::with_capacity(batch.num_rows());
+        if !self.in_runs {
+            let schema = self.schema.project(&Vec::from_iter(0..self.keys.len()))?;
+            let mut groups = new_group_values(schema.into(), &GroupOrdering::None)?;
+            groups.intern(&evaluate(&self.keys, batch)?, &mut numbers)?;
+            return Ok((numbers, groups.emit(EmitTo::All)?));
+        }
+        let (starts, keys) = self.runs(batch)?;
+        let ends = starts[1..].iter().map(|&start| start as usize).chain([batch.num_rows()]);
+        ends.enumerate().for_each(|(number, end)| numbers.resize(end, number));
+        Ok((numbers, keys))
     }
 
     /// The first row of each run of equal keys, and its keys.
@@ -101,7 +119,7 @@ impl Stage for States {
         Ok(Some(RecordBatch::try_new(self.schema.clone(), columns)?))
     }
 
-    /// A row of states for each run of equal keys. The final aggregate merges runs that have the same.
+    /// A row of states for each group. The final aggregate merges those that have the same keys.
     fn process(&self, batch: &RecordBatch) -> Result<RecordBatch> {
         if batch.num_rows() == 0 {
             return Ok(RecordBatch::new_empty(self.schema.clone()));
@@ -116,14 +134,12 @@ impl Stage for States {
             return Ok(RecordBatch::try_new(self.schema.clone(), columns)?);
         }
 
-        let (starts, keys) = self.runs(batch)?;
+        let (numbers, keys) = self.groups(batch)?;
+        let groups = keys[0].len();
         columns.extend(keys);
-        let mut numbers = Vec::with_capacity(batch.num_rows());
-        let ends = starts[1..].iter().map(|&start| start as usize).chain([batch.num_rows()]);
-        ends.enumerate().for_each(|(number, end)| numbers.resize(end, number));
         for aggregate in &self.aggregates {
             let mut accumulator = aggregate.create_groups_accumulator()?;
-            accumulator.update_batch(&evaluate(&aggregate.expressions(), batch)?, &numbers, None, starts.len())?;
+            accumulator.update_batch(&evaluate(&aggregate.expressions(), batch)?, &numbers, None, groups)?;
             columns.extend(accumulator.state(EmitTo::All)?);
         }
         Ok(RecordBatch::try_new(self.schema.clone(), columns)?)

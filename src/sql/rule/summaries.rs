@@ -1,6 +1,6 @@
 //! When an aggregate may be answered from stored summaries.
 //!
-//! Its input must be a Floe table with nothing but renaming and casts in between, its functions the five that summaries
+//! Its input must be a Floe table with nothing but renaming, casts and fields of structs in between, its functions the five that summaries
 //! know, and its keys columns or [`monotonic`] expressions. What the files must be like is checked once they are listed.
 
 use std::collections::HashSet;
@@ -11,6 +11,7 @@ use arrow::datatypes::DataType;
 use datafusion::common::{Column, DFSchema};
 use datafusion::datasource::{provider_as_source, source_as_provider};
 use datafusion::error::Result;
+use datafusion::functions::core::getfield::GetFieldFunc;
 use datafusion::logical_expr::{Aggregate, Expr, LogicalPlan, LogicalPlanBuilder, Projection};
 
 use super::monotonic::{Monotonic, monotonic};
@@ -61,6 +62,9 @@ fn is_simple(expr: &Expr, input: &DFSchema) -> bool {
     match without_aliases(expr) {
         Expr::Literal(..) => true,
         Expr::Cast(cast) => is_simple(&cast.expr, input),
+        Expr::ScalarFunction(call) if call.func.inner().is::<GetFieldFunc>() => {
+            call.args.iter().all(|own| is_simple(own, input))
+        }
         other => monotonic(other, input).is_some(),
     }
 }

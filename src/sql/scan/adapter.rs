@@ -1,5 +1,5 @@
 //! Rewrites expressions over a table into expressions over one of its files: the partition's values filled in, missing
-//! columns made null, and others cast to the table's types.
+//! columns made null, others cast to the table's types, and the fields of structs made columns.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -17,25 +17,33 @@ use datafusion::physical_expr_adapter::{
     DefaultPhysicalExprAdapterFactory, PhysicalExprAdapter, PhysicalExprAdapterFactory, replace_columns_with_literals,
 };
 
+use crate::file::FileMetadata;
+use crate::sql::fields::Flattened;
+
 type Expr = Arc<dyn PhysicalExpr>;
 
 pub(super) struct Adapter {
-    /// The file's.
-    pub schema: SchemaRef,
+    flattened: Flattened,
     partition: HashMap<String, ScalarValue>,
     /// `None` if the file has the table's columns.
     columns: Option<Arc<dyn PhysicalExprAdapter>>,
 }
 
 impl Adapter {
-    pub fn new(table: &TableSchema, file: &PartitionedFile, schema: &SchemaRef) -> Result<Self> {
+    pub fn new(table: &TableSchema, file: &PartitionedFile, metadata: &FileMetadata) -> Result<Self> {
+        let schema = metadata.schema();
         let names = table.table_partition_cols().iter().map(|field| field.name().clone());
         let create = || DefaultPhysicalExprAdapterFactory.create(table.file_schema().clone(), schema.clone());
         Ok(Self {
-            schema: schema.clone(),
+            flattened: Flattened::new(schema, metadata.tree()),
             partition: names.zip(file.partition_values.iter().cloned()).collect(),
             columns: (table.file_schema().fields() != schema.fields()).then(create).transpose()?,
         })
+    }
+
+    /// The schema of what it makes: a field for each of the file's nodes that an expression can name.
+    pub fn schema(&self) -> &SchemaRef {
+        &self.flattened.schema
     }
 
     pub fn has_the_tables_columns(&self) -> bool {
@@ -45,13 +53,16 @@ impl Adapter {
     /// DataFusion's simplifier is not used. It moves a cast from a column to a literal, and truncates the literal.
     pub fn adapt(&self, mut expr: Expr) -> Result<Expr> {
         if self.partition.is_empty() && self.columns.is_none() {
-            return Ok(expr);
+            return self.flattened.rewrite(expr);
         }
         expr = replace_columns_with_literals(expr, &self.partition)?;
         if let Some(columns) = &self.columns {
             expr = columns.rewrite(expr)?;
         }
-        expr.transform_up(|expr| Ok(folded(&expr).map_or(Transformed::no(expr), Transformed::yes))).data()
+        self.flattened
+            .rewrite(expr)?
+            .transform_up(|expr| Ok(folded(&expr).map_or(Transformed::no(expr), Transformed::yes)))
+            .data()
     }
 }
 

@@ -7,7 +7,7 @@ use datafusion::datasource::listing::PartitionedFile;
 use datafusion::datasource::physical_plan::FileGroup;
 
 use super::trim::{footer_of, row_groups};
-use crate::array::key::Key;
+use crate::column::key::Key;
 use crate::file::{FileMetadata, RowGroupMetadata};
 use crate::sql::schema::{nanoseconds_in, same_keys};
 

@@ -5,10 +5,12 @@ use std::sync::Arc;
 
 use arrow::array::{RecordBatch, RecordBatchOptions};
 use arrow::datatypes::{DataType, SchemaRef};
+use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
 use datafusion::datasource::listing::PartitionedFile;
 use datafusion::error::Result;
+use datafusion::physical_expr::expressions::Column;
 use datafusion::physical_expr::projection::ProjectionExprs;
-use datafusion::physical_expr::utils::{collect_columns, conjunction_opt, reassign_expr_columns, split_conjunction};
+use datafusion::physical_expr::utils::{collect_columns, conjunction_opt, split_conjunction};
 use datafusion::physical_expr::{DynamicFilterTracking, PhysicalExpr};
 use datafusion::physical_expr_adapter::rewrite::rewrite_input_file_name_in_projection;
 use datafusion::physical_expr_common::physical_expr::snapshot_physical_expr;
@@ -17,7 +19,9 @@ use object_store::path::Path;
 
 use super::adapter::Adapter;
 use super::source::{FloeSource, Types};
+use crate::column::read::Hidden;
 use crate::error::At;
+use crate::file::FileMetadata;
 use crate::file::predicate::Predicate;
 use crate::file::read::scan::Projection;
 use crate::sql::schema::{check_unchanged, holds};
@@ -32,10 +36,10 @@ pub(in crate::sql) struct FilePlan {
     hints: Option<(Expr, DynamicFilterTracking)>,
     /// `required`, and the hints as they last stood.
     pub predicate: Predicate,
-    /// The file's columns that conditions name.
+    /// The file's nodes that conditions name.
     pub tested: BTreeSet<usize>,
     /// The columns to decode for the rows that pass.
-    pub decoded: Projection,
+    pub decoded: Arc<Projection>,
     /// What the file could not judge, over `decoded`.
     pub residual: Option<Expr>,
     /// The columns of `decoded` whose values may not fit the table's inferred type, each with that type.
@@ -51,13 +55,15 @@ impl FilePlan {
     pub fn new(
         source: &FloeSource,
         file: &PartitionedFile,
-        schema: &SchemaRef,
+        metadata: &FileMetadata,
         output_schema: &SchemaRef,
     ) -> Result<Self> {
-        let adapter = Adapter::new(&source.schema, file, schema)?;
+        let adapter = Adapter::new(&source.schema, file, metadata)?;
+        let schema = adapter.schema();
+        let filters = source.filters.iter().map(|filter| adapter.adapt(filter.clone())).collect::<Result<Vec<_>>>()?;
         let (mut required, mut residual) = (Vec::new(), Vec::new());
-        for filter in &source.filters {
-            for part in split_conjunction(&adapter.adapt(filter.clone())?) {
+        for filter in &filters {
+            for part in split_conjunction(filter) {
                 required.push(translate::exactly(part, schema).unwrap_or_else(|| {
                     residual.push(part.clone());
                     translate::at_least(part, schema)
@@ -71,9 +77,10 @@ impl FilePlan {
         let outputs = outputs.try_map_exprs(|expr| adapter.adapt(expr))?;
         let mut decoded: BTreeSet<usize> = outputs.column_indices().into_iter().collect();
         decoded.extend(residual.iter().flat_map(collect_columns).map(|column| column.index()));
-        let decoded = Projection::new(schema, decoded.into_iter().collect())?;
-        let of_decoded = |expr: Expr| reassign_expr_columns(expr, &decoded.schema);
-        let conditions = source.filters.iter().chain(&source.hints).flat_map(collect_columns);
+        let decoded = Projection::new(schema, decoded.into_iter().collect(), Hidden::Nulls)?;
+        let of_decoded = |expr: Expr| renumber(expr, &decoded.columns);
+        let hints = source.hints.iter().flat_map(|hint| adapter.adapt(hint.clone()));
+        let conditions = filters.into_iter().chain(hints).flat_map(|condition| collect_columns(&condition));
         let narrowed = decoded.schema.fields().iter().enumerate().filter_map(|(column, own)| {
             let seen = source.schema.file_schema().field_with_name(own.name()).ok()?.data_type();
             (!seen.is_nested() && !holds(seen, own.data_type())).then(|| (column, seen.clone()))
@@ -83,7 +90,7 @@ impl FilePlan {
         let mut plan = Self {
             narrowed: if may_narrow { narrowed.collect() } else { Vec::new() },
             path: file.object_meta.location.clone(),
-            tested: conditions.filter_map(|column| schema.index_of(column.name()).ok()).collect(),
+            tested: conditions.map(|column| column.index()).collect(),
             residual: residual.map(of_decoded).transpose()?,
             outputs_of_decoded: outputs.expr_iter().map(of_decoded).collect::<Result<_>>()?,
             hints: conjunction_opt(source.hints.iter().cloned())
@@ -92,7 +99,7 @@ impl FilePlan {
             predicate: Predicate::constant(true),
             output_schema: output_schema.clone(),
             adapter,
-            decoded,
+            decoded: Arc::new(decoded),
             outputs,
         };
         plan.update_predicate()?;
@@ -100,7 +107,7 @@ impl FilePlan {
     }
 
     pub fn file_schema(&self) -> &SchemaRef {
-        &self.adapter.schema
+        self.adapter.schema()
     }
 
     fn update_predicate(&mut self) -> Result<()> {
@@ -108,7 +115,11 @@ impl FilePlan {
         if let Some((hints, _)) = &self.hints {
             // A hint that cannot be adapted is for whatever applies it to complain of.
             let hints = self.adapter.adapt(snapshot_physical_expr(hints.clone())?);
-            parts.extend(hints.map(|hints| translate::at_least(&hints, self.file_schema())));
+            let hints = hints.map(|hints| translate::at_least(&hints, self.file_schema()));
+            // Only what the hints named at the start has been fetched from a remote store.
+            parts.extend(
+                hints.into_iter().filter(|hints| hints.columns().iter().all(|node| self.tested.contains(node))),
+            );
         }
         self.predicate = Predicate::all(parts);
         Ok(())
@@ -141,4 +152,14 @@ impl FilePlan {
         let options = RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));
         Ok(RecordBatch::try_new_with_options(self.output_schema.clone(), columns, &options)?)
     }
+}
+
+/// `expr` over a batch that has only the file's `nodes`, which ascend.
+fn renumber(expr: Expr, nodes: &[usize]) -> Result<Expr> {
+    expr.transform_up(|expr| {
+        let Some(column) = expr.downcast_ref::<Column>() else { return Ok(Transformed::no(expr)) };
+        let place = nodes.partition_point(|&node| node < column.index());
+        Ok(Transformed::yes(Arc::new(Column::new(column.name(), place)) as Expr))
+    })
+    .data()
 }

@@ -13,9 +13,9 @@ use super::opener::Partition;
 use super::plan::FilePlan;
 use super::source::Preference;
 use super::trim::{footer_of, row_groups};
-use crate::array::key::Overlap;
+use crate::column::key::Overlap;
+use crate::column::zones::ZONE_ROWS;
 use crate::file::read::scan::{Depth, End, GroupScan};
-use crate::file::zones::ZONE_ROWS;
 use crate::file::{FileMetadata, FloeFile, Metrics};
 use crate::sql::memory::Memory;
 use crate::sql::store::{Footer, Object};
@@ -40,7 +40,7 @@ pub(super) struct FileScan {
     batch_rows: usize,
     read_ahead: u64,
     memory: Memory,
-    /// What `memory` is for: the stored bytes that may be held at once, and the largest batch so far.
+    /// What `memory` is for: the stored bytes that may be held at once, and the most that were decoded at once.
     stored_bytes: usize,
     batch_bytes: usize,
 }
@@ -54,7 +54,7 @@ impl FileScan {
             None => source.files.footer(&object).await?,
         };
         let metadata = footer.metadata.as_ref();
-        let plan = FilePlan::new(source, &file, metadata.schema(), output_schema)?;
+        let plan = FilePlan::new(source, &file, metadata, output_schema)?;
 
         let mut groups: Vec<usize> = row_groups(&file, metadata).map(|(number, _)| number).collect();
         let all = groups.len();
@@ -116,13 +116,13 @@ impl FileScan {
     }
 
     fn next_batch(&mut self) -> Result<Option<RecordBatch>> {
-        let next = |scan: &mut GroupScan| scan.next_batch(&self.plan.decoded, self.batch_rows, self.end).transpose();
+        let next = |scan: &mut GroupScan| scan.next_batch(self.batch_rows, self.end).transpose();
         let Some(batch) = self.scan.as_mut().and_then(next).transpose()? else {
             self.scan = None;
             return Ok(None);
         };
         self.batch_rows = self.partition.source.batch_size.min(self.batch_rows.saturating_mul(2));
-        let bytes = batch.get_array_memory_size();
+        let bytes = batch.get_array_memory_size() + self.scan.as_ref().map_or(0, GroupScan::memory);
         if bytes > self.batch_bytes {
             self.batch_bytes = bytes;
             self.memory.need(self.stored_bytes + bytes)?;
@@ -149,11 +149,12 @@ impl FileScan {
             return Ok(None);
         };
 
-        let scan = self.scan.insert(GroupScan::new(&file, group));
+        let scan =
+            self.scan.insert(GroupScan::new(&file, group, &self.plan.decoded, self.plan.tested.iter().copied())?);
         scan.filter(&self.plan.predicate, Depth::Values)?;
         let shortcut = self.partition.stage.as_ref().map(|stage| stage.shortcut(&self.plan, scan)).transpose()?;
         if self.batch_rows == self.partition.source.batch_size {
-            scan.preload(&self.plan.decoded)?;
+            scan.expect_to_finish();
         }
         Ok(shortcut.flatten())
     }
@@ -165,7 +166,7 @@ impl FileScan {
             None => self.partition.source.files.open(&self.object, &self.footer)?,
         };
         if self.footer.is_local() {
-            self.hold(self.chunks(group).map(|bytes| bytes.end - bytes.start).sum())?;
+            self.hold(self.chunks(group).iter().map(|bytes| bytes.end - bytes.start).sum())?;
         } else if self.fetched == 0 {
             // What was fetched before goes first, so that the two are not held together.
             file.source = Arc::new(Bytes::new());
@@ -184,11 +185,15 @@ impl FileScan {
     }
 
     /// Where the chunks and indexes are that the scan needs of a row group.
-    fn chunks(&self, group: usize) -> impl Iterator<Item = Range<u64>> {
-        let (chunks, tested) = (self.footer.metadata.row_groups()[group].chunks(), &self.plan.tested);
-        let columns = self.plan.decoded.columns.iter().filter(|column| !tested.contains(column)).chain(tested);
-        let indexes = tested.iter().map(|&column| chunks[column].index_byte_range());
-        columns.map(|&column| chunks[column].byte_range()).chain(indexes)
+    fn chunks(&self, group: usize) -> Vec<Range<u64>> {
+        let (metadata, tested) = (&self.footer.metadata, &self.plan.tested);
+        let group = &metadata.row_groups()[group];
+        let nodes = self.plan.decoded.columns.iter().chain(tested);
+        let mut ranges: Vec<_> = nodes.flat_map(|&node| group.byte_ranges(metadata.tree(), node)).collect();
+        ranges.extend(tested.iter().map(|&node| group.chunks[node].index_byte_range()));
+        ranges.sort_unstable_by_key(|range| (range.start, range.end));
+        ranges.dedup();
+        ranges
     }
 
     /// The chunks that the next row groups need, which then count as fetched. Any after the first must fit the pool.

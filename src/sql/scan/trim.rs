@@ -13,7 +13,7 @@ use object_store::ObjectStore;
 
 use super::adapter::Adapter;
 use super::source::FloeSource;
-use crate::array::key::Overlap;
+use crate::column::key::Overlap;
 use crate::file::predicate::Predicate;
 use crate::file::{FileMetadata, RowGroupMetadata};
 use crate::sql::store::{Footer, Object};
@@ -57,8 +57,8 @@ pub(super) async fn trim(
     while trimmed.rows < enough
         && let Some((file, footer)) = footers.try_next().await?
     {
-        let adapter = Adapter::new(&source.schema, &file, footer.metadata.schema())?;
-        let part = |filter| Ok(translate::at_least(&adapter.adapt(Arc::clone(filter))?, &adapter.schema));
+        let adapter = Adapter::new(&source.schema, &file, &footer.metadata)?;
+        let part = |filter| Ok(translate::at_least(&adapter.adapt(Arc::clone(filter))?, adapter.schema()));
         let predicate = Predicate::all(source.filters.iter().map(part).collect::<Result<Vec<_>>>()?);
 
         let groups = footer.metadata.row_groups();

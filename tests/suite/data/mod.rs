@@ -4,6 +4,7 @@ mod benchmark;
 mod parquet_files;
 mod readings;
 mod sizes;
+mod tables;
 
 use std::path::PathBuf;
 

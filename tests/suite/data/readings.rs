@@ -1,18 +1,19 @@
-//! Sizes and counts on the benchmark's `readings` table, at its full 20 million rows.
+//! Sizes and counts on the benchmark's `readings` and `arrivals` tables, at their full 20 million rows.
 
+use std::collections::BTreeSet;
 use std::fs::File;
 use std::io::BufWriter;
 use std::path::Path;
 
-use arrow::array::{AsArray, Float64Array};
-use arrow::datatypes::Int64Type;
+use arrow::array::{Array, AsArray, Float64Array, RecordBatch, StringArray, TimestampMillisecondArray};
+use arrow::datatypes::{Int64Type, TimestampMillisecondType};
 use floe::codec::Codec;
 use floe::file::{FloeFile, FloeWriter, IndexForm, WriterOptions};
 use floe::sql::FloeSessionExt;
 
 use super::{benchmark, series};
-use crate::support::sql::{cells, measured, readings_at, session};
-use crate::support::tables::sensor;
+use crate::support::sql::{cells, measured, query, readings_at, rows, session};
+use crate::support::tables::{column, sensor, table};
 
 const SERIES: [&str; 10] = [
     "air-pressure",
@@ -37,10 +38,59 @@ fn build(path: &Path, sensors: usize, options: WriterOptions) -> FloeFile {
         let (schema, mut columns, rows) = sensor(k, vec![0.0; 100_000]).into_parts();
         let values: Float64Array = all[k % 10].iter().take(rows).cycle().skip(997 * k % rows).take(rows).collect();
         columns[2] = std::sync::Arc::new(values);
-        writer.write(&arrow::array::RecordBatch::try_new(schema, columns).unwrap()).unwrap();
+        writer.write(&RecordBatch::try_new(schema, columns).unwrap()).unwrap();
     }
     writer.finish().unwrap();
     FloeFile::open(path).unwrap()
+}
+
+/// The rows of `readings`, by time and then by sensor.
+fn build_arrivals(path: &Path) -> FloeFile {
+    const TICKS: usize = 500;
+    let (all, names) = (SERIES.map(series), Vec::from_iter((0..200).map(|k| format!("s{k:03}"))));
+    let (even, odd) = (sensor(0, vec![0.0; 100_000]), sensor(1, vec![0.0; 100_000]));
+    let times = [&even, &odd].map(|batch| batch["ts"].as_primitive::<TimestampMillisecondType>().values());
+    let mut writer =
+        FloeWriter::try_new(BufWriter::new(File::create(path).unwrap()), even.schema(), WriterOptions::new()).unwrap();
+    for first in (0..100_000).step_by(TICKS) {
+        let mut rows: Vec<_> =
+            (first..first + TICKS).flat_map(|i| (0..200).map(move |k| (times[k % 2][i], k, i))).collect();
+        rows.sort();
+        let value = |&(_, k, i): &(i64, usize, usize)| {
+            let (series, row) = (&all[k % 10], (i + 997 * k) % 100_000);
+            series.is_valid(row).then(|| series.value(row))
+        };
+        let batch = table([
+            ("sensor", column(StringArray::from_iter_values(rows.iter().map(|&(_, k, _)| &names[k])))),
+            ("ts", column(TimestampMillisecondArray::from_iter_values(rows.iter().map(|&(time, ..)| time)))),
+            ("value", column(Float64Array::from_iter(rows.iter().map(value)))),
+        ]);
+        writer.write(&batch).unwrap();
+    }
+    writer.finish().unwrap();
+    FloeFile::open(path).unwrap()
+}
+
+#[tokio::test]
+#[ignore = "needs the data sets"]
+async fn arrivals_are_nearly_as_small_and_are_read_by_series() {
+    let folder = tempfile::tempdir().unwrap();
+    let [sorted, arrived] = ["readings.floe", "arrivals.floe"].map(|name| folder.path().join(name));
+    let (_, size) = (build(&sorted, 200, WriterOptions::new()), build_arrivals(&arrived).metadata().size());
+    println!("arrivals: {size} bytes");
+    assert!(size <= 22_000_000);
+    // Sums that were added up in another order differ in their last digits.
+    let rounded = |answer: &RecordBatch| {
+        let cell = |cell: String| cell.parse::<f64>().map_or(cell, |number| format!("{number:.8e}"));
+        BTreeSet::from_iter(rows(answer).into_iter().map(|row| Vec::from_iter(row.into_iter().map(cell))))
+    };
+    for (name, sql) in benchmark::queries() {
+        let (answer, work) = measured(&readings_at(&arrived).await, &sql).await;
+        println!("{name} on arrivals: {work:?}");
+        assert!(rounded(&answer) == rounded(&query(&readings_at(&sorted).await, &sql).await), "{name}");
+        let most = [("point", 4096), ("downsample", 600_000), ("group", 0)].into_iter().find(|(own, _)| *own == name);
+        assert!(most.is_none_or(|(_, most)| work.values_decoded <= most), "{name}: {work:?}");
+    }
 }
 
 #[tokio::test]
@@ -104,7 +154,7 @@ fn the_table_and_its_indexes_are_small() {
     let folder = tempfile::tempdir().unwrap();
     let size = build(&folder.path().join("default.floe"), 200, WriterOptions::new()).metadata().size();
     println!("readings: {size} bytes");
-    assert!(size <= 25_000_000);
+    assert!(size <= 19_000_000);
     for form in [IndexForm::Merge, IndexForm::Split] {
         let file = build(&folder.path().join("indexed.floe"), 20, WriterOptions::new().with_index("value", form));
         let ranges = file.metadata().row_groups().iter().map(|group| group.chunks()[2].index_byte_range());

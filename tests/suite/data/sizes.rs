@@ -53,10 +53,10 @@ impl Series {
 }
 
 #[track_caller]
-fn assert_mean_at_most(what: &str, figures: impl Iterator<Item = f64>, most: f64) {
+pub fn assert_mean_at_most(what: &str, figures: impl Iterator<Item = f64>, most: f64) {
     let logs: Vec<f64> = figures.map(f64::ln).collect();
     let mean = (logs.iter().sum::<f64>() / logs.len() as f64).exp();
-    println!("{what}: {mean:.3} over {} series", logs.len());
+    println!("{what}: {mean:.3} over {} cases", logs.len());
     assert!(mean <= most, "{what} is {mean:.3}, over {most}");
 }
 
@@ -64,8 +64,8 @@ fn assert_mean_at_most(what: &str, figures: impl Iterator<Item = f64>, most: f64
 #[ignore = "needs the data sets"]
 fn whole_files_are_small() {
     let all = Series::all();
-    assert_mean_at_most("balanced, bits per value", all.iter().map(|series| series.file_bits(Goal::Balanced)), 13.3);
-    assert_mean_at_most("smallest, bits per value", all.iter().map(|series| series.file_bits(Goal::Smallest)), 12.0);
+    assert_mean_at_most("balanced, bits per value", all.iter().map(|series| series.file_bits(Goal::Balanced)), 11.9);
+    assert_mean_at_most("smallest, bits per value", all.iter().map(|series| series.file_bits(Goal::Smallest)), 11.25);
     for series in &all {
         let allowed = 1.05 * series.reference["parquet-zstd"] + 8.0 * 1024.0 / series.values();
         assert!(series.file_bits(Goal::Balanced) <= allowed, "{}", series.name);

@@ -8,6 +8,7 @@ use floe::array::Comparison;
 use floe::codec::Codec;
 use floe::file::{Filter, FloeFile, IndexForm, Recovery, WriterOptions, recover};
 
+use crate::support::layouts::*;
 use crate::support::tables::*;
 use crate::support::*;
 
@@ -22,7 +23,19 @@ fn samples() -> Vec<Bytes> {
     let indexed = |form| WriterOptions::new().with_codec(Codec::Camel).with_index("value", form);
     samples.extend([IndexForm::Merge, IndexForm::Split].map(|form| write(&steps, indexed(form))));
     samples.push(write(&every_type(5).project(&[0, 28, 36]).unwrap(), WriterOptions::new()));
+    samples.extend(whole_tables().map(|(batch, options)| write(&batch, options)));
     samples
+}
+
+/// Small tables that are nested, regrouped and related. Each starts with a float column.
+fn whole_tables() -> [(RecordBatch, WriterOptions); 3] {
+    let nested = nested(12);
+    let nested = ["point", "vector", "frames", "tags"].map(|name| (name, nested[name].clone()));
+    [
+        (table([("value", column(awkward(1, 12)))].into_iter().chain(nested)), WriterOptions::new()),
+        (interleaved(3, 200).project(&[4, 0, 1]).unwrap(), WriterOptions::new().with_series(["name"])),
+        (related(520).project(&[0, 1, 14, 15]).unwrap(), WriterOptions::new()),
+    ]
 }
 
 /// A scan and a lookup.
@@ -110,4 +123,17 @@ fn recovery_saves_every_intact_row_group_and_names_the_rest() {
     assert_eq!((saved, lost(&recovery)), (groups(&[1, 3]), vec![(0, 500), (1000, 1500)]));
 
     assert_fails(recover(sound.slice(..30), Vec::new()), "schema");
+}
+
+#[test]
+fn recovery_saves_nested_regrouped_and_related_row_groups() {
+    for (batch, options) in whole_tables() {
+        let thrice = concat_batches(&batch.schema(), [&batch; 3]).unwrap();
+        let sound = write(&thrice, options.with_row_group_rows(batch.num_rows()));
+        let middle = FloeFile::try_new(sound.clone()).unwrap().metadata().row_groups()[1].byte_range();
+        let mut damaged = sound[..sound.len() - 20].to_vec();
+        damaged[middle.end as usize - 1] ^= 1;
+        let (saved, recovery) = recovered(damaged);
+        assert!(saved == thrice.slice(0, 2 * batch.num_rows()) && recovery.lost.len() == 1 && recovery.footer_lost);
+    }
 }

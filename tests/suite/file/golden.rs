@@ -4,12 +4,13 @@
 
 use std::path::Path;
 
-use arrow::array::{ArrayRef, AsArray, Float64Array, RecordBatch};
+use arrow::array::{ArrayRef, AsArray, Float64Array, Int64Array, RecordBatch};
 use arrow::datatypes::Float64Type;
 use floe::array::Comparison;
 use floe::codec::{Codec, Goal};
-use floe::file::{Filter, FloeFile, IndexForm, WriterOptions};
+use floe::file::{FORMAT_VERSION, Filter, FloeFile, IndexForm, WriterOptions};
 
+use crate::support::layouts::*;
 use crate::support::tables::*;
 use crate::support::*;
 
@@ -32,13 +33,16 @@ fn floats() -> RecordBatch {
     ])
 }
 
-fn golden(name: &str, batch: &RecordBatch, options: WriterOptions) -> FloeFile {
-    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/golden/v1/{name}.floe"));
-    if std::env::var_os("FLOE_WRITE_GOLDEN").is_some() && !path.exists() {
+const VERSIONS: [u16; 2] = [1, 2];
+
+fn golden(version: u16, name: &str, batch: &RecordBatch, options: WriterOptions) -> FloeFile {
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/golden/v{version}/{name}.floe"));
+    if std::env::var_os("FLOE_WRITE_GOLDEN").is_some() && version == FORMAT_VERSION && !path.exists() {
         std::fs::write(&path, write(batch, options)).unwrap();
     }
     let file = FloeFile::open(path).unwrap();
     file.verify().unwrap();
+    assert_eq!(file.metadata().version(), version);
     file
 }
 
@@ -58,7 +62,52 @@ fn lossless_files_give_the_bits_that_they_were_made_from() {
         }
     }
     for (name, batch, options) in cases {
-        assert_same(&read_all(&golden(&name, &batch, options)), &batch, &name);
+        VERSIONS
+            .into_iter()
+            .for_each(|version| assert_holds(&golden(version, &name, &batch, options.clone()), &batch, &name));
+    }
+}
+
+#[test]
+fn whole_tables_give_the_bits_that_they_were_made_from() {
+    let new = WriterOptions::new;
+    let mut numbers = Numbers(9);
+    let pool: Vec<i64> = (0..7000).map(|_| numbers.next() as i64).collect();
+    let scattered =
+        table([("c", column(Int64Array::from_iter_values((0..20_000).map(|_| pool[numbers.below(7000) as usize]))))]);
+    let cases = [
+        ("nested", nested(600), new()),
+        ("interleaved", interleaved(6, 1600), new()),
+        ("related", related(1500), new()),
+        ("identifiers", identifiers(4500).project(&[0, 2]).unwrap(), new()),
+        ("uuids", identifiers(300).project(&[1]).unwrap(), new()),
+        ("patterned", patterned(5000).project(&[0, 1, 2, 3, 4]).unwrap(), new()),
+        ("computed", patterned(1500).project(&[5]).unwrap(), new().with_goal(Goal::Smallest)),
+        ("scattered", scattered, new()),
+    ];
+    for (name, batch, options) in cases {
+        let file = golden(2, name, &batch, options);
+        assert_holds(&file, &batch, name);
+        match name {
+            "nested" => assert!((0..batch.num_columns()).any(|column| file.metadata().leaves(column).len() > 1)),
+            "interleaved" => assert!(!file.metadata().series_key().is_empty()),
+            "related" => {
+                assert!(["sum", "end", "text copy"].iter().any(|path| !leaf(&file, path).sources().is_empty()));
+            }
+            _ => {}
+        }
+    }
+}
+
+#[test]
+fn recovery_keeps_a_files_version() {
+    for version in VERSIONS {
+        let path = format!("{}/tests/golden/v{version}/types.floe", env!("CARGO_MANIFEST_DIR"));
+        let (sound, mut saved) = (bytes::Bytes::from(std::fs::read(path).unwrap()), Vec::new());
+        floe::file::recover(sound.slice(..sound.len() - 9), &mut saved).unwrap();
+        let saved = FloeFile::try_new(bytes::Bytes::from(saved)).unwrap();
+        assert_eq!(saved.metadata().version(), version);
+        assert_holds(&saved, &every_type(300), "recovered");
     }
 }
 
@@ -66,8 +115,11 @@ fn lossless_files_give_the_bits_that_they_were_made_from() {
 fn indexes_find_every_value() {
     let batch = table([("value", column(awkward(5, 5000)))]);
     let values = batch.column(0).as_primitive::<Float64Type>();
-    for form in [IndexForm::Merge, IndexForm::Split] {
+    for (version, form) in
+        VERSIONS.into_iter().flat_map(|version| [(version, IndexForm::Merge), (version, IndexForm::Split)])
+    {
         let file = golden(
+            version,
             &format!("index-{form}"),
             &batch,
             WriterOptions::new().with_codec(Codec::Camel).with_index("value", form),
@@ -87,10 +139,17 @@ fn indexes_find_every_value() {
 #[test]
 fn lossy_files_stay_within_their_bounds() {
     let batch = table(["near", "round"].map(|name| (name, column(Float64Array::from(walk(6, 2000))))));
-    let back =
-        read_all(&golden("lossy", &batch, WriterOptions::new().with_max_error("near", 0.3).with_decimals("round", 1)));
-    for (column, bound) in [(0, 0.3), (1, 0.0501)] {
-        let [before, after] = [&batch, &back].map(|batch| batch.column(column).as_primitive::<Float64Type>().values());
-        assert!(before.len() == after.len() && before.iter().zip(after).all(|(a, b)| (a - b).abs() <= bound));
+    for version in VERSIONS {
+        let back = read_all(&golden(
+            version,
+            "lossy",
+            &batch,
+            WriterOptions::new().with_max_error("near", 0.3).with_decimals("round", 1),
+        ));
+        for (column, bound) in [(0, 0.3), (1, 0.0501)] {
+            let [before, after] =
+                [&batch, &back].map(|batch| batch.column(column).as_primitive::<Float64Type>().values());
+            assert!(before.len() == after.len() && before.iter().zip(after).all(|(a, b)| (a - b).abs() <= bound));
+        }
     }
 }

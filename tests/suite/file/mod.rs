@@ -1,6 +1,10 @@
 //! The file, through its writer and reader.
 
 mod damage;
+mod dictionaries;
 mod golden;
+mod nested;
 mod read;
+mod references;
+mod series;
 mod write;

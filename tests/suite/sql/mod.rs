@@ -2,6 +2,7 @@
 
 mod differential;
 mod guest;
+mod layouts;
 mod logic;
 mod memory;
 mod pushdown;

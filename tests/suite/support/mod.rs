@@ -1,13 +1,14 @@
 //! What tests share.
 
+pub mod layouts;
 #[cfg(feature = "sql")]
 pub mod sql;
 pub mod tables;
 
-use arrow::array::{RecordBatch, RecordBatchReader};
-use arrow::compute::concat_batches;
+use arrow::array::{BooleanArray, RecordBatch, RecordBatchReader};
+use arrow::compute::{concat_batches, filter_record_batch};
 use bytes::Bytes;
-use floe::file::{FloeFile, FloeWriter, WriterOptions};
+use floe::file::{FloeFile, FloeWriter, LeafMetadata, Metrics, ReaderBuilder, WriterOptions};
 
 pub fn write(batch: &RecordBatch, options: WriterOptions) -> Bytes {
     let mut writer = FloeWriter::try_new(Vec::new(), batch.schema(), options).unwrap();
@@ -30,6 +31,44 @@ pub fn collect(reader: impl RecordBatchReader) -> RecordBatch {
 
 pub fn read_all(file: &FloeFile) -> RecordBatch {
     collect(file.reader().build().unwrap())
+}
+
+/// What a reader gives of a file that has nothing cached, and the work that took.
+pub fn read_cold(bytes: &Bytes, describe: impl FnOnce(ReaderBuilder) -> ReaderBuilder) -> (RecordBatch, Metrics) {
+    let mut reader = describe(FloeFile::try_new(bytes.clone()).unwrap().reader()).build().unwrap();
+    let batches: Vec<_> = reader.by_ref().map(Result::unwrap).collect();
+    (concat_batches(&reader.schema(), &batches).unwrap(), reader.metrics())
+}
+
+/// Checks the file, all its rows, and scattered runs of them in small batches.
+#[track_caller]
+pub fn assert_holds(file: &FloeFile, batch: &RecordBatch, case: &str) {
+    file.verify().unwrap();
+    assert_same(&read_all(file), batch, case);
+    let (len, mut numbers) = (batch.num_rows() as u64, tables::Numbers(1));
+    for longest in [1, 5, 300] {
+        let mut run = |_| {
+            let start = numbers.below(len);
+            start..len.min(start + 1 + numbers.below(longest))
+        };
+        let runs: Vec<_> = (0..6).map(&mut run).chain([0..1, len - 1..len]).collect();
+        let kept: BooleanArray = (0..len).map(|row| Some(runs.iter().any(|run| run.contains(&row)))).collect();
+        let reader = file.reader().with_row_selection(runs).with_batch_size(100).build().unwrap();
+        assert_same(&collect(reader), &filter_record_batch(batch, &kept).unwrap(), case);
+    }
+}
+
+/// The leaf that has `path`.
+pub fn leaf<'a>(file: &'a FloeFile, path: &str) -> LeafMetadata<'a> {
+    let mut leaves = (0..file.schema().fields().len()).flat_map(|column| file.metadata().leaves(column));
+    leaves.find(|leaf| leaf.path() == path).unwrap_or_else(|| panic!("there is no leaf {path}"))
+}
+
+/// The stored bits for each of a leaf's rows.
+pub fn bits(file: &FloeFile, path: &str) -> f64 {
+    let leaf = leaf(file, path);
+    let bytes: u64 = leaf.chunks().map(|chunk| chunk.byte_range().end - chunk.byte_range().start).sum();
+    8.0 * bytes as f64 / leaf.chunks().map(|chunk| chunk.num_rows()).sum::<usize>() as f64
 }
 
 /// Arrow's equality compares floats by their bytes, so this tells zeros and NaNs apart.

@@ -25,11 +25,14 @@ def write(
     goal: Literal["balanced", "smallest"] = "balanced",
     max_error: Mapping[str, float] | None = None,
     decimals: Mapping[str, int] | None = None,
+    series: str | Sequence[str] | None = None,
+    references: bool = True,
     overwrite: bool = True,
 ) -> None:
     """Writes a table from pyarrow, pandas, Polars or anything else with the Arrow stream protocol.
 
-    The file appears under `path`, which may be an `s3://` URL, only when it is complete.
+    The file appears under `path`, which may be an `s3://` URL, only when it is complete. A field inside a column is
+    named by its path, as "position.x".
 
     Args:
         codec: One of `CODECS` or "auto", for every float column; or one for each column that is named.
@@ -38,6 +41,9 @@ def write(
         goal: What "auto" chooses for: direct access and fast scans, or the fewest bytes.
         max_error: Lossy. For each column that is named, how far a value may move.
         decimals: Lossy. For each column that is named, the decimal places to round to.
+        series: The columns that name interleaved series, which are then stored series by series. By default they are
+            found. An empty list turns that off.
+        references: Whether a column that follows others may be stored as its difference from them.
         overwrite: Whether to replace an existing file, or else raise `FileExistsError`.
     """
     if not hasattr(data, "__arrow_c_stream__"):
@@ -50,6 +56,9 @@ def write(
     }
     settings = [("goal", goal), ("codec", codec if isinstance(codec, str) else "auto")]
     settings += [(option, f"{name}={value}") for option, each in by_column.items() for name, value in each.items()]
+    settings.append(("references", "auto" if references else "none"))
+    if series is not None:
+        settings += [("series", f"{name}=key") for name in _names(series)] or [("series", "none")]
     _floe.write(data, os.fspath(path), settings, _names(sort_by), overwrite)
 
 

@@ -81,12 +81,13 @@ impl Expressions<'_> {
     fn literal(&mut self, column: &str) -> String {
         match column {
             "x" | "f" if self.rng.u8(..3) == 0 => self.pick(&SPECIAL_LITERALS).to_owned(),
-            "x" | "y" => format!("{:?}", f64::from(self.rng.i32(-50..50)) / 4.0),
+            "x" | "y" | "g['y']" | "e[1]" => format!("{:?}", f64::from(self.rng.i32(-50..50)) / 4.0),
             "f" => format!("{:?}", f64::from(self.rng.i32(-50..50)) / 10.0),
             "n" | "u" if self.rng.u8(..5) == 0 => self.pick(&["NULL", "2.5", "3000000000"]).to_owned(),
-            "n" | "u" => self.rng.i32(-12..12).to_string(),
+            "h" => format!("'{}'", &rows::hexadecimal(self.rng.u64(..300))[..self.pick(&[1, 32, 32])]),
+            "n" | "u" | "g['t']['n']" => self.rng.i32(-12..12).to_string(),
             "id" => (self.rng.i32(0..6000) >> self.rng.u8(..6)).to_string(),
-            "k" => format!("'k{}'", self.pick(&["0", "0", "1", "2", "", "15", "9"])),
+            "k" | "g['k']" => format!("'k{}'", self.pick(&["0", "0", "1", "2", "", "15", "9"])),
             "d" => format!("'d{}'", self.rng.u8(..150) >> self.rng.u8(..6)),
             "p" => format!("'{}'", self.pick(self.world.partitions)),
             "b" => self.rng.bool().to_string(),
@@ -113,6 +114,8 @@ impl Expressions<'_> {
             .clone();
         }
         let name = self.pick(&["x", "x", "x", "f", "y", "n", "u", "id", "k", "d", "p", "b", "ts", "ts", "zoned"]);
+        let name =
+            if self.rng.u8(..5) == 0 { self.pick(&["g['y']", "g['k']", "g['t']['n']", "e[1]", "h"]) } else { name };
         let (column, not) = (format!("{}{name}", self.prefix), self.pick(&["", "", "", "NOT "]));
         let operator = self.pick(&["=", "<>", "<", "<=", ">", ">="]);
         match self.rng.u8(..12) {

@@ -25,10 +25,12 @@ pub enum Compare {
 
 type Kind = (&'static str, Compare, fn(&mut Generator<'_>) -> String);
 
-const KINDS: [Kind; 21] = [
+const KINDS: [Kind; 23] = [
     ("filter", Compare::Bits, |g| {
         format!("SELECT id, x, f, k, d, p FROM {} WHERE {}", g.table.name, g.of("").condition(2))
     }),
+    ("nested", Compare::Bits, |g| g.nested()),
+    ("group by series", Compare::AnyOrder, |g| g.group_by_series()),
     ("filter on time", Compare::Bits, |g| g.filter_on_time()),
     ("partition", Compare::AnyOrder, |g| g.partition()),
     ("statistics", Compare::AnyOrder, |g| g.statistics()),
@@ -118,6 +120,23 @@ impl Generator<'_> {
         if self.rng.u8(..3) > 0 { self.limit() } else { String::new() }
     }
 
+    fn nested(&mut self) -> String {
+        let outputs = [
+            "id, g, e, h",
+            "g['t'], e[2]",
+            "id, g['y'], g['t']['n'], g IS NULL",
+            "sum(g['y']), max(g['k']), count(g['t']['n'])",
+        ];
+        format!("SELECT {} FROM {}", self.pick(&outputs), self.filtered())
+    }
+
+    /// Summaries answer it only if every column in it is regrouped, or none is.
+    fn group_by_series(&mut self) -> String {
+        let key = self.pick(&["k", "k", "k, b", "b", "n", "k, p"]);
+        let outputs = ["count(*)", "sum(y), min(y)", "avg(n), max(u)", "count(x), sum(g['y'])", "max(id), min(h)"];
+        format!("SELECT {key}, {} FROM {} GROUP BY {key}", self.pick(&outputs), self.filtered())
+    }
+
     fn filter_on_time(&mut self) -> String {
         let condition = std::iter::repeat_with(|| self.of("").condition(0)).find(|condition| condition.contains("ts "));
         format!("SELECT id, ts FROM {} WHERE {}", self.table.name, condition.unwrap())
@@ -202,7 +221,7 @@ impl Generator<'_> {
     }
 
     fn top(&mut self) -> String {
-        let (key, direction) = (self.pick(&["ts", "zoned", "y", "n", "k", "d", "p"]), self.direction());
+        let (key, direction) = (self.pick(&["ts", "zoned", "y", "n", "k", "d", "p", "g['y']", "h"]), self.direction());
         format!("SELECT {key}, id FROM {} ORDER BY {key} {direction}, id {}", self.filtered(), self.limit())
     }
 
@@ -233,7 +252,7 @@ impl Generator<'_> {
     }
 
     fn join_column(&mut self) -> &'static str {
-        self.pick(&["id", "id", "y", "y", "x", "n", "ts", "k", "d", "p"])
+        self.pick(&["id", "id", "y", "y", "x", "n", "ts", "k", "d", "p", "h"])
     }
 
     fn join_of_two(&mut self) -> String {

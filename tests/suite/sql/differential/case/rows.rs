@@ -7,13 +7,15 @@
 //! | `ts`, `zoned` | one time, without a zone and in one whose clocks go back nearby |
 //! | `x`, `f` | floats with special values |
 //! | `y`, `n`, `u`, `b` | a walk in quarters, which sums exactly, and integers and a boolean from it |
+//! | `g`, `e` | a struct with fields like `y`, `k` and `n`, the last in a struct of its own; and a list |
+//! | `h` | a hexadecimal id, whose dictionary can have several pages |
 //! | `p` | text that may name a partition |
 
 use std::sync::Arc;
 
 use datafusion::arrow::array::*;
-use datafusion::arrow::compute::{SortColumn, SortOptions, cast, lexsort_to_indices, take_record_batch};
-use datafusion::arrow::datatypes::{DataType, Float32Type, TimestampSecondType, UInt32Type};
+use datafusion::arrow::compute::{SortColumn, SortOptions, cast, lexsort_to_indices, nullif, take_record_batch};
+use datafusion::arrow::datatypes::{DataType, Float32Type, Float64Type, TimestampSecondType, UInt32Type};
 use fastrand::Rng;
 use floe::codec::Codec;
 
@@ -82,7 +84,11 @@ pub fn generate(rng: &mut Rng, world: &World, key: &[&str], far: bool) -> Record
         |&second: &i64| if far && rng.u8(..40) == 0 { rng.choice(FAR_MILLISECONDS).unwrap() } else { 1000 * second };
     let ts = TimestampMillisecondArray::from_iter_values(seconds.values().iter().map(millisecond));
 
-    let columns: [(&str, ArrayRef); 9] = [
+    let lists = y.iter().map(|value| value.map(|value| vec![Some(value); value.abs() as usize % 3]));
+    let columns: [(&str, ArrayRef); 12] = [
+        ("g", structure(rng, &y, &k)),
+        ("e", Arc::new(ListArray::from_iter_primitive::<Float64Type, _, _>(lists))),
+        ("h", Arc::new(StringArray::from_iter_values((0..len as u64).map(hexadecimal)))),
         ("id", Arc::new(Int64Array::from_iter_values(0..len as i64))),
         ("k", Arc::new(k)),
         ("ts", Arc::new(ts)),
@@ -102,6 +108,26 @@ pub fn generate(rng: &mut Rng, world: &World, key: &[&str], far: bool) -> Record
         order.into()
     });
     take_record_batch(&batch, &order).unwrap()
+}
+
+pub fn hexadecimal(id: u64) -> String {
+    format!("{:032x}", Rng::with_seed(id).u128(..))
+}
+
+/// DataFusion ignores a struct's nulls when it takes a field, so for the oracle's sake its fields have them too.
+fn structure(rng: &mut Rng, y: &Float64Array, k: &StringArray) -> ArrayRef {
+    let null_rate = rate(rng);
+    let is_null: BooleanArray = (0..y.len()).map(|_| Some(rng.f64() < null_rate)).collect();
+    let of = |fields: Vec<(&str, ArrayRef)>| {
+        let hidden = table(fields.into_iter().map(|(name, array)| (name, nullif(&array, &is_null).unwrap())));
+        nullif(&StructArray::from(hidden), &is_null).unwrap()
+    };
+    let inner = of(vec![("n", cast(y, &DataType::Int32).unwrap())]);
+    of(vec![
+        ("y", Arc::new(y.unary::<_, Float64Type>(|value| 3.0 - 2.0 * value))),
+        ("k", Arc::new(k.clone())),
+        ("t", inner),
+    ])
 }
 
 fn rate(rng: &mut Rng) -> f64 {

@@ -32,9 +32,10 @@ const SORT_KEYS: [&[&str]; 12] = [
     &["n", "y"],
     &[],
 ];
+const SERIES_KEYS: [&[&str]; 5] = [&["k"], &["k"], &["k", "b"], &["n"], &[]];
 /// Finer, narrower and wider than the files' types.
 const DECLARED: &str = "id INT, k VARCHAR, ts TIMESTAMP, zoned TIMESTAMP, f DOUBLE, n BIGINT, u BIGINT, b BOOLEAN,
-    x DOUBLE, y DOUBLE, d VARCHAR, p VARCHAR";
+    x DOUBLE, y DOUBLE, g STRUCT<y DOUBLE, k VARCHAR, t STRUCT<n BIGINT>>, e DOUBLE[], h VARCHAR, d VARCHAR, p VARCHAR";
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Opening {
@@ -161,9 +162,9 @@ fn dictionary(rng: &mut Rng, len: usize, first: usize, count: usize) -> ArrayRef
     cast(&values, &DataType::Dictionary(DataType::Int8.into(), DataType::Utf8.into())).unwrap()
 }
 
-/// A file from before `f` was added, when `y` was narrower and the columns were in another order.
+/// A file from before `f`, `g` and `e` were added, when `y` was narrower and the columns were in another order.
 fn older(batch: &RecordBatch) -> RecordBatch {
-    let same = ["x", "id", "k", "ts", "zoned", "n", "u", "b"].map(|name| (name, batch[name].clone()));
+    let same = ["x", "id", "k", "ts", "zoned", "n", "u", "b", "h"].map(|name| (name, batch[name].clone()));
     table(same.into_iter().chain([("y", cast(&batch["y"], &DataType::Float32).unwrap())]))
 }
 
@@ -175,10 +176,15 @@ fn escaped(value: Option<&str>, rng: &mut Rng) -> String {
 }
 
 fn options(rng: &mut Rng, world: &World, key: &[&str]) -> WriterOptions {
+    // Columns whose codecs are chosen refer to each other.
+    let codec = rng.bool().then_some(world.codec);
     let mut options = WriterOptions::new()
-        .with_codec(world.codec)
-        .with_column_codec("ts", Some(world.codec).filter(|codec| codec.supports_integers()))
+        .with_codec(codec)
+        .with_column_codec("ts", codec.filter(|codec| codec.supports_integers()))
         .with_row_group_rows(rng.choice([100, 1500, 4096, 10_000]).unwrap());
+    if let Some(&series) = SERIES_KEYS.get(rng.usize(..=SERIES_KEYS.len())) {
+        options = options.with_series(series.iter().copied());
+    }
     if rng.u8(..4) > 0 {
         options = options.with_expected_order(key.iter().copied());
     }

@@ -1,0 +1,11 @@
+//! Lists, structs and maps as chunks of their own nulls and offsets, over leaves that hold the values.
+//!
+//! `[[1, 2], null, [3]]` is the offsets 0, 2, 2, 3 with one null, over the leaf 1, 2, 3. Beneath a null struct or
+//! fixed-size list the leaves have nulls, so that a field can be read, and tested, without its parents.
+
+mod join;
+mod split;
+
+pub(crate) use join::Hidden;
+pub(super) use join::{Items, join};
+pub(super) use split::{Piece, hide_fields, parts_of, split};

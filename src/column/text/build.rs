@@ -1,0 +1,99 @@
+//! Finds the distinct values of a chunk of text, and sorts them.
+
+use std::collections::HashMap;
+
+use arrow::array::{Array, ArrayRef, AsArray, BinaryArray};
+use arrow::datatypes::DataType;
+
+use super::entries::Entries;
+use super::page::shared_len;
+use super::{EXPANDED_SIZE, bytes_at, copies_values};
+use crate::column::packed::MAX_UNPACKED;
+use crate::error::{Result, within};
+
+pub(in crate::column) struct Built {
+    pub entries: Entries,
+    /// The position among the entries of each value that is not null.
+    pub codes: Vec<i64>,
+    /// The bytes of text in the entries, or in the rows if each has its own copy.
+    pub unpacked: usize,
+}
+
+/// Numbers distinct values in the order that they first come.
+#[derive(Default)]
+struct Interner<'a> {
+    numbers: HashMap<&'a [u8], u32, ahash::RandomState>,
+    values: Vec<&'a [u8]>,
+    /// For each value, the one that followed it last.
+    successors: Vec<u32>,
+    codes: Vec<i64>,
+    bytes: u64,
+}
+
+impl<'a> Interner<'a> {
+    fn extend(&mut self, values: impl Iterator<Item = &'a [u8]>) {
+        // Keys come in runs or in rounds, so the guess is mostly right, and a comparison is cheaper than a hash.
+        let mut last = self.codes.last().map_or(0, |&code| code as usize);
+        for value in values {
+            last = match self.successors.get(last) {
+                Some(&guess) if self.values[guess as usize] == value => guess as usize,
+                _ => self.look_up(value, last),
+            };
+            self.bytes += value.len() as u64;
+            self.codes.push(last as i64);
+        }
+    }
+
+    fn look_up(&mut self, value: &'a [u8], last: usize) -> usize {
+        let next = self.values.len() as u32;
+        let number = *self.numbers.entry(value).or_insert(next);
+        if number == next {
+            self.values.push(value);
+            self.successors.push(next);
+        }
+        self.successors[last] = number;
+        number as usize
+    }
+
+    fn add(&mut self, array: &'a ArrayRef) {
+        match array.data_type() {
+            DataType::Utf8 => self.extend(array.as_string::<i32>().iter().flatten().map(str::as_bytes)),
+            DataType::LargeUtf8 => self.extend(array.as_string::<i64>().iter().flatten().map(str::as_bytes)),
+            DataType::Utf8View => self.extend(array.as_string_view().iter().flatten().map(str::as_bytes)),
+            _ => self.extend((0..array.len()).filter_map(|row| bytes_at(array, row))),
+        }
+    }
+}
+
+pub(in crate::column) fn build(data_type: &DataType, arrays: &[ArrayRef]) -> Result<Built> {
+    let mut interner = Interner::default();
+    interner.codes.reserve(arrays.iter().map(|array| array.len()).sum());
+    arrays.iter().for_each(|array| interner.add(array));
+    let Interner { values, mut codes, bytes, .. } = interner;
+    let bytes = if copies_values(data_type) { bytes } else { values.iter().map(|value| value.len() as u64).sum() };
+    let unpacked = within(EXPANDED_SIZE, bytes, MAX_UNPACKED)?;
+
+    let sorted = sorted_numbers(&values);
+    let mut positions = vec![0u32; sorted.len()];
+    sorted.iter().zip(0..).for_each(|(&number, position)| positions[number as usize] = position);
+    codes.iter_mut().for_each(|code| *code = positions[*code as usize].into());
+    let entries = BinaryArray::from_iter_values(sorted.iter().map(|&number| values[number as usize]));
+    Ok(Built { entries: Entries::new(data_type, entries)?, codes, unpacked })
+}
+
+/// The numbers of `values` in byte order. The first eight bytes in which they differ settle most comparisons.
+fn sorted_numbers(values: &[&[u8]]) -> Vec<u32> {
+    let first = values.first().copied().unwrap_or_default();
+    let common = values.iter().fold(first.len(), |common, value| shared_len(&first[..common], value));
+    let prefix = |value: &[u8]| {
+        let (mut prefix, len) = ([0; 8], (value.len() - common).min(8));
+        prefix[..len].copy_from_slice(&value[common..common + len]);
+        u64::from_be_bytes(prefix)
+    };
+    let mut keyed: Vec<(u64, u32)> = values.iter().map(|value| prefix(value)).zip(0..).collect();
+    keyed.sort_unstable_by_key(|&(prefix, _)| prefix);
+    for ties in keyed.chunk_by_mut(|a, b| a.0 == b.0) {
+        ties.sort_unstable_by_key(|&(_, number)| values[number as usize]);
+    }
+    keyed.into_iter().map(|(_, number)| number).collect()
+}

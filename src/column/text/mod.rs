@@ -1,0 +1,59 @@
+//! Strings and binary values as positions in a sorted dictionary, so that comparing them is comparing integers.
+//!
+//! [`build`] finds a chunk's [`entries`]. A [`dictionary`] stores them in [`page`]s, so that a lookup fetches only one.
+
+mod build;
+mod dictionary;
+mod entries;
+mod page;
+
+use arrow::array::{Array, ArrayData, AsArray};
+use arrow::compute::CastOptions;
+use arrow::datatypes::DataType;
+use arrow::downcast_dictionary_array;
+
+pub(super) use build::{Built, build};
+pub(super) use dictionary::Dictionary;
+pub(super) use entries::Entries;
+
+/// Casts that fail on a value that does not fit, where the default makes it null.
+pub(crate) const STRICT: CastOptions<'static> =
+    CastOptions { safe: false, format_options: arrow::util::display::FormatOptions::new() };
+
+const EXPANDED_SIZE: &str = "the size of a chunk's strings, in bytes,";
+
+/// The bytes of one row of an array whose layout is `Text`, unless it is null.
+pub(super) fn bytes_at(array: &dyn Array, row: usize) -> Option<&[u8]> {
+    if array.is_null(row) {
+        return None;
+    }
+    downcast_dictionary_array! {
+        array => bytes_at(array.values(), array.key(row)?),
+        DataType::Utf8 => Some(array.as_string::<i32>().value(row).as_bytes()),
+        DataType::LargeUtf8 => Some(array.as_string::<i64>().value(row).as_bytes()),
+        DataType::Utf8View => Some(array.as_string_view().value(row).as_bytes()),
+        DataType::Binary => Some(array.as_binary::<i32>().value(row)),
+        DataType::LargeBinary => Some(array.as_binary::<i64>().value(row)),
+        DataType::BinaryView => Some(array.as_binary_view().value(row)),
+        _ => None,
+    }
+}
+
+/// Whether an array of this type holds a copy of a value for each row that has it.
+pub(super) fn copies_values(data_type: &DataType) -> bool {
+    !matches!(data_type, DataType::Dictionary(..) | DataType::Utf8View | DataType::BinaryView)
+}
+
+/// Whether the dictionaries at any one place in `arrays`, which have one type, are together too long for their keys.
+pub(crate) fn outgrow_keys(arrays: &[ArrayData]) -> bool {
+    let children = |child: usize| arrays.iter().map(|array| array.child_data()[child].clone()).collect::<Vec<_>>();
+    if let DataType::Dictionary(key, _) = arrays[0].data_type()
+        && let Some(width @ ..=2) = key.primitive_width()
+    {
+        let mut dictionaries = children(0);
+        dictionaries.dedup_by(|a, b| a.ptr_eq(b) || a == b);
+        let capacity = 1 << (8 * width - usize::from(key.is_signed_integer()));
+        return dictionaries.len() > 1 && dictionaries.iter().map(ArrayData::len).sum::<usize>() >= capacity;
+    }
+    (0..arrays[0].child_data().len()).any(|child| outgrow_keys(&children(child)))
+}

@@ -1,0 +1,140 @@
+//! The rows of a row group that a scan still wants.
+//!
+//! In a regrouped row group, `sensor = 's042'` is cheap to judge by slot, and `ts >= noon` by row. So the two are kept
+//! apart, and matched up through the row numbers only when that is needed, or saves more than it costs.
+
+use super::chunks::Reader;
+use super::select::{Depth, narrow};
+use crate::codec::error::ensure;
+use crate::column::key::{Key, KeySet, Overlap};
+use crate::column::read::{Chunks, Picks};
+use crate::column::selection::{Selection, bridge};
+use crate::column::series::Window;
+use crate::column::shape::Order;
+use crate::error::Result;
+use crate::file::predicate::{Predicate, Test};
+
+/// Row numbers are searched for at most this many ranges. Rows in more are searched for as one.
+const MOST_RANGES: usize = 8;
+/// A test waits for the other order's selection if that has fewer than one in this many of the rows in its own.
+const SPARSE: usize = 8;
+
+/// A row is wanted if it is in `rows`, and its slot in `slots`.
+#[derive(Clone)]
+pub(super) struct Wanted {
+    pub rows: Selection,
+    /// `None` is every slot.
+    pub slots: Option<Selection>,
+}
+
+impl Wanted {
+    pub fn of_rows(rows: Selection) -> Self {
+        Self { rows, slots: None }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.rows.is_empty() || self.slots.as_ref().is_some_and(Selection::is_empty)
+    }
+
+    pub fn has_every_slot(&self) -> bool {
+        self.slots.as_ref().is_none_or(Selection::is_full)
+    }
+
+    pub fn in_order(&mut self, order: Order) -> &mut Selection {
+        match order {
+            Order::Rows => &mut self.rows,
+            Order::Slots => self.slots.get_or_insert_with(|| Selection::all(self.rows.len())),
+        }
+    }
+
+    /// The slots that are wanted, and perhaps more. Also tells whether they are exactly those.
+    fn near_slots(&self, reader: &mut Reader) -> Result<(Selection, bool)> {
+        let len = self.rows.len();
+        let mut slots = self.slots.clone().unwrap_or_else(|| Selection::all(len));
+        if self.rows.is_full() {
+            return Ok((slots, true));
+        }
+        let spans = self.rows.spans();
+        let spans = if spans.len() > MOST_RANGES { bridge(spans, len) } else { spans };
+        let keys = KeySet::between(
+            spans.iter().flat_map(|span| [span.start, span.end]).map(|row| Key::Number(row as i64)).collect(),
+        );
+        let test = Test { column: reader.chunks.tree().len(), keys, nulls: false };
+        reader.at(test.column, |reader| narrow(reader, &test, Depth::Values, &mut slots))?;
+        Ok((slots, spans.into_iter().all(|span| self.rows.every(span))))
+    }
+
+    /// The wanted rows, with their slots.
+    pub fn locate(&self, reader: &mut Reader) -> Result<Window> {
+        let (slots, _) = self.near_slots(reader)?;
+        let node = reader.chunks.tree().len();
+        reader.at(node, |reader| {
+            let numbers = reader.words(node, Picks::among(&slots.spans(), &slots))?.into_integers();
+            let window = Window::new(slots, &numbers, &self.rows)?;
+            let count = |rows: &Selection| rows.count(rows.hull());
+            ensure(!self.has_every_slot() || count(window.rows()) == count(&self.rows), "a row has no slot")?;
+            Ok(window)
+        })
+    }
+
+    /// Makes its selection in `order` exactly the wanted rows.
+    pub fn settle(&mut self, reader: &mut Reader, order: Order) -> Result<()> {
+        match order {
+            Order::Rows if self.has_every_slot() => {}
+            Order::Slots if let (slots, true) = self.near_slots(reader)? => self.slots = Some(slots),
+            _ => {
+                let window = self.locate(reader)?;
+                *self = Self { rows: window.rows().clone(), slots: Some(window.slots().clone()) };
+            }
+        }
+        Ok(())
+    }
+
+    /// Keeps only the rows that pass `predicate`, or with [`Depth::Zones`] those that may.
+    pub fn narrow(&mut self, reader: &mut Reader, predicate: &Predicate, depth: Depth) -> Result<()> {
+        match (predicate.overlap(reader.chunks.group()), predicate) {
+            (Overlap::All, _) => {}
+            (overlap, _) if overlap == Overlap::None || self.is_empty() => {
+                let none = Selection::none(self.rows.len());
+                *self = Self { slots: reader.chunks.group().series.as_ref().map(|_| none.clone()), rows: none };
+            }
+            (_, Predicate::Test(test)) => {
+                let order = reader.chunks.shape(test.column).order;
+                if depth == Depth::Values && reader.chunks.group().series.is_some() && self.is_sparser_than(order) {
+                    self.settle(reader, order)?;
+                }
+                reader.at(test.column, |reader| narrow(reader, test, depth, self.in_order(order)))?;
+            }
+            (_, Predicate::All(parts)) => parts.iter().try_for_each(|part| self.narrow(reader, part, depth))?,
+            (_, Predicate::Any(parts)) => self.narrow_to_any(reader, predicate, parts, depth)?,
+        }
+        Ok(())
+    }
+
+    /// Whether the selection in the other order is much smaller than that in `order`.
+    fn is_sparser_than(&self, order: Order) -> bool {
+        let count = |selection: &Selection| selection.count(selection.hull());
+        let (rows, slots) = (count(&self.rows), self.slots.as_ref().map_or(self.rows.len(), count));
+        if order == Order::Rows { SPARSE * slots < rows } else { SPARSE * rows < slots }
+    }
+
+    fn narrow_to_any(&mut self, reader: &mut Reader, any: &Predicate, parts: &[Predicate], depth: Depth) -> Result<()> {
+        let orders: Vec<Order> = any.columns().into_iter().map(|node| reader.chunks.shape(node).order).collect();
+        let is_mixed = orders.contains(&Order::Rows) && orders.contains(&Order::Slots);
+        if is_mixed && depth == Depth::Zones {
+            return Ok(());
+        }
+        let order = orders.first().copied().filter(|_| !is_mixed).unwrap_or(Order::Rows);
+        let mut failing = self.clone();
+        for part in parts {
+            let mut passing = failing.clone();
+            passing.narrow(reader, part, depth)?;
+            if is_mixed {
+                passing.settle(reader, order)?;
+            }
+            failing.in_order(order).subtract(passing.in_order(order));
+        }
+        self.in_order(order).subtract(failing.in_order(order));
+        Ok(())
+    }
+}
