@@ -1,13 +1,14 @@
 //! ALP with FastLanes, put together as the two crates' docs show: exponents for the series, then for each 1,024 values
-//! a frame of reference and bit packing, and patches for what does not fit. It has no ALP-RD, so it is large on floats
-//! that are no decimals.
+//! a frame of reference and bit packing, and patches for what does not fit. Floats that are no decimals take ALP-RD,
+//! which packs the low bits of each and a code for the rest. As in the paper, a sample chooses between the two.
 
-use alp::Exponents;
+use alp::{Exponents, RDEncoder};
 use fastlanes::BitPacking;
 
 use super::harness::{Encoded, Result, Subject};
 
 const VECTOR: usize = 1024;
+const SAMPLED_VECTORS: usize = 8;
 
 struct Vector {
     base: i64,
@@ -53,10 +54,79 @@ by_width!(pack_wide, unpack_wide, u64, 33 34 35 36 37 38 39 40 41 42 43 44 45 46
 
 pub fn subject() -> Subject {
     Subject::new("alp + fastlanes", |values| {
-        let (exponents, integers, positions, patches, _) = alp::encode(values, None);
-        let vectors = integers.chunks(VECTOR).map(pack).collect();
-        Ok(Alp { exponents, vectors, patches: positions.into_iter().zip(patches).collect() })
+        let vectors = values.chunks(VECTOR).step_by(values.len().div_ceil(SAMPLED_VECTORS * VECTOR));
+        let sample: Vec<f64> = vectors.flatten().copied().collect();
+        let splitter = RDEncoder::new(&sample);
+        let is_decimal = Alp::new(&sample).size() <= RealDoubles::new(&splitter, &sample).size();
+        Ok(if is_decimal { Either::Alp(Alp::new(values)) } else { Either::Rd(RealDoubles::new(&splitter, values)) })
     })
+}
+
+enum Either {
+    Alp(Alp),
+    Rd(RealDoubles),
+}
+
+impl Encoded for Either {
+    fn size(&self) -> usize {
+        match self {
+            Self::Alp(alp) => alp.size(),
+            Self::Rd(rd) => rd.size(),
+        }
+    }
+
+    fn decode(&self, out: &mut [f64]) -> Result<()> {
+        match self {
+            Self::Alp(alp) => alp.decode(out),
+            Self::Rd(rd) => rd.decode(out),
+        }
+        Ok(())
+    }
+}
+
+struct RealDoubles {
+    /// The commonest left parts, in their place.
+    dictionary: [u64; 8],
+    widths: [usize; 2],
+    /// For each vector, its codes and its right parts.
+    vectors: Vec<(Vec<u32>, Vec<u64>)>,
+    patches: Vec<(u64, f64)>,
+}
+
+impl RealDoubles {
+    fn new(splitter: &RDEncoder, values: &[f64]) -> Self {
+        let (codes, rights, positions, _) = splitter.split_parts(values);
+        let widths = [splitter.left_bit_width(), splitter.right_bit_width()].map(usize::from);
+        let vector = |(codes, rights): (&[u16], &[u64])| {
+            let codes = std::array::from_fn(|i| codes.get(i).copied().unwrap_or(0).into());
+            let rights = std::array::from_fn(|i| rights.get(i).copied().unwrap_or(0));
+            (pack_narrow(widths[0], &codes), pack_wide(widths[1], &rights))
+        };
+        let left = |code: usize| splitter.codes().get(code).map_or(0, |&left| u64::from(left) << widths[1]);
+        Self {
+            dictionary: std::array::from_fn(left),
+            widths,
+            vectors: codes.chunks(VECTOR).zip(rights.chunks(VECTOR)).map(vector).collect(),
+            patches: positions.into_iter().map(|position| (position, values[position as usize])).collect(),
+        }
+    }
+
+    /// An exception needs only its place and its left part.
+    fn size(&self) -> usize {
+        16 + self.vectors.len() * VECTOR * (self.widths[0] + self.widths[1]) / 8 + 4 * self.patches.len()
+    }
+
+    fn decode(&self, out: &mut [f64]) {
+        let (mut codes, mut rights) = ([0; VECTOR], [0; VECTOR]);
+        for (vector, out) in self.vectors.iter().zip(out.chunks_mut(VECTOR)) {
+            unpack_narrow(self.widths[0], &vector.0, &mut codes);
+            unpack_wide(self.widths[1], &vector.1, &mut rights);
+            for ((value, &code), right) in out.iter_mut().zip(&codes).zip(&rights) {
+                *value = f64::from_bits(self.dictionary[code as usize % 8] | right);
+            }
+        }
+        self.patches.iter().for_each(|&(position, value)| out[position as usize] = value);
+    }
 }
 
 fn pack(integers: &[i64]) -> Vector {
@@ -71,12 +141,18 @@ fn pack(integers: &[i64]) -> Vector {
     }
 }
 
-impl Encoded for Alp {
+impl Alp {
+    fn new(values: &[f64]) -> Self {
+        let (exponents, integers, positions, patches, _) = alp::encode(values, None);
+        let vectors = integers.chunks(VECTOR).map(pack).collect();
+        Self { exponents, vectors, patches: positions.into_iter().zip(patches).collect() }
+    }
+
     fn size(&self) -> usize {
         self.vectors.iter().map(|vector| 9 + VECTOR * vector.width / 8).sum::<usize>() + 10 * self.patches.len()
     }
 
-    fn decode(&self, out: &mut [f64]) -> Result<()> {
+    fn decode(&self, out: &mut [f64]) {
         let (mut narrow, mut wide) = ([0; VECTOR], [0; VECTOR]);
         for (vector, out) in self.vectors.iter().zip(out.chunks_mut(VECTOR)) {
             let restore = |offset: u64| alp::decode_single(vector.base.wrapping_add_unsigned(offset), self.exponents);
@@ -89,6 +165,5 @@ impl Encoded for Alp {
             }
         }
         self.patches.iter().for_each(|&(position, value)| out[position as usize] = value);
-        Ok(())
     }
 }

@@ -1,17 +1,22 @@
 //! Times codecs on series, on one thread, in turns with pco. `integration/peers` uses it too.
 //!
-//! A *unit* is the time that pco takes to decode one value of the same series in the same round.
+//! A *unit* is the time that pco takes to decode one value of the same series in the same round. Its metadata has been
+//! parsed by then, as every subject's has.
 
+use std::cell::RefCell;
 use std::error::Error;
 use std::fs::File;
 use std::hint::black_box;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use arrow::array::AsArray;
 use arrow::datatypes::Float64Type;
-use floe::codec::{Chunk, Codec, Goal};
+use bytes::Bytes;
+use floe::codec::{Chunk, Codec, Goal, MAX_CHUNK_LEN};
 use parquet::arrow::arrow_reader::ParquetRecordBatchReader;
+use pco::wrapped::{ChunkDecompressor, FileCompressor, FileDecompressor};
+use pco::{ChunkConfig, PagingSpec};
 
 pub type Result<T> = std::result::Result<T, Box<dyn Error + Send + Sync>>;
 
@@ -25,6 +30,10 @@ const POINTS: usize = 1000;
 pub trait Encoded {
     fn size(&self) -> usize;
     fn decode(&self, out: &mut [f64]) -> Result<()>;
+    /// The same from its bytes alone, with nothing parsed beforehand.
+    fn open_and_decode(&self, out: &mut [f64]) -> Result<()> {
+        self.decode(out)
+    }
     /// The chunk, if parts of it can be read by themselves.
     fn direct(&self) -> Option<&Chunk<f64>> {
         None
@@ -46,58 +55,107 @@ impl Subject {
     /// Floe's two goals and its own codecs.
     pub fn floe() -> Vec<Self> {
         let goals = [("auto", Goal::Balanced), ("smallest", Goal::Smallest)];
-        let goals = goals.map(|(name, goal)| Self::new(name, move |values| Ok(Chunk::encode_for(values, goal)?)));
+        let goals =
+            goals.map(|(name, goal)| Self::new(name, move |values| Ok(Floe::new(Chunk::encode_for(values, goal)?))));
         let own = Codec::ALL.iter().filter(|codec| !matches!(codec, Codec::Pco | Codec::Zstd));
         goals
             .into_iter()
-            .chain(own.map(|&codec| Self::new(codec.name(), move |values| Ok(Chunk::encode(values, codec)?))))
+            .chain(
+                own.map(|&codec| Self::new(codec.name(), move |values| Ok(Floe::new(Chunk::encode(values, codec)?)))),
+            )
             .collect()
     }
 
     pub fn pco() -> Self {
-        Self::new("pco", |values| Ok(Pco(pco::standalone::simple_compress(values, &Default::default())?)))
+        Self::new("pco", |values| {
+            let file = FileCompressor::default();
+            let config = ChunkConfig::default().with_paging_spec(PagingSpec::EqualPagesUpTo(MAX_CHUNK_LEN));
+            let mut chunk = file.chunk_compressor(values, &config)?;
+            let metadata = chunk.write_meta(file.write_header(Vec::new())?)?;
+            Ok(Pco { opened: Pco::open(&metadata)?.into(), metadata, page: chunk.write_page(0, Vec::new())? })
+        })
     }
 }
 
-impl Encoded for Chunk<f64> {
+/// A chunk, and its bytes.
+struct Floe(Chunk<f64>, Bytes);
+
+impl Floe {
+    fn new(chunk: Chunk<f64>) -> Self {
+        let bytes = chunk.to_bytes();
+        Self(chunk, bytes)
+    }
+}
+
+impl Encoded for Floe {
     fn size(&self) -> usize {
-        self.size()
+        self.0.size()
     }
     fn decode(&self, out: &mut [f64]) -> Result<()> {
-        Ok(self.decode_into(0, out)?)
+        Ok(self.0.decode_into(0, out)?)
     }
-    fn direct(&self) -> Option<&Self> {
-        Some(self).filter(|chunk| !matches!(chunk.codec(), Codec::Pco | Codec::Zstd))
+    fn open_and_decode(&self, out: &mut [f64]) -> Result<()> {
+        Ok(Chunk::from_bytes(self.1.clone())?.decode_into(0, out)?)
+    }
+    fn direct(&self) -> Option<&Chunk<f64>> {
+        Some(&self.0).filter(|chunk| !matches!(chunk.codec(), Codec::Pco | Codec::Zstd))
     }
 }
 
-struct Pco(Vec<u8>);
+struct Pco {
+    metadata: Vec<u8>,
+    opened: RefCell<ChunkDecompressor<f64>>,
+    page: Vec<u8>,
+}
+
+impl Pco {
+    fn open(metadata: &[u8]) -> Result<ChunkDecompressor<f64>> {
+        let (file, rest) = FileDecompressor::new(metadata)?;
+        Ok(file.chunk_decompressor(rest)?.0)
+    }
+
+    fn read(&self, chunk: &mut ChunkDecompressor<f64>, out: &mut [f64]) -> Result<()> {
+        Ok(chunk.page_decompressor(&self.page[..], out.len())?.read(out).map(drop)?)
+    }
+}
 
 impl Encoded for Pco {
     fn size(&self) -> usize {
-        self.0.len()
+        self.metadata.len() + self.page.len()
     }
     fn decode(&self, out: &mut [f64]) -> Result<()> {
-        Ok(pco::standalone::simple_decompress_into(&self.0, out).map(drop)?)
+        self.read(&mut self.opened.borrow_mut(), out)
     }
+    fn open_and_decode(&self, out: &mut [f64]) -> Result<()> {
+        self.read(&mut Self::open(&self.metadata)?, out)
+    }
+}
+
+/// The Parquet files in `folder`, which are one or more, by name.
+pub fn parquet_files(folder: &Path) -> Result<Vec<(String, PathBuf)>> {
+    let mut files = Vec::new();
+    for entry in folder.read_dir().map_err(|error| format!("{}: {error}", folder.display()))? {
+        let path = entry?.path();
+        let name = path.file_name().and_then(|name| name.to_str()?.strip_suffix(".parquet"));
+        files.extend(name.map(|name| (name.to_owned(), path.clone())));
+    }
+    files.sort();
+    if files.is_empty() { Err(format!("{} has no Parquet files", folder.display()).into()) } else { Ok(files) }
 }
 
 /// The values that are not null in the first column of each Parquet file in `folder`, by name.
 pub fn load(folder: &Path) -> Result<Vec<(String, Vec<f64>)>> {
     let mut series = Vec::new();
-    for entry in folder.read_dir().map_err(|error| format!("{}: {error}", folder.display()))? {
-        let path = entry?.path();
-        let Some(name) = path.file_name().and_then(|name| name.to_str()?.strip_suffix(".parquet")) else { continue };
+    for (name, path) in parquet_files(folder)? {
         let mut values = Vec::new();
         for batch in ParquetRecordBatchReader::try_new(File::open(&path)?, 8192)? {
             let batch = batch?;
             let column = batch.column(0).as_primitive_opt::<Float64Type>().ok_or(format!("{name} is not Float64"))?;
             values.extend(column.iter().flatten());
         }
-        values.truncate(floe::codec::MAX_CHUNK_LEN);
-        series.extend((!values.is_empty()).then(|| (name.to_owned(), values)));
+        values.truncate(MAX_CHUNK_LEN);
+        series.extend((!values.is_empty()).then_some((name, values)));
     }
-    series.sort_by(|a, b| a.0.cmp(&b.0));
     if series.is_empty() { Err(format!("{} has no Parquet series", folder.display()).into()) } else { Ok(series) }
 }
 
@@ -121,6 +179,8 @@ impl Sampled {
 pub struct Figures {
     pub bits_per_value: f64,
     pub decode: Sampled,
+    /// Opening and decoding.
+    pub cold: Sampled,
     pub encode: Sampled,
     pub point: Sampled,
     /// A whole read of each length in [`RANGES`].
@@ -146,8 +206,8 @@ fn measure(subject: &Subject, values: &[f64]) -> Result<Figures> {
         return Err(format!("{} changed a value", subject.name).into());
     }
 
-    let (mut units, mut decodes, mut points, mut ranges) =
-        (Vec::new(), Vec::new(), Vec::new(), RANGES.map(|_| Vec::new()));
+    let ([mut units, mut decodes, mut colds, mut points], mut ranges) =
+        ([const { Vec::new() }; 4], RANGES.map(|_| Vec::new()));
     for _ in 0..ROUNDS {
         if encodes.iter().sum::<f64>() < ENCODE_BUDGET {
             encodes.push(time(|| (subject.encode)(values).map(|encoded| drop(black_box(encoded))))?);
@@ -155,6 +215,7 @@ fn measure(subject: &Subject, values: &[f64]) -> Result<Figures> {
         let unit = time(|| pco.decode(black_box(&mut out)))? / len as f64;
         units.push(unit);
         decodes.push(time(|| encoded.decode(black_box(&mut out)))? / len as f64 / unit);
+        colds.push(time(|| encoded.open_and_decode(black_box(&mut out)))? / len as f64 / unit);
         let Some(chunk) = encoded.direct() else { continue };
         let positions: Vec<usize> = (0..POINTS).map(|_| rng.usize(..len)).collect();
         let read_points =
@@ -171,6 +232,7 @@ fn measure(subject: &Subject, values: &[f64]) -> Result<Figures> {
     Ok(Figures {
         bits_per_value: 8.0 * encoded.size() as f64 / len as f64,
         decode: Sampled::of(decodes),
+        cold: Sampled::of(colds),
         encode: Sampled::of(encodes.into_iter().map(|ns| ns / len as f64 / unit_ns).collect()),
         point: Sampled::of(points),
         ranges: ranges.map(Sampled::of),
@@ -192,6 +254,7 @@ pub fn run(subject: &Subject, series: &[(String, Vec<f64>)]) -> Result<Vec<Figur
     let means = Figures {
         bits_per_value: mean(&|figures| figures.bits_per_value),
         decode: sampled(&|figures| figures.decode),
+        cold: sampled(&|figures| figures.cold),
         encode: sampled(&|figures| figures.encode),
         point: sampled(&|figures| figures.point),
         ranges: std::array::from_fn(|range| sampled(&|figures| figures.ranges[range])),
@@ -204,8 +267,8 @@ pub fn run(subject: &Subject, series: &[(String, Vec<f64>)]) -> Result<Vec<Figur
 pub fn print_header() {
     let ranges: String = RANGES.iter().map(|range| format!("{range:>8}")).collect();
     println!(
-        "{:18}{:>7}{:>14}{:>14}{:>14}{ranges}{:>9}",
-        "units (spread)", "bits", "decode", "encode", "point", "unit ns"
+        "{:18}{:>7}{:>14}{:>14}{:>14}{:>14}{ranges}{:>9}",
+        "units (spread)", "bits", "decode", "with opening", "encode", "point", "unit ns"
     );
 }
 
@@ -217,11 +280,12 @@ pub fn print_row(name: &str, figures: &Figures) {
     let range = |sampled: &Sampled| {
         if sampled.median.is_nan() { format!("{:>8}", "-") } else { format!("{:>8.0}", sampled.median) }
     };
-    let Figures { bits_per_value, decode, encode, point, ranges, unit_ns } = figures;
+    let Figures { bits_per_value, decode, cold, encode, point, ranges, unit_ns } = figures;
     let ranges: String = ranges.iter().map(range).collect();
     println!(
-        "{name:18}{bits_per_value:>7.2}{}{}{}{ranges}{unit_ns:>9.2}",
+        "{name:18}{bits_per_value:>7.2}{}{}{}{}{ranges}{unit_ns:>9.2}",
         cell(*decode, 3),
+        cell(*cold, 3),
         cell(*encode, 1),
         cell(*point, 1)
     );

@@ -3,7 +3,7 @@
 // A test's helpers panic for the same reason that the test does.
 #![allow(clippy::unwrap_used)]
 
-#[path = "../../peers/src/sql/answer.rs"]
+#[path = "../../peers/src/answer.rs"]
 mod answer;
 #[path = "../../../tests/suite/data/benchmark.rs"]
 mod benchmark;

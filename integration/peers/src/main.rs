@@ -2,16 +2,25 @@
 
 #[path = "../../../benches/codecs/alp.rs"]
 mod alp;
+mod answer;
 mod codecs;
+mod formats;
 #[path = "../../../benches/codecs/harness.rs"]
 mod harness;
+mod openzl;
+mod race;
 mod sql;
+mod tables;
 
 use std::path::PathBuf;
 
 use clap::{Parser, Subcommand};
 use harness::Result;
 use serde_json::json;
+
+/// Vortex advises this allocator. A process has only one, so every contender gets it.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 /// Measures Floe beside its peers. Every answer is checked before it is timed.
 #[derive(Parser)]
@@ -27,8 +36,10 @@ struct Cli {
 enum Comparison {
     /// Codecs, on each series of a folder
     Codecs(codecs::Args),
-    /// Queries and conversion, on the table `readings`
+    /// Queries and conversion, on the table `readings` or `arrivals`
     Sql(sql::Args),
+    /// Sizes, reading and conversion, on each table of a folder
+    Tables(tables::Args),
     /// Floe on `readings`, and on ten times as many sensors
     Scale(sql::Args),
 }
@@ -47,6 +58,7 @@ fn main() -> Result<()> {
     let figures = match &cli.comparison {
         Comparison::Codecs(args) => codecs::run(args)?,
         Comparison::Sql(args) => tokio::runtime::Runtime::new()?.block_on(sql::compare(args))?,
+        Comparison::Tables(args) => tokio::runtime::Runtime::new()?.block_on(tables::compare(args))?,
         Comparison::Scale(args) => tokio::runtime::Runtime::new()?.block_on(sql::scale(args))?,
     };
     let report =

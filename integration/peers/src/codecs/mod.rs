@@ -11,6 +11,8 @@ use crate::harness::{self, Figures, RANGES, Result, Sampled, Subject};
 
 /// The codecs whose decoders have a kernel for each set of vector instructions.
 const VECTORISED: [&str; 2] = ["strata", "neats"];
+/// A CPU that has one of these sets of kernels has those after it.
+const PATHS: [&str; 3] = ["avx512", "avx2", "portable"];
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -37,20 +39,21 @@ pub fn run(args: &Args) -> Result<Value> {
         harness::print_row(&subject.name, &figures[series.len()]);
         report.insert(subject.name.clone(), names().map(str::to_owned).zip(figures.iter().map(to_json)).collect());
     }
-    if args.only.is_empty() && floe::codec::simd_path() == "avx512" {
-        report.insert("with avx2".into(), with_avx2(args)?);
+    let lesser = PATHS.iter().skip_while(|&&path| path != floe::codec::simd_path()).skip(1);
+    for path in lesser.filter(|_| args.only.is_empty()) {
+        report.insert(format!("with {path}"), with_kernels(args, path)?);
     }
     Ok(report.into())
 }
 
 /// A process chooses its kernels once, so the others are measured by a second one.
-fn with_avx2(args: &Args) -> Result<Value> {
+fn with_kernels(args: &Args, path: &str) -> Result<Value> {
     println!();
     let output = tempfile::NamedTempFile::new()?;
     let mut command = Command::new(std::env::current_exe()?);
-    command.env("FLOE_SIMD", "avx2").arg("codecs").arg(&args.series).args(["--only", &VECTORISED.join(","), "--json"]);
+    command.env("FLOE_SIMD", path).arg("codecs").arg(&args.series).args(["--only", &VECTORISED.join(","), "--json"]);
     if !command.arg(output.path()).status()?.success() {
-        return Err("the run with AVX2 failed".into());
+        return Err(format!("the run with the {path} kernels failed").into());
     }
     Ok(serde_json::from_reader::<_, Value>(output)?["figures"].take())
 }
@@ -60,6 +63,7 @@ fn to_json(figures: &Figures) -> Value {
     json!({
         "bits_per_value": figures.bits_per_value,
         "decode": sampled(figures.decode),
+        "open_and_decode": sampled(figures.cold),
         "encode": sampled(figures.encode),
         "point": sampled(figures.point),
         "ranges": RANGES.iter().map(usize::to_string).zip(figures.ranges.map(sampled)).collect::<Value>(),

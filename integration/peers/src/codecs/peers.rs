@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 use std::sync::Arc;
 
+use arrow::datatypes::ToByteSlice;
 use bytes::Bytes;
 use parquet_alp::basic::Encoding;
 use parquet_alp::column::reader::get_typed_column_reader;
@@ -13,12 +14,13 @@ use parquet_alp::file::writer::SerializedFileWriter;
 use parquet_alp::schema::parser::parse_message_type;
 
 use crate::harness::{Encoded, Result, Subject};
+use crate::openzl;
 
 const ZSTD_LEVEL: i32 = 3;
 /// fastalp's docs measure it on vectors of this length, which keep its frames of reference local.
 const FASTALP_VECTOR: usize = 1024;
 
-pub fn subjects() -> [Subject; 4] {
+pub fn subjects() -> [Subject; 5] {
     [
         Subject::new("fastalp", |values| {
             let mut encoder = fastalp::Encoder::new();
@@ -31,8 +33,11 @@ pub fn subjects() -> [Subject; 4] {
         }),
         Subject::new("parquet alp", ParquetAlp::encode),
         Subject::new("zstd 3", |values| {
-            let frame = zstd::bulk::compress(arrow::datatypes::ToByteSlice::to_byte_slice(values), ZSTD_LEVEL)?;
+            let frame = zstd::bulk::compress(values.to_byte_slice(), ZSTD_LEVEL)?;
             Ok(Zstd { frame, scratch: RefCell::new((zstd::bulk::Decompressor::new()?, vec![0; size_of_val(values)])) })
+        }),
+        Subject::new("openzl 7", |values| {
+            Ok(OpenZl(openzl::compress(values.to_byte_slice(), size_of::<f64>())?, openzl::Decompressor::new()?))
         }),
         Subject::new("copy", |values| Ok(Plain(values.to_vec()))),
     ]
@@ -101,6 +106,17 @@ impl Encoded for Zstd {
         decompressor.decompress_to_buffer(&self.frame, &mut bytes[..])?;
         out.iter_mut().zip(bytes.as_chunks().0).for_each(|(value, bytes)| *value = f64::from_ne_bytes(*bytes));
         Ok(())
+    }
+}
+
+struct OpenZl(Vec<u8>, openzl::Decompressor);
+
+impl Encoded for OpenZl {
+    fn size(&self) -> usize {
+        self.0.len()
+    }
+    fn decode(&self, out: &mut [f64]) -> Result<()> {
+        self.1.decompress(&self.0, out)
     }
 }
 

@@ -1,34 +1,33 @@
 //! The comparison of queries, file sizes and conversion.
 
-mod answer;
 #[path = "../../../../tests/suite/data/benchmark.rs"]
 mod benchmark;
-mod formats;
 mod readings;
 
-use std::path::{Path, PathBuf};
-use std::time::Instant;
+use std::path::PathBuf;
 
-use answer::Answer;
 use datafusion::prelude::SessionContext;
-use floe::convert::{Conversion, Existing};
-use formats::Setup;
-use readings::Readings;
+use parquet::basic::Encoding;
+use parquet::file::properties::WriterPropertiesBuilder;
+use readings::{Order, ROWS_EACH, Readings};
 use serde_json::{Map, Value, json};
 
+use crate::answer::Answer;
+use crate::formats::{self, Compressor};
 use crate::harness::{Result, Sampled};
+use crate::race::{self, cell, convert, fastest, geometric_mean, to_json};
 
 const SERIES: &str =
     "air-pressure,basel-temp,city-temp,dewpoint-temp,ir-bio-temp,pm10-dust,stocks-de,stocks-uk,stocks-usa,wind-speed";
 const CONVERSIONS: usize = 3;
-/// A query is repeated for this many milliseconds over all contenders, within these counts of rounds.
-const BUDGET_MS: f64 = 1500.0;
-const ROUNDS: std::ops::RangeInclusive<usize> = 5..=101;
 
 #[derive(clap::Args)]
 pub struct Args {
     /// A folder of Parquet files, each with a Float64 column first
     series: PathBuf,
+    /// The order of the rows
+    #[arg(long, default_value = "readings")]
+    table: Order,
     /// The series that the sensors take in turn
     #[arg(long = "use", value_name = "NAME", value_delimiter = ',', default_value = SERIES)]
     names: Vec<String>,
@@ -51,61 +50,40 @@ impl Args {
     }
 }
 
-fn milliseconds(start: Instant) -> f64 {
-    start.elapsed().as_secs_f64() * 1e3
-}
-
-/// Times `sql` in each session in turns, planning included. The first run, which warms caches, gives the answers.
-async fn race(sql: &str, sessions: &[&SessionContext]) -> Result<(Vec<Sampled>, Vec<Answer>)> {
-    let mut answers = Vec::new();
-    for session in sessions {
-        answers.push(Answer::new(&session.sql(sql).await?.collect().await?)?);
-    }
-    let (mut times, began) = (vec![Vec::new(); sessions.len()], Instant::now());
-    for _ in (0..*ROUNDS.end()).take_while(|round| round < ROUNDS.start() || milliseconds(began) < BUDGET_MS) {
-        for (session, times) in sessions.iter().zip(&mut times) {
-            let start = Instant::now();
-            session.sql(sql).await?.collect().await?;
-            times.push(milliseconds(start));
+/// Checks that `sessions` give one answer to `sql`, and times it.
+async fn check_and_time(sql: &str, sessions: &[(&str, SessionContext)]) -> Result<Vec<Sampled>> {
+    let mut first = None;
+    for (name, session) in sessions {
+        let answer = Answer::new(&session.sql(sql).await?.collect().await?)?;
+        if first.as_ref().is_some_and(|first| !answer.agrees_with(first)) {
+            return Err(format!("{} and {name} disagree on {sql}", sessions[0].0).into());
         }
+        first.get_or_insert(answer);
     }
-    Ok((times.into_iter().map(Sampled::of).collect(), answers))
+    race::query(sql, &Vec::from_iter(sessions.iter().map(|(_, session)| session))).await
 }
 
-/// Times the conversion of `input` to each of `outputs`, in turns.
-fn convert<const N: usize>(input: &Path, outputs: [&Path; N], rounds: usize) -> Result<[Sampled; N]> {
-    let mut times = outputs.map(|_| Vec::new());
-    for _ in 0..rounds {
-        for (output, times) in outputs.iter().zip(&mut times) {
-            let start = Instant::now();
-            Conversion::new([input], output).with_existing(Existing::Replace).run()?;
-            times.push(milliseconds(start));
-        }
-    }
-    Ok(times.map(Sampled::of))
-}
-
-fn cell(time: Sampled) -> String {
-    format!("{:>9.2} ({:>2.0}%)", time.median, 100.0 * time.spread)
-}
-
-fn to_json(time: Sampled) -> Value {
-    json!({ "ms": time.median, "spread": time.spread })
+/// Delta-coded times, and short row groups: in `readings`, one for each sensor.
+fn tuned_parquet(order: Order) -> Result<WriterPropertiesBuilder> {
+    Ok(formats::zstd_3()?
+        .set_column_dictionary_enabled("ts".into(), false)
+        .set_column_encoding("ts".into(), Encoding::DELTA_BINARY_PACKED)
+        .set_max_row_group_row_count(Some(if order == Order::Readings { ROWS_EACH } else { 1 << 17 })))
 }
 
 pub async fn compare(args: &Args) -> Result<Value> {
     let (temporary, readings) =
-        (tempfile::tempdir()?, Readings::load(&args.series, &args.names, args.sensors as usize)?);
+        (tempfile::tempdir()?, Readings::load(&args.series, &args.names, args.sensors as usize, args.table)?);
     let folder = args.keep.as_deref().unwrap_or(temporary.path());
     std::fs::create_dir_all(folder)?;
     let names = ["default.parquet", "tuned.parquet", "default.vortex", "compact.vortex", "readings.floe"];
     let paths = names.map(|name| folder.join(name));
     let [parquet, tuned, vortex, compact, floe] = &paths;
-    for (setup, parquet, vortex) in [(Setup::Default, parquet, vortex), (Setup::Tuned, tuned, compact)] {
-        if !vortex.exists() {
-            formats::write_parquet(&readings, parquet, setup)?;
-            formats::write_vortex(&readings, vortex, setup).await?;
-        }
+    if !compact.exists() {
+        formats::write_parquet(&readings, parquet, formats::zstd_3()?)?;
+        formats::write_parquet(&readings, tuned, tuned_parquet(args.table)?)?;
+        formats::write_vortex(&readings, vortex, Compressor::Default).await?;
+        formats::write_vortex(&readings, compact, Compressor::Compact).await?;
     }
     let rounds = if args.only.is_empty() { CONVERSIONS } else { 1 };
     let [to_floe, to_parquet] = convert(parquet, [floe, &temporary.path().join("rewritten.parquet")], rounds)?;
@@ -116,35 +94,34 @@ pub async fn compare(args: &Args) -> Result<Value> {
         sizes.insert((*name).to_owned(), path.metadata()?.len().into());
     }
 
-    let contenders = [
-        ("floe", formats::floe_session(floe).await?),
-        ("vortex", formats::vortex_session(vortex).await?),
-        ("vortex compact", formats::vortex_session(compact).await?),
-        ("parquet", formats::parquet_session(parquet, false).await?),
-        ("parquet, pushdown", formats::parquet_session(parquet, true).await?),
-        ("tuned parquet", formats::parquet_session(tuned, false).await?),
-        ("tuned parquet, pushdown", formats::parquet_session(tuned, true).await?),
-    ];
-    println!(
-        "{:16}{:>15}{:>15}{:>15}{:>15}{:>11}{:>10}",
-        "ms (spread)", "floe", "best parquet", "vortex", "compact", "x parquet", "x vortex"
-    );
-    let mut queries = Map::new();
-    for (name, sql) in args.queries() {
-        let (times, answers) = race(&sql, &contenders.each_ref().map(|(_, session)| session)).await?;
-        if let Some(odd) = answers.iter().position(|answer| !answer.agrees_with(&answers[0])) {
-            return Err(format!("{name}: floe and {} disagree", contenders[odd].0).into());
+    // A declared order helps some queries and slows others, so each peer runs with it and without.
+    let mut contenders = vec![("floe", formats::floe_session(floe).await?)];
+    for order in [args.table.columns(), ""] {
+        for path in [vortex, compact] {
+            contenders.push(("vortex", formats::vortex_session(path, order).await?));
         }
-        let best =
-            |times: &[Sampled]| times.iter().copied().fold(times[0], |a, b| if b.median < a.median { b } else { a });
-        let (floe, vortex, parquet) = (times[0], best(&times[1..3]), best(&times[3..]));
-        let cells: String = [floe, parquet, times[1], times[2]].map(cell).concat();
-        println!("{name:16}{cells}{:>11.1}{:>10.1}", parquet.median / floe.median, vortex.median / floe.median);
-        queries.insert(
-            name.into(),
-            contenders.iter().map(|(name, _)| *name).zip(times.into_iter().map(to_json)).collect(),
-        );
+        for (path, pushdown) in [(parquet, false), (parquet, true), (tuned, false), (tuned, true)] {
+            contenders.push(("parquet", formats::parquet_session(path, order, pushdown).await?));
+        }
     }
+    println!(
+        "{:16}{:>15}{:>15}{:>15}{:>11}{:>10}",
+        "ms (spread)", "floe", "parquet", "vortex", "x parquet", "x vortex"
+    );
+    let (mut queries, mut factors) = (Map::new(), Vec::new());
+    for (name, sql) in args.queries() {
+        let times = check_and_time(&sql, &contenders).await?;
+        let formats = ["floe", "parquet", "vortex"];
+        let best @ [floe, parquet, vortex] = formats.map(|format| {
+            let own = contenders.iter().zip(&times).filter(|((name, _), _)| *name == format);
+            fastest(&Vec::from_iter(own.map(|(_, time)| *time)))
+        });
+        let cells = best.map(cell).concat();
+        println!("{name:16}{cells}{:>11.1}{:>10.1}", parquet.median / floe.median, vortex.median / floe.median);
+        factors.push(parquet.median / floe.median);
+        queries.insert(name.into(), formats.into_iter().zip(best.map(to_json)).collect());
+    }
+    println!("{:61}{:>11.1}", "geometric mean", geometric_mean(&factors));
     Ok(
         json!({ "bytes": sizes, "conversion": { "floe": to_json(to_floe), "parquet": to_json(to_parquet) }, "queries": queries }),
     )
@@ -158,7 +135,8 @@ pub async fn scale(args: &Args) -> Result<Value> {
     for sensors in [args.sensors as usize, 10 * args.sensors as usize] {
         let (parquet, floe) = (folder.join(format!("{sensors}.parquet")), folder.join(format!("{sensors}.floe")));
         if !parquet.exists() {
-            formats::write_parquet(&Readings::load(&args.series, &args.names, sensors)?, &parquet, Setup::Default)?;
+            let readings = Readings::load(&args.series, &args.names, sensors, args.table)?;
+            formats::write_parquet(&readings, &parquet, formats::zstd_3()?)?;
         }
         conversions.extend(convert(&parquet, [&floe], CONVERSIONS)?);
         sessions.push(formats::floe_session(&floe).await?);
@@ -166,7 +144,10 @@ pub async fn scale(args: &Args) -> Result<Value> {
     println!("{:16}{:>15}{:>15}{:>8}", "ms (spread)", "as given", "ten times", "ratio");
     let mut rows = vec![("conversion", conversions)];
     for (name, sql) in args.queries() {
-        rows.push((name, race(&sql, &[&sessions[0], &sessions[1]]).await?.0));
+        for session in &sessions {
+            session.sql(&sql).await?.collect().await?;
+        }
+        rows.push((name, race::query(&sql, &[&sessions[0], &sessions[1]]).await?));
     }
     let report = |(name, times): (&str, Vec<Sampled>)| {
         println!("{name:16}{}{}{:>8.1}", cell(times[0]), cell(times[1]), times[1].median / times[0].median);
