@@ -53,7 +53,7 @@ async fn a_field_is_read_tested_and_summarised_without_its_struct() {
 
 #[tokio::test]
 async fn a_series_is_read_by_itself_and_sums_by_series_come_from_summaries() {
-    let batch = interleaved(20, 6000).project(&[0, 1, 4, 5]).unwrap();
+    let batch = interleaved(50, 3000).project(&[0, 1, 4, 5]).unwrap();
     let all = batch.num_rows() as u64;
     let cases = [
         (

@@ -64,12 +64,11 @@ impl Case {
     /// Runs a generated query in `session`, which `about` describes.
     pub async fn compare(&self, rng: &mut Rng, session: &SessionContext, about: &str, report: &Mutex<Report>) {
         let query = generate(rng, &self.world, &self.tables);
-        let Ok(expected) = Answer::of(&self.oracle, &query).await else {
-            *report.lock().unwrap().refused.entry(query.kind).or_default() += 1;
-            return;
-        };
+        let leave_out = || *report.lock().unwrap().refused.entry(query.kind).or_default() += 1;
+        let Ok(expected) = Answer::of(&self.oracle, &query).await else { return leave_out() };
         let fault = match Answer::of(session, &query).await {
             Ok(found) => found.difference(&expected),
+            Err(error) if self.fails_without_floe(session, &query, &error).await => return leave_out(),
             Err(error) => Some(error),
         };
         let mut report = report.lock().unwrap();
@@ -80,6 +79,17 @@ impl Case {
             let text = format!("seed {}, {about}\n{}\n{}\n{fault}", self.seed, tables.join("\n"), query.sql);
             report.wrong.entry(query.kind).or_default().push(text);
         }
+    }
+
+    /// Whether the oracle's tables give the same `error` under the settings of `session`. A cast that fails for some row is
+    /// evaluated under one kind of join, and not under another whose other side is empty.
+    async fn fails_without_floe(&self, session: &SessionContext, query: &Query, error: &str) -> bool {
+        let twin =
+            SessionContext::new_with_config(session.copied_config().with_create_default_catalog_and_schema(true));
+        for name in TABLES {
+            twin.register_table(name, self.oracle.table_provider(name).await.unwrap()).unwrap();
+        }
+        Answer::of(&twin, query).await.is_err_and(|own| own == error)
     }
 }
 
@@ -140,7 +150,7 @@ pub struct Report {
     compared: usize,
     /// Of those, how many rightly have no rows.
     empty: usize,
-    /// The queries that the oracle cannot answer, by kind.
+    /// The queries that fail without Floe too, by kind.
     refused: BTreeMap<&'static str, usize>,
     wrong: BTreeMap<&'static str, Vec<String>>,
 }
