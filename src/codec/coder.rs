@@ -6,6 +6,7 @@ use bytes::Bytes;
 
 use super::Result;
 use super::body::Body;
+use super::kernels::vectorised;
 use super::value::Word;
 
 /// What an encoder writes. The number of values is not in it: the container keeps that.
@@ -70,6 +71,11 @@ pub(crate) trait Decoder<T: Word>: Send + Sync {
     /// Fills `out` with the values from position `start` on.
     fn decode(&self, body: Body<'_>, start: usize, out: &mut [T]) -> Result<()>;
 
+    /// The same, as [32-bit values](Word::to_narrow).
+    fn decode_narrow(&self, body: Body<'_>, start: usize, out: &mut [u32]) -> Result<()> {
+        narrow_in_pieces(start, out, &|start, piece| self.decode(body, start, piece))
+    }
+
     /// The value at `index`.
     fn get(&self, body: Body<'_>, index: usize) -> Result<T> {
         let mut value = [T::default()];
@@ -95,6 +101,27 @@ pub(crate) trait Decoder<T: Word>: Send + Sync {
 
     /// About how many bytes the decoder holds, or will come to hold, beyond its head.
     fn memory(&self) -> usize;
+}
+
+/// [`Decoder::decode_narrow`] for any decoder, through a buffer that stays in the first-level cache.
+pub(crate) fn narrow_in_pieces<T: Word>(
+    mut start: usize,
+    mut out: &mut [u32],
+    decode: &dyn Fn(usize, &mut [T]) -> Result<()>,
+) -> Result<()> {
+    const PIECE_LEN: usize = 2048;
+    let mut buffer = vec![T::default(); PIECE_LEN.min(out.len())];
+    while !out.is_empty() {
+        let piece;
+        (piece, out) = out.split_at_mut(out.len().min(PIECE_LEN - start % PIECE_LEN));
+        decode(start, &mut buffer[..piece.len()])?;
+        start += piece.len();
+        vectorised(
+            #[inline(always)]
+            || piece.iter_mut().zip(&buffer).for_each(|(narrow, word)| *narrow = word.to_narrow()),
+        );
+    }
+    Ok(())
 }
 
 /// See [`Decoder::as_ranks`].

@@ -10,7 +10,7 @@ impl Value for f64 {}
 impl Value for i64 {}
 
 /// What the crate needs from a [`Value`].
-pub(crate) trait Word: Copy + Default + std::fmt::Debug + Send + Sync + 'static {
+pub(crate) trait Word: super::kernels::Bits + Default + std::fmt::Debug + Send + Sync + 'static {
     /// Tells the kinds apart in serialised chunks.
     const TAG: u8;
     /// The kind's name in messages.
@@ -24,6 +24,8 @@ pub(crate) trait Word: Copy + Default + std::fmt::Debug + Send + Sync + 'static 
     fn key(self) -> i64;
     /// The inverse of [`Word::key`].
     fn from_key(key: i64) -> Self;
+    /// The bits of the 32-bit value that it was widened from.
+    fn to_narrow(self) -> u32;
     /// The half of `coders` that takes this kind.
     fn coder(coders: &Coders) -> Option<Coder<Self>>;
 }
@@ -54,6 +56,10 @@ impl Word for f64 {
     fn from_key(key: i64) -> Self {
         Self::from_bits(reflect_negatives(key).cast_unsigned())
     }
+    #[inline]
+    fn to_narrow(self) -> u32 {
+        narrow(self).to_bits()
+    }
     fn coder(coders: &Coders) -> Option<Coder<Self>> {
         coders.floats
     }
@@ -78,6 +84,10 @@ impl Word for i64 {
     #[inline]
     fn from_key(key: i64) -> Self {
         key
+    }
+    #[inline]
+    fn to_narrow(self) -> u32 {
+        self as u32
     }
     fn coder(coders: &Coders) -> Option<Coder<Self>> {
         coders.integers

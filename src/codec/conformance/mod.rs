@@ -54,6 +54,9 @@ pub(crate) fn check<T: Value>(chunk: &Chunk<T>, values: &[T], rng: &mut Rng, cas
         let body = Body::new(&segments).loading(&load);
         decoder.decode(body, start, &mut out).expect(case);
         assert_same_bits(&out, &values[rows.clone()], case);
+        let mut narrow = vec![0; rows.len()];
+        decoder.decode_narrow(body, start, &mut narrow).expect(case);
+        assert!(narrow.into_iter().eq(out.iter().map(|value| value.to_narrow())), "{case}: {rows:?} in 32 bits");
         assert_same_bits(&[decoder.get(body, start).expect(case)], &[values[start]], case);
 
         let mut bound = || values[rng.usize(..len)].key().saturating_add(rng.i64(-1..=1));

@@ -9,17 +9,18 @@ pub(crate) enum Path {
     Avx512(Avx512),
     #[cfg(target_arch = "x86_64")]
     Avx2(Avx2),
+    #[cfg(all(target_arch = "aarch64", target_endian = "little"))]
+    Neon(Neon),
     Portable,
 }
 
 /// Declares a type that can only be built on a CPU with `features`, and that compiles code for them.
+#[cfg(target_arch = "x86_64")]
 macro_rules! proof {
     ($name:ident: $($feature:tt),*) => {
-        #[cfg(target_arch = "x86_64")]
         #[derive(Clone, Copy, Debug)]
         pub(crate) struct $name(());
 
-        #[cfg(target_arch = "x86_64")]
         impl $name {
             fn detect() -> Option<Self> {
                 ($(is_x86_feature_detected!($feature))&&*).then_some(Self(()))
@@ -38,16 +39,25 @@ macro_rules! proof {
     };
 }
 
+#[cfg(target_arch = "x86_64")]
 proof!(Avx2: "avx2", "bmi1", "bmi2", "fma", "lzcnt", "popcnt");
+#[cfg(target_arch = "x86_64")]
 proof!(Avx512: "avx2", "bmi1", "bmi2", "fma", "lzcnt", "popcnt", "avx512f", "avx512bw", "avx512cd", "avx512dq",
     "avx512vl", "avx512vbmi", "avx512vbmi2", "avx512vpopcntdq");
+
+/// It can only be built if all code is compiled for NEON, as it is for every ordinary 64-bit ARM target.
+#[cfg(all(target_arch = "aarch64", target_endian = "little"))]
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Neon(());
 
 impl Path {
     /// Every path that this CPU has, fastest first.
     pub fn available() -> impl Iterator<Item = Self> {
         #[cfg(target_arch = "x86_64")]
         let vector = [Avx512::detect().map(Self::Avx512), Avx2::detect().map(Self::Avx2)];
-        #[cfg(not(target_arch = "x86_64"))]
+        #[cfg(all(target_arch = "aarch64", target_endian = "little"))]
+        let vector = [cfg!(target_feature = "neon").then_some(Self::Neon(Neon(())))];
+        #[cfg(not(any(target_arch = "x86_64", all(target_arch = "aarch64", target_endian = "little"))))]
         let vector: [Option<Self>; 0] = [];
         vector.into_iter().flatten().chain([Self::Portable])
     }
@@ -70,6 +80,8 @@ impl Path {
             Self::Avx512(_) => "avx512",
             #[cfg(target_arch = "x86_64")]
             Self::Avx2(_) => "avx2",
+            #[cfg(all(target_arch = "aarch64", target_endian = "little"))]
+            Self::Neon(_) => "neon",
             Self::Portable => "portable",
         }
     }
@@ -87,12 +99,12 @@ impl Path {
             Self::Avx512(proof) => proof.run(body),
             #[cfg(target_arch = "x86_64")]
             Self::Avx2(proof) => proof.run(body),
-            Self::Portable => body(),
+            _ => body(),
         }
     }
 }
 
-/// The vector instructions in use: `"avx512"`, `"avx2"` or `"portable"`.
+/// The vector instructions in use: `"avx512"`, `"avx2"`, `"neon"` or `"portable"`.
 ///
 /// It is the fastest that the CPU has, unless the environment variable `FLOE_SIMD` names another that it has.
 pub fn simd_path() -> &'static str {

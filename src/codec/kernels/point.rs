@@ -1,9 +1,11 @@
 //! Reads one value of a block.
 //!
-//! Here the wait matters more than the work, so layers are joined in registers and never pass through memory.
+//! Under a cumulative model the value is a weighted sum of the residuals before it. Layers are joined in registers, since a
+//! load from two recent stores stalls, and one read has no other work to do meanwhile.
 
 use super::packed::{BLOCK_LEN, LOW_BITS, Layer, Layers, MAX_PACKED_SIZE, Model, Packed};
 use super::path::Path;
+use super::scan::residuals;
 use super::vector::{Job, Lane, MAX_LANES, Vector, dispatch};
 use super::windows::{WINDOW, Windows};
 use crate::codec::Result;
@@ -74,10 +76,8 @@ impl Point<'_> {
     #[inline(always)]
     fn summed<L: Lane, V: Vector<L>, const COUNT: u8>(self, vector: V) -> i64 {
         let [first, mut second, mut third] = self.locate::<COUNT>();
-        let Self { block, bytes, index } = self;
-        let weights =
-            &L::WEIGHTS[usize::from(block.model == Model::SecondDifferences)][BLOCK_LEN - 1 - index % BLOCK_LEN..];
-        let (fields, mut at, mut marks) = (vector.fields(first.width, 0), first.start / 8, first.marks);
+        let Self { bytes, index, .. } = self;
+        let (fields, mut at, marks) = (vector.fields(first.width, 0), first.start / 8, first.marks.to_le_bytes());
         // The second marks end where the second fields start.
         let mut second_mark = second.start - if COUNT > 2 { second.len as usize } else { 0 };
         let mut sums = vector.splat(0);
@@ -85,7 +85,7 @@ impl Point<'_> {
             let mut lanes = vector.unpack(fields, bytes.at(at));
             at += V::LEN / 8 * first.width as usize;
             if COUNT > 1 {
-                let count = vector.own(marks).count_ones();
+                let count = vector.own(&marks, register).count_ones();
                 let mut upper = take(vector, bytes, &mut second, count);
                 if COUNT > 2 {
                     let twice_marked = bytes.field(second_mark, count) as u32;
@@ -93,18 +93,44 @@ impl Point<'_> {
                     upper = vector.add(upper, vector.expand(twice_marked, vector.raise(top, second.width)));
                     second_mark += count as usize;
                 }
-                lanes = vector.add(lanes, vector.expand(vector.own(marks), vector.raise(upper, first.width)));
-                marks >>= V::LEN;
+                lanes =
+                    vector.add(lanes, vector.expand(vector.own(&marks, register), vector.raise(upper, first.width)));
             }
-            if block.model != Model::Rises {
-                lanes = vector.unzigzag(lanes);
-            }
-            sums = vector.add(sums, vector.multiply(lanes, vector.load(&weights[register * V::LEN..])));
+            sums = vector.add(sums, self.weighted(vector, lanes, register));
         }
-        let mut register = [L::default(); MAX_LANES];
-        vector.store(sums, &mut register);
-        L::total(&register[..V::LEN])
+        total(vector, sums)
     }
+
+    /// The same by way of memory, from the residuals of a block that is cut off after the index.
+    #[inline(always)]
+    fn summed_without_expanding<L: Lane, V: Vector<L>>(self, vector: V) -> i64 {
+        let (mut layers, mut len) = (self.block.locate(self.bytes, 0), self.index % BLOCK_LEN + 1);
+        for layer in &mut layers {
+            (layer.len, layer.marks) = (len as u32, layer.marks & LOW_BITS[len]);
+            len = layer.marks.count_ones() as usize;
+        }
+        let [mut out, mut upper] = [[[L::default(); _]; 1]; 2];
+        residuals(vector, self.bytes, &[layers], self.block.layers.count, &mut out, &mut upper);
+        let registers = out[0].chunks_exact(V::LEN).take(self.index % BLOCK_LEN / V::LEN + 1).enumerate();
+        let add = |sums, (register, lanes)| vector.add(sums, self.weighted(vector, vector.load(lanes), register));
+        total(vector, registers.fold(vector.splat(0), add))
+    }
+
+    /// What one register of residuals adds to the deviation.
+    #[inline(always)]
+    fn weighted<L: Lane, V: Vector<L>>(&self, vector: V, residuals: V::Lanes, register: usize) -> V::Lanes {
+        let weights = &L::WEIGHTS[usize::from(self.block.model == Model::SecondDifferences)];
+        let weights = &weights[BLOCK_LEN - 1 - self.index % BLOCK_LEN + register * V::LEN..];
+        let terms = if self.block.model == Model::Rises { residuals } else { vector.unzigzag(residuals) };
+        vector.multiply(terms, vector.load(weights))
+    }
+}
+
+#[inline(always)]
+fn total<L: Lane, V: Vector<L>>(vector: V, lanes: V::Lanes) -> i64 {
+    let mut register = [L::default(); MAX_LANES];
+    vector.store(lanes, &mut register);
+    L::total(&register[..V::LEN])
 }
 
 impl Job for Point<'_> {
@@ -113,6 +139,7 @@ impl Job for Point<'_> {
     #[inline(always)]
     fn run<L: Lane, V: Vector<L>>(self, vector: V) -> i64 {
         match self.block.layers.count {
+            _ if !V::EXPANDS => self.summed_without_expanding(vector),
             1 => self.summed::<L, V, 1>(vector),
             2 => self.summed::<L, V, 2>(vector),
             _ => self.summed::<L, V, 3>(vector),

@@ -3,9 +3,9 @@
 //! It works from the top layer down, so that each layer costs in proportion to its length. Each stage waits on the one
 //! before, so it takes several blocks through a stage before the next, which gives the CPU independent work.
 
-use super::packed::{BLOCK_LEN, Layer, MAX_PACKED_SIZE, Model, Packed};
+use super::packed::{Layer, MAX_PACKED_SIZE, Model, Packed};
 use super::path::Path;
-use super::vector::{Job, Lane, Vector, dispatch};
+use super::vector::{Job, Lane, Padded, Vector, dispatch};
 use super::windows::{WINDOW, Windows};
 use crate::codec::Result;
 use crate::codec::error::ensure;
@@ -14,7 +14,7 @@ use crate::codec::error::ensure;
 pub(crate) const BATCH: usize = 4;
 
 /// A lane for each value of each block.
-pub(crate) type Batch<L> = [[L; BLOCK_LEN]; BATCH];
+pub(crate) type Batch<L> = [Padded<L>; BATCH];
 
 /// Takes the deviations of a batch, in whichever lanes they were decoded.
 pub(crate) trait Sink {
@@ -82,7 +82,7 @@ fn deviations<L: Lane, V: Vector<L>>(
             let (size, depth) = (blocks.clone())
                 .fold((0, 0), |(size, depth), block| (size + usize::from(block.size), block.layers.count.max(depth)));
             if depth == 0 {
-                buffers.out[..blocks.len()].fill([L::default(); BLOCK_LEN]);
+                buffers.out[..blocks.len()].fill([L::default(); _]);
                 return Ok(());
             }
             let padding = &mut None::<[u8; BATCH * MAX_PACKED_SIZE + WINDOW]>;
@@ -94,7 +94,7 @@ fn deviations<L: Lane, V: Vector<L>>(
                 let [.., last] = layers;
                 ensure(last.bit_of(last.len).div_ceil(8) == at, "a block's layers do not add up to its size")?;
             }
-            residuals(vector, bytes, &layers[..blocks.len()], depth, buffers);
+            residuals(vector, bytes, &layers[..blocks.len()], depth, &mut buffers.out, &mut buffers.upper);
             for (block, out) in blocks.zip(&mut buffers.out) {
                 match block.model {
                     Model::Offsets => {}
@@ -111,12 +111,13 @@ fn deviations<L: Lane, V: Vector<L>>(
 
 /// Takes every block through `depth` layers. One that has fewer marks nothing, and so takes nothing from above.
 #[inline(always)]
-fn residuals<L: Lane, V: Vector<L>>(
+pub(super) fn residuals<L: Lane, V: Vector<L>>(
     vector: V,
     bytes: Windows<'_>,
     blocks: &[[Layer; 3]],
     depth: u8,
-    Buffers { out, upper }: &mut Buffers<L>,
+    out: &mut [Padded<L>],
+    upper: &mut [Padded<L>],
 ) {
     if depth == 1 {
         for ([first, ..], out) in blocks.iter().zip(out) {

@@ -9,10 +9,27 @@ use super::windows::{WINDOW, Windows};
 /// The most lanes in a register.
 pub(super) const MAX_LANES: usize = 32;
 
+/// For each set of eight marks, the dense lane that each lane takes, or -1.
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+pub(super) static EXPANSIONS: [[i8; 8]; 256] = {
+    let (mut table, mut at) = ([[-1; 8]; 256], 0);
+    while at < 256 * 8 {
+        let (marks, lane) = (at / 8, at % 8);
+        if marks >> lane & 1 == 1 {
+            table[marks][lane] = (marks & ((1 << lane) - 1)).count_ones() as i8;
+        }
+        at += 1;
+    }
+    table
+};
+
+/// A block's lanes, and room for a load from any of them on.
+pub(super) type Padded<L> = [L; BLOCK_LEN + MAX_LANES];
+
 /// A signed integer that a block is decoded in. The narrower it is, the more of them fit in a register.
 pub(crate) trait Lane: Copy + Default + Ord + Into<i64> + 'static {
     /// What each residual counts for in a single and in a double running sum that is taken at place `BLOCK_LEN - 1`.
-    const WEIGHTS: &'static [[Self; BLOCK_LEN + MAX_LANES]; 2];
+    const WEIGHTS: &'static [[Self; 2 * BLOCK_LEN]; 2];
 
     /// The part of `scratch` that is for this type.
     fn buffers(scratch: &mut Scratch) -> &mut Option<Buffers<Self>>;
@@ -23,7 +40,7 @@ pub(crate) trait Lane: Copy + Default + Ord + Into<i64> + 'static {
 macro_rules! lanes {
     ($($lane:ty: $buffers:ident),*) => {$(
         impl Lane for $lane {
-            const WEIGHTS: &'static [[Self; BLOCK_LEN + MAX_LANES]; 2] = &{
+            const WEIGHTS: &'static [[Self; 2 * BLOCK_LEN]; 2] = &{
                 let (mut weights, mut place) = ([[0; _]; 2], 0);
                 while place < BLOCK_LEN {
                     (weights[0][place], weights[1][place]) = (1, (BLOCK_LEN - place) as Self);
@@ -53,7 +70,7 @@ pub(super) trait Job {
     fn run<L: Lane, V: Vector<L>>(self, vector: V) -> Self::Output;
 }
 
-/// Runs `job` in the narrowest lanes of at least `lane_bits` that `path` has.
+/// Runs `job` in the narrowest lanes of at least `lane_bits`.
 #[inline(always)]
 pub(super) fn dispatch<J: Job>(path: Path, lane_bits: u8, job: J) -> J::Output {
     #[inline(always)]
@@ -63,16 +80,22 @@ pub(super) fn dispatch<J: Job>(path: Path, lane_bits: u8, job: J) -> J::Output {
             || job.run(vector),
         )
     }
-    match (path, lane_bits) {
+    #[inline(always)]
+    fn narrowest<V: Vector<i16> + Vector<i32> + Vector<i64>, J: Job>(vector: V, lane_bits: u8, job: J) -> J::Output {
+        match lane_bits {
+            ..=16 => run::<i16, _, _>(vector, job),
+            17..=32 => run::<i32, _, _>(vector, job),
+            _ => run::<i64, _, _>(vector, job),
+        }
+    }
+    match path {
         #[cfg(target_arch = "x86_64")]
-        (Path::Avx512(vector), ..=16) => run::<i16, _, _>(vector, job),
+        Path::Avx512(vector) => narrowest(vector, lane_bits, job),
         #[cfg(target_arch = "x86_64")]
-        (Path::Avx512(vector), ..=32) => run::<i32, _, _>(vector, job),
-        #[cfg(target_arch = "x86_64")]
-        (Path::Avx512(vector), _) => run::<i64, _, _>(vector, job),
-        #[cfg(target_arch = "x86_64")]
-        (Path::Avx2(vector), ..=32) => run::<i32, _, _>(vector, job),
-        _ => run(Portable(path), job),
+        Path::Avx2(vector) => narrowest(vector, lane_bits, job),
+        #[cfg(all(target_arch = "aarch64", target_endian = "little"))]
+        Path::Neon(vector) => narrowest(vector, lane_bits, job),
+        Path::Portable => narrowest(Portable, lane_bits, job),
     }
 }
 
@@ -81,6 +104,8 @@ pub(super) fn dispatch<J: Job>(path: Path, lane_bits: u8, job: J) -> J::Output {
 pub(super) trait Vector<L: Lane>: Copy {
     /// 8, 16 or 32, so that a register of packed fields is a whole number of bytes.
     const LEN: usize;
+    /// Whether it has instructions for [`Self::expand`]. If not, that is too slow to use.
+    const EXPANDS: bool = true;
     type Lanes: Copy;
     /// Where each lane's field lies in a window.
     type Fields: Copy;
@@ -93,6 +118,11 @@ pub(super) trait Vector<L: Lane>: Copy {
     fn unpack(self, fields: Self::Fields, window: &[u8; WINDOW]) -> Self::Lanes;
     /// Deals the first lanes of `dense`, in order, to the lanes whose bit is set in `marks`. The others are zero.
     fn expand(self, marks: u32, dense: Self::Lanes) -> Self::Lanes;
+    /// The same from memory.
+    #[inline(always)]
+    fn load_expanded(self, marks: u32, dense: &[L; MAX_LANES]) -> Self::Lanes {
+        self.expand(marks, self.load(dense))
+    }
 
     /// The first [`Self::LEN`] of `from`.
     fn load(self, from: &[L]) -> Self::Lanes;
@@ -100,7 +130,8 @@ pub(super) trait Vector<L: Lane>: Copy {
     fn store(self, lanes: Self::Lanes, to: &mut [L]);
     fn splat(self, value: i8) -> Self::Lanes;
     fn add(self, a: Self::Lanes, b: Self::Lanes) -> Self::Lanes;
-    fn multiply(self, a: Self::Lanes, b: Self::Lanes) -> Self::Lanes;
+    /// `weights` are from 0 to [`BLOCK_LEN`].
+    fn multiply(self, lanes: Self::Lanes, weights: Self::Lanes) -> Self::Lanes;
     /// The result means nothing if `bits` is as many as a lane has.
     fn shift_left(self, lanes: Self::Lanes, bits: u32) -> Self::Lanes;
     fn unzigzag(self, lanes: Self::Lanes) -> Self::Lanes;
@@ -109,10 +140,12 @@ pub(super) trait Vector<L: Lane>: Copy {
     /// The last lane, in every lane.
     fn splat_last(self, lanes: Self::Lanes) -> Self::Lanes;
 
-    /// The marks of one register.
+    /// The marks of one register. They are read from memory, which is quicker than shifting 128 bits along.
     #[inline(always)]
-    fn own(self, marks: u128) -> u32 {
-        marks as u32 & u32::MAX >> (32 - Self::LEN)
+    fn own(self, marks: &[u8; BLOCK_LEN / 8], register: usize) -> u32 {
+        let mut own = [0; 4];
+        own[..Self::LEN / 8].copy_from_slice(&marks[register * Self::LEN % BLOCK_LEN / 8..][..Self::LEN / 8]);
+        u32::from_le_bytes(own)
     }
 
     /// What a layer's fields add to those of the layer below, which is `width` wide.
@@ -128,22 +161,21 @@ pub(super) trait Vector<L: Lane>: Copy {
         self,
         bytes: Windows<'_>,
         layer: &Layer,
-        above: Option<&[L; BLOCK_LEN]>,
+        above: Option<&Padded<L>>,
         below: Option<&Layer>,
-        out: &mut [L; BLOCK_LEN],
+        out: &mut Padded<L>,
     ) {
-        // With two registers to a turn, most upper layers take one turn, which the CPU then predicts.
-        let turn_len = 2 * Self::LEN;
         let fields = self.fields(layer.width, layer.start as u32 % 8);
-        let (mut at, mut marks, mut taken) = (layer.start / 8, layer.marks, 0);
-        for (turn, out) in out.chunks_exact_mut(turn_len).enumerate() {
-            for out in out.chunks_exact_mut(Self::LEN) {
+        let (mut at, marks, mut taken) = (layer.start / 8, layer.marks.to_le_bytes(), 0);
+        // With 64 values to a turn, nearly all upper layers take one turn, which the CPU then predicts.
+        let turn_len = (BLOCK_LEN / 2).min(4 * Self::LEN);
+        for (turn, out) in out[..BLOCK_LEN].chunks_exact_mut(turn_len).enumerate() {
+            for (register, out) in (turn * turn_len / Self::LEN..).zip(out.chunks_exact_mut(Self::LEN)) {
                 let mut lanes = self.unpack(fields, bytes.at(at));
                 at += Self::LEN / 8 * layer.width as usize;
-                if let Some(above) = above {
-                    lanes = self.add(lanes, self.expand(self.own(marks), self.load(&above[taken..])));
-                    taken += self.own(marks).count_ones() as usize;
-                    marks >>= Self::LEN;
+                if let Some(dense) = above.and_then(|above| above[taken % BLOCK_LEN..].first_chunk()) {
+                    lanes = self.add(lanes, self.load_expanded(self.own(&marks, register), dense));
+                    taken += self.own(&marks, register).count_ones() as usize;
                 }
                 if let Some(below) = below {
                     lanes = self.raise(lanes, below.width);
@@ -158,9 +190,9 @@ pub(super) trait Vector<L: Lane>: Copy {
 
     /// Undoes zigzag if `signed`, then takes the running sum `SUMS` times over.
     #[inline(always)]
-    fn integrate<const SUMS: usize>(self, signed: bool, block: &mut [L; BLOCK_LEN]) {
+    fn integrate<const SUMS: usize>(self, signed: bool, block: &mut Padded<L>) {
         let mut carries = [self.splat(0); SUMS];
-        for register in block.chunks_exact_mut(Self::LEN) {
+        for register in block[..BLOCK_LEN].chunks_exact_mut(Self::LEN) {
             let mut lanes = self.load(register);
             if signed {
                 lanes = self.unzigzag(lanes);

@@ -5,6 +5,8 @@ use crate::codec::error::ensure;
 
 /// The bytes that one load of a register of fields may read.
 pub(super) const WINDOW: usize = 72;
+/// The bits that a load of a word gives, wherever in a byte they start.
+pub(super) const WORD_BITS: usize = 57;
 
 /// Bytes of which a whole [`WINDOW`] can be read at any place in the blocks that they hold.
 #[derive(Clone, Copy)]
@@ -58,7 +60,7 @@ impl<'a> Windows<'a> {
     pub fn field(self, bit: usize, width: u32) -> u64 {
         let window = self.at(bit / 8);
         let low = u64::from_le_bytes(window.as_chunks().0[0]) >> (bit % 8);
-        if width <= 57 {
+        if width as usize <= WORD_BITS {
             return low & !(u64::MAX << width);
         }
         (low | u64::from(window[8]) << 1 << (63 - bit % 8)) & !u64::MAX.unbounded_shl(width)

@@ -11,7 +11,7 @@ use super::ranks::Ranks;
 use super::sample::Sample;
 use super::{DICTIONARY, FLAGGED_DICTIONARY};
 use crate::codec::body::Body;
-use crate::codec::coder::{Coder, Decoder, Fragment, Head, Parts, RankSearch};
+use crate::codec::coder::{Coder, Decoder, Fragment, Head, Parts, RankSearch, narrow_in_pieces};
 use crate::codec::error::ensure;
 use crate::codec::kernels::{BLOCK_LEN, Table};
 use crate::codec::strata::{self, BLOCKS, Nested};
@@ -135,6 +135,7 @@ pub(super) struct Ranked<I, T> {
     common: usize,
     /// What each position stands for, once a read has needed them all.
     table: OnceLock<Vec<T>>,
+    narrow_table: OnceLock<Vec<u32>>,
 }
 
 impl<I: Integers, T: Entry> Ranked<I, T> {
@@ -160,7 +161,8 @@ impl<I: Integers, T: Entry> Ranked<I, T> {
             let common = (common > 0).then(|| Nested::read(&mut cursor, common)).transpose()?;
             Entries::Nested(NestedEntries { entries, coder, common })
         };
-        Ok(Self { positions: open(Head { bytes: cursor.rest(), ..head })?, entries, common, table: OnceLock::new() })
+        let positions = open(Head { bytes: cursor.rest(), ..head })?;
+        Ok(Self { positions, entries, common, table: OnceLock::new(), narrow_table: OnceLock::new() })
     }
 
     #[inline]
@@ -214,6 +216,15 @@ impl<I: Integers, T: Entry> Decoder<T> for Ranked<I, T> {
         }
     }
 
+    fn decode_narrow(&self, body: Body<'_>, start: usize, out: &mut [u32]) -> Result<()> {
+        if out.len() < BLOCK_LEN {
+            return narrow_in_pieces(start, out, &|start, piece| self.decode(body, start, piece));
+        }
+        let table = self.table(body)?;
+        let table = self.narrow_table.get_or_init(|| table.iter().map(|entry| entry.to_narrow()).collect());
+        self.positions.restore(body, start, out, Table(table))
+    }
+
     fn get(&self, body: Body<'_>, index: usize) -> Result<T> {
         let position = self.positions.decoder().get(body, index)?;
         match self.unfetched().filter(|_| body.is_partial()) {
@@ -257,6 +268,6 @@ impl<I: Integers, T: Entry> Decoder<T> for Ranked<I, T> {
             Entries::Nested(nested) => nested.entries.len(),
             Entries::Paged(paged) => paged.len(),
         };
-        self.positions.decoder().memory() + (self.common + entries) * size_of::<T>()
+        self.positions.decoder().memory() + (self.common + entries) * (size_of::<T>() + size_of::<u32>())
     }
 }

@@ -6,7 +6,7 @@ use super::integers::Integers;
 use crate::codec::Result;
 use crate::codec::body::Body;
 use crate::codec::error::ensure;
-use crate::codec::kernels::{Path, vectorised};
+use crate::codec::kernels::{Convert, Lane, Path, vectorised};
 use crate::codec::strata::divisor::Divisor;
 use crate::codec::value::{Word, narrow, widen};
 use crate::codec::wire::{Cursor, Put};
@@ -97,9 +97,9 @@ impl Decimal {
     }
 
     #[inline(always)]
-    fn single(self) -> impl Fn(i64) -> f64 + Copy {
+    fn single(self) -> impl Fn(i64) -> f32 + Copy {
         let ratio = self.divisor as f64 / self.power();
-        move |integer| f64::from((to_float(integer) * ratio) as f32)
+        move |integer| (to_float(integer) * ratio) as f32
     }
 
     /// Fills `integers` with the nearest digits. A value that has none takes its neighbour's, which costs least.
@@ -122,6 +122,44 @@ impl Decimal {
     }
 }
 
+/// The same bits as [`Decimal::divided`] from two products, for a CPU that has no fused multiply-add.
+///
+/// `high` is the first 21 bits of the ratio, so its product with an integer below 2^32 is exact. The sum that gets rounded is
+/// then off by a factor of at most 2^-72, which is within the margin of [`Decimal::fused`] up to an exponent of 7.
+#[derive(Clone, Copy)]
+pub(super) struct Products {
+    decimal: Decimal,
+    high: f64,
+    low: f64,
+}
+
+impl Products {
+    pub fn new(decimal: Decimal) -> Option<Self> {
+        let (divisor, power) = (decimal.divisor as f64, decimal.power());
+        let high = f64::from_bits((divisor / power).to_bits() >> 32 << 32);
+        (decimal.exponent <= 7).then_some(Self { decimal, high, low: (divisor - high * power) / power })
+    }
+}
+
+impl Convert<f64> for Products {
+    #[inline(always)]
+    fn one(self, _old: f64, integer: i64) -> f64 {
+        self.decimal.divided()(integer)
+    }
+
+    #[inline(always)]
+    fn many<L: Lane>(self, base: i64, deviations: &[L], out: &mut [f64]) {
+        let pairs = out.iter_mut().zip(deviations.iter().map(|&deviation| deviation.into()));
+        match i32::try_from(base) {
+            Ok(base) if size_of::<L>() <= size_of::<i32>() => pairs.for_each(|(out, deviation)| {
+                let integer = f64::from(base) + f64::from(deviation as i32);
+                *out = integer * self.high + integer * self.low;
+            }),
+            _ => pairs.for_each(|(out, deviation)| *out = self.one(0.0, base.wrapping_add(deviation))),
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Formula {
     Decimal(Decimal),
@@ -138,14 +176,23 @@ pub(super) struct Scale {
     pub precision: Precision,
 }
 
+/// The sign bit of a double, and the magnitude, that `integer` stands for among bit patterns.
 #[inline(always)]
-fn from_bits(precision: Precision, gap: i64, integer: i64) -> f64 {
-    let (sign, rank) = (integer & i64::MIN, integer ^ integer >> 63);
-    let magnitude = if rank == 0 { 0 } else { rank.wrapping_add(gap) };
-    match precision {
-        Precision::Double => f64::from_bits((sign | magnitude).cast_unsigned()),
-        Precision::Single => widen(f32::from_bits((sign >> 32 | magnitude) as u32)),
-    }
+fn sign_and_magnitude(gap: i64, integer: i64) -> (i64, i64) {
+    let rank = integer ^ integer >> 63;
+    (integer & i64::MIN, if rank == 0 { 0 } else { rank.wrapping_add(gap) })
+}
+
+#[inline(always)]
+fn double_bits(gap: i64, integer: i64) -> u64 {
+    let (sign, magnitude) = sign_and_magnitude(gap, integer);
+    (sign | magnitude).cast_unsigned()
+}
+
+#[inline(always)]
+fn single_bits(gap: i64, integer: i64) -> u32 {
+    let (sign, magnitude) = sign_and_magnitude(gap, integer);
+    (sign >> 32 | magnitude) as u32
 }
 
 /// Evaluates `$body` with `$restore` bound to `$scale`'s formula, so that each formula gets a loop of its own.
@@ -157,15 +204,16 @@ macro_rules! with_formula {
                 $body
             }
             (Formula::Decimal(decimal), Precision::Single) => {
-                let $restore = decimal.single();
+                let single = decimal.single();
+                let $restore = move |integer| f64::from(single(integer));
                 $body
             }
             (Formula::Bits { gap }, Precision::Double) => {
-                let $restore = move |integer| from_bits(Precision::Double, gap, integer);
+                let $restore = move |integer| f64::from_bits(double_bits(gap, integer));
                 $body
             }
             (Formula::Bits { gap }, Precision::Single) => {
-                let $restore = move |integer| from_bits(Precision::Single, gap, integer);
+                let $restore = move |integer| widen(f32::from_bits(single_bits(gap, integer)));
                 $body
             }
         }
@@ -262,7 +310,21 @@ impl Scale {
                 let restore = decimal.fused();
                 integers.restore(body, start, out, move |_, integer| restore(integer))
             }
+            (Formula::Decimal(decimal), Precision::Double) if let Some(products) = Products::new(decimal) => {
+                integers.restore(body, start, out, products)
+            }
             _ => with_formula!(self, |restore| integers.restore(body, start, out, move |_, integer| restore(integer))),
+        }
+    }
+
+    /// Fills `out` with the bits of the singles that `integers` restore from position `start` on. Its precision is single.
+    pub fn decode_singles(self, integers: &impl Integers, body: Body<'_>, start: usize, out: &mut [u32]) -> Result<()> {
+        match self.formula {
+            Formula::Decimal(decimal) => {
+                let restore = decimal.single();
+                integers.restore(body, start, out, move |_, integer| restore(integer).to_bits())
+            }
+            Formula::Bits { gap } => integers.restore(body, start, out, move |_, integer| single_bits(gap, integer)),
         }
     }
 
@@ -275,18 +337,29 @@ impl Scale {
         !largest..=largest
     }
 
+    /// An integer whose float's key is near `key`, if one is cheap to find.
+    fn guess(self, key: i64) -> Option<i64> {
+        let Formula::Decimal(decimal) = self.formula else { return None };
+        let digits = f64::from_key(key) * decimal.power() / decimal.divisor as f64;
+        Some(if digits.is_nan() { key } else { digits as i64 })
+    }
+
     /// The integers whose floats have their keys in `keys`, if there are any.
     pub fn integers_for(self, keys: RangeInclusive<i64>) -> Option<RangeInclusive<i64>> {
-        let first_where = |reached: &dyn Fn(i64) -> bool| {
+        let first_where = |key: i64, reached: fn(i64, i64) -> bool| {
             let domain = self.domain();
             let (mut low, mut high) = (i128::from(*domain.start()), i128::from(*domain.end()) + 1);
+            // The search tries each side of a guess before it bisects, which mostly leaves it a step or two.
+            let mut guesses =
+                self.guess(key).into_iter().flat_map(|guess| [-2, 2].map(|side| i128::from(guess) + side));
             while low < high {
-                let middle = (low + high) >> 1;
-                if reached(self.restore(middle as i64).key()) { high = middle } else { low = middle + 1 }
+                let middle = guesses.next().map_or((low + high) >> 1, |guess| guess.clamp(low, high - 1));
+                if reached(self.restore(middle as i64).key(), key) { high = middle } else { low = middle + 1 }
             }
             low
         };
-        let (start, end) = (first_where(&|key| key >= *keys.start()), first_where(&|key| key > *keys.end()));
+        let (start, end) =
+            (first_where(*keys.start(), |own, key| own >= key), first_where(*keys.end(), |own, key| own > key));
         (start < end).then(|| start as i64..=(end - 1) as i64)
     }
 

@@ -4,10 +4,10 @@ use std::ops::{Range, RangeInclusive};
 
 use super::corrections::{Corrections, Found};
 use super::integers::Integers;
-use super::scale::Scale;
+use super::scale::{Precision, Scale};
 use crate::codec::Result;
 use crate::codec::body::Body;
-use crate::codec::coder::{Coder, Decoder, Fragment, Head, Parts, push_run};
+use crate::codec::coder::{Coder, Decoder, Fragment, Head, Parts, narrow_in_pieces, push_run};
 use crate::codec::strata;
 use crate::codec::wire::Cursor;
 
@@ -86,6 +86,13 @@ impl<I: Integers> Decoder<f64> for Scaled<I> {
     fn decode(&self, body: Body<'_>, start: usize, out: &mut [f64]) -> Result<()> {
         self.scale.decode(&self.integers, body, start, out)?;
         self.corrections.as_ref().map_or(Ok(()), |corrections| corrections.apply(body, start, out))
+    }
+
+    fn decode_narrow(&self, body: Body<'_>, start: usize, out: &mut [u32]) -> Result<()> {
+        match (self.scale.precision, &self.corrections) {
+            (Precision::Single, None) => self.scale.decode_singles(&self.integers, body, start, out),
+            _ => narrow_in_pieces(start, out, &|start, piece| self.decode(body, start, piece)),
+        }
     }
 
     fn get(&self, body: Body<'_>, index: usize) -> Result<f64> {

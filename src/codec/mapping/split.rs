@@ -63,7 +63,7 @@ impl Unit {
             _ => {
                 let (units, above) = (number - 1, (number - 1).ilog2());
                 let significand = units << (FRACTION_BITS - above) | bits.read(FRACTION_BITS - above);
-                (self.0 + u64::from(above)) << FRACTION_BITS | significand % LEADING_ONE
+                ((self.0 + u64::from(above)) << FRACTION_BITS) | (significand % LEADING_ONE)
             }
         }
     }

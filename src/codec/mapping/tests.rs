@@ -2,11 +2,12 @@ use std::ops::{Range, RangeInclusive};
 
 use fastrand::Rng;
 
-use super::scale::{Formula, MAX_EXPONENT, Precision, Scale};
+use super::scale::{Formula, MAX_EXPONENT, Precision, Products, Scale};
 use super::*;
 use crate::codec::body::{Body, Segment};
 use crate::codec::coder::Fragment;
 use crate::codec::conformance::{assert_same_bits, check};
+use crate::codec::kernels::Convert;
 use crate::codec::strata::{self, Blocks};
 use crate::codec::value::{Word, widen};
 use crate::codec::{Chunk, Codec};
@@ -55,6 +56,23 @@ fn fused_arithmetic_gives_the_bits_of_division() {
                 let written: f64 = format!("{}e-{exponent}", integer * divisor).parse().unwrap();
                 assert_same_bits(&[decimal.fused()(integer), decimal.divided()(integer)], &[written; 2], "decimals");
             }
+        }
+    }
+}
+
+#[test]
+fn two_products_give_the_bits_of_division() {
+    let rng = &mut Rng::with_seed(1);
+    for (exponent, divisor) in (0..=7).flat_map(|exponent| [1, 2, 5, 3, 77_777].map(|divisor| (exponent, divisor))) {
+        let mut scale = Scale::decimal(exponent, Precision::Double);
+        scale.take_divisor(&mut [divisor]);
+        let Formula::Decimal(decimal) = scale.formula else { panic!("{scale:?}") };
+        for base in [0, 1234, i32::MAX.into(), i32::MIN.into(), 1 << 33] {
+            let deviations: Vec<i32> = (0..3000).map(|_| rng.i32(..) >> rng.u8(..32)).collect();
+            let mut restored = vec![0.0; deviations.len()];
+            Products::new(decimal).unwrap().many(base, &deviations, &mut restored);
+            let divided = deviations.iter().map(|&deviation| decimal.divided()(base + i64::from(deviation)));
+            assert_same_bits(&restored, &Vec::from_iter(divided), "products");
         }
     }
 }

@@ -94,6 +94,14 @@ impl<T: Word> Decoder<T> for Runs<T> {
         Ok(())
     }
 
+    fn decode_narrow(&self, body: Body<'_>, start: usize, out: &mut [u32]) -> Result<()> {
+        let numbers = self.starts.pieces(&(start..start + out.len()));
+        let mut values = vec![0; numbers.len()];
+        self.values.decode_narrow(body, numbers.start, &mut values)?;
+        self.starts.spread(start, &values, out);
+        Ok(())
+    }
+
     fn get(&self, body: Body<'_>, index: usize) -> Result<T> {
         self.values.get(body, self.starts.piece(index))
     }
@@ -123,6 +131,12 @@ impl<T: Word> Decoder<T> for FewRuns<T> {
 
     fn decode(&self, _body: Body<'_>, start: usize, out: &mut [T]) -> Result<()> {
         self.starts.spread(start, &self.values[self.starts.piece(start)..], out);
+        Ok(())
+    }
+
+    fn decode_narrow(&self, _body: Body<'_>, start: usize, out: &mut [u32]) -> Result<()> {
+        let values = &self.values[self.starts.pieces(&(start..start + out.len()))];
+        self.starts.spread(start, &Vec::from_iter(values.iter().map(|value| value.to_narrow())), out);
         Ok(())
     }
 

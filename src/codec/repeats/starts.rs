@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use crate::codec::Result;
 use crate::codec::error::ensure;
+use crate::codec::kernels::{Bits, Path, fill_runs};
 use crate::codec::mapping::sparse::INTEGERS;
 use crate::codec::strata::Nested;
 use crate::codec::wire::{Cursor, Put};
@@ -68,15 +69,28 @@ impl Starts {
     }
 
     /// Fills `out` with the value of the piece at each position from `start` on. `values` start with that of the first.
-    pub fn spread<T: Copy>(&self, mut start: usize, values: &[T], mut out: &mut [T]) {
-        let (mut piece, mut is_first) = (0, true);
+    pub fn spread<T: Bits>(&self, mut start: usize, values: &[T], mut out: &mut [T]) {
+        /// With more among 64 positions, a look-up for each is quicker than a fill for each run.
+        const FEW_STARTS: u32 = 3;
+        let (mut piece, mut is_first, path) = (0, true, Path::chosen());
         while !out.is_empty() {
             let own;
             (own, out) = out.split_at_mut(out.len().min(64 - start % 64));
             let mut bits = self.words[start / 64] >> (start % 64) & !u64::from(std::mem::take(&mut is_first));
             start += own.len();
-            if bits == 0 {
+            if let Some((values, own)) = values[piece..].first_chunk().zip(own.first_chunk_mut())
+                && fill_runs(path, bits, values, own)
+            {
+                piece += bits.count_ones() as usize;
+                continue;
+            }
+            if bits.count_ones() <= FEW_STARTS {
+                // Each run overwrites the rest of the one before.
                 own.fill(values[piece]);
+                while let Some(rest @ [_, ..]) = own.get_mut(bits.trailing_zeros() as usize..) {
+                    (piece, bits) = (piece + 1, bits & (bits - 1));
+                    rest.fill(values[piece]);
+                }
                 continue;
             }
             // Without a branch, since short runs would have it guessed wrongly.

@@ -83,6 +83,10 @@ impl Decoder<i64> for Blocks {
         self.update(body, start, out, |_, value| value)
     }
 
+    fn decode_narrow(&self, body: Body<'_>, start: usize, out: &mut [u32]) -> Result<()> {
+        self.update(body, start, out, |_, value| value as u32)
+    }
+
     #[inline(always)]
     fn get(&self, body: Body<'_>, index: usize) -> Result<i64> {
         let (block, index) = (&self.blocks[index / BLOCK_LEN], index % BLOCK_LEN);
@@ -130,11 +134,16 @@ impl<T: Copy, F: Convert<T>> Sink for Writer<'_, T, F> {
 fn write<L: Lane, T: Copy>(block: Block, first: usize, deviations: &[L], out: &mut [T], convert: impl Convert<T>) {
     if block.slope == 0 && block.step == 1 {
         convert.many(block.base, deviations, out);
-    } else {
-        let (mut line, climb) = (block.value(first, 0), block.step.wrapping_mul(block.slope));
-        for (out, &deviation) in out.iter_mut().zip(deviations) {
-            *out = convert.one(*out, line.wrapping_add(block.step.wrapping_mul(deviation.into())));
-            line = line.wrapping_add(climb);
-        }
+        return;
+    }
+    // Few vector units multiply 64 bits by 64, and all multiply 32 by 32. A block with a longer step has wide lanes.
+    let distance = |deviation: L| match size_of::<L>() <= size_of::<i32>() {
+        true => i64::from(deviation.into() as i32) * i64::from(block.step as i32),
+        false => block.step.wrapping_mul(deviation.into()),
+    };
+    let (mut line, climb) = (block.value(first, 0), block.step.wrapping_mul(block.slope));
+    for (out, &deviation) in out.iter_mut().zip(deviations) {
+        *out = convert.one(*out, line.wrapping_add(distance(deviation)));
+        line = line.wrapping_add(climb);
     }
 }

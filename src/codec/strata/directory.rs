@@ -148,7 +148,8 @@ fn read_fields(len: usize, mut take: impl FnMut(Field) -> Result<i64>) -> Result
         if packed.model.is_cumulative() {
             packed.reach = at_most(take(Field::Reach)?, 63)? as u8;
         }
-        (packed.start, packed.size, packed.lane_bits) = (start, size as u16, packed.needed_lane_bits());
+        let lane_bits = if i32::try_from(block.step).is_ok() { packed.needed_lane_bits() } else { 64 };
+        (packed.start, packed.size, packed.lane_bits) = (start, size as u16, lane_bits);
         start += size as u32;
         blocks.push(block);
     }

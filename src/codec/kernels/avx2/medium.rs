@@ -1,17 +1,16 @@
-//! [`Vector`] in AVX2, for 32-bit lanes.
+//! Eight lanes of 32 bits.
 
 use std::arch::x86_64::*;
 
-use super::path::Avx2;
-use super::portable::EXPANSIONS;
-use super::vector::Vector;
-use super::windows::WINDOW;
+use crate::codec::kernels::path::Avx2;
+use crate::codec::kernels::vector::{EXPANSIONS, Vector};
+use crate::codec::kernels::windows::WINDOW;
 
 const LEN: usize = 8;
 
 /// A field is the high bits of one word of the window and the low bits of the next.
 #[derive(Clone, Copy)]
-pub(super) struct Fields {
+pub(in crate::codec::kernels) struct Fields {
     word: __m256i,
     down: __m256i,
     up: __m256i,
@@ -32,11 +31,12 @@ impl Vector<i32> for Avx2 {
     fn fields(self, width: u32, first: u32) -> Fields {
         // SAFETY: `self` proves that the CPU has AVX2.
         unsafe {
-            let bit = _mm256_mullo_epi16(self.load(&[0, 1, 2, 3, 4, 5, 6, 7]), _mm256_set1_epi32(width.cast_signed()));
-            let bit = self.add(bit, _mm256_set1_epi32(first.cast_signed()));
-            let down = _mm256_and_si256(bit, self.splat(31));
+            let bit =
+                _mm256_mullo_epi16(_mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7), _mm256_set1_epi32(width.cast_signed()));
+            let bit = _mm256_add_epi32(bit, _mm256_set1_epi32(first.cast_signed()));
+            let down = _mm256_and_si256(bit, _mm256_set1_epi32(31));
             let mask = _mm256_set1_epi32(!(-1i32).unbounded_shl(width));
-            Fields { word: _mm256_srli_epi32::<5>(bit), down, up: _mm256_sub_epi32(self.splat(32), down), mask }
+            Fields { word: _mm256_srli_epi32::<5>(bit), down, up: _mm256_sub_epi32(_mm256_set1_epi32(32), down), mask }
         }
     }
 
@@ -73,7 +73,7 @@ impl Vector<i32> for Avx2 {
 
     #[inline(always)]
     fn splat(self, value: i8) -> __m256i {
-        self.load(&[value.into(); LEN])
+        self.load(&[i32::from(value); LEN])
     }
 
     #[inline(always)]
@@ -106,16 +106,16 @@ impl Vector<i32> for Avx2 {
     fn running_sum(self, lanes: __m256i) -> __m256i {
         // SAFETY: `self` proves that the CPU has AVX2.
         unsafe {
-            let pairs = self.add(lanes, _mm256_slli_si256::<4>(lanes));
-            let halves = self.add(pairs, _mm256_slli_si256::<8>(pairs));
+            let pairs = _mm256_add_epi32(lanes, _mm256_slli_si256::<4>(lanes));
+            let halves = _mm256_add_epi32(pairs, _mm256_slli_si256::<8>(pairs));
             let totals = _mm256_shuffle_epi32::<0xff>(halves);
-            self.add(halves, _mm256_permute2x128_si256::<0x08>(totals, totals))
+            _mm256_add_epi32(halves, _mm256_permute2x128_si256::<0x08>(totals, totals))
         }
     }
 
     #[inline(always)]
     fn splat_last(self, lanes: __m256i) -> __m256i {
         // SAFETY: `self` proves that the CPU has AVX2.
-        unsafe { _mm256_permutevar8x32_epi32(lanes, self.splat(7)) }
+        unsafe { _mm256_permutevar8x32_epi32(lanes, _mm256_set1_epi32(7)) }
     }
 }

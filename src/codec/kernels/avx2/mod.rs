@@ -1,0 +1,19 @@
+//! [`Vector`](super::vector::Vector) in AVX2. It lacks most operations on some width of lane, so each has its own method.
+
+mod medium;
+mod narrow;
+mod wide;
+
+use std::arch::x86_64::*;
+
+use super::path::Avx2;
+
+impl Avx2 {
+    /// A register of the first 16 bytes of `low` and of `high`. A byte shuffle stays within each half.
+    #[inline(always)]
+    fn halves<T>(self, low: &[T], high: &[T]) -> __m256i {
+        let (low, high) = (&low[..16 / size_of::<T>()], &high[..16 / size_of::<T>()]);
+        // SAFETY: `self` proves that the CPU has AVX2, and each slice has 16 bytes.
+        unsafe { _mm256_loadu2_m128i(high.as_ptr().cast(), low.as_ptr().cast()) }
+    }
+}
