@@ -215,7 +215,6 @@ fn measure(subject: &Subject, values: &[f64]) -> Result<Figures> {
         let unit = time(|| pco.decode(black_box(&mut out)))? / len as f64;
         units.push(unit);
         decodes.push(time(|| encoded.decode(black_box(&mut out)))? / len as f64 / unit);
-        colds.push(time(|| encoded.open_and_decode(black_box(&mut out)))? / len as f64 / unit);
         let Some(chunk) = encoded.direct() else { continue };
         let positions: Vec<usize> = (0..POINTS).map(|_| rng.usize(..len)).collect();
         let read_points =
@@ -227,6 +226,11 @@ fn measure(subject: &Subject, values: &[f64]) -> Result<Figures> {
                 || Ok(starts.iter().try_for_each(|&start| chunk.decode_into(start, black_box(&mut out[..range])))?);
             samples.push(time(read)? / starts.len() as f64 / unit);
         }
+    }
+    // In rounds of their own, since a second copy of the chunk would push the first out of the caches.
+    for _ in 0..ROUNDS {
+        let unit = time(|| pco.decode(black_box(&mut out)))? / len as f64;
+        colds.push(time(|| encoded.open_and_decode(black_box(&mut out)))? / len as f64 / unit);
     }
     let unit_ns = Sampled::of(units).median;
     Ok(Figures {

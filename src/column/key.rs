@@ -63,7 +63,7 @@ impl Key {
                 data_type,
                 arrow::array::BinaryArray::from_iter_values([text]),
             )?
-            .expand(data_type, &[0], None, usize::MAX),
+            .expand(data_type, vec![0], None, usize::MAX),
         }
     }
 

@@ -33,4 +33,5 @@ pub(crate) mod zones;
 
 #[cfg(feature = "convert")]
 pub(crate) use text::STRICT;
+pub use text::TextForm;
 pub(crate) use text::outgrow_keys;

@@ -130,6 +130,11 @@ impl<T: Word> Section<T> {
         }
     }
 
+    /// Whether it has been opened, and reading one value costs no more than that value.
+    pub fn reads_single_values(&self) -> bool {
+        self.decoder.get().is_some_and(|decoder| decoder.block_len() == 1)
+    }
+
     /// Where in the chunk's body its own starts.
     pub fn offset(&self) -> usize {
         self.body.start
@@ -195,9 +200,14 @@ impl<T: Word> Stream<T> {
         &rest[..rest.partition_point(|section| section.positions.start < positions.end)]
     }
 
+    /// Whether no section has a body.
+    pub(super) fn is_in_heads(&self) -> bool {
+        self.sections[0].body.start == self.sections[self.sections.len() - 1].body.end
+    }
+
     /// Fetches together the heads that reading `runs` of positions needs.
     pub(super) fn prepare(&self, body: Body<'_>, runs: impl Iterator<Item = Range<usize>>) -> codec::Result<()> {
-        if self.sections.len() == 1 {
+        if self.sections.iter().all(|section| section.decoder.get().is_some()) {
             return Ok(());
         }
         let sections = runs.flat_map(|run| self.sections(&run));

@@ -6,25 +6,47 @@ use arrow::buffer::{BooleanBuffer, Buffer};
 use bytes::Bytes;
 
 use super::packed::{pack, unpack};
-use super::selection::Selection;
+use super::selection::{BLOCK, Block, Selection, WORDS};
 use crate::codec::error::ensure;
+use crate::codec::kernels::vectorised;
 use crate::error::Result;
 
 /// The valid rows of a chunk that has nulls.
 pub(crate) struct Validity {
     pub rows: Selection,
-    /// The number of valid rows before each word of `rows`, and then in all.
-    ranks: Vec<u32>,
+    /// One for each block of `rows`, and for the place after the last row.
+    ranks: Vec<Ranks>,
+}
+
+struct Ranks {
+    /// The number of valid rows before the block.
+    before: u32,
+    /// In a mixed block, how many of its own are before each word.
+    within: Option<Box<[u16; WORDS]>>,
 }
 
 impl Validity {
     pub fn new(rows: Selection) -> Self {
-        let mut ranks = vec![0];
-        ranks.extend((0..rows.len().div_ceil(64)).scan(0, |rank, number| {
-            *rank += rows.word(number).count_ones();
-            Some(*rank)
-        }));
-        Self { rows, ranks }
+        let mut count = 0;
+        let rank = |number| {
+            let (mut own, block) = (0, rows.block(number));
+            let within = matches!(block, Block::Mixed(_)).then(|| {
+                let mut within = Box::new([0; WORDS]);
+                vectorised(
+                    #[inline(always)]
+                    || {
+                        for (before, word) in within.iter_mut().zip(block.words()) {
+                            (*before, own) = (own as u16, own + word.count_ones());
+                        }
+                    },
+                );
+                within
+            });
+            let before = count;
+            count += if matches!(block, Block::Full) { BLOCK as u32 } else { own };
+            Ranks { before, within }
+        };
+        Self { ranks: (0..=rows.len() / BLOCK).map(rank).collect(), rows }
     }
 
     pub fn encode(valid: &Selection) -> Result<Vec<u8>> {
@@ -42,14 +64,29 @@ impl Validity {
     /// The number of values before `row`.
     #[inline]
     pub fn position(&self, row: usize) -> usize {
-        (self.ranks[row / 64] + (self.rows.word(row / 64) & !(u64::MAX << (row % 64))).count_ones()) as usize
+        let (Ranks { before, within }, word) = (&self.ranks[row / BLOCK], self.rows.word(row / 64));
+        let own = match within {
+            Some(within) => {
+                usize::from(within[row / 64 % WORDS]) + (word & !(u64::MAX << (row % 64))).count_ones() as usize
+            }
+            None if word == 0 => 0,
+            None => row % BLOCK,
+        };
+        *before as usize + own
     }
 
     /// The row of the value at `position`.
     pub fn row(&self, position: usize) -> usize {
-        let word = self.ranks.partition_point(|&rank| rank as usize <= position) - 1;
-        let rest = (self.ranks[word] as usize..position).fold(self.rows.word(word), |bits, _| bits & (bits - 1));
-        word * 64 + rest.trailing_zeros() as usize
+        let number = self.ranks.partition_point(|ranks| ranks.before as usize <= position) - 1;
+        let (rank, within) = (position - self.ranks[number].before as usize, &self.ranks[number].within);
+        let Some(within) = within else { return number * BLOCK + rank };
+        let word = within.partition_point(|&before| usize::from(before) <= rank) - 1;
+        let (bits, skipped) = (self.rows.word(number * WORDS + word), rank - usize::from(within[word]));
+        let place = match bits {
+            u64::MAX => skipped,
+            _ => (0..skipped).fold(bits, |bits, _| bits & (bits - 1)).trailing_zeros() as usize,
+        };
+        number * BLOCK + word * 64 + place
     }
 
     /// Moves the first `count` values of `slots` to their rows among `rows`, and zeroes the others.
@@ -71,6 +108,7 @@ impl Validity {
     }
 
     pub fn memory(&self) -> usize {
-        self.ranks.len() * (size_of::<u32>() + size_of::<u64>())
+        let mixed = self.ranks.iter().filter(|ranks| ranks.within.is_some()).count();
+        self.ranks.len() * size_of::<(Ranks, Block)>() + mixed * WORDS * (size_of::<u16>() + size_of::<u64>())
     }
 }

@@ -7,6 +7,7 @@ use arrow::buffer::{BooleanBuffer, Buffer, NullBuffer};
 use arrow::datatypes::{ArrowNativeType, DataType, Decimal128Type};
 
 use super::layout::Layout;
+use crate::codec::kernels::{gather, vectorised};
 use crate::codec::value::{Word, narrow, widen};
 use crate::codec::{Chunk, Codec};
 use crate::error::{Error, Result};
@@ -19,6 +20,51 @@ const TOP_BIT: u64 = 1 << 63;
 pub(crate) enum Words {
     Floats(Vec<f64>),
     Integers(Vec<i64>),
+}
+
+/// What a read of a leaf gives for each row.
+pub(crate) enum Values {
+    Wide(Words),
+    /// The bits of a 32-bit type, or positions in a dictionary.
+    Narrow(Vec<u32>),
+}
+
+impl Values {
+    /// The values at `positions`.
+    pub fn gather(&self, positions: &[u32]) -> Self {
+        match self {
+            Self::Wide(words) => Self::Wide(words.gather(positions)),
+            Self::Narrow(values) => Self::Narrow(gather(values, positions)),
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        match self {
+            Self::Wide(words) => words.len(),
+            Self::Narrow(values) => values.len(),
+        }
+    }
+
+    /// As positions. One that is too large for 32 bits stays so for any chunk.
+    pub fn into_positions(self) -> Vec<u32> {
+        match self {
+            Self::Wide(words) => {
+                words.into_integers().iter().map(|&word| word.try_into().unwrap_or(u32::MAX)).collect()
+            }
+            Self::Narrow(positions) => positions,
+        }
+    }
+
+    pub fn into_array(self, data_type: &DataType, nulls: Option<NullBuffer>) -> Result<ArrayRef> {
+        match self {
+            Self::Wide(words) => words.into_array(data_type, nulls),
+            Self::Narrow(values) => primitive(data_type, values.len(), Buffer::from_vec(values), nulls),
+        }
+    }
+}
+
+fn primitive(data_type: &DataType, len: usize, values: Buffer, nulls: Option<NullBuffer>) -> Result<ArrayRef> {
+    Ok(make_array(ArrayData::builder(data_type.clone()).len(len).add_buffer(values).nulls(nulls).build()?))
 }
 
 /// Evaluates `$body` with `$inner` bound to the vector in `$words`, whichever kind that has.
@@ -89,7 +135,11 @@ impl Words {
         }
         let words = match self {
             Self::Floats(words) if *data_type == DataType::Float32 => {
-                return Ok(Arc::new(Float32Array::try_new(words.iter().map(|&word| narrow(word)).collect(), nulls)?));
+                let singles: Vec<f32> = vectorised(
+                    #[inline(always)]
+                    || words.iter().map(|&word| narrow(word)).collect(),
+                );
+                return Ok(Arc::new(Float32Array::try_new(singles.into(), nulls)?));
             }
             Self::Floats(words) => return Ok(Arc::new(Float64Array::try_new(words.into(), nulls)?)),
             Self::Integers(words) => words,
@@ -97,7 +147,19 @@ impl Words {
         let len = words.len();
         let values = match (data_type, data_type.primitive_width()) {
             (DataType::Boolean, _) => {
-                return Ok(Arc::new(BooleanArray::new(BooleanBuffer::collect_bool(len, |i| words[i] != 0), nulls)));
+                let pack = |words: &[i64]| {
+                    words.iter().enumerate().fold(0, |bits, (i, &word)| bits | u64::from(word != 0) << i)
+                };
+                let mut bits = vec![0; len.div_ceil(64)];
+                vectorised(
+                    #[inline(always)]
+                    || {
+                        for (bits, words) in bits.iter_mut().zip(words.chunks(64)) {
+                            *bits = pack(words).to_le();
+                        }
+                    },
+                );
+                return Ok(Arc::new(BooleanArray::new(BooleanBuffer::new(Buffer::from_vec(bits), 0, len), nulls)));
             }
             (DataType::UInt64, _) => convert(&words, |word| word.cast_unsigned() ^ TOP_BIT),
             (_, Some(1)) => convert(&words, |word| word as i8),
@@ -106,7 +168,7 @@ impl Words {
             (_, Some(16)) => convert(&words, i128::from),
             _ => Buffer::from_vec(words),
         };
-        Ok(make_array(ArrayData::builder(data_type.clone()).len(len).add_buffer(values).nulls(nulls).build()?))
+        primitive(data_type, len, values, nulls)
     }
 
     pub fn zeros(layout: Layout, len: usize) -> Self {
@@ -119,7 +181,7 @@ impl Words {
 
     /// The words at `positions`.
     pub fn gather(&self, positions: &[u32]) -> Self {
-        map_words!(self, words => positions.iter().map(|&position| words[position as usize]).collect())
+        map_words!(self, words => gather(words, positions))
     }
 
     pub fn same_bits(&self, other: &Self) -> bool {

@@ -57,4 +57,5 @@ pub use source::Source;
 pub use table::Loss;
 pub use write::{FloeWriter, WriterOptions};
 
+pub use crate::column::TextForm;
 pub use crate::index::IndexForm;

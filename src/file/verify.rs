@@ -11,6 +11,7 @@ use crate::column::layout::Layout;
 use crate::column::read::{Hidden, Picks};
 use crate::column::selection::Selection;
 use crate::column::series::Window;
+use crate::column::words::Values;
 use crate::error::{At, Result};
 
 /// Rows decoded at a time.
@@ -76,7 +77,7 @@ fn audit(reader: &mut Reader, node: usize, has_row_numbers: bool) -> Result<()> 
     }
     if has_row_numbers {
         let all = Selection::all(chunk.shape.rows);
-        Window::new(all.clone(), &reader.words(node, Picks::all(&all.spans()))?.into_integers(), &all)?;
+        Window::new(all.clone(), Values::Wide(reader.words(node, Picks::all(&all.spans()))?).into_positions(), &all)?;
     }
     Ok(())
 }

@@ -4,11 +4,12 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use arrow::array::{
-    Array, ArrayRef, AsArray, FixedSizeListArray, LargeListArray, ListArray, MapArray, StructArray, make_array,
+    Array, ArrayRef, AsArray, FixedSizeListArray, LargeListArray, ListArray, MapArray, PrimitiveArray, StructArray,
+    make_array,
 };
 use arrow::buffer::{NullBuffer, OffsetBuffer};
 use arrow::compute::interleave;
-use arrow::datatypes::{DataType, Field};
+use arrow::datatypes::{ArrowPrimitiveType, DataType, Field, Float32Type, Float64Type};
 
 use crate::codec::coder::push_run;
 use crate::error::{Error, Result};
@@ -90,6 +91,20 @@ fn without_nulls(array: ArrayRef) -> ArrayRef {
 
 /// The first row of each of `components`, then the second of each, and so on.
 fn in_turns(components: &[ArrayRef]) -> Result<ArrayRef> {
+    fn numbers<T: ArrowPrimitiveType>(components: &[ArrayRef]) -> ArrayRef {
+        let mut items = vec![T::Native::default(); components.len() * components[0].len()];
+        for (place, component) in components.iter().enumerate() {
+            let rows = items.chunks_exact_mut(components.len());
+            rows.zip(component.as_primitive::<T>().values()).for_each(|(row, &value)| row[place] = value);
+        }
+        Arc::new(PrimitiveArray::<T>::new(items.into(), None))
+    }
+    match components[0].data_type() {
+        _ if components.iter().any(|component| component.null_count() > 0) => {}
+        DataType::Float32 => return Ok(numbers::<Float32Type>(components)),
+        DataType::Float64 => return Ok(numbers::<Float64Type>(components)),
+        _ => {}
+    }
     let turn = |row| (0..components.len()).map(move |component| (component, row));
     let places: Vec<(usize, usize)> = (0..components[0].len()).flat_map(turn).collect();
     Ok(interleave(&components.iter().map(AsRef::as_ref).collect::<Vec<&dyn Array>>(), &places)?)

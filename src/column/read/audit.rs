@@ -12,7 +12,7 @@ use crate::column::key::Key;
 use crate::column::layout::Layout;
 use crate::column::packed::{CLAIM_LEN, claim};
 use crate::column::text::copies_values;
-use crate::column::words::{Words, each_kind};
+use crate::column::words::{Values, Words, each_kind};
 use crate::column::zones::{self, Zone};
 use crate::error::Result;
 
@@ -40,7 +40,9 @@ impl<C: Chunks> GroupReader<C> {
             let found = zones::summarise(&values, head.valid(), span.start, &ends);
             let agree = stored.iter().zip(&found).all(|(stored, found)| stored.agrees(found, &head.data_type));
             ensure(agree, "a zone's bounds or sum disagree with its values")?;
-            let array = self.with_cursor(node, &[], |cursor, body| cursor.array(body, words, nulls))?;
+            let array = self.with_cursor(node, &[], |cursor, body| {
+                cursor.array(body, Values::Wide(words), nulls, &head.data_type)
+            })?;
             // A word that is too wide for its type comes back as another.
             let fits =
                 head.shape.layout == Layout::Text || Words::from_arrays(&head.data_type, &[array])?.same_bits(&values);
@@ -85,7 +87,7 @@ impl<C: Chunks> GroupReader<C> {
         let bound = entries.longest() as u64 * head.shape.values() as u64;
         let size = |strip: Range<usize>| {
             let picks = Picks::all(std::slice::from_ref(&strip));
-            Ok(entries.expanded_size(&self.words(node, picks)?.into_integers(), picks.nulls(head.valid()).as_ref()))
+            Ok(entries.expanded_size(&self.values(node, picks)?.into_positions(), picks.nulls(head.valid()).as_ref()))
         };
         if bound <= enough { Ok(bound) } else { strips(std::iter::once(0..head.shape.rows), STRIP).map(size).sum() }
     }

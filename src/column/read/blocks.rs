@@ -26,20 +26,20 @@ pub(super) fn whole_blocks<T>(section: &Section<T>, block_len: usize, positions:
 }
 
 impl<T: Word> Stored<'_, T> {
-    /// Whether `picks` has so few of `span`, and one value is so cheap to find, that they are better read one by one. So it
-    /// is with one series' times, where all series share each time as a run.
-    fn suits_single_reads(&self, picks: Picks<'_>, span: &Range<usize>) -> Result<bool> {
+    /// Whether `picks` are so far apart, and one value is so cheap to find, that they are better read one by one. So it is
+    /// with one series' times, where all series share each time as a run.
+    fn suits_single_reads(&self, picks: Picks<'_>) -> bool {
         const SPARSE: usize = 8;
-        if span.len() < SPARSE || SPARSE * picks.count_in(span) > span.len() {
-            return Ok(false);
-        }
-        let mut sections = self.stream.sections(&self.head.positions(span.clone())).iter();
-        sections.try_fold(true, |all, section| Ok(all && section.decoder(self.body)?.block_len() == 1))
+        let mut sections = self.stream.sections(&self.head.positions(picks.hull())).iter();
+        sections.all(Section::reads_single_values) && SPARSE * picks.count() <= picks.hull().len()
     }
 
     /// Appends the ranges of the body that reading `runs` of positions needs.
     pub fn extents(&self, runs: impl Iterator<Item = Range<usize>> + Clone, out: &mut Vec<Range<usize>>) -> Result<()> {
         self.stream.prepare(self.body, runs.clone())?;
+        if self.stream.is_in_heads() {
+            return Ok(());
+        }
         for run in runs {
             for section in self.stream.sections(&run) {
                 let (decoder, own, first) = (section.decoder(self.body)?, section.local(&run), out.len());
@@ -50,6 +50,32 @@ impl<T: Word> Stored<'_, T> {
             }
         }
         Ok(())
+    }
+}
+
+/// What words of the kind `T` can be read as: themselves, or [32 bits](Word::to_narrow).
+pub(super) trait Output<T: Word>: Copy + Default {
+    fn of(word: T) -> Self;
+    fn decode(decoder: &dyn Decoder<T>, body: Body<'_>, start: usize, out: &mut [Self]) -> Result<()>;
+}
+
+impl<T: Word> Output<T> for T {
+    fn of(word: T) -> Self {
+        word
+    }
+
+    fn decode(decoder: &dyn Decoder<T>, body: Body<'_>, start: usize, out: &mut [Self]) -> Result<()> {
+        decoder.decode(body, start, out)
+    }
+}
+
+impl<T: Word> Output<T> for u32 {
+    fn of(word: T) -> Self {
+        word.to_narrow()
+    }
+
+    fn decode(decoder: &dyn Decoder<T>, body: Body<'_>, start: usize, out: &mut [Self]) -> Result<()> {
+        decoder.decode_narrow(body, start, out)
     }
 }
 
@@ -64,7 +90,7 @@ pub(super) struct Blocks<T> {
 
 impl<T: Word> Blocks<T> {
     /// Fills `out` with the values from position `start` on.
-    pub fn decode(&mut self, stored: &Stored<'_, T>, start: usize, out: &mut [T]) -> Result<()> {
+    pub fn decode<O: Output<T>>(&mut self, stored: &Stored<'_, T>, start: usize, out: &mut [O]) -> Result<()> {
         let positions = start..start + out.len();
         for section in stored.stream.sections(&positions) {
             let own = section.local(&positions);
@@ -76,20 +102,20 @@ impl<T: Word> Blocks<T> {
             }
             self.decoded += whole_blocks(section, decoder.block_len(), own.clone()).len();
             match out {
-                [only] => *only = decoder.get(body, own.start)?,
-                _ => decoder.decode(body, own.start, out)?,
+                [only] => *only = O::of(decoder.get(body, own.start)?),
+                _ => O::decode(decoder, body, own.start, out)?,
             }
         }
         Ok(())
     }
 
-    fn decode_long_blocks(
+    fn decode_long_blocks<O: Output<T>>(
         &mut self,
         section: &Section<T>,
         decoder: &dyn Decoder<T>,
         body: Body<'_>,
         mut start: usize,
-        mut out: &mut [T],
+        mut out: &mut [O],
     ) -> Result<()> {
         let (block_len, first) = (decoder.block_len(), section.positions.start);
         while !out.is_empty() {
@@ -98,7 +124,7 @@ impl<T: Word> Blocks<T> {
             let done = if start == block.start && end >= block.end && self.kept != in_stream {
                 let whole = block.len().max(out.len() / block_len * block_len);
                 self.decoded += whole;
-                decoder.decode(body, start, &mut out[..whole])?;
+                O::decode(decoder, body, start, &mut out[..whole])?;
                 whole
             } else {
                 if self.kept != in_stream {
@@ -109,7 +135,7 @@ impl<T: Word> Blocks<T> {
                     self.kept = in_stream;
                 }
                 let part = &self.kept_values[start - block.start..end.min(block.end) - block.start];
-                out[..part.len()].copy_from_slice(part);
+                out.iter_mut().zip(part).for_each(|(out, &word)| *out = O::of(word));
                 part.len()
             };
             start += done;
@@ -119,15 +145,14 @@ impl<T: Word> Blocks<T> {
     }
 
     /// A word for each of `picks`; zero for a null.
-    pub fn read(&mut self, stored: &Stored<'_, T>, picks: Picks<'_>) -> Result<Vec<T>> {
-        let mut words = vec![T::default(); picks.spans.iter().map(Range::len).sum()];
+    pub fn read<O: Output<T>>(&mut self, stored: &Stored<'_, T>, picks: Picks<'_>) -> Result<Vec<O>> {
+        if stored.suits_single_reads(picks) {
+            return self.read_singly(stored, picks);
+        }
+        let mut words = vec![O::default(); picks.spans.iter().map(Range::len).sum()];
         let mut len = 0;
         for span in picks.spans {
             let own = &mut words[len..len + span.len()];
-            if stored.suits_single_reads(picks, span)? {
-                len += self.read_singly(stored, picks, span, own)?;
-                continue;
-            }
             by_row(stored.head, span.clone(), own, |start, out| self.decode(stored, start, out))?;
             len += picks.keep(span, own);
         }
@@ -138,27 +163,27 @@ impl<T: Word> Blocks<T> {
         Ok(words)
     }
 
-    /// Writes the picks of `span` to the front of `out`, each read by itself. Returns how many they are.
-    fn read_singly(
-        &mut self,
-        stored: &Stored<'_, T>,
-        picks: Picks<'_>,
-        span: &Range<usize>,
-        out: &mut [T],
-    ) -> Result<usize> {
-        let mut rows = Vec::new();
-        picks.for_each_in(span, |row| rows.push(row));
-        for (&row, word) in rows.iter().zip(out) {
-            let position = stored.head.positions(row..row + 1);
-            *word = if position.is_empty() { T::default() } else { stored.stream.get(stored.body, position.start)? };
-        }
+    fn read_singly<O: Output<T>>(&mut self, stored: &Stored<'_, T>, picks: Picks<'_>) -> Result<Vec<O>> {
+        let mut rows = Vec::with_capacity(picks.spans.len());
+        picks.for_each(|row| rows.push(row));
         self.decoded += rows.len();
-        Ok(rows.len())
+        let (&Stored { head, stream, body }, mut words) = (stored, vec![O::default(); rows.len()]);
+        for section in stream.sections(&head.positions(picks.hull())) {
+            let (decoder, body, own) =
+                (section.decoder(body)?, body.skip(section.offset()), head.rows(section.positions.clone()));
+            let own = rows.partition_point(|&row| row < own.start)..rows.partition_point(|&row| row < own.end);
+            for (&row, word) in rows[own.clone()].iter().zip(&mut words[own]) {
+                if let Some(position) = head.positions(row..row + 1).next() {
+                    *word = O::of(decoder.get(body, position - section.positions.start)?);
+                }
+            }
+        }
+        Ok(words)
     }
 }
 
 /// Fills a word for each of `rows`, those of nulls with zero. `decode` gives the values from a position on.
-pub(super) fn by_row<T: Word>(
+pub(super) fn by_row<T: Copy + Default>(
     head: &ColumnHead,
     rows: Range<usize>,
     words: &mut [T],

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use arrow::array::{ArrayRef, UInt32Array, new_null_array};
 use arrow::buffer::NullBuffer;
 use arrow::compute::take;
+use arrow::datatypes::DataType;
 use bytes::Bytes;
 
 use super::blocks::{Blocks, Stored};
@@ -18,7 +19,7 @@ use crate::column::key::{Key, KeyRanges, KeySet};
 use crate::column::layout::Layout;
 use crate::column::nested::Items;
 use crate::column::selection::Selection;
-use crate::column::words::{Words, each_kind};
+use crate::column::words::{Values, Words, each_kind};
 use crate::error::Result;
 
 /// A method that decodes rows takes a body that has their [`extents`](Self::extents). Any other needs only one that can
@@ -88,13 +89,30 @@ impl ChunkCursor {
         })
     }
 
-    /// The array that `words` of this chunk stand for.
-    pub fn array(&self, body: Body<'_>, words: Words, nulls: Option<NullBuffer>) -> Result<ArrayRef> {
-        let ColumnHead { data_type, dictionary, shape, .. } = self.head.as_ref();
-        match (dictionary, words) {
-            (_, words) if shape.values() == 0 => Ok(new_null_array(data_type, words.len())),
-            (Some(dictionary), Words::Integers(codes)) => dictionary.expand(body, &codes, nulls, shape.unpacked),
-            (_, words) => words.into_array(data_type, nulls),
+    /// The same in 32 bits, if they fit those and the chunk refers to no other.
+    pub fn narrow_words(&mut self, body: Body<'_>, picks: Picks<'_>) -> Result<Vec<u32>> {
+        let head = self.head.as_ref();
+        Ok(match &head.storage {
+            Storage::Floats(stream) => self.floats.read(&Stored { head, stream, body }, picks)?,
+            Storage::Integers(stream) => self.integers.read(&Stored { head, stream, body }, picks)?,
+            _ => vec![0; picks.count()],
+        })
+    }
+
+    /// The array that `values` of this chunk stand for. `data_type` is the chunk's, or for text any of its
+    /// [forms](crate::column::TextForm).
+    pub fn array(
+        &self,
+        body: Body<'_>,
+        values: Values,
+        nulls: Option<NullBuffer>,
+        data_type: &DataType,
+    ) -> Result<ArrayRef> {
+        let ColumnHead { dictionary, shape, .. } = self.head.as_ref();
+        match dictionary {
+            _ if shape.values() == 0 => Ok(new_null_array(data_type, values.len())),
+            Some(dictionary) => dictionary.expand(body, data_type, values.into_positions(), nulls, shape.unpacked),
+            None => values.into_array(data_type, nulls),
         }
     }
 
@@ -102,7 +120,7 @@ impl ChunkCursor {
     pub fn read(&mut self, body: Body<'_>, picks: Picks<'_>) -> Result<ArrayRef> {
         let Storage::Whole(body_len) = self.head.storage else {
             let words = self.words(body, picks, &[])?;
-            return self.array(body, words, picks.nulls(self.head.valid()));
+            return self.array(body, Values::Wide(words), picks.nulls(self.head.valid()), &self.head.data_type);
         };
         let ColumnHead { data_type, shape, .. } = self.head.as_ref();
         let array = match &self.whole {

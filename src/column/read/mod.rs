@@ -26,7 +26,7 @@ use super::selection::Selection;
 use super::series::Window;
 use super::shape::{Order, Origin, Shape};
 use super::tree::Tree;
-use super::words::{Words, each_kind};
+use super::words::{Values, Words, each_kind};
 use crate::codec::body::Body;
 use crate::codec::coder::push_run;
 use crate::error::{At, Error, Result};
@@ -58,11 +58,13 @@ pub(crate) struct GroupReader<C> {
     cursors: BTreeMap<usize, ChunkCursor>,
     /// The rows of regrouped leaves that can be read.
     pub window: Option<Window>,
+    /// The order of the picks that [`read`](Self::read) takes. It can be that of slots if only regrouped leaves are read.
+    pub order: Order,
 }
 
 impl<C: Chunks> GroupReader<C> {
     pub fn new(chunks: C) -> Self {
-        Self { chunks, cursors: BTreeMap::new(), window: None }
+        Self { chunks, cursors: BTreeMap::new(), window: None, order: Order::Rows }
     }
 
     /// The node whose chunk has the values of `node`.
@@ -120,7 +122,7 @@ impl<C: Chunks> GroupReader<C> {
     pub fn preload(&mut self, node: usize, spans: &[Range<usize>]) -> Result<()> {
         let shape = self.chunks.shape(node);
         // A window fetches regrouped leaves, and the items of a list are not known yet.
-        if shape.order == Order::Slots || spans.is_empty() {
+        if shape.order != self.order || spans.is_empty() {
             return Ok(());
         }
         self.with_cursor(node, spans, |_, _| Ok(()))?;
@@ -134,23 +136,46 @@ impl<C: Chunks> GroupReader<C> {
     /// The rows `picks` of `node`. If it has regrouped leaves, they are in the window.
     pub fn read(&mut self, node: usize, picks: Picks<'_>, hidden: Hidden) -> Result<ArrayRef> {
         let shape = self.chunks.shape(node);
-        let (words, nulls) = match (shape.layout, shape.order) {
-            (Layout::Whole, _) => {
+        match shape.layout {
+            Layout::Whole => {
                 let array = self.with_cursor(node, picks.spans, |cursor, body| cursor.read(body, picks))?;
-                return if hidden == Hidden::Nulls { hide_fields(array) } else { Ok(array) };
+                if hidden == Hidden::Nulls { hide_fields(array) } else { Ok(array) }
             }
-            (layout, _) if !layout.has_keys() => return self.read_parent(node, picks, hidden),
-            (_, Order::Rows) => (self.words(node, picks)?, picks.nulls(self.head(node)?.valid())),
-            (_, Order::Slots) => {
-                let mut window =
-                    self.window.take().ok_or(Error::corrupt("a regrouped leaf was read without a window"))?;
-                let read = window
-                    .read(node, picks, |slots| Ok((self.words(node, slots)?, slots.nulls(self.head(node)?.valid()))));
-                self.window = Some(window);
-                read?
+            layout if layout.has_keys() => {
+                let tree = self.chunks.tree().clone();
+                self.read_leaf(node, picks, tree[node].field.data_type())
             }
+            _ => self.read_parent(node, picks, hidden),
+        }
+    }
+
+    /// The same for a leaf that has keys. `data_type` is its own, or for text any of its [forms](super::TextForm).
+    pub fn read_leaf(&mut self, node: usize, picks: Picks<'_>, data_type: &DataType) -> Result<ArrayRef> {
+        let decode = |reader: &mut Self, picks: Picks<'_>| {
+            Ok((reader.values(node, picks)?, picks.nulls(reader.head(node)?.valid())))
         };
-        self.with_cursor(node, &[], |cursor, body| cursor.array(body, words, nulls))
+        let (values, nulls) = if self.chunks.shape(node).order == self.order {
+            decode(self, picks)?
+        } else {
+            let mut window = self.window.take().ok_or(Error::corrupt("a regrouped leaf was read without a window"))?;
+            let read = window.read(node, picks, |slots| decode(self, slots));
+            self.window = Some(window);
+            read?
+        };
+        self.with_cursor(node, &[], |cursor, body| cursor.array(body, values, nulls, data_type))
+    }
+
+    /// The [`words`](Self::words) of a leaf, in 32 bits where that is all that they have.
+    pub fn values(&mut self, node: usize, picks: Picks<'_>) -> Result<Values> {
+        let (shape, tree) = (self.chunks.shape(self.original(node)), self.chunks.tree());
+        let is_narrow = shape.layout == Layout::Text
+            || node == tree.len()
+            || tree[node].field.data_type().primitive_width() == Some(4);
+        if is_narrow && shape.origin == Origin::Own {
+            return self
+                .with_cursor(node, picks.spans, |cursor, body| cursor.narrow_words(body, picks).map(Values::Narrow));
+        }
+        self.words(node, picks).map(Values::Wide)
     }
 
     fn read_parent(&mut self, node: usize, picks: Picks<'_>, hidden: Hidden) -> Result<ArrayRef> {
@@ -246,6 +271,14 @@ impl<C: Chunks> GroupReader<C> {
         }
     }
 
+    /// The distinct values of a leaf of text, in order, if they are from one to `most`.
+    #[cfg(feature = "sql")]
+    pub fn distinct_text(&mut self, node: usize, most: usize) -> Result<Option<ArrayRef>> {
+        let head = self.head(node)?;
+        let Some(dictionary) = head.dictionary.as_ref().filter(|own| own.len() <= most) else { return Ok(None) };
+        self.with_cursor(node, &[], |_, body| Ok(Some(dictionary.all(body)?.typed.clone())))
+    }
+
     /// The entries of the dictionary of a leaf whose type is a dictionary, if it has any.
     #[cfg(feature = "sql")]
     pub fn dictionary(&mut self, node: usize) -> Result<Option<ArrayRef>> {
@@ -254,9 +287,6 @@ impl<C: Chunks> GroupReader<C> {
             let row = self.read(node, Picks::all(std::slice::from_ref(&(0..1))), Hidden::Nulls)?;
             return Ok(row.as_any_dictionary_opt().map(|row| row.values().clone()));
         }
-        let head = self.head(node)?;
-        self.with_cursor(node, &[], |_, body| {
-            head.dictionary.as_ref().map(|own| Ok(own.all(body)?.typed.clone())).transpose()
-        })
+        self.distinct_text(node, usize::MAX)
     }
 }

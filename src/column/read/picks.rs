@@ -20,6 +20,7 @@ impl<'a> Picks<'a> {
         Self { spans, kept: None }
     }
 
+    /// `spans` cover every row of `kept` from the first of them to the last.
     pub fn among(spans: &'a [Range<usize>], kept: &'a Selection) -> Self {
         Self { spans, kept: Some(kept) }
     }
@@ -29,13 +30,13 @@ impl<'a> Picks<'a> {
         self.kept.filter(|kept| !kept.every(span.clone()))
     }
 
-    pub fn count(self) -> usize {
-        self.spans.iter().map(|span| self.count_in(span)).sum()
+    /// From the start of its first span to the end of its last.
+    pub fn hull(self) -> Range<usize> {
+        self.spans.first().zip(self.spans.last()).map_or(0..0, |(first, last)| first.start..last.end)
     }
 
-    /// The same for one of its spans.
-    pub(super) fn count_in(self, span: &Range<usize>) -> usize {
-        self.kept.map_or(span.len(), |kept| kept.count(span.clone()))
+    pub fn count(self) -> usize {
+        self.kept.map_or_else(|| self.spans.iter().map(Range::len).sum(), |kept| kept.count(self.hull()))
     }
 
     /// Its rows, if they are one unbroken run.
@@ -46,7 +47,10 @@ impl<'a> Picks<'a> {
     /// Calls `visit` with each row, in order.
     #[inline]
     pub fn for_each(self, mut visit: impl FnMut(usize)) {
-        self.spans.iter().for_each(|span| self.for_each_in(span, &mut visit));
+        match self.kept {
+            Some(kept) => kept.for_each(self.hull(), visit),
+            None => self.spans.iter().for_each(|span| span.clone().for_each(&mut visit)),
+        }
     }
 
     /// The same for one of its spans.

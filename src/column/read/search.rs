@@ -81,7 +81,7 @@ pub(super) fn matches<T: Word>(
         let (decoder, body) = (section.decoder(body)?, body.skip(section.offset()));
         // Comparing ranks spares a fetch of the whole dictionary.
         let Some(RankSearch { decoder, ranks }) = decoder.as_ranks(body, &keys.0)? else {
-            scan(head, spans, keys, &mut matches, |start, out| blocks.decode(stored, start, out))?;
+            scan(head, spans, keys, &mut matches, |start, out: &mut [T]| blocks.decode(stored, start, out))?;
             continue;
         };
         scan(head, spans, &KeyRanges(ranks), &mut matches, |start, out| {

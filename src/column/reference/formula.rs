@@ -120,9 +120,15 @@ impl Formula {
 
     /// The inverse of [`apply`](Self::apply). `corrections` may be empty.
     pub fn restore(&self, operands: &[Words], mut residuals: Vec<i64>, corrections: &[i64]) -> Words {
-        for (residual, guess) in residuals.iter_mut().zip(self.guesses(operands)) {
-            *residual = residual.wrapping_add(guess).wrapping_mul(self.step);
-        }
+        let (guesses, step) = (self.guesses(operands), self.step);
+        vectorised(
+            #[inline(always)]
+            || {
+                for (residual, &guess) in residuals.iter_mut().zip(&guesses) {
+                    *residual = residual.wrapping_add(guess).wrapping_mul(step);
+                }
+            },
+        );
         let Rule::Rounded { grid: Some(grid), .. } = self.rule else { return Words::Integers(residuals) };
         let mut values = vec![0.0; residuals.len()];
         grid.restore(&residuals, corrections, &mut values);

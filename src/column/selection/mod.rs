@@ -1,33 +1,26 @@
 //! Sets of rows within one chunk.
 
+mod block;
+#[cfg(test)]
+mod tests;
+
 use std::ops::Range;
 
 use arrow::buffer::{BooleanBuffer, Buffer};
 
-/// One bit for each row. Only a window of words is stored, and the bits outside it are zero, so that work on the few
-/// rows of a lookup does not pass over the whole chunk.
+pub(super) use block::{BLOCK, Block, WORDS};
+use block::{for_each_word, parts};
+
+use crate::codec::coder::push_run;
+use crate::codec::kernels::vectorised;
+
+/// One bit for each row, in blocks. Most blocks of a lookup are empty and most of a scan are full, and neither kind
+/// stores its bits, so that work on a selection seldom passes over the whole chunk.
 #[derive(Clone, Debug)]
 pub(crate) struct Selection {
-    /// The number of the first word in `words`.
-    first: usize,
-    words: Vec<u64>,
+    /// The last is not empty, and all after it are.
+    blocks: Vec<Block>,
     len: usize,
-}
-
-/// Calls `visit` with each word that `rows` overlaps, and the bits of it that they cover.
-#[inline]
-fn for_each_word(rows: Range<usize>, mut visit: impl FnMut(usize, u64)) {
-    if rows.is_empty() {
-        return;
-    }
-    let (first, last) = (rows.start / 64, (rows.end - 1) / 64);
-    let (from_start, to_end) = (u64::MAX << (rows.start % 64), u64::MAX >> (63 - (rows.end - 1) % 64));
-    if first == last {
-        return visit(first, from_start & to_end);
-    }
-    visit(first, from_start);
-    (first + 1..last).for_each(|word| visit(word, u64::MAX));
-    visit(last, to_end);
 }
 
 /// Joins the runs, which are in order, that are at most `gap` apart.
@@ -42,7 +35,7 @@ pub(crate) fn bridge(mut runs: Vec<Range<usize>>, gap: usize) -> Vec<Range<usize
 
 impl Selection {
     pub fn none(len: usize) -> Self {
-        Self { first: 0, words: Vec::new(), len }
+        Self { blocks: Vec::new(), len }
     }
 
     pub fn all(len: usize) -> Self {
@@ -56,15 +49,22 @@ impl Selection {
     }
 
     pub fn of_mask(mask: &BooleanBuffer) -> Self {
-        let words = mask.bit_chunks().iter_padded().take(mask.len().div_ceil(64)).collect();
-        Self { first: 0, words, len: mask.len() }
+        let chunks = mask.bit_chunks();
+        let (mut selection, mut words) = (Self::none(mask.len()), chunks.iter_padded());
+        for _ in 0..mask.len().div_ceil(BLOCK) {
+            let mut block = Block::Mixed(Box::new(std::array::from_fn(|_| words.next().unwrap_or(0))));
+            block.simplify();
+            selection.blocks.push(block);
+        }
+        selection.trim();
+        selection
     }
 
-    /// The selection of `rows`, which are in any order, and all within `hull`.
-    pub fn of_rows(len: usize, hull: Range<usize>, rows: &[u32]) -> Self {
-        let (first, mut words) = (hull.start / 64, vec![0; hull.end.div_ceil(64) - hull.start / 64]);
-        rows.iter().for_each(|&row| words[row as usize / 64 - first] |= 1 << (row % 64));
-        Self { first, words, len }
+    /// The selection of `rows`, which are in any order.
+    pub fn of_rows(len: usize, rows: &[u32]) -> Self {
+        let mut selection = Self::none(len);
+        rows.iter().for_each(|&row| selection.insert_word(row as usize / 64, 1 << (row % 64)));
+        selection
     }
 
     /// The bits of `rows`.
@@ -78,46 +78,37 @@ impl Selection {
         self.len
     }
 
+    #[inline]
+    pub(super) fn block(&self, number: usize) -> &Block {
+        self.blocks.get(number).unwrap_or(&Block::Empty)
+    }
+
+    /// The caller must leave it with a row.
+    #[inline]
+    fn block_mut(&mut self, number: usize) -> &mut Block {
+        if number >= self.blocks.len() {
+            self.blocks.resize(number + 1, Block::Empty);
+        }
+        &mut self.blocks[number]
+    }
+
+    fn trim(&mut self) {
+        while self.blocks.pop_if(|last| matches!(last, Block::Empty)).is_some() {}
+    }
+
     /// The bits of the 64 rows from `64 * number` on.
     #[inline]
     pub fn word(&self, number: usize) -> u64 {
-        self.words.get(number.wrapping_sub(self.first)).copied().unwrap_or(0)
-    }
-
-    fn window(&self) -> Range<usize> {
-        self.first..self.first + self.words.len()
-    }
-
-    /// Rows outside which none is selected.
-    pub fn hull(&self) -> Range<usize> {
-        self.len.min(64 * self.first)..self.len.min(64 * self.window().end)
-    }
-
-    /// The words with these numbers, for which the window grows.
-    #[inline]
-    fn words_mut(&mut self, numbers: Range<usize>) -> &mut [u64] {
-        if self.words.is_empty() {
-            self.first = numbers.start;
-        } else if numbers.start < self.first {
-            self.words.splice(..0, std::iter::repeat_n(0, self.first - numbers.start));
-            self.first = numbers.start;
-        }
-        self.words.resize(self.words.len().max(numbers.end - self.first), 0);
-        &mut self.words[numbers.start - self.first..numbers.end - self.first]
-    }
-
-    /// Narrows the window to the words that are within `numbers`, and then to those that are not zero.
-    fn shrink_to(&mut self, numbers: Range<usize>) {
-        self.words.truncate(numbers.end.saturating_sub(self.first));
-        self.words.truncate(self.words.iter().rposition(|&word| word != 0).map_or(0, |last| last + 1));
-        let outside = numbers.start.saturating_sub(self.first).min(self.words.len());
-        let dropped = outside + self.words[outside..].iter().take_while(|&&word| word == 0).count();
-        self.words.drain(..dropped);
-        self.first += dropped;
+        self.block(number / WORDS).words()[number % WORDS]
     }
 
     pub fn is_empty(&self) -> bool {
-        self.words.iter().all(|&word| word == 0)
+        self.blocks.is_empty()
+    }
+
+    /// Whether it has every row.
+    pub fn is_full(&self) -> bool {
+        self.every(0..self.len)
     }
 
     #[inline]
@@ -130,74 +121,112 @@ impl Selection {
     }
 
     pub fn every(&self, rows: Range<usize>) -> bool {
-        let mut missing = 0;
-        for_each_word(rows, |number, bits| missing |= !self.word(number) & bits);
-        missing == 0
+        parts(rows).all(|(number, part)| match self.block(number) {
+            Block::Mixed(words) => {
+                let mut missing = 0;
+                for_each_word(part, |word, bits| missing |= !words[word % WORDS] & bits);
+                missing == 0
+            }
+            uniform => matches!(uniform, Block::Full),
+        })
     }
 
     pub fn count(&self, rows: Range<usize>) -> usize {
-        let (mut count, hull) = (0, self.hull());
-        let rows = rows.start.max(hull.start)..rows.end.min(hull.end);
-        for_each_word(rows, |number, bits| count += (self.words[number - self.first] & bits).count_ones() as usize);
-        count
+        let count = |(number, part): (usize, Range<usize>)| match self.block(number) {
+            Block::Empty => 0,
+            Block::Full => part.len(),
+            Block::Mixed(words) => vectorised(
+                #[inline(always)]
+                || {
+                    let mut count = 0;
+                    for_each_word(part, |word, bits| count += (words[word] & bits).count_ones());
+                    count as usize
+                },
+            ),
+        };
+        parts(rows).map(count).sum()
+    }
+
+    /// The number of rows that are selected.
+    pub fn total(&self) -> usize {
+        self.count(0..self.blocks.len() * BLOCK)
     }
 
     pub fn insert(&mut self, rows: Range<usize>) {
-        if !rows.is_empty() {
-            let first = rows.start / 64;
-            let words = self.words_mut(first..rows.end.div_ceil(64));
-            for_each_word(rows, |number, bits| words[number - first] |= bits);
+        for (number, part) in parts(rows) {
+            match self.block_mut(number) {
+                block if part.len() == BLOCK => *block = Block::Full,
+                Block::Full => {}
+                block => {
+                    let words = block.words_mut();
+                    for_each_word(part, |word, bits| words[word] |= bits);
+                }
+            }
+        }
+    }
+
+    #[inline]
+    fn insert_word(&mut self, number: usize, bits: u64) {
+        if bits != 0 {
+            self.block_mut(number / WORDS).words_mut()[number % WORDS] |= bits;
         }
     }
 
     /// Inserts row `start + i` for each bit `i` of `bits`.
     #[inline]
     pub fn insert_bits(&mut self, start: usize, bits: u64) {
-        if bits != 0 {
-            let (spread, words) = (u128::from(bits) << (start % 64), self.words_mut(start / 64..start / 64 + 2));
-            words[0] |= spread as u64;
-            words[1] |= (spread >> 64) as u64;
-        }
+        let spread = u128::from(bits) << (start % 64);
+        self.insert_word(start / 64, spread as u64);
+        self.insert_word(start / 64 + 1, (spread >> 64) as u64);
     }
 
     pub fn remove(&mut self, rows: Range<usize>) {
-        let hull = self.hull();
-        let rows = rows.start.max(hull.start)..rows.end.min(hull.end);
-        for_each_word(rows, |number, bits| self.words[number - self.first] &= !bits);
-    }
-
-    /// Applies `change` to the words that are in both windows.
-    #[inline]
-    fn update(&mut self, other: &Self, change: impl Fn(u64, u64) -> u64) {
-        let start = self.first.max(other.first);
-        let theirs = other.words.iter().skip(start - other.first);
-        self.words
-            .iter_mut()
-            .skip(start - self.first)
-            .zip(theirs)
-            .for_each(|(word, &their)| *word = change(*word, their));
+        for (number, part) in parts(rows) {
+            match self.blocks.get_mut(number) {
+                None | Some(Block::Empty) => {}
+                Some(block) if part.len() == BLOCK => *block = Block::Empty,
+                Some(block) => {
+                    let words = block.words_mut();
+                    for_each_word(part, |word, bits| words[word] &= !bits);
+                    block.simplify();
+                }
+            }
+        }
+        self.trim();
     }
 
     pub fn intersect(&mut self, other: &Self) {
-        self.update(other, |ours, theirs| ours & theirs);
-        self.shrink_to(other.window());
+        self.blocks.truncate(other.blocks.len());
+        for pair in self.blocks.iter_mut().zip(&other.blocks) {
+            match pair {
+                (Block::Empty, _) | (_, Block::Full) => {}
+                (ours @ Block::Full, theirs) | (ours, theirs @ Block::Empty) => *ours = theirs.clone(),
+                (ours, theirs) => ours.combine(theirs, |ours, theirs| ours & theirs),
+            }
+        }
+        self.trim();
     }
 
     pub fn unite(&mut self, other: &Self) {
-        if !other.words.is_empty() {
-            self.words_mut(other.window());
-            self.update(other, |ours, theirs| ours | theirs);
+        self.blocks.resize(self.blocks.len().max(other.blocks.len()), Block::Empty);
+        for pair in self.blocks.iter_mut().zip(&other.blocks) {
+            match pair {
+                (Block::Full, _) | (_, Block::Empty) => {}
+                (ours @ Block::Empty, theirs) | (ours, theirs @ Block::Full) => *ours = theirs.clone(),
+                (ours, theirs) => ours.combine(theirs, |ours, theirs| ours | theirs),
+            }
         }
     }
 
     pub fn subtract(&mut self, other: &Self) {
-        self.update(other, |ours, theirs| ours & !theirs);
-        self.shrink_to(self.window());
-    }
-
-    /// Whether it has every row.
-    pub fn is_full(&self) -> bool {
-        self.hull().len() == self.len && self.every(0..self.len)
+        for pair in self.blocks.iter_mut().zip(&other.blocks) {
+            match pair {
+                (Block::Empty, _) | (_, Block::Empty) => {}
+                (ours, Block::Full) => *ours = Block::Empty,
+                (ours, theirs) => ours.combine(theirs, |ours, theirs| ours & !theirs),
+            }
+        }
+        self.trim();
     }
 
     /// The rows that it has among `rows`.
@@ -207,73 +236,60 @@ impl Selection {
         within
     }
 
-    /// From its first row to its last, if it has any.
-    pub fn extent(&self) -> Option<Range<usize>> {
-        let (first, last) =
-            (self.words.iter().position(|&word| word != 0)?, self.words.iter().rposition(|&word| word != 0)?);
-        let start = (self.first + first) * 64 + self.words[first].trailing_zeros() as usize;
-        Some(start..(self.first + last + 1) * 64 - self.words[last].leading_zeros() as usize)
+    /// From its first row to its last.
+    pub fn extent(&self) -> Range<usize> {
+        let find = || {
+            let (first, last) =
+                (self.blocks.iter().position(|block| !matches!(block, Block::Empty))?, self.blocks.len() - 1);
+            let first = first * WORDS + self.blocks[first].words().iter().position(|&word| word != 0)?;
+            let last = last * WORDS + self.blocks[last].words().iter().rposition(|&word| word != 0)?;
+            Some(self.rows_of(first..last + 1))
+        };
+        find().unwrap_or_default()
+    }
+
+    /// From the first row to the last of some `words`, of which the outer two are not zero.
+    #[inline]
+    fn rows_of(&self, words: Range<usize>) -> Range<usize> {
+        let start = words.start * 64 + self.word(words.start).trailing_zeros() as usize;
+        start..words.end * 64 - self.word(words.end - 1).leading_zeros() as usize
     }
 
     /// Runs that cover the selection. They bridge gaps of up to about a hundred rows, which cost less to decode and
     /// drop than to seek over.
     pub fn spans(&self) -> Vec<Range<usize>> {
-        let mut spans = Vec::new();
-        let mut next = 0;
-        while let Some(gap) = self.words[next..].iter().position(|&word| word != 0) {
-            let first = next + gap;
-            next = first + self.words[first..].iter().take_while(|&&word| word != 0).count();
-            let start = (self.first + first) * 64 + self.words[first].trailing_zeros() as usize;
-            spans.push(start..(self.first + next) * 64 - self.words[next - 1].leading_zeros() as usize);
+        let mut runs = Vec::new();
+        for (number, block) in self.blocks.iter().enumerate() {
+            let mut used = match block {
+                Block::Empty => continue,
+                Block::Full => u64::MAX,
+                Block::Mixed(words) => vectorised(
+                    #[inline(always)]
+                    || words.iter().enumerate().fold(0, |used, (place, &word)| used | u64::from(word != 0) << place),
+                ),
+            };
+            while used != 0 {
+                let start = used.trailing_zeros();
+                let end = start + (used >> start).trailing_ones();
+                push_run(&mut runs, number * WORDS + start as usize..number * WORDS + end as usize);
+                used &= u64::MAX.unbounded_shl(end);
+            }
         }
-        spans
+        runs.into_iter().map(|words| self.rows_of(words)).collect()
     }
 
     /// Calls `visit` with each selected row among `rows`, in order.
     #[inline]
     pub fn for_each(&self, rows: Range<usize>, mut visit: impl FnMut(usize)) {
-        for_each_word(rows, |number, bits| {
-            let mut rest = self.word(number) & bits;
-            while rest != 0 {
-                visit(number * 64 + rest.trailing_zeros() as usize);
-                rest &= rest - 1;
-            }
-        });
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn it_agrees_with_a_vector_of_truths() {
-        const LEN: usize = 700;
-        let rng = &mut fastrand::Rng::with_seed(1);
-        let (mut selection, mut truths) = (Selection::none(LEN), [false; LEN]);
-        for _ in 0..5000 {
-            let runs = [0; 2].map(|_| rng.usize(..LEN)).map(|start| start..LEN.min(start + rng.usize(..300)));
-            let (other, step) = (Selection::of_runs(LEN, runs.clone()), rng.u8(..5));
-            match step {
-                0 => selection.intersect(&other),
-                1 => selection.subtract(&other),
-                2 => runs.iter().for_each(|run| selection.remove(run.clone())),
-                3 => selection.unite(&other),
-                _ => {
-                    runs.iter().cloned().flatten().for_each(|row| selection.insert_bits(row - row % 7, 1 << (row % 7)))
+        for (number, part) in parts(rows).filter(|&(number, _)| !matches!(self.block(number), Block::Empty)) {
+            let words = self.block(number).words();
+            for_each_word(part, |word, bits| {
+                let mut rest = words[word % WORDS] & bits;
+                while rest != 0 {
+                    visit(number * BLOCK + word * 64 + rest.trailing_zeros() as usize);
+                    rest &= rest - 1;
                 }
-            }
-            for (row, truth) in truths.iter_mut().enumerate() {
-                let theirs = runs.iter().any(|run| run.contains(&row));
-                *truth = [*truth && theirs, *truth && !theirs, *truth && !theirs, *truth || theirs]
-                    [usize::from(step).min(3)];
-            }
-            let (run, count) =
-                (runs[0].clone(), |rows: Range<usize>| truths[rows].iter().filter(|&&truth| truth).count());
-            assert!(selection.mask(0..LEN).iter().eq(truths));
-            assert_eq!(selection.spans().into_iter().map(count).sum::<usize>(), count(0..LEN));
-            assert_eq!(selection.count(run.clone()), count(run.clone()));
-            assert_eq!(selection.every(run.clone()), count(run.clone()) == run.len());
+            });
         }
     }
 }

@@ -219,7 +219,7 @@ impl Trial<'_> {
         // The probes are in the last rows, which have the most before them, and at no fixed stride.
         let stride = (rows.len() / 4).min(1 << 14) / PROBES;
         let probes = (0..PROBES).rev().map(|probe| rows.len() - 1 - probe * stride - probe * 7 % stride);
-        let mut last_seen: HashMap<u64, Option<u32>, ahash::RandomState> =
+        let mut last_seen: HashMap<u64, Option<u32>, foldhash::fast::RandomState> =
             probes.clone().map(|probe| (marks[probe], None)).collect();
         // Most rows match no probe, and a bitmap tells that sooner than the map.
         let (bit, mut bitmap) = (|mark: u64| (mark >> 48) as usize, [0u64; 1 << 10]);

@@ -75,7 +75,7 @@ fn ranks(column: &Plain) -> Vec<u32> {
     let ranks: Vec<u32> = match &column.words {
         Words::Integers(codes) if column.is_text() => codes.iter().map(|&code| code as u32 + 1).collect(),
         words => {
-            let mut numbers = HashMap::<i64, u32, ahash::RandomState>::default();
+            let mut numbers = HashMap::<i64, u32, foldhash::fast::RandomState>::default();
             let number = |position| {
                 let next = numbers.len() as u32;
                 *numbers.entry(words.key(position)).or_insert(next)

@@ -3,18 +3,18 @@
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
-use std::ops::Range;
 
 use arrow::buffer::{BooleanBuffer, NullBuffer};
 
 use crate::codec::error::ensure;
+use crate::codec::kernels::vectorised;
 use crate::column::read::Picks;
 use crate::column::selection::Selection;
 use crate::column::validity::Validity;
-use crate::column::words::Words;
+use crate::column::words::Values;
 use crate::error::Result;
 
-type Decoded = (Words, Option<NullBuffer>);
+type Decoded = (Values, Option<NullBuffer>);
 
 /// Each leaf is decoded for the whole window in the order of its slots, and each batch then gathers its rows from that.
 pub(crate) struct Window {
@@ -26,28 +26,26 @@ pub(crate) struct Window {
 }
 
 impl Window {
-    /// The window of the `wanted` rows that are in `slots`, whose row numbers are `numbers`.
-    pub fn new(mut slots: Selection, numbers: &[i64], wanted: &Selection) -> Result<Self> {
-        let (len, hull) = (wanted.len(), wanted.hull());
-        let greatest = numbers.iter().fold(0, |greatest, number| number.cast_unsigned().max(greatest));
-        ensure(greatest < len as u64, "a row number is out of range")?;
-        let mut found: Vec<u32> = numbers.iter().map(|&number| number as u32).collect();
-        if !wanted.is_full() {
-            let (mut numbers, mut kept) = (numbers.iter(), Vec::with_capacity(numbers.len()));
+    /// The window of the `wanted` rows that are in `slots`, whose row numbers are `found`.
+    pub fn new(mut slots: Selection, mut found: Vec<u32>, wanted: &Selection) -> Result<Self> {
+        if let Some(places) = places_of_run(&found, wanted) {
+            return Ok(Self { rows: Validity::new(wanted.clone()), slots, places, leaves: BTreeMap::new() });
+        }
+        let len = wanted.len();
+        ensure(found.iter().all(|&row| (row as usize) < len), "a row number is out of range")?;
+        if !found.iter().all(|&row| wanted.contains(row as usize)) {
+            let (mut numbers, mut kept) = (found.iter(), Vec::with_capacity(found.len()));
+            let mut is_wanted = || numbers.next().is_some_and(|&row| wanted.contains(row as usize));
+            slots.for_each(0..len, |slot| kept.extend(is_wanted().then_some(slot as u32)));
+            slots = Selection::of_rows(len, &kept);
             found.retain(|&row| wanted.contains(row as usize));
-            if found.len() < numbers.len() {
-                let mut is_wanted = || numbers.next().is_some_and(|&row| wanted.contains(row as usize));
-                slots.for_each(slots.hull(), |slot| kept.extend(is_wanted().then_some(slot as u32)));
-                slots = Selection::of_rows(len, slots.hull(), &kept);
-            }
         }
 
-        let rows = Validity::new(Selection::of_rows(len, hull, &found));
+        let rows = Validity::new(Selection::of_rows(len, &found));
         ensure(rows.position(len) == found.len(), "a row number comes twice")?;
-        let mut places = vec![0; found.len()];
-        match rows.rows.extent().filter(|extent| extent.len() == found.len()) {
-            Some(run) => found.iter().zip(0..).for_each(|(&row, place)| places[row as usize - run.start] = place),
-            None => found.iter().zip(0..).for_each(|(&row, place)| places[rows.position(row as usize)] = place),
+        let mut places = Vec::from_iter(0..found.len() as u32);
+        if !found.is_sorted() {
+            found.iter().zip(0..).for_each(|(&row, place)| places[rows.position(row as usize)] = place);
         }
         Ok(Self { rows, slots, places, leaves: BTreeMap::new() })
     }
@@ -64,7 +62,7 @@ impl Window {
     pub fn rows_by_slot(&self) -> BTreeMap<usize, usize> {
         let list = |selection: &Selection| {
             let mut members = Vec::new();
-            selection.for_each(selection.hull(), |member| members.push(member));
+            selection.for_each(selection.extent(), |member| members.push(member));
             members
         };
         let slots = list(&self.slots);
@@ -73,10 +71,8 @@ impl Window {
 
     /// The places of `picks`, which are among its rows.
     fn places(&self, picks: Picks<'_>) -> Cow<'_, [u32]> {
-        let rank =
-            |span: Option<&Range<usize>>, edge: fn(&Range<usize>) -> usize| self.rows.position(span.map_or(0, edge));
-        let between =
-            &self.places[rank(picks.spans.first(), |span| span.start)..rank(picks.spans.last(), |span| span.end)];
+        let hull = picks.hull();
+        let between = &self.places[self.rows.position(hull.start)..self.rows.position(hull.end)];
         if between.len() == picks.count() {
             return between.into();
         }
@@ -107,4 +103,20 @@ impl Window {
     pub fn memory(&self) -> usize {
         self.places.len() * (size_of::<u32>() + self.leaves.len() * size_of::<u64>())
     }
+}
+
+/// The place in `found` of each of the `wanted` rows, if they are one run and `found` has exactly those. So it is in a full
+/// scan, which this spares all but one pass.
+fn places_of_run(found: &[u32], wanted: &Selection) -> Option<Vec<u32>> {
+    const MISSING: u32 = u32::MAX;
+    let run = Some(wanted.extent()).filter(|run| run.len() == found.len() && wanted.every(run.clone()))?;
+    let mut places = vec![MISSING; found.len()];
+    for (&row, place) in found.iter().zip(0..) {
+        *places.get_mut((row as usize).wrapping_sub(run.start))? = place;
+    }
+    let greatest = vectorised(
+        #[inline(always)]
+        || places.iter().copied().fold(0, u32::max),
+    );
+    (greatest != MISSING).then_some(places)
 }

@@ -2,12 +2,12 @@
 
 use std::collections::HashMap;
 
-use arrow::array::{Array, ArrayRef, AsArray, BinaryArray};
+use arrow::array::{Array, ArrayRef, BinaryArray};
 use arrow::datatypes::DataType;
 
 use super::entries::Entries;
 use super::page::shared_len;
-use super::{EXPANDED_SIZE, bytes_at, copies_values};
+use super::{EXPANDED_SIZE, copies_values, for_each_value};
 use crate::column::packed::MAX_UNPACKED;
 use crate::error::{Result, within};
 
@@ -22,7 +22,7 @@ pub(in crate::column) struct Built {
 /// Numbers distinct values in the order that they first come.
 #[derive(Default)]
 struct Interner<'a> {
-    numbers: HashMap<&'a [u8], u32, ahash::RandomState>,
+    numbers: HashMap<&'a [u8], u32, foldhash::fast::RandomState>,
     values: Vec<&'a [u8]>,
     /// For each value, the one that followed it last.
     successors: Vec<u32>,
@@ -31,17 +31,16 @@ struct Interner<'a> {
 }
 
 impl<'a> Interner<'a> {
-    fn extend(&mut self, values: impl Iterator<Item = &'a [u8]>) {
+    #[inline]
+    fn push(&mut self, value: &'a [u8]) {
         // Keys come in runs or in rounds, so the guess is mostly right, and a comparison is cheaper than a hash.
-        let mut last = self.codes.last().map_or(0, |&code| code as usize);
-        for value in values {
-            last = match self.successors.get(last) {
-                Some(&guess) if self.values[guess as usize] == value => guess as usize,
-                _ => self.look_up(value, last),
-            };
-            self.bytes += value.len() as u64;
-            self.codes.push(last as i64);
-        }
+        let last = self.codes.last().map_or(0, |&code| code as usize);
+        let code = match self.successors.get(last) {
+            Some(&guess) if self.values[guess as usize] == value => guess as usize,
+            _ => self.look_up(value, last),
+        };
+        self.bytes += value.len() as u64;
+        self.codes.push(code as i64);
     }
 
     fn look_up(&mut self, value: &'a [u8], last: usize) -> usize {
@@ -54,21 +53,14 @@ impl<'a> Interner<'a> {
         self.successors[last] = number;
         number as usize
     }
-
-    fn add(&mut self, array: &'a ArrayRef) {
-        match array.data_type() {
-            DataType::Utf8 => self.extend(array.as_string::<i32>().iter().flatten().map(str::as_bytes)),
-            DataType::LargeUtf8 => self.extend(array.as_string::<i64>().iter().flatten().map(str::as_bytes)),
-            DataType::Utf8View => self.extend(array.as_string_view().iter().flatten().map(str::as_bytes)),
-            _ => self.extend((0..array.len()).filter_map(|row| bytes_at(array, row))),
-        }
-    }
 }
 
 pub(in crate::column) fn build(data_type: &DataType, arrays: &[ArrayRef]) -> Result<Built> {
     let mut interner = Interner::default();
     interner.codes.reserve(arrays.iter().map(|array| array.len()).sum());
-    arrays.iter().for_each(|array| interner.add(array));
+    for array in arrays {
+        for_each_value(array, |value| value.into_iter().for_each(|value| interner.push(value)));
+    }
     let Interner { values, mut codes, bytes, .. } = interner;
     let bytes = if copies_values(data_type) { bytes } else { values.iter().map(|value| value.len() as u64).sum() };
     let unpacked = within(EXPANDED_SIZE, bytes, MAX_UNPACKED)?;

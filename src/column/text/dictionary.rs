@@ -193,26 +193,34 @@ impl Dictionary {
         Ok((self.pages[number].codes.start + count_while(self.kept(body, number)?, |entry| entry < value)) as i64)
     }
 
-    /// The array that `codes` stand for, if that has at most `limit` bytes of text.
-    pub fn expand(&self, body: Body<'_>, codes: &[i64], nulls: Option<NullBuffer>, limit: usize) -> Result<ArrayRef> {
+    /// The number of entries.
+    #[cfg(feature = "sql")]
+    pub fn len(&self) -> usize {
+        self.all.get().map_or_else(|| self.pages.last().map_or(0, |page| page.codes.end), |all| all.bytes.len())
+    }
+
+    /// The array of `data_type` that `codes` stand for, if that has at most `limit` bytes of text.
+    pub fn expand(
+        &self,
+        body: Body<'_>,
+        data_type: &DataType,
+        codes: Vec<u32>,
+        nulls: Option<NullBuffer>,
+        limit: usize,
+    ) -> Result<ArrayRef> {
         if self.all.get().is_some() || codes.len() >= FEW_ROWS {
-            return self.all(body)?.expand(&self.data_type, codes, nulls, limit);
+            return self.all(body)?.expand(data_type, codes, nulls, limit);
         }
         let is_valid = |row: &usize| nulls.as_ref().is_none_or(|nulls| nulls.is_valid(*row));
-        let mut used: Vec<i64> = (0..codes.len()).filter(is_valid).map(|row| codes[row]).collect();
+        let mut used: Vec<u32> = (0..codes.len()).filter(is_valid).map(|row| codes[row]).collect();
         used.sort_unstable();
         used.dedup();
         if used.is_empty() {
-            return Ok(arrow::array::new_null_array(&self.data_type, codes.len()));
+            return Ok(arrow::array::new_null_array(data_type, codes.len()));
         }
-        let entries = used.iter().map(|&code| self.paged_entry(body, code)).collect::<Result<Vec<_>>>()?;
-        let places: Vec<i64> = codes.iter().map(|code| used.binary_search(code).unwrap_or(0) as i64).collect();
-        Entries::new(&self.data_type, BinaryArray::from_iter_values(entries))?.expand(
-            &self.data_type,
-            &places,
-            nulls,
-            limit,
-        )
+        let entries = used.iter().map(|&code| self.paged_entry(body, code.into())).collect::<Result<Vec<_>>>()?;
+        let places = codes.iter().map(|code| used.binary_search(code).unwrap_or(0) as u32).collect();
+        Entries::new(&self.data_type, BinaryArray::from_iter_values(entries))?.expand(data_type, places, nulls, limit)
     }
 
     /// About how many bytes it will hold once every entry has been read.

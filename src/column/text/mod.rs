@@ -1,10 +1,12 @@
 //! Strings and binary values as positions in a sorted dictionary, so that comparing them is comparing integers.
 //!
 //! [`build`] finds a chunk's [`entries`]. A [`dictionary`] stores them in [`page`]s, so that a lookup fetches only one.
+//! A read gives each row a copy of its entry, unless it asks for another [`form`].
 
 mod build;
 mod dictionary;
 mod entries;
+mod form;
 mod page;
 
 use arrow::array::{Array, ArrayData, AsArray};
@@ -15,6 +17,7 @@ use arrow::downcast_dictionary_array;
 pub(super) use build::{Built, build};
 pub(super) use dictionary::Dictionary;
 pub(super) use entries::Entries;
+pub use form::TextForm;
 
 /// Casts that fail on a value that does not fit, where the default makes it null.
 pub(crate) const STRICT: CastOptions<'static> =
@@ -36,6 +39,18 @@ pub(super) fn bytes_at(array: &dyn Array, row: usize) -> Option<&[u8]> {
         DataType::LargeBinary => Some(array.as_binary::<i64>().value(row)),
         DataType::BinaryView => Some(array.as_binary_view().value(row)),
         _ => None,
+    }
+}
+
+/// Calls `visit` with what [`bytes_at`] gives for each row.
+#[inline]
+pub(super) fn for_each_value<'a>(array: &'a dyn Array, mut visit: impl FnMut(Option<&'a [u8]>)) {
+    let mut visit_text = |text: Option<&'a str>| visit(text.map(str::as_bytes));
+    match array.data_type() {
+        DataType::Utf8 => array.as_string::<i32>().iter().for_each(&mut visit_text),
+        DataType::LargeUtf8 => array.as_string::<i64>().iter().for_each(&mut visit_text),
+        DataType::Utf8View => array.as_string_view().iter().for_each(&mut visit_text),
+        _ => (0..array.len()).for_each(|row| visit(bytes_at(array, row))),
     }
 }
 

@@ -13,14 +13,13 @@ use crate::codec::value::Word;
 use crate::column::layout::Layout;
 use crate::column::selection::Selection;
 use crate::column::stream::advance;
-use crate::column::text::bytes_at;
+use crate::column::text::{bytes_at, for_each_value};
 use crate::column::words::{Words, each_kind};
 use crate::error::Result;
 
 /// A sample has about one row in this many.
 const ROWS_PER_PICK: usize = 16;
-/// Hashes only tell values apart, so it does not matter that they differ between CPUs.
-const HASHER: ahash::RandomState = ahash::RandomState::with_seeds(1, 2, 3, 4);
+const HASHER: foldhash::quality::FixedState = foldhash::quality::FixedState::with_seed(1);
 
 /// The rows of `arrays` that are not null.
 pub(in crate::column) fn valid_rows(arrays: &[ArrayRef]) -> Selection {
@@ -98,9 +97,9 @@ impl Leaf {
         };
         let parts: Vec<ArrayRef> = self.arrays.iter().zip(&self.ends).filter_map(part).collect();
         if self.layout() == Layout::Text {
-            let hashes =
-                |part| (0..Array::len(part)).map(move |row| BuildHasher::hash_one(&HASHER, bytes_at(part, row)));
-            return Ok(parts.iter().map(AsRef::as_ref).flat_map(hashes).collect());
+            let mut hashes = Vec::with_capacity(rows.len());
+            parts.iter().for_each(|part| for_each_value(part, |value| hashes.push(HASHER.hash_one(value))));
+            return Ok(hashes);
         }
         let words = Plain::new(&self.data_type, &parts)?.into_rows();
         Ok(each_kind!(words, words => words.into_iter().map(Word::to_word).collect()))

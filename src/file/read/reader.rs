@@ -14,7 +14,7 @@ use crate::column::read::Hidden;
 use crate::column::selection::Selection;
 use crate::error::{Error, Result};
 use crate::file::predicate::Predicate;
-use crate::file::{Filter, Metrics};
+use crate::file::{Filter, Metrics, TextForm};
 
 const DEFAULT_BATCH_SIZE: usize = 8192;
 
@@ -28,11 +28,20 @@ pub struct ReaderBuilder {
     filter: Option<Filter>,
     limit: Option<usize>,
     batch_size: usize,
+    text: TextForm,
 }
 
 impl ReaderBuilder {
     pub(super) fn new(file: FloeFile) -> Self {
-        Self { file, columns: None, rows: None, filter: None, limit: None, batch_size: DEFAULT_BATCH_SIZE }
+        Self {
+            file,
+            columns: None,
+            rows: None,
+            filter: None,
+            limit: None,
+            batch_size: DEFAULT_BATCH_SIZE,
+            text: TextForm::AsWritten,
+        }
     }
 
     /// Reads only these columns, in this order.
@@ -60,6 +69,11 @@ impl ReaderBuilder {
         Self { batch_size, ..self }
     }
 
+    /// Gives columns of strings and binary values as views or dictionaries. Text inside nested columns keeps its type.
+    pub fn with_text_as(self, text: TextForm) -> Self {
+        Self { text, ..self }
+    }
+
     /// Checks the description against the file. Nothing is read until the first batch is asked for.
     pub fn build(self) -> Result<FloeReader> {
         let (schema, len) = (self.file.schema(), self.file.metadata.num_rows());
@@ -79,7 +93,7 @@ impl ReaderBuilder {
         });
         let columns = self.columns.unwrap_or_else(|| (0..schema.fields().len()).collect());
         Ok(FloeReader {
-            projection: Arc::new(Projection::new(schema, columns, Hidden::Zeros)?),
+            projection: Arc::new(Projection::new(schema, columns, Hidden::Zeros)?.with_text(|_| self.text)),
             predicate: self
                 .filter
                 .map_or(Ok(Predicate::constant(true)), |filter| filter.bind(self.file.metadata.tree()))?,

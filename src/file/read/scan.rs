@@ -5,16 +5,17 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use arrow::array::{RecordBatch, RecordBatchOptions};
-use arrow::datatypes::SchemaRef;
+use arrow::datatypes::{Field, FieldRef, Fields, Schema, SchemaRef};
 
 use super::FloeFile;
 use super::chunks::Reader;
 use super::claims::check_claims;
 pub(crate) use super::select::Depth;
 use super::wanted::Wanted;
+use crate::column::TextForm;
 use crate::column::read::{Chunks, Hidden, Picks};
 use crate::column::selection::Selection;
-use crate::column::series::Window;
+use crate::column::shape::Order;
 use crate::error::Result;
 use crate::file::metadata::RowGroupMetadata;
 use crate::file::predicate::Predicate;
@@ -36,6 +37,16 @@ impl Projection {
     /// `schema` has a field for each node, or at least for each of `columns`.
     pub fn new(schema: &SchemaRef, columns: Vec<usize>, hidden: Hidden) -> Result<Self> {
         Ok(Self { schema: schema.project(&columns)?.into(), columns, hidden })
+    }
+
+    /// The same, where the text of each of its columns has the form that `form_of` gives for its node.
+    pub fn with_text(self, form_of: impl Fn(usize) -> TextForm) -> Self {
+        let in_form = |(field, &node): (&FieldRef, &usize)| match form_of(node) {
+            TextForm::AsWritten => field.clone(),
+            form => Arc::new(Field::clone(field).with_data_type(form.type_of(field))),
+        };
+        let fields: Fields = self.schema.fields().iter().zip(&self.columns).map(in_form).collect();
+        Self { schema: Arc::new(Schema::new_with_metadata(fields, self.schema.metadata().clone())), ..self }
     }
 }
 
@@ -93,6 +104,9 @@ impl GroupScan {
     /// Keeps only the rows that pass `predicate`, or with [`Depth::Zones`] those that may. Once a batch has been read,
     /// some rows that fail may come all the same.
     pub fn filter(&mut self, predicate: &Predicate, depth: Depth) -> Result<()> {
+        if self.reader.order == Order::Slots {
+            return Ok(());
+        }
         // With several tests, let all of them skip zones before any decodes a value.
         if depth == Depth::Values && matches!(predicate, Predicate::All(_)) {
             self.wanted.narrow(&mut self.reader, predicate, Depth::Zones)?;
@@ -107,23 +121,53 @@ impl GroupScan {
         self.is_thorough = true;
     }
 
+    /// Says that the order of the rows does not matter, after the last filter and before the first batch. If every column
+    /// is regrouped they then come series by series, and need no window.
+    #[cfg(feature = "sql")]
+    pub fn allow_any_order(&mut self) -> Result<()> {
+        let is_regrouped = |&node: &usize| self.metadata().chunks[node].is_regrouped();
+        if self.metadata().series.is_some()
+            && self.projection.columns.iter().all(is_regrouped)
+            && !self.wanted.is_empty()
+        {
+            self.wanted.settle(&mut self.reader, Order::Slots)?;
+            self.wanted = Wanted::of_rows(self.wanted.in_order(Order::Slots).clone());
+            self.reader.order = Order::Slots;
+        }
+        Ok(())
+    }
+
+    /// The distinct values of a column of text, if they are so few beside the wanted rows that judging each is cheap.
+    #[cfg(feature = "sql")]
+    pub fn distinct_text(&mut self, node: usize) -> Result<Option<arrow::array::ArrayRef>> {
+        const ROWS_PER_VALUE: usize = 4;
+        let rows = self.wanted.slots.iter().map(Selection::total).fold(self.wanted.rows.total(), usize::min);
+        if rows < ROWS_PER_VALUE {
+            return Ok(None);
+        }
+        self.reader.at(node, |reader| reader.distinct_text(node, rows / ROWS_PER_VALUE))
+    }
+
     /// Works out the spans of the next rows. There may be none, if a window turns out to be empty.
     fn advance(&mut self, batch_rows: usize, end: End) -> Result<()> {
         let (group, tree) = (self.metadata(), self.reader.chunks.tree());
         let leaves =
             self.projection.columns.iter().filter(|_| group.series.is_some()).flat_map(|&node| tree.subtree(node));
         let regrouped = leaves.filter(|&node| group.chunks[node].is_regrouped()).count();
-        let mut rows = self.wanted.rows.clone();
-        if regrouped > 0 || !self.wanted.has_every_slot() {
-            rows.intersect(self.reader.window.as_ref().map_or(&Selection::none(rows.len()), Window::rows));
+        let spans = if self.reader.order == Order::Rows && (regrouped > 0 || !self.wanted.has_every_slot()) {
+            let mut rows = self.reader.window.as_ref().map_or(Selection::none(0), |window| window.rows().clone());
+            rows.intersect(&self.wanted.rows);
             if rows.is_empty() {
                 let most = (WINDOW_WORDS / regrouped.max(1)).max(batch_rows);
                 self.window_rows =
                     if self.is_thorough { most } else { most.min(WINDOW_GROWTH * self.window_rows.max(batch_rows)) };
-                rows = self.open_window(end)?;
+                self.open_window(end)?.spans()
+            } else {
+                rows.spans()
             }
-        }
-        let spans = rows.spans();
+        } else {
+            self.wanted.rows.spans()
+        };
         for &node in self.projection.columns.iter().filter(|_| self.is_thorough) {
             self.reader.at(node, |reader| reader.preload(node, &spans))?;
         }
@@ -132,10 +176,9 @@ impl GroupScan {
     }
 
     /// Finds the slots of the next rows from one `end`, and returns those rows.
-    fn open_window(&mut self, end: End) -> Result<Selection> {
-        let (len, extent) = (self.wanted.rows.len(), self.wanted.rows.extent().unwrap_or_default());
-        let count = |selection: &Selection| selection.count(selection.hull());
-        let (rows, slots) = (count(&self.wanted.rows), self.wanted.slots.as_ref().map_or(len, count));
+    fn open_window(&mut self, end: End) -> Result<&Selection> {
+        let (len, extent) = (self.wanted.rows.len(), self.wanted.rows.extent());
+        let (rows, slots) = (self.wanted.rows.total(), self.wanted.slots.as_ref().map_or(len, Selection::total));
         // The wanted rows are taken to be evenly spread.
         let expected = rows as f64 * slots as f64 / len as f64;
         let reach = (extent.len() as f64 * (self.window_rows as f64 / expected).min(1.0)).ceil() as usize;
@@ -146,7 +189,7 @@ impl GroupScan {
             .locate(&mut self.reader)?;
         self.wanted.rows.remove(range);
         self.wanted.rows.unite(window.rows());
-        Ok(self.reader.window.insert(window).rows().clone())
+        Ok(self.reader.window.insert(window).rows())
     }
 
     /// Reads from 1 to `max_rows` of the wanted rows, or `None` if none is left.
@@ -161,9 +204,15 @@ impl GroupScan {
             }
         };
         let (picks, hidden) = (Picks::among(&spans, &self.wanted.rows), self.projection.hidden);
-        let read = |&node: &usize| self.reader.at(node, |reader| reader.read(node, picks, hidden));
-        let columns = self.projection.columns.iter().map(read).collect::<Result<_>>()?;
-        spans.into_iter().for_each(|span| self.wanted.rows.remove(span));
+        let read = |(&node, field): (&usize, &FieldRef)| {
+            self.reader.at(node, |reader| match reader.chunks.shape(node).layout.has_keys() {
+                true => reader.read_leaf(node, picks, field.data_type()),
+                false => reader.read(node, picks, hidden),
+            })
+        };
+        let columns =
+            self.projection.columns.iter().zip(self.projection.schema.fields()).map(read).collect::<Result<_>>()?;
+        self.wanted.rows.remove(picks.hull());
         let options = RecordBatchOptions::new().with_row_count(Some(rows));
         let batch = RecordBatch::try_new_with_options(self.projection.schema.clone(), columns, &options);
         batch.map(Some).map_err(|error| self.reader.place(error.into()))
@@ -172,7 +221,7 @@ impl GroupScan {
     /// About how many bytes it holds of rows that it has decoded and not yet given.
     #[cfg(feature = "sql")]
     pub fn memory(&self) -> usize {
-        self.reader.window.as_ref().map_or(0, Window::memory)
+        self.reader.window.as_ref().map_or(0, |window| window.memory())
     }
 }
 

@@ -2,6 +2,7 @@
 //! codec's head, and only then the values that are still in doubt.
 
 use super::chunks::Reader;
+use crate::codec::coder::push_run;
 use crate::column::head::ColumnHead;
 use crate::column::key::{KeyRanges, Overlap};
 use crate::column::selection::{Selection, bridge};
@@ -65,16 +66,16 @@ pub(super) fn narrow(reader: &mut Reader, test: &Test, depth: Depth, rows: &mut 
 
 /// Removes from `rows` the zones in which no row passes. Returns the rows in zones where only some may.
 fn judge_zones(reader: &Reader, test: &Test, keys: &KeyRanges, rows: &mut Selection) -> Result<Selection> {
-    let (mut kept, mut doubtful, mut skipped) = (Selection::none(rows.len()), Selection::none(rows.len()), 0);
-    for zone in overlapping(&reader.zones(test.column)?, rows.hull()) {
+    let (mut kept, mut doubtful, mut skipped) = (Vec::new(), Vec::new(), 0);
+    for zone in overlapping(&reader.zones(test.column)?, rows.extent()) {
         let span = zone.rows();
         match test.overlap(span.len(), zone.nulls, keys.overlap(zone.min, zone.max)) {
             Overlap::None => skipped += usize::from(rows.any(span)),
-            Overlap::Some => doubtful.insert(span),
-            Overlap::All => kept.insert(span),
+            Overlap::Some => [&mut kept, &mut doubtful].into_iter().for_each(|runs| push_run(runs, span.clone())),
+            Overlap::All => push_run(&mut kept, span),
         }
     }
-    kept.unite(&doubtful);
+    let [kept, mut doubtful] = [kept, doubtful].map(|runs| Selection::of_runs(rows.len(), runs));
     rows.intersect(&kept);
     reader.chunks.file.counters.zones_skipped.add(skipped);
     doubtful.intersect(rows);
@@ -92,7 +93,7 @@ fn ask_index(
     if reader.chunks.group().chunks[node].index.is_none() {
         return Ok(());
     }
-    let doubtful = rows.count(0..rows.len());
+    let doubtful = rows.total();
     let block_len = reader.with_cursor(node, &[], |cursor, body| cursor.block_len(body))?;
     let Some(block_len) = block_len.filter(|&block_len| block_len < doubtful) else { return Ok(()) };
     let Some(index) = reader.chunks.index(node)? else { return Ok(()) };

@@ -53,6 +53,10 @@ impl GroupScan {
             return Ok(Vec::new());
         }
         self.wanted.settle(reader, order)?;
+        if order == Order::Slots {
+            // The slots now say it all, and need not be found again.
+            self.wanted.rows = Selection::all(len);
+        }
 
         let wanted = self.wanted.in_order(order);
         let mut zones = match nodes.first().filter(|_| order == Order::Slots) {

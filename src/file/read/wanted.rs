@@ -69,10 +69,9 @@ impl Wanted {
         let (slots, _) = self.near_slots(reader)?;
         let node = reader.chunks.tree().len();
         reader.at(node, |reader| {
-            let numbers = reader.words(node, Picks::among(&slots.spans(), &slots))?.into_integers();
-            let window = Window::new(slots, &numbers, &self.rows)?;
-            let count = |rows: &Selection| rows.count(rows.hull());
-            ensure(!self.has_every_slot() || count(window.rows()) == count(&self.rows), "a row has no slot")?;
+            let numbers = reader.values(node, Picks::among(&slots.spans(), &slots))?.into_positions();
+            let window = Window::new(slots, numbers, &self.rows)?;
+            ensure(!self.has_every_slot() || window.rows().total() == self.rows.total(), "a row has no slot")?;
             Ok(window)
         })
     }
@@ -113,8 +112,7 @@ impl Wanted {
 
     /// Whether the selection in the other order is much smaller than that in `order`.
     fn is_sparser_than(&self, order: Order) -> bool {
-        let count = |selection: &Selection| selection.count(selection.hull());
-        let (rows, slots) = (count(&self.rows), self.slots.as_ref().map_or(self.rows.len(), count));
+        let (rows, slots) = (self.rows.total(), self.slots.as_ref().map_or(self.rows.len(), Selection::total));
         if order == Order::Rows { SPARSE * slots < rows } else { SPARSE * rows < slots }
     }
 

@@ -28,12 +28,14 @@ const SAFE_ADDEND: u64 = 1 << 42;
 
 /// Whether `function` is one of DataFusion's own five that summaries can answer.
 pub(in crate::sql) fn has_summary(function: &AggregateUDF) -> bool {
-    let function = function.inner();
-    function.is::<Count>()
-        || function.is::<Min>()
-        || function.is::<Max>()
-        || function.is::<Sum>()
-        || function.is::<Avg>()
+    is_extreme(function)
+        || function.inner().is::<Count>()
+        || function.inner().is::<Sum>()
+        || function.inner().is::<Avg>()
+}
+
+pub(super) fn is_extreme(function: &AggregateUDF) -> bool {
+    function.inner().is::<Min>() || function.inner().is::<Max>()
 }
 
 /// One aggregate over one column of a file.

@@ -4,6 +4,7 @@
 //! partial step and its scan by a scan that emits such states: from the summaries of the zones that lie wholly inside
 //! the filter, and from decoded rows for the rest.
 
+mod groups;
 mod measure;
 mod rule;
 mod source;

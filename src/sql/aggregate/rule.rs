@@ -1,5 +1,7 @@
-//! Replaces the partial step of an aggregate, if its files are such that summaries help.
+//! Replaces the partial step of an aggregate, if its files are such that summaries, dictionaries or the order of their
+//! slots help.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
@@ -8,18 +10,23 @@ use datafusion::datasource::listing::PartitionedFile;
 use datafusion::datasource::physical_plan::{FileGroup, FileScanConfig, FileScanConfigBuilder};
 use datafusion::datasource::source::DataSourceExec;
 use datafusion::error::Result;
+use datafusion::physical_expr::aggregate::AggregateFunctionExpr;
+use datafusion::physical_expr::expressions::{CastExpr, Column};
 use datafusion::physical_expr::projection::ProjectionExprs;
+use datafusion::physical_expr::utils::collect_columns;
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::aggregates::{AggregateExec, AggregateMode};
 use datafusion::physical_plan::projection::ProjectionExec;
 
-use super::measure::Measure;
+use super::measure::{Measure, is_extreme};
 use super::source::SummarySource;
 use super::states::States;
+use crate::column::layout::Layout;
 use crate::column::series::OWN_ZONES;
+use crate::column::shape::Origin;
 use crate::column::write::Series;
-use crate::file::FileMetadata;
+use crate::file::{ChunkMetadata, FileMetadata, TextForm};
 use crate::sql::fields::Flattened;
 use crate::sql::scan::{FloeSource, footer_of, has_one_value, sort_key};
 
@@ -81,22 +88,57 @@ fn summarise(aggregate: &AggregateExec, keys: &[GroupKey]) -> Option<Arc<dyn Exe
     let table = source.schema.table_schema();
     let flattened = Flattened::of_table(table);
     let outputs = source.projection.clone().try_map_exprs(|expr| flattened.rewrite(expr)).ok()?;
-    let measurable = states.aggregates.iter().all(|aggregate| {
-        Measure::of(aggregate, &outputs, &flattened.schema).is_some_and(|measure| {
-            keys.is_empty()
-                || aggregate.groups_accumulator_supported()
-                    && files().all(|file| measure.suits_groups(table, metadata_of(file)))
-        })
-    });
-    let helps =
-        states.in_runs || files().any(|file| metadata_of(file).is_some_and(|own| name_series(&varying(file), own)));
-    if states.schema.fields().is_empty() || !measurable || !helps {
+    let measures = Vec::from_iter(states.aggregates.iter().map(|own| Measure::of(own, &outputs, &flattened.schema)));
+    let suits_groups = |(aggregate, measure): (&Arc<AggregateFunctionExpr>, &Option<Measure>)| {
+        let is_order_free = match measure {
+            Some(measure) => files().all(|file| measure.suits_groups(table, metadata_of(file))),
+            None => !is_extreme(aggregate.fun()),
+        };
+        is_order_free && aggregate.groups_accumulator_supported()
+    };
+    if states.schema.fields().is_empty()
+        || !keys.is_empty() && !states.aggregates.iter().zip(&measures).all(suits_groups)
+    {
         return None;
     }
+    let footers = || files().filter_map(metadata_of);
+    let helps = match (keys, measures.iter().all(Option::is_some)) {
+        ([], true) => true,
+        ([], false) => footers().flat_map(FileMetadata::row_groups).any(|group| group.series.is_some()),
+        _ => {
+            let has_few_groups = |file| name_series(&varying_keys(keys, &source, Some(file)), file);
+            states.in_runs
+                || footers().any(has_few_groups)
+                || footers().count() > 0
+                    && footers().all(|file| are_few_texts(&varying_keys(keys, &source, Some(file)), file))
+        }
+    };
+    if !helps {
+        return None;
+    }
+    let source = if states.in_runs { source } else { with_keys_as_dictionaries(source, &states)? };
     let builder =
         FileScanConfigBuilder::new(config.object_store_url.clone(), Arc::new(SummarySource::new(source, states)));
     let builder = builder.with_file_groups(config.file_groups.clone()).with_preserve_order(true);
     Some(DataSourceExec::from_data_source(builder.build()))
+}
+
+/// `source`, with a dictionary for each of its columns of text that is a key of `states` and nothing more.
+fn with_keys_as_dictionaries(source: FloeSource, states: &States) -> Option<FloeSource> {
+    let (keys, others): (Vec<_>, Vec<_>) = states.keys.iter().cloned().partition(|key| key.is::<Column>());
+    let others = others.into_iter().chain(states.aggregates.iter().flat_map(|aggregate| aggregate.expressions()));
+    let places =
+        |exprs: Vec<_>| BTreeSet::from_iter(exprs.iter().flat_map(collect_columns).map(|column| column.index()));
+    let (keys, others) = (places(keys), places(others.collect()));
+    let mut outputs = source.projection.as_ref().to_vec();
+    for &place in keys.difference(&others) {
+        let output = &mut outputs.get_mut(place)?.expr;
+        let field = output.return_field(source.schema.table_schema()).ok()?;
+        if Layout::of(&field) == Layout::Text {
+            *output = Arc::new(CastExpr::new(output.clone(), TextForm::Dictionaries.type_of(&field), None));
+        }
+    }
+    Some(FloeSource { projection: ProjectionExprs::new(outputs), ..source })
 }
 
 fn metadata_of(file: &PartitionedFile) -> Option<&FileMetadata> {
@@ -138,4 +180,18 @@ fn name_series(keys: &[&GroupKey], file: &FileMetadata) -> bool {
         let has_zones = |series: &&Series| series.count * OWN_ZONES <= group.num_rows();
         group.series.iter().filter(has_zones).any(|series| nodes.iter().all(|node| series.key.contains(node)))
     })
+}
+
+/// Whether `keys` are all text, and are stored in so few bits that a batch will have far fewer groups than rows.
+fn are_few_texts(keys: &[&GroupKey], file: &FileMetadata) -> bool {
+    const MOST_BITS: u64 = 9;
+    let bytes = |key: &&GroupKey| {
+        let (column, _) =
+            file.schema().column_with_name(&key.column).filter(|(_, field)| Layout::of(field) == Layout::Text)?;
+        // Many series in rounds take few bits too, as does a copy of another column.
+        let tells = |chunk: &&ChunkMetadata| !chunk.is_regrouped() && chunk.shape.origin == Origin::Own;
+        let chunks = file.row_groups().iter().map(|group| Some(&group.chunks()[column]).filter(tells));
+        chunks.map(|chunk| chunk.map(|chunk| chunk.byte_range().end - chunk.byte_range().start)).sum::<Option<u64>>()
+    };
+    keys.iter().map(bytes).sum::<Option<u64>>().is_some_and(|bytes| 8 * bytes <= MOST_BITS * file.num_rows())
 }

@@ -3,18 +3,18 @@
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, RecordBatch, UInt32Array};
-use arrow::compute::{partition, take_arrays, take_record_batch};
-use arrow::datatypes::{DataType, SchemaRef};
+use arrow::compute::{cast, partition, take, take_arrays, take_record_batch};
+use arrow::datatypes::{DataType, FieldRef, Schema, SchemaRef};
 use datafusion::common::ScalarValue;
 use datafusion::error::Result;
 use datafusion::logical_expr::EmitTo;
 use datafusion::physical_expr::PhysicalExpr;
 use datafusion::physical_expr::aggregate::AggregateFunctionExpr;
-use datafusion::physical_expr::expressions::Literal;
-use datafusion::physical_plan::aggregates::group_values::new_group_values;
-use datafusion::physical_plan::aggregates::order::GroupOrdering;
+use datafusion::physical_expr::expressions::{CastExpr, Literal};
 
+use super::groups::Groups;
 use super::measure::Measure;
+use crate::column::layout::value_type;
 use crate::file::read::scan::GroupScan;
 use crate::file::read::summary::SummarisedRun;
 use crate::sql::scan::{FilePlan, Stage};
@@ -28,6 +28,7 @@ const STRIDE: u32 = 24;
 /// A partial aggregate. Its expressions are over the scan's output.
 #[derive(Debug)]
 pub(super) struct States {
+    /// Text may come as a dictionary, though the schema has it plain.
     pub keys: Vec<Expr>,
     /// Whether, within each file, keys that are equal at two rows are equal between them.
     pub in_runs: bool,
@@ -45,31 +46,31 @@ enum KeySource {
 impl States {
     /// The keys and measures in a file's terms, if its summaries can answer for all.
     fn bind(&self, plan: &FilePlan) -> Option<(Vec<KeySource>, Vec<Measure>)> {
-        let key = |key: &Expr| {
-            let key = plan.outputs.unproject_expr(key).ok()?;
+        let key = |(key, field): (&Expr, &FieldRef)| {
+            let key = without_dictionary(plan.outputs.unproject_expr(key).ok()?, plan.file_schema());
             match key.downcast_ref::<Literal>() {
-                Some(literal) => Some(KeySource::Constant(literal.value().clone())),
-                None => {
-                    keyed_column(&key, plan.file_schema()).map(|key| KeySource::Column(key.index, key.seen.clone()))
-                }
+                Some(literal) => literal.value().cast_to(field.data_type()).ok().map(KeySource::Constant),
+                None => keyed_column(&key, plan.file_schema())
+                    .map(|key| KeySource::Column(key.index, field.data_type().clone())),
             }
         };
         let measure = |aggregate: &Arc<_>| Measure::of(aggregate, &plan.outputs, plan.file_schema());
         Some((
-            self.keys.iter().map(key).collect::<Option<_>>()?,
+            self.keys.iter().zip(self.schema.fields()).map(key).collect::<Option<_>>()?,
             self.aggregates.iter().map(measure).collect::<Option<_>>()?,
         ))
     }
 
     /// The number of each row's group, and the keys of those.
     fn groups(&self, batch: &RecordBatch) -> Result<(Vec<usize>, Vec<ArrayRef>)> {
-        let mut numbers = Vec::with_capacity(batch.num_rows());
         if !self.in_runs {
-            let schema = self.schema.project(&Vec::from_iter(0..self.keys.len()))?;
-            let mut groups = new_group_values(schema.into(), &GroupOrdering::None)?;
-            groups.intern(&evaluate(&self.keys, batch)?, &mut numbers)?;
-            return Ok((numbers, groups.emit(EmitTo::All)?));
+            let keys = evaluate(&self.keys, batch)?;
+            let Groups { numbers, first_rows } = Groups::of(&keys)?;
+            let of_groups =
+                |(key, field): (&ArrayRef, &FieldRef)| cast(&take(key, &first_rows, None)?, field.data_type());
+            return Ok((numbers, keys.iter().zip(self.schema.fields()).map(of_groups).collect::<Result<_, _>>()?));
         }
+        let mut numbers = Vec::with_capacity(batch.num_rows());
         let (starts, keys) = self.runs(batch)?;
         let ends = starts[1..].iter().map(|&start| start as usize).chain([batch.num_rows()]);
         ends.enumerate().for_each(|(number, end)| numbers.resize(end, number));
@@ -94,14 +95,9 @@ impl States {
         let since_last_sample = |&row: &u32| (row - 1) / STRIDE * STRIDE + 1..=row;
         among([0].into_iter().chain(changes[1..].iter().flat_map(since_last_sample)).collect())
     }
-}
 
-fn evaluate(exprs: &[Expr], batch: &RecordBatch) -> Result<Vec<ArrayRef>> {
-    exprs.iter().map(|expr| expr.evaluate(batch)?.into_array(batch.num_rows())).collect()
-}
-
-impl Stage for States {
-    fn shortcut(&self, plan: &FilePlan, scan: &mut GroupScan) -> Result<Option<RecordBatch>> {
+    /// The states of the zones that summaries can answer for, which it takes out of `scan`.
+    fn summarise(&self, plan: &FilePlan, scan: &mut GroupScan) -> Result<Option<RecordBatch>> {
         let Some((keys, measures)) = self.bind(plan).filter(|_| plan.residual.is_none()) else { return Ok(None) };
         if !measures.iter().all(|measure| measure.suits(scan.metadata())) {
             return Ok(None);
@@ -117,6 +113,16 @@ impl Stage for States {
         let column = |field: usize| ScalarValue::iter_to_array(rows.iter().map(|row| row[field].clone()));
         let columns = (0..self.schema.fields().len()).map(column).collect::<Result<_>>()?;
         Ok(Some(RecordBatch::try_new(self.schema.clone(), columns)?))
+    }
+}
+
+impl Stage for States {
+    fn shortcut(&self, plan: &FilePlan, scan: &mut GroupScan) -> Result<Option<RecordBatch>> {
+        let states = self.summarise(plan, scan)?;
+        if self.keys.is_empty() || !self.in_runs {
+            scan.allow_any_order()?;
+        }
+        Ok(states)
     }
 
     /// A row of states for each group. The final aggregate merges those that have the same keys.
@@ -144,6 +150,19 @@ impl Stage for States {
         }
         Ok(RecordBatch::try_new(self.schema.clone(), columns)?)
     }
+}
+
+/// `key`, less a cast that only makes a dictionary of its values.
+fn without_dictionary(key: Expr, schema: &Schema) -> Expr {
+    let keeps_values = |cast: &&CastExpr| {
+        let from = cast.expr().data_type(schema);
+        matches!((cast.cast_type(), from), (DataType::Dictionary(_, values), Ok(from)) if **values == *value_type(&from))
+    };
+    key.downcast_ref().filter(keeps_values).map_or(key.clone(), |cast| cast.expr().clone())
+}
+
+fn evaluate(exprs: &[Expr], batch: &RecordBatch) -> Result<Vec<ArrayRef>> {
+    exprs.iter().map(|expr| expr.evaluate(batch)?.into_array(batch.num_rows())).collect()
 }
 
 fn row(run: &SummarisedRun, keys: &[KeySource], measures: &[Measure]) -> Result<Vec<ScalarValue>> {

@@ -1,7 +1,8 @@
 //! When an aggregate may be answered from stored summaries.
 //!
-//! Its input must be a Floe table with nothing but renaming, casts and fields of structs in between, its functions the five that summaries
-//! know, and its keys columns or [`monotonic`] expressions. What the files must be like is checked once they are listed.
+//! Its input must be a Floe table with nothing but renaming, casts, arithmetic and fields of structs in between, its
+//! functions the five that summaries know, and its keys columns or [`monotonic`] expressions. What the files must be like is
+//! checked once they are listed.
 
 use std::collections::HashSet;
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
@@ -58,10 +59,14 @@ pub(super) fn summarise(aggregate: &Aggregate) -> Result<Option<LogicalPlan>> {
 }
 
 /// Whether `expr` has nothing in it that a later step would fill in, such as a parameter or a subquery.
+#[recursive::recursive]
 fn is_simple(expr: &Expr, input: &DFSchema) -> bool {
     match without_aliases(expr) {
         Expr::Literal(..) => true,
         Expr::Cast(cast) => is_simple(&cast.expr, input),
+        Expr::BinaryExpr(binary) if binary.op.is_numerical_operators() => {
+            is_simple(&binary.left, input) && is_simple(&binary.right, input)
+        }
         Expr::ScalarFunction(call) if call.func.inner().is::<GetFieldFunc>() => {
             call.args.iter().all(|own| is_simple(own, input))
         }

@@ -12,6 +12,7 @@ mod plan;
 mod shortcuts;
 mod source;
 mod stream;
+mod text;
 mod trim;
 
 pub(super) use build::{ScanRequest, plain_scan};

@@ -19,6 +19,7 @@ use object_store::path::Path;
 
 use super::adapter::Adapter;
 use super::source::{FloeSource, Types};
+use super::text::{Forms, TextCondition};
 use crate::column::read::Hidden;
 use crate::error::At;
 use crate::file::FileMetadata;
@@ -38,6 +39,8 @@ pub(in crate::sql) struct FilePlan {
     pub predicate: Predicate,
     /// The file's nodes that conditions name.
     pub tested: BTreeSet<usize>,
+    /// Those of the residual and the hints that a dictionary can judge.
+    pub(super) text_conditions: Vec<TextCondition>,
     /// The columns to decode for the rows that pass.
     pub decoded: Arc<Projection>,
     /// What the file could not judge, over `decoded`.
@@ -78,8 +81,11 @@ impl FilePlan {
         let mut decoded: BTreeSet<usize> = outputs.column_indices().into_iter().collect();
         decoded.extend(residual.iter().flat_map(collect_columns).map(|column| column.index()));
         let decoded = Projection::new(schema, decoded.into_iter().collect(), Hidden::Nulls)?;
-        let of_decoded = |expr: Expr| renumber(expr, &decoded.columns);
-        let hints = source.hints.iter().flat_map(|hint| adapter.adapt(hint.clone()));
+        let forms = Forms::new(outputs.expr_iter().chain(residual.clone()), schema)?;
+        let of_decoded = |expr: Expr| renumber(forms.remove_casts(expr)?, &decoded.columns);
+        let hints = Vec::from_iter(source.hints.iter().flat_map(|hint| adapter.adapt(hint.clone())));
+        let inexact = residual.iter().chain(&hints).flat_map(split_conjunction);
+        let text_conditions = inexact.filter_map(|part| TextCondition::new(part, schema)).collect();
         let conditions = filters.into_iter().chain(hints).flat_map(|condition| collect_columns(&condition));
         let narrowed = decoded.schema.fields().iter().enumerate().filter_map(|(column, own)| {
             let seen = source.schema.file_schema().field_with_name(own.name()).ok()?.data_type();
@@ -98,8 +104,9 @@ impl FilePlan {
             required: Predicate::all(required),
             predicate: Predicate::constant(true),
             output_schema: output_schema.clone(),
+            text_conditions,
+            decoded: Arc::new(decoded.with_text(|node| forms.of(node))),
             adapter,
-            decoded: Arc::new(decoded),
             outputs,
         };
         plan.update_predicate()?;
@@ -155,7 +162,7 @@ impl FilePlan {
 }
 
 /// `expr` over a batch that has only the file's `nodes`, which ascend.
-fn renumber(expr: Expr, nodes: &[usize]) -> Result<Expr> {
+pub(super) fn renumber(expr: Expr, nodes: &[usize]) -> Result<Expr> {
     expr.transform_up(|expr| {
         let Some(column) = expr.downcast_ref::<Column>() else { return Ok(Transformed::no(expr)) };
         let place = nodes.partition_point(|&node| node < column.index());

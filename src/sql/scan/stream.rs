@@ -12,8 +12,9 @@ use datafusion::error::Result;
 use super::opener::Partition;
 use super::plan::FilePlan;
 use super::source::Preference;
-use super::trim::{footer_of, row_groups};
+use super::trim::{footer_of, row_groups, share};
 use crate::column::key::Overlap;
+use crate::column::selection::Selection;
 use crate::column::zones::ZONE_ROWS;
 use crate::file::read::scan::{Depth, End, GroupScan};
 use crate::file::{FileMetadata, FloeFile, Metrics};
@@ -33,6 +34,8 @@ pub(super) struct FileScan {
     /// The row groups still to visit, and how many at the front have been fetched from a remote store.
     groups: VecDeque<usize>,
     fetched: usize,
+    /// The file's byte range, if that takes only its [`share`] of the row groups that it cuts.
+    shared: Option<PartitionedFile>,
     scan: Option<GroupScan>,
     end: End,
     /// A scan that may stop early starts with small steps, and doubles them.
@@ -56,7 +59,18 @@ impl FileScan {
         let metadata = footer.metadata.as_ref();
         let plan = FilePlan::new(source, &file, metadata, output_schema)?;
 
-        let mut groups: Vec<usize> = row_groups(&file, metadata).map(|(number, _)| number).collect();
+        // Whole row groups would leave partitions with very different work. A file of one keeps its rows in order.
+        let reads_all =
+            source.filters.is_empty() && source.hints.is_empty() && limit.is_none() && partition.stage.is_none();
+        let shared = (reads_all && footer.is_local() && metadata.row_groups().len() > 1).then(|| file.clone());
+        let mut groups: Vec<usize> = match shared {
+            Some(_) => (0..)
+                .zip(metadata.row_groups())
+                .filter(|(_, group)| !share(&file, group).is_empty())
+                .map(|(number, _)| number)
+                .collect(),
+            None => row_groups(&file, metadata).map(|(number, _)| number).collect(),
+        };
         let all = groups.len();
         groups.retain(|&number| plan.predicate.overlap(&metadata.row_groups()[number]) != Overlap::None);
         partition.record(Metrics { row_groups_skipped: (all - groups.len()) as u64, ..Metrics::default() });
@@ -78,6 +92,7 @@ impl FileScan {
             plan,
             file: None,
             groups,
+            shared,
             fetched: 0,
             scan: None,
             end,
@@ -151,7 +166,15 @@ impl FileScan {
 
         let scan =
             self.scan.insert(GroupScan::new(&file, group, &self.plan.decoded, self.plan.tested.iter().copied())?);
+        if let Some(range) = &self.shared {
+            scan.restrict(&Selection::of_runs(scan.metadata().num_rows(), [share(range, scan.metadata())]));
+        }
         scan.filter(&self.plan.predicate, Depth::Values)?;
+        for condition in &self.plan.text_conditions {
+            if let Some(predicate) = scan.distinct_text(condition.node)?.and_then(|values| condition.judge(&values)) {
+                scan.filter(&predicate, Depth::Values)?;
+            }
+        }
         let shortcut = self.partition.stage.as_ref().map(|stage| stage.shortcut(&self.plan, scan)).transpose()?;
         if self.batch_rows == self.partition.source.batch_size {
             scan.expect_to_finish();

@@ -3,6 +3,7 @@
 //! DataFusion divides a scan by bytes. This gives it the bytes that matter, so a lookup is not divided at all, and a
 //! range is divided evenly.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use datafusion::datasource::listing::PartitionedFile;
@@ -14,6 +15,7 @@ use object_store::ObjectStore;
 use super::adapter::Adapter;
 use super::source::FloeSource;
 use crate::column::key::Overlap;
+use crate::column::zones::ZONE_ROWS;
 use crate::file::predicate::Predicate;
 use crate::file::{FileMetadata, RowGroupMetadata};
 use crate::sql::store::{Footer, Object};
@@ -30,8 +32,22 @@ pub(super) fn row_groups<'a>(
     metadata: &'a FileMetadata,
 ) -> impl Iterator<Item = (usize, &'a RowGroupMetadata)> + use<'a> {
     let (start, end) = file.range();
-    let is_ours = move |bytes: std::ops::Range<u64>| (start..end).contains(&bytes.start.midpoint(bytes.end));
+    let is_ours = move |bytes: Range<u64>| (start..end).contains(&bytes.start.midpoint(bytes.end));
     metadata.row_groups().iter().enumerate().filter(move |(_, group)| is_ours(group.byte_range()))
+}
+
+/// The rows of `group` that the file's byte range stands for, if ranges share a row group in proportion to its bytes.
+pub(super) fn share(file: &PartitionedFile, group: &RowGroupMetadata) -> Range<usize> {
+    let (bytes, rows) = (group.byte_range(), group.num_rows());
+    let row_at = |byte: u64| match byte {
+        _ if byte <= bytes.start => 0,
+        _ if byte >= bytes.end => rows,
+        _ => {
+            let row = rows as u128 * u128::from(byte - bytes.start) / u128::from(bytes.end - bytes.start);
+            row as usize / ZONE_ROWS * ZONE_ROWS
+        }
+    };
+    row_at(file.range().0)..row_at(file.range().1)
 }
 
 pub(super) struct Trimmed {

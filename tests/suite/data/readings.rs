@@ -11,6 +11,7 @@ use floe::codec::Codec;
 use floe::file::{FloeFile, FloeWriter, IndexForm, WriterOptions};
 use floe::sql::FloeSessionExt;
 
+use super::sizes::{SLACK, is_within_slack};
 use super::{benchmark, series};
 use crate::support::sql::{cells, measured, query, readings_at, rows, session};
 use crate::support::tables::{column, sensor, table};
@@ -78,7 +79,7 @@ async fn arrivals_are_nearly_as_small_and_are_read_by_series() {
     let [sorted, arrived] = ["readings.floe", "arrivals.floe"].map(|name| folder.path().join(name));
     let (_, size) = (build(&sorted, 200, WriterOptions::new()), build_arrivals(&arrived).metadata().size());
     println!("arrivals: {size} bytes");
-    assert!(size <= 22_000_000);
+    assert!(is_within_slack(size, 19_500_000));
     // Sums that were added up in another order differ in their last digits.
     let rounded = |answer: &RecordBatch| {
         let cell = |cell: String| cell.parse::<f64>().map_or(cell, |number| format!("{number:.8e}"));
@@ -88,8 +89,8 @@ async fn arrivals_are_nearly_as_small_and_are_read_by_series() {
         let (answer, work) = measured(&readings_at(&arrived).await, &sql).await;
         println!("{name} on arrivals: {work:?}");
         assert!(rounded(&answer) == rounded(&query(&readings_at(&sorted).await, &sql).await), "{name}");
-        let most = [("point", 4096), ("downsample", 600_000), ("group", 0)].into_iter().find(|(own, _)| *own == name);
-        assert!(most.is_none_or(|(_, most)| work.values_decoded <= most), "{name}: {work:?}");
+        let most = [("point", 612), ("downsample", 302_783), ("group", 0)].into_iter().find(|(own, _)| *own == name);
+        assert!(most.is_none_or(|(_, most)| is_within_slack(work.values_decoded, most)), "{name}: {work:?}");
     }
 }
 
@@ -97,37 +98,44 @@ async fn arrivals_are_nearly_as_small_and_are_read_by_series() {
 #[ignore = "needs the data sets"]
 async fn lookups_touch_little() {
     let camel = WriterOptions::new().with_codec(Codec::Camel).with_index("value", IndexForm::Merge);
-    for options in
-        [WriterOptions::new().with_codec(Codec::Strata), WriterOptions::new().with_codec(Codec::Sneats), camel]
-    {
+    // The bytes and values of the point lookup, and the values of the aggregate.
+    let cases = [
+        (WriterOptions::new().with_codec(Codec::Strata), 26_316, 256, 267_392),
+        (WriterOptions::new().with_codec(Codec::Sneats), 38_669, 136, 241_232),
+        (camel, 30_539, 1_152, 513_024),
+    ];
+    for (options, bytes, values, edges) in cases {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("readings.floe");
         let codec = build(&path, 200, options).metadata().row_groups()[0].chunks()[2].codec();
 
         let (answer, point) = measured(&readings_at(&path).await, POINT).await;
         assert_eq!(answer.column(0).as_ref(), &series("city-temp").slice(47_520 + 997 * 42, 1));
-        assert!(point.values_decoded <= 4096 && point.bytes_read <= 256 << 10, "{codec}: {point:?}");
+        assert!(
+            is_within_slack(point.values_decoded, values) && is_within_slack(point.bytes_read, bytes),
+            "{codec}: {point:?}"
+        );
 
         let (answer, range) = measured(&readings_at(&path).await, RANGE_AGGREGATE).await;
         let in_range = answer.column(0).as_primitive::<Int64Type>().value(0) as u64;
-        assert!(in_range > 11_000_000 && range.values_decoded <= in_range / 20, "{codec}: {range:?}");
+        assert!(in_range > 11_000_000 && is_within_slack(range.values_decoded, edges), "{codec}: {range:?}");
         println!("{codec}: point {point:?}; range_aggregate {range:?} of {in_range}");
     }
 }
 
-/// Each benchmark query, the shortcut in its plan, and the most values that it decodes and bytes that it reads.
+/// Each benchmark query, the shortcut in its plan, and the values that it decodes and bytes that it reads.
 const WORK: [(&str, &str, u64, u64); 11] = [
-    ("point", "filter=", 512, 30_000),
-    ("window", "filter=", 1_536, 30_000),
-    ("snapshot", "filter=", 120_000, 2_500_000),
-    ("value", "filter=", 190_000, 1_600_000),
-    ("band", "filter=", 4_000_000, 7_000_000),
-    ("scan", "projection=[value]", 20_000_000, 15_000_000),
-    ("range_aggregate", "from_summaries=", 320_000, 3_700_000),
-    ("downsample", "from_summaries=", 200_000, 120_000),
-    ("group", "from_summaries=", 0, 200_000),
-    ("latest", "greatest_first=ts", 2_048, 32_000),
-    ("top", "greatest_first=value", 45_000, 180_000),
+    ("point", "filter=", 256, 26_316),
+    ("window", "filter=", 1_280, 26_316),
+    ("snapshot", "filter=", 102_016, 2_069_482),
+    ("value", "filter=", 154_272, 1_285_202),
+    ("band", "filter=", 3_395_392, 6_125_888),
+    ("scan", "projection=[value]", 19_881_620, 14_393_959),
+    ("range_aggregate", "from_summaries=", 267_392, 3_123_533),
+    ("downsample", "from_summaries=", 200_000, 107_936),
+    ("group", "from_summaries=", 0, 171_221),
+    ("latest", "greatest_first=ts", 1_600, 30_146),
+    ("top", "greatest_first=value", 36_256, 147_903),
 ];
 
 #[tokio::test]
@@ -144,7 +152,10 @@ async fn the_benchmarks_queries_keep_their_shortcuts() {
         println!("{name}: {work:?}");
         let plan = cells(&session, &format!("EXPLAIN {sql}")).await;
         assert!(name == expected && plan.contains(shortcut) && !plan.contains("FilterExec"), "{name}: {plan}");
-        assert!(work.values_decoded <= values && work.bytes_read <= bytes, "{name}: {work:?}");
+        assert!(
+            is_within_slack(work.values_decoded, values) && is_within_slack(work.bytes_read, bytes),
+            "{name}: {work:?}"
+        );
     }
 }
 
@@ -154,13 +165,13 @@ fn the_table_and_its_indexes_are_small() {
     let folder = tempfile::tempdir().unwrap();
     let size = build(&folder.path().join("default.floe"), 200, WriterOptions::new()).metadata().size();
     println!("readings: {size} bytes");
-    assert!(size <= 19_000_000);
-    for form in [IndexForm::Merge, IndexForm::Split] {
+    assert!(is_within_slack(size, 18_590_000));
+    for (form, published) in [(IndexForm::Merge, 1.99), (IndexForm::Split, 3.82)] {
         let file = build(&folder.path().join("indexed.floe"), 20, WriterOptions::new().with_index("value", form));
         let ranges = file.metadata().row_groups().iter().map(|group| group.chunks()[2].index_byte_range());
         let bits =
             8.0 * ranges.map(|range| range.end - range.start).sum::<u64>() as f64 / file.metadata().num_rows() as f64;
         println!("{form} index: {bits:.2} bits a row");
-        assert!(bits <= 10.0);
+        assert!(bits <= SLACK * published);
     }
 }

@@ -52,6 +52,13 @@ impl Series {
     }
 }
 
+/// How far a size or a count may be above the figure that `docs/benchmarks.md` gives.
+pub const SLACK: f64 = 1.02;
+
+pub fn is_within_slack(found: u64, published: u64) -> bool {
+    found as f64 <= SLACK * published as f64
+}
+
 #[track_caller]
 pub fn assert_mean_at_most(what: &str, figures: impl Iterator<Item = f64>, most: f64) {
     let logs: Vec<f64> = figures.map(f64::ln).collect();
@@ -64,8 +71,16 @@ pub fn assert_mean_at_most(what: &str, figures: impl Iterator<Item = f64>, most:
 #[ignore = "needs the data sets"]
 fn whole_files_are_small() {
     let all = Series::all();
-    assert_mean_at_most("balanced, bits per value", all.iter().map(|series| series.file_bits(Goal::Balanced)), 11.9);
-    assert_mean_at_most("smallest, bits per value", all.iter().map(|series| series.file_bits(Goal::Smallest)), 11.25);
+    assert_mean_at_most(
+        "balanced, bits per value",
+        all.iter().map(|series| series.file_bits(Goal::Balanced)),
+        SLACK * 11.15,
+    );
+    assert_mean_at_most(
+        "smallest, bits per value",
+        all.iter().map(|series| series.file_bits(Goal::Smallest)),
+        SLACK * 10.95,
+    );
     for series in &all {
         let allowed = 1.05 * series.reference["parquet-zstd"] + 8.0 * 1024.0 / series.values();
         assert!(series.file_bits(Goal::Balanced) <= allowed, "{}", series.name);

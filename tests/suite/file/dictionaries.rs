@@ -5,7 +5,7 @@ use arrow::compute::kernels::cmp;
 use arrow::compute::{cast, filter_record_batch};
 use arrow::datatypes::DataType;
 use floe::array::Comparison;
-use floe::file::{Filter, WriterOptions};
+use floe::file::{Filter, TextForm, WriterOptions};
 
 use crate::support::layouts::*;
 use crate::support::tables::*;
@@ -72,5 +72,31 @@ fn runs_patterns_skew_and_even_gaps_are_all_used() {
     for (path, most) in [("short runs", 8.0), ("long runs", 0.8), ("pattern", 0.3), ("skewed", 2.6), ("radians", 22.0)]
     {
         assert!(bits(&file, path) < most, "{path}: {}", bits(&file, path));
+    }
+}
+
+#[test]
+fn text_of_every_length_is_read_in_every_form() {
+    let mut numbers = Numbers(2);
+    for (longest, run, nulls) in [3, 16, 17, 32, 33, 64, 65, 300].into_iter().flat_map(|longest| {
+        [(1, false), (1, true), (100, false), (100, true)].map(|(run, nulls)| (longest, run, nulls))
+    }) {
+        let entry = |len: u64| "é".repeat(len as usize / 2) + &"x".repeat(len as usize % 2);
+        let mut next = || Some(entry(numbers.below(longest + 1))).filter(|_| !nulls || numbers.below(5) > 0);
+        let text = StringArray::from_iter((0..3000 / run).flat_map(|_| std::iter::repeat_n(next(), run)));
+        for (stored, views) in [(DataType::Utf8, DataType::Utf8View), (DataType::LargeBinary, DataType::BinaryView)] {
+            let batch = table([("c", cast(&text, &stored).unwrap())]);
+            let (file, dictionary) = (
+                open(&batch, WriterOptions::new()),
+                DataType::Dictionary(DataType::Int32.into(), stored.clone().into()),
+            );
+            for (form, data_type) in
+                [(TextForm::AsWritten, &stored), (TextForm::Views, &views), (TextForm::Dictionaries, &dictionary)]
+            {
+                let read = collect(file.reader().with_text_as(form).with_batch_size(700).build().unwrap());
+                assert_eq!(read["c"].data_type(), data_type);
+                assert!(*cast(&read["c"], &stored).unwrap() == *batch["c"], "{form:?} of {longest}, {run}, {nulls}");
+            }
+        }
     }
 }

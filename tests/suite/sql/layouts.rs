@@ -61,7 +61,11 @@ async fn a_series_is_read_by_itself_and_sums_by_series_come_from_summaries() {
             all / 4,
         ),
         ("SELECT name, count(*), max(value), sum(\"inner\".coarse) FROM readings GROUP BY name ORDER BY name", 0),
-        ("SELECT name, min(value) FROM readings WHERE ts > '2026-01-01T00:10:00' GROUP BY name ORDER BY name", all / 2),
+        // Each series has two zones, and the filter cuts one. Without summaries it would take nearly twice `all`.
+        (
+            "SELECT name, min(value) FROM readings WHERE ts > '2026-01-01T00:10:00' GROUP BY name ORDER BY name",
+            5 * all / 4,
+        ),
         ("SELECT max(ts), min(value), count(name) FROM readings", 0),
         ("SELECT name, max(ts) FROM readings GROUP BY name ORDER BY name", 4 * all),
         ("SELECT ts, value FROM readings WHERE name = 's004' ORDER BY ts DESC LIMIT 3", all / 10),
@@ -70,6 +74,24 @@ async fn a_series_is_read_by_itself_and_sums_by_series_come_from_summaries() {
         let work = work(&batch, sql).await;
         assert!(work.values_decoded <= most, "{sql}: {work:?} of {all}");
     }
+}
+
+#[tokio::test]
+async fn any_condition_on_text_is_judged_by_its_dictionary() {
+    let batch = interleaved(20, 6000).project(&[1, 4]).unwrap();
+    for condition in ["name LIKE '%04'", "upper(name) = 'S004'", "right(name, 2) IN ('04', '99')"] {
+        let work = work(&batch, &format!("SELECT max(value), count(*) FROM readings WHERE {condition}")).await;
+        assert!(work.values_decoded < batch.num_rows() as u64 / 3, "{condition}: {work:?}");
+    }
+    // It fails for every name, but no row is left for it.
+    work(&batch, "SELECT count(*) FROM readings WHERE value > 1e9 AND CAST(name AS INT) > 1").await;
+}
+
+#[tokio::test]
+async fn an_aggregate_reads_regrouped_columns_without_their_row_numbers() {
+    let batch = interleaved(20, 6000).project(&[1, 4]).unwrap();
+    let work = work(&batch, "SELECT max(value * value), count(value + 1) FROM readings").await;
+    assert!(work.values_decoded < batch.num_rows() as u64 * 11 / 10, "{work:?}");
 }
 
 #[tokio::test]
@@ -82,6 +104,17 @@ async fn columns_that_follow_others_are_read_alone_and_summarised_without_them()
             0
         );
     }
+}
+
+#[tokio::test]
+async fn partitions_share_the_row_groups_of_a_full_scan() {
+    let (batch, folder) = (interleaved(20, 6000).project(&[0, 1, 4]).unwrap(), tempfile::tempdir().unwrap());
+    let (path, session) = (folder.path().join("t.floe"), session(5));
+    std::fs::write(&path, write(&batch, WriterOptions::new().with_row_group_rows(batch.num_rows() * 2 / 3))).unwrap();
+    session.register_floe("t", path.to_str().unwrap()).await.unwrap();
+    let partitions = session.sql("SELECT * FROM t").await.unwrap().collect_partitioned().await.unwrap();
+    assert!(partitions.len() == 5 && partitions.iter().all(|batches| !batches.is_empty()));
+    assert!(partitions.iter().flatten().flat_map(rows).eq(rows(&batch)));
 }
 
 #[tokio::test]

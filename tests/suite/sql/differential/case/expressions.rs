@@ -129,6 +129,10 @@ impl Expressions<'_> {
                 let others = [
                     "abs(@y) > 3",
                     "@k LIKE '%1'",
+                    "coalesce(@k, 'k1') ILIKE 'K1%'",
+                    "length(@d) = 2",
+                    "@h ~ '^[0-7]'",
+                    "upper(@g['k']) IS DISTINCT FROM 'K0'",
                     "@x > @y",
                     "@x = @y",
                     "@n + 1 = 2",

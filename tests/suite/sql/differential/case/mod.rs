@@ -82,14 +82,18 @@ impl Case {
     }
 
     /// Whether the oracle's tables give the same `error` under the settings of `session`. A cast that fails for some row is
-    /// evaluated under one kind of join, and not under another whose other side is empty.
+    /// evaluated under one kind of join, and not under another whose other side is empty. Whether a plan reaches such a row
+    /// also depends on the order of the rows, so an error that giving all tables' times one zone causes is left out too.
     async fn fails_without_floe(&self, session: &SessionContext, query: &Query, error: &str) -> bool {
         let twin =
             SessionContext::new_with_config(session.copied_config().with_create_default_catalog_and_schema(true));
         for name in TABLES {
             twin.register_table(name, self.oracle.table_provider(name).await.unwrap()).unwrap();
         }
+        let sql = TABLES.map(|name| format!("SELECT zoned FROM {name}")).join(" UNION ALL ");
         Answer::of(&twin, query).await.is_err_and(|own| own == error)
+            || query.sql.contains("zoned")
+                && Answer::of(&twin, &Query { sql, ..*query }).await.is_err_and(|own| own == error)
     }
 }
 

@@ -124,6 +124,7 @@ impl Generator<'_> {
         let outputs = [
             "id, g, e, h",
             "g['t'], e[2]",
+            "arrow_cast(k, 'Utf8View'), arrow_cast(h, 'Dictionary(Int32, Utf8)'), arrow_cast(g['k'], 'Utf8View')",
             "id, g['y'], g['t']['n'], g IS NULL",
             "sum(g['y']), max(g['k']), count(g['t']['n'])",
         ];
@@ -132,8 +133,10 @@ impl Generator<'_> {
 
     /// Summaries answer it only if every column in it is regrouped, or none is.
     fn group_by_series(&mut self) -> String {
-        let key = self.pick(&["k", "k", "k, b", "b", "n", "k, p"]);
+        let key = self.pick(&["k", "k", "k, b", "b", "n", "k, p", "h", "k, d", "k, h"]);
         let outputs = ["count(*)", "sum(y), min(y)", "avg(n), max(u)", "count(x), sum(g['y'])", "max(id), min(h)"];
+        let outputs =
+            self.pick(&[outputs, ["sum(y * y)", "avg(y + n), count(k)", "max(y - 1)", "min(k)", "count(1 + x)"]]);
         format!("SELECT {key}, {} FROM {} GROUP BY {key}", self.pick(&outputs), self.filtered())
     }
 
@@ -165,7 +168,15 @@ impl Generator<'_> {
         let all = format!("{SUMS}, min(x), max(x), min(f), max(f), min(k)");
         let key = without_ties(self.key().join(", "));
         let ends = format!("first_value(id ORDER BY {key}), last_value({0} ORDER BY {0})", self.key()[0]);
-        let outputs = self.pick(&[&all, &all, "min(x), max(y), min(id + 1)", "max(ts)", "count(DISTINCT k)", &ends]);
+        let outputs = self.pick(&[
+            &all,
+            &all,
+            "min(x), max(y), min(id + 1)",
+            "max(ts)",
+            "count(DISTINCT k)",
+            "sum(y * y), max(x * 2)",
+            &ends,
+        ]);
         format!("SELECT {outputs} FROM {}", self.filtered())
     }
 
