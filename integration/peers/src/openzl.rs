@@ -23,18 +23,20 @@ pub fn compress(bytes: &[u8], width: usize) -> Result<Vec<u8>> {
     let parameters = [(ZL_CParam_formatVersion, ZL_MAX_FORMAT_VERSION as i32), (ZL_CParam_compressionLevel, LEVEL)];
     // SAFETY: each handle is checked, used, and freed once. Each pointer comes with the length of its buffer.
     let len = unsafe {
-        let (context, input) =
-            (ZL_CCtx_create(), ZL_TypedRef_createNumeric(bytes.as_ptr().cast(), width, bytes.len() / width));
-        if context.is_null() || input.is_null() {
+        let (graph, context) = (ZL_Compressor_create(), ZL_CCtx_create());
+        let input = ZL_TypedRef_createNumeric(bytes.as_ptr().cast(), width, bytes.len() / width);
+        if graph.is_null() || context.is_null() || input.is_null() {
             return Err("OpenZL is out of memory".into());
         }
         let generic = ZL_GraphID { gid: ZL_StandardGraphID_compress_generic };
         let len = (parameters.into_iter())
-            .try_for_each(|(name, value)| outcome(ZL_CCtx_setParameter(context, name, value)).map(drop))
-            .and_then(|()| outcome(ZL_CCtx_selectStartingGraphID(context, std::ptr::null(), generic, std::ptr::null())))
+            .try_for_each(|(name, value)| outcome(ZL_Compressor_setParameter(graph, name, value)).map(drop))
+            .and_then(|()| outcome(ZL_Compressor_selectStartingGraphID(graph, generic)))
+            .and_then(|_| outcome(ZL_CCtx_refCompressor(context, graph)))
             .and_then(|_| outcome(ZL_CCtx_compressTypedRef(context, frame.as_mut_ptr().cast(), frame.len(), input)));
         ZL_TypedRef_free(input);
         ZL_CCtx_free(context);
+        ZL_Compressor_free(graph);
         len?
     };
     frame.truncate(len);
