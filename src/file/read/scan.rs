@@ -126,10 +126,9 @@ impl GroupScan {
     #[cfg(feature = "sql")]
     pub fn allow_any_order(&mut self) -> Result<()> {
         let is_regrouped = |&node: &usize| self.metadata().chunks[node].is_regrouped();
-        if self.metadata().series.is_some()
-            && self.projection.columns.iter().all(is_regrouped)
-            && !self.wanted.is_empty()
-        {
+        let columns = &self.projection.columns;
+        // With no column, the row numbers may not have been fetched.
+        if !columns.is_empty() && columns.iter().all(is_regrouped) && !self.wanted.is_empty() {
             self.wanted.settle(&mut self.reader, Order::Slots)?;
             self.wanted = Wanted::of_rows(self.wanted.in_order(Order::Slots).clone());
             self.reader.order = Order::Slots;

@@ -137,7 +137,8 @@ impl Measure {
             Kind::Min(data_type) => out.push(extreme(bounds.map(|bounds| bounds.start()), data_type)?),
             Kind::Max(data_type) => out.push(extreme(bounds.map(|bounds| bounds.end()), data_type)?),
             Kind::Sum(addends) => out.push(sum(*addends)),
-            Kind::Average(addends) => out.extend([(count as u64).into(), sum(*addends)]),
+            // A group whose count is zero, rather than null, would get the mean 0 / 0.
+            Kind::Average(addends) => out.extend([ScalarValue::UInt64(filled.map(|_| count as u64)), sum(*addends)]),
         }
         Ok(())
     }

@@ -61,6 +61,18 @@ impl ShortcutScan {
         Arc::new(scan)
     }
 
+    /// DataFusion takes a column that is constant beneath a `ROLLUP` for constant above it too. So it is told of constants
+    /// only along with an order, which no such plan gets.
+    fn properties(&self, tells_constants: bool) -> EquivalenceProperties {
+        // Without files, DataFusion takes the order as it is given, and carries it through the filter and projection.
+        let mut config = self.config.clone();
+        (config.file_groups, config.output_ordering) = (Vec::new(), self.order.iter().cloned().collect());
+        if let Ok(source) = self.source() {
+            config.file_source = Arc::new(FloeSource { tells_constants, ..source.clone() });
+        }
+        config.eq_properties()
+    }
+
     /// An expression over the scan's output as one over the table, if the scan may skip rows by it.
     fn hint(&self, expr: &Expr) -> Option<Expr> {
         // Under a limit, dropping or reordering rows would change which ones are returned.
@@ -111,10 +123,7 @@ impl DataSource for ShortcutScan {
     }
 
     fn eq_properties(&self) -> EquivalenceProperties {
-        // Without files, DataFusion takes the order as it is given, and carries it through the filter and projection.
-        let mut config = self.config.clone();
-        (config.file_groups, config.output_ordering) = (Vec::new(), self.order.iter().cloned().collect());
-        config.eq_properties()
+        self.properties(self.order.is_some())
     }
 
     fn scheduling_type(&self) -> SchedulingType {
@@ -166,7 +175,7 @@ impl DataSource for ShortcutScan {
 
     /// The sort stays. Reading the most promising rows first lets its top-k bound skip the rest.
     fn try_pushdown_sort(&self, order: &[PhysicalSortExpr]) -> Result<SortOrderPushdownResult<Arc<dyn DataSource>>> {
-        let properties = self.eq_properties();
+        let properties = self.properties(true);
         let first = order.iter().find(|key| properties.is_expr_constant(&key.expr).is_none());
         let preference = first.and_then(|first| {
             let column = self.hint(&first.expr)?.downcast_ref::<Column>()?.name().to_owned();

@@ -54,6 +54,8 @@ pub(in crate::sql) struct FloeSource {
     /// Conditions that something above applies, and the scan uses as far as it can. Some tighten as the query runs.
     pub hints: Vec<Expr>,
     pub preference: Option<Preference>,
+    /// Whether the planner may learn from the filters that a column is constant.
+    pub tells_constants: bool,
     pub batch_size: usize,
     pub metrics: ExecutionPlanMetricsSet,
 }
@@ -70,6 +72,7 @@ impl FloeSource {
             filters: Vec::new(),
             hints: Vec::new(),
             preference: None,
+            tells_constants: false,
             batch_size: DEFAULT_BATCH_SIZE,
             metrics: ExecutionPlanMetricsSet::new(),
         }
@@ -115,7 +118,8 @@ impl FileSource for FloeSource {
 
     /// DataFusion takes this to be true of every row returned, and takes `None` to mean that no row is dropped.
     fn filter(&self) -> Option<Expr> {
-        conjunction_opt(self.filters.iter().cloned()).or_else(|| (!self.hints.is_empty()).then(|| lit(true)))
+        let told = conjunction_opt(self.filters.iter().filter(|_| self.tells_constants).cloned());
+        told.or_else(|| (!self.filters.is_empty() || !self.hints.is_empty()).then(|| lit(true)))
     }
 
     fn projection(&self) -> Option<&ProjectionExprs> {

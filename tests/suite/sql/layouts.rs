@@ -118,6 +118,22 @@ async fn partitions_share_the_row_groups_of_a_full_scan() {
 }
 
 #[tokio::test]
+async fn a_count_by_time_needs_no_row_numbers() {
+    let batch = interleaved(20, 6000).project(&[0, 1, 4]).unwrap();
+    work(&batch, "SELECT count(*) FROM readings WHERE ts > '2026-01-01T00:10:00'").await;
+}
+
+#[tokio::test]
+async fn a_column_that_a_filter_holds_constant_is_not_so_above_a_rollup() {
+    let (batch, folder) = (interleaved(20, 600).project(&[0, 1]).unwrap(), tempfile::tempdir().unwrap());
+    let path = folder.path().join("t.floe");
+    std::fs::write(&path, write(&batch, WriterOptions::new())).unwrap();
+    let sql = "EXPLAIN SELECT count(*) FROM readings WHERE name = 's004' GROUP BY ROLLUP (name, ts)";
+    let plan = cells(&readings_at(&path).await, sql).await;
+    assert!(plan.contains("mode=Final") && !plan.contains("ordering_mode"), "{plan}");
+}
+
+#[tokio::test]
 async fn a_folder_may_mix_format_versions() {
     let folder = tempfile::tempdir().unwrap();
     for version in ["v1", "v2"] {

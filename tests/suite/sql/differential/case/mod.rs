@@ -26,6 +26,8 @@ use self::tables::Table;
 
 pub const TABLES: [&str; 3] = ["a", "b", "c"];
 
+const KEY_OVERFLOW: &str = "Dictionary key bigger than the key type";
+
 pub struct Case {
     seed: u64,
     world: World,
@@ -39,6 +41,8 @@ impl Case {
         let world = World::generate(rng, seed);
         let mut config = SessionConfig::new().with_target_partitions(1);
         config.options_mut().set("datafusion.optimizer.enable_dynamic_filter_pushdown", "false").unwrap();
+        // Its top-k of groups takes each NaN for a new value.
+        config.options_mut().set("datafusion.optimizer.enable_topk_aggregation", "false").unwrap();
         let (oracle, opener) = (SessionContext::new_with_config(config), SessionContext::new());
         opener.enable_floe();
         let mut tables = Vec::new();
@@ -67,8 +71,12 @@ impl Case {
         let leave_out = || *report.lock().unwrap().refused.entry(query.kind).or_default() += 1;
         let Ok(expected) = Answer::of(&self.oracle, &query).await else { return leave_out() };
         let fault = match Answer::of(session, &query).await {
-            Ok(found) => found.difference(&expected),
+            Ok(found) => match found.difference(&expected) {
+                Some(_) if found.repeats_nan(&query) => return leave_out(),
+                difference => difference,
+            },
             Err(error) if self.fails_without_floe(session, &query, &error).await => return leave_out(),
+            Err(error) if error.contains(KEY_OVERFLOW) && self.keys_fit(session).await => return leave_out(),
             Err(error) => Some(error),
         };
         let mut report = report.lock().unwrap();
@@ -81,6 +89,20 @@ impl Case {
         }
     }
 
+    /// Whether every table whose dictionary has 8-bit keys has few enough values for them. Arrow's merge of many
+    /// dictionaries keeps duplicates whose hashes collide, and may overflow the keys all the same.
+    async fn keys_fit(&self, session: &SessionContext) -> bool {
+        for name in TABLES {
+            let schema = session.table_provider(name).await.unwrap().schema();
+            let is_narrow = matches!(schema.field_with_name("d").unwrap().data_type(), DataType::Dictionary(keys, _) if **keys == DataType::Int8);
+            let values = self.oracle.sql(&format!("SELECT DISTINCT d FROM {name} WHERE d IS NOT NULL")).await.unwrap();
+            if is_narrow && values.count().await.unwrap() > 128 {
+                return false;
+            }
+        }
+        true
+    }
+
     /// Whether the oracle's tables give the same `error` under the settings of `session`. A cast that fails for some row is
     /// evaluated under one kind of join, and not under another whose other side is empty. Whether a plan reaches such a row
     /// also depends on the order of the rows, so an error that giving all tables' times one zone causes is left out too.
@@ -91,7 +113,9 @@ impl Case {
             twin.register_table(name, self.oracle.table_provider(name).await.unwrap()).unwrap();
         }
         let sql = TABLES.map(|name| format!("SELECT zoned FROM {name}")).join(" UNION ALL ");
-        Answer::of(&twin, query).await.is_err_and(|own| own == error)
+        // The oracle's dictionaries have wider keys.
+        let is_same = |own: String| own == error || own.replace("Dictionary(Int32", "Dictionary(Int8") == error;
+        Answer::of(&twin, query).await.is_err_and(is_same)
             || query.sql.contains("zoned")
                 && Answer::of(&twin, &Query { sql, ..*query }).await.is_err_and(|own| own == error)
     }
@@ -129,6 +153,13 @@ impl Answer {
             self.text(row),
             expected.text(row)
         ))
+    }
+
+    /// Whether DataFusion's top-k of groups has given NaN twice as a distinct value, as it does over any table.
+    fn repeats_nan(&self, query: &Query) -> bool {
+        let is_nan = |row: usize| self.text(row).is_some_and(|cells| cells == ["NaN"]);
+        let mut repeats = (1..self.rows.len()).filter(|&row| self.rows[row - 1].0 == self.rows[row].0);
+        query.kind == "distinct" && query.sql.contains("LIMIT") && repeats.any(is_nan)
     }
 
     fn text(&self, row: usize) -> Option<Vec<String>> {

@@ -368,6 +368,9 @@ impl Generator<'_> {
             _ => (format!("{column}, n"), format!("{column}, n")),
         };
         let operator = self.pick(&["UNION ALL", "UNION ALL", "UNION", "INTERSECT", "EXCEPT"]);
+        // These keep whichever zero came first, and then join on its bits.
+        let is_floats = ["x, n", "f, n"].contains(&first.as_str());
+        let operator = if is_floats && !operator.starts_with("UNION") { "UNION" } else { operator };
         let (left, right) = (self.filtered(), self.of("").filter());
         let both = format!("SELECT {first} FROM {left} {operator} SELECT {second} FROM {other} WHERE {right}");
         format!("SELECT * FROM ({both}) ORDER BY 1 {}, 2 {}", self.direction(), self.maybe_limit())
