@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use ballista_executor::executor_process::{ExecutorProcessConfig, start_executor_process};
 use clap::Parser;
+use datafusion::prelude::SessionContext;
 
 /// Seconds to keep trying a scheduler that is not up yet.
 const PATIENCE: u16 = 60;
@@ -59,6 +60,8 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
         override_logical_codec: Some(floe_ballista::logical_codec()),
         override_physical_codec: Some(floe_ballista::physical_codec()),
         override_runtime_producer: Some(Arc::new(move |_| Ok(runtime.clone()))),
+        // Ballista's own registry lacks the functions of lists and maps.
+        override_function_registry: Some(Arc::new((&SessionContext::new().state()).into())),
         ..defaults
     };
     Ok(start_executor_process(Arc::new(config)).await?)
