@@ -63,6 +63,10 @@ impl ShortcutScan {
 
     /// DataFusion takes a column that is constant beneath a `ROLLUP` for constant above it too. So it is told of constants
     /// only along with an order, which no such plan gets.
+    fn tells_constants(&self) -> bool {
+        self.order.is_some() || self.source().is_ok_and(|source| source.tells_constants)
+    }
+
     fn properties(&self, tells_constants: bool) -> EquivalenceProperties {
         // Without files, DataFusion takes the order as it is given, and carries it through the filter and projection.
         let mut config = self.config.clone();
@@ -123,7 +127,7 @@ impl DataSource for ShortcutScan {
     }
 
     fn eq_properties(&self) -> EquivalenceProperties {
-        self.properties(self.order.is_some())
+        self.properties(self.tells_constants())
     }
 
     fn scheduling_type(&self) -> SchedulingType {
@@ -191,7 +195,9 @@ impl DataSource for ShortcutScan {
             FileGroup::new(files)
         };
         let groups = self.config.file_groups.iter().map(arrange).collect();
-        let source = Arc::new(FloeSource { preference: Some(preference), ..self.source()?.clone() });
+        // The sort may have dropped a key that it was told is constant, so that must outlast the order.
+        let tells_constants = self.tells_constants();
+        let source = Arc::new(FloeSource { preference: Some(preference), tells_constants, ..self.source()?.clone() });
         let inner = self
             .changed(|scan| (scan.config.file_source, scan.config.file_groups, scan.order) = (source, groups, None));
         Ok(SortOrderPushdownResult::Inexact { inner })

@@ -134,6 +134,17 @@ async fn a_column_that_a_filter_holds_constant_is_not_so_above_a_rollup() {
 }
 
 #[tokio::test]
+async fn a_top_k_may_sort_by_a_column_that_a_filter_holds_constant() {
+    let (batch, folder) = (readings(1, 5000), tempfile::tempdir().unwrap());
+    let path = folder.path().join("t.floe");
+    std::fs::write(&path, write(&batch, WriterOptions::new().with_row_group_rows(1000))).unwrap();
+    let expected = rows(&batch.project(&[0, 1]).unwrap().slice(4999, 1));
+    let sql =
+        format!("SELECT sensor, ts FROM readings WHERE sensor = '{}' ORDER BY sensor, ts DESC LIMIT 1", expected[0][0]);
+    assert_eq!(rows(&measured(&readings_at(&path).await, &sql).await.0), expected);
+}
+
+#[tokio::test]
 async fn a_folder_may_mix_format_versions() {
     let folder = tempfile::tempdir().unwrap();
     for version in ["v1", "v2"] {
