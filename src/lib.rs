@@ -41,5 +41,6 @@ pub mod file;
 mod index;
 #[cfg(feature = "sql")]
 pub mod sql;
+mod threads;
 
 pub use error::{Error, Result};

@@ -23,6 +23,7 @@ use crate::column::shape::Shape;
 use crate::column::stream::Encoding;
 use crate::column::write::encode_floats_alone;
 use crate::error::Result;
+use crate::threads::ENCODERS;
 
 /// Rows in each chunk of a newly encoded array.
 const CHUNK_ROWS: usize = 1 << 17;
@@ -110,7 +111,8 @@ impl<T: FloatType> EncodedArray<T> {
             let (shape, parts) = encode_floats_alone(chunk, encoding)?;
             Piece::open::<T>(shape, parts.head.into(), parts.body.into())
         };
-        (0..array.len()).into_par_iter().step_by(CHUNK_ROWS).map(encode).collect::<Result<_>>().map(Self::new)
+        let pieces = || (0..array.len()).into_par_iter().step_by(CHUNK_ROWS).map(encode).collect::<Result<_>>();
+        ENCODERS.lend_after_fork(pieces)?.map(Self::new)
     }
 
     pub(super) fn new(pieces: Vec<Piece>) -> Self {

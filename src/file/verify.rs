@@ -13,6 +13,7 @@ use crate::column::selection::Selection;
 use crate::column::series::Window;
 use crate::column::words::Values;
 use crate::error::{At, Result};
+use crate::threads::DECODERS;
 
 /// Rows decoded at a time.
 const STRIP: usize = 8192;
@@ -29,7 +30,8 @@ impl FloeFile {
             let frame = file.verify_frame(number).at(format_args!("row group {number}"));
             frame.map_err(|error| file.name_error(error)).and_then(|()| file.verify_chunks(number)).err()
         };
-        (0..file.metadata.groups.len()).into_par_iter().find_map_first(check).map_or(Ok(()), Err)
+        let first_fault = || (0..file.metadata.groups.len()).into_par_iter().find_map_first(check);
+        DECODERS.lend_after_fork(first_fault)?.map_or(Ok(()), Err)
     }
 
     fn verify_header(&self) -> Result<()> {
@@ -61,7 +63,7 @@ impl FloeFile {
         for column in (0..tree.columns()).filter(|&column| !group.chunks[column].shape.layout.has_keys()) {
             let mut scan =
                 GroupScan::new(self, number, &Projection::new(self.schema(), vec![column], Hidden::Zeros)?.into(), [])?;
-            scan.expect_to_finish();
+            scan.expect_to_finish(1, STRIP);
             while scan.next_batch(STRIP, End::Front)?.is_some() {}
         }
         Ok(())

@@ -20,7 +20,12 @@ impl Memory {
 
     /// Reserves `bytes` in all, which the work would be better for, if they are free and a small part of the pool.
     pub fn ask(&self, bytes: usize) -> bool {
-        bytes <= self.share() && self.reservation.try_resize(bytes).is_ok()
+        self.is_ample(bytes) && self.reservation.try_resize(bytes).is_ok()
+    }
+
+    /// Whether `bytes` are a small part of the pool.
+    pub fn is_ample(&self, bytes: usize) -> bool {
+        bytes <= self.share()
     }
 
     /// The most to keep for the sake of speed or compression.

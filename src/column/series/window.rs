@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
+use std::sync::Arc;
 
 use arrow::buffer::{BooleanBuffer, NullBuffer};
 
@@ -18,10 +19,10 @@ type Decoded = (Values, Option<NullBuffer>);
 
 /// Each leaf is decoded for the whole window in the order of its slots, and each batch then gathers its rows from that.
 pub(crate) struct Window {
-    rows: Validity,
-    slots: Selection,
+    rows: Arc<Validity>,
+    slots: Arc<Selection>,
     /// For each of `rows`, in order, its place among `slots`.
-    places: Vec<u32>,
+    places: Arc<Vec<u32>>,
     leaves: BTreeMap<usize, Decoded>,
 }
 
@@ -29,7 +30,7 @@ impl Window {
     /// The window of the `wanted` rows that are in `slots`, whose row numbers are `found`.
     pub fn new(mut slots: Selection, mut found: Vec<u32>, wanted: &Selection) -> Result<Self> {
         if let Some(places) = places_of_run(&found, wanted) {
-            return Ok(Self { rows: Validity::new(wanted.clone()), slots, places, leaves: BTreeMap::new() });
+            return Ok(Self::of(Validity::new(wanted.clone()), slots, places));
         }
         let len = wanted.len();
         ensure(found.iter().all(|&row| (row as usize) < len), "a row number is out of range")?;
@@ -47,7 +48,21 @@ impl Window {
         if !found.is_sorted() {
             found.iter().zip(0..).for_each(|(&row, place)| places[rows.position(row as usize)] = place);
         }
-        Ok(Self { rows, slots, places, leaves: BTreeMap::new() })
+        Ok(Self::of(rows, slots, places))
+    }
+
+    fn of(rows: Validity, slots: Selection, places: Vec<u32>) -> Self {
+        Self { rows: rows.into(), slots: slots.into(), places: places.into(), leaves: BTreeMap::new() }
+    }
+
+    /// The same rows, for a reader of other leaves.
+    pub fn share(&self) -> Self {
+        Self {
+            rows: self.rows.clone(),
+            slots: self.slots.clone(),
+            places: self.places.clone(),
+            leaves: BTreeMap::new(),
+        }
     }
 
     pub fn rows(&self) -> &Selection {
@@ -98,10 +113,11 @@ impl Window {
         Ok((words.gather(&places), nulls))
     }
 
-    /// About how many bytes it holds.
+    /// About how many bytes it holds, with its part of what it shares.
     #[cfg(feature = "sql")]
     pub fn memory(&self) -> usize {
-        self.places.len() * (size_of::<u32>() + self.leaves.len() * size_of::<u64>())
+        let places = size_of_val(&self.places[..]) / Arc::strong_count(&self.places);
+        places + self.places.len() * self.leaves.len() * size_of::<u64>()
     }
 }
 

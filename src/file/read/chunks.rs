@@ -161,6 +161,13 @@ impl Reader {
         Self::new(StoredChunks { file: file.clone(), group, pages: BTreeMap::new() })
     }
 
+    /// A reader of the same row group, in the same order.
+    pub fn another(&self) -> Self {
+        let mut reader = Self::of(&self.chunks.file, self.chunks.group);
+        reader.order = self.order;
+        reader
+    }
+
     /// Runs `work` on `node`, and says in which file, row group and column it failed.
     pub fn at<T>(&mut self, node: usize, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         work(self).map_err(|error| {

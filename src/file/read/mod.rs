@@ -2,6 +2,7 @@
 
 mod chunks;
 mod claims;
+mod crew;
 mod fragments;
 mod reader;
 pub(crate) mod scan;

@@ -28,6 +28,7 @@ pub struct ReaderBuilder {
     filter: Option<Filter>,
     limit: Option<usize>,
     batch_size: usize,
+    threads: usize,
     text: TextForm,
 }
 
@@ -40,6 +41,7 @@ impl ReaderBuilder {
             filter: None,
             limit: None,
             batch_size: DEFAULT_BATCH_SIZE,
+            threads: 1,
             text: TextForm::AsWritten,
         }
     }
@@ -67,6 +69,12 @@ impl ReaderBuilder {
     /// The most rows in a batch. The default is 8,192.
     pub fn with_batch_size(self, batch_size: usize) -> Self {
         Self { batch_size, ..self }
+    }
+
+    /// Decodes the columns of a long read on up to this many threads. Rows keep their order. The default is the caller's
+    /// thread alone.
+    pub fn with_threads(self, threads: usize) -> Self {
+        Self { threads, ..self }
     }
 
     /// Gives columns of strings and binary values as views or dictionaries. Text inside nested columns keeps its type.
@@ -100,6 +108,7 @@ impl ReaderBuilder {
             rows,
             limit: self.limit,
             batch_size: self.batch_size,
+            threads: self.threads,
             groups: 0..self.file.metadata.groups.len(),
             scan: None,
             file: self.file,
@@ -116,6 +125,7 @@ pub struct FloeReader {
     rows: Vec<Range<u64>>,
     limit: Option<usize>,
     batch_size: usize,
+    threads: usize,
     groups: Range<usize>,
     scan: Option<GroupScan>,
 }
@@ -144,7 +154,7 @@ impl FloeReader {
         scan.restrict(&Selection::of_runs(group.rows, ranges.iter().map(|range| local(range.start)..local(range.end))));
         scan.filter(&self.predicate, Depth::Values)?;
         if self.limit.is_none() {
-            scan.expect_to_finish();
+            scan.expect_to_finish(self.threads, self.batch_size);
         }
         Ok(Some(scan))
     }

@@ -4,12 +4,13 @@ use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow::array::{RecordBatch, RecordBatchOptions};
+use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions};
 use arrow::datatypes::{Field, FieldRef, Fields, Schema, SchemaRef};
 
 use super::FloeFile;
 use super::chunks::Reader;
 use super::claims::check_claims;
+use super::crew::{Crew, FEWEST_BATCHES, STEP_VALUES};
 pub(crate) use super::select::Depth;
 use super::wanted::Wanted;
 use crate::column::TextForm;
@@ -48,6 +49,15 @@ impl Projection {
         let fields: Fields = self.schema.fields().iter().zip(&self.columns).map(in_form).collect();
         Self { schema: Arc::new(Schema::new_with_metadata(fields, self.schema.metadata().clone())), ..self }
     }
+
+    /// The rows `picks` of the column at `place`.
+    pub(super) fn read(&self, reader: &mut Reader, place: usize, picks: Picks<'_>) -> Result<ArrayRef> {
+        let node = self.columns[place];
+        reader.at(node, |reader| match reader.chunks.shape(node).layout.has_keys() {
+            true => reader.read_leaf(node, picks, self.schema.field(place).data_type()),
+            false => reader.read(node, picks, self.hidden),
+        })
+    }
 }
 
 /// Which end of a row group the next batch comes from. The rows within a batch are always in the file's order.
@@ -68,6 +78,8 @@ pub(crate) struct GroupScan {
     is_thorough: bool,
     /// How many wanted rows the last window was meant to have.
     window_rows: usize,
+    /// What reads the columns, if `reader` alone does not.
+    crew: Option<Crew>,
 }
 
 impl GroupScan {
@@ -88,6 +100,7 @@ impl GroupScan {
             spans: VecDeque::new(),
             is_thorough: false,
             window_rows: 0,
+            crew: None,
         })
     }
 
@@ -116,9 +129,20 @@ impl GroupScan {
     }
 
     /// Says that every wanted row will be read, so that their pages are fetched in as few reads as they allow, rather
-    /// than batch by batch.
-    pub fn expect_to_finish(&mut self) {
+    /// than batch by batch. If they are many they are then decoded ahead, on up to `threads`.
+    pub fn expect_to_finish(&mut self, threads: usize, batch_rows: usize) {
         self.is_thorough = true;
+        let is_long = || self.wanted.most().saturating_mul(self.values_per_row()) / FEWEST_BATCHES >= batch_rows;
+        if threads > 1 && self.projection.columns.len() > 1 && is_long() {
+            self.crew = Some(Crew::new(&self.reader, &self.projection, threads));
+        }
+    }
+
+    /// About how many values a row has in the projected columns; at least one.
+    fn values_per_row(&self) -> usize {
+        let (group, tree) = (self.metadata(), self.reader.chunks.tree());
+        let leaves = self.projection.columns.iter().flat_map(|&node| tree.leaves(node));
+        leaves.map(|leaf| group.chunks[leaf].shape.rows).sum::<usize>().div_ceil(group.rows.max(1)).max(1)
     }
 
     /// Says that the order of the rows does not matter, after the last filter and before the first batch. If every column
@@ -140,7 +164,7 @@ impl GroupScan {
     #[cfg(feature = "sql")]
     pub fn distinct_text(&mut self, node: usize) -> Result<Option<arrow::array::ArrayRef>> {
         const ROWS_PER_VALUE: usize = 4;
-        let rows = self.wanted.slots.iter().map(Selection::total).fold(self.wanted.rows.total(), usize::min);
+        let rows = self.wanted.most();
         if rows < ROWS_PER_VALUE {
             return Ok(None);
         }
@@ -167,8 +191,12 @@ impl GroupScan {
         } else {
             self.wanted.rows.spans()
         };
-        for &node in self.projection.columns.iter().filter(|_| self.is_thorough) {
-            self.reader.at(node, |reader| reader.preload(node, &spans))?;
+        if let Some(crew) = &mut self.crew {
+            crew.expect(&spans, self.reader.window.as_ref());
+        } else if self.is_thorough {
+            for &node in &self.projection.columns {
+                self.reader.at(node, |reader| reader.preload(node, &spans))?;
+            }
         }
         self.spans = spans.into();
         Ok(())
@@ -193,34 +221,47 @@ impl GroupScan {
 
     /// Reads from 1 to `max_rows` of the wanted rows, or `None` if none is left.
     pub fn next_batch(&mut self, max_rows: usize, end: End) -> Result<Option<RecordBatch>> {
-        let (spans, rows) = loop {
+        let (columns, rows) = loop {
+            if let Some(columns) = self.crew.as_mut().and_then(Crew::take).transpose()? {
+                let rows = columns[0].len();
+                break (columns, rows);
+            }
             let spans = take_spans(&mut self.spans, max_rows, end);
-            match Picks::among(&spans, &self.wanted.rows).count() {
+            let picks = Picks::among(&spans, &self.wanted.rows);
+            match picks.count() {
                 0 if !spans.is_empty() => {}
                 0 if self.wanted.is_empty() => return Ok(None),
                 0 => self.advance(max_rows, end)?,
-                rows => break (spans, rows),
+                _ if self.crew.is_some() => self.decode_ahead(spans, max_rows, end)?,
+                rows => {
+                    let read = |place| self.projection.read(&mut self.reader, place, picks);
+                    let columns = (0..self.projection.columns.len()).map(read).collect::<Result<_>>()?;
+                    self.wanted.rows.remove(picks.hull());
+                    break (columns, rows);
+                }
             }
         };
-        let (picks, hidden) = (Picks::among(&spans, &self.wanted.rows), self.projection.hidden);
-        let read = |(&node, field): (&usize, &FieldRef)| {
-            self.reader.at(node, |reader| match reader.chunks.shape(node).layout.has_keys() {
-                true => reader.read_leaf(node, picks, field.data_type()),
-                false => reader.read(node, picks, hidden),
-            })
-        };
-        let columns =
-            self.projection.columns.iter().zip(self.projection.schema.fields()).map(read).collect::<Result<_>>()?;
-        self.wanted.rows.remove(picks.hull());
         let options = RecordBatchOptions::new().with_row_count(Some(rows));
         let batch = RecordBatch::try_new_with_options(self.projection.schema.clone(), columns, &options);
         batch.map(Some).map_err(|error| self.reader.place(error.into()))
     }
 
+    /// Has the crew decode the batch of the spans `first`, and some that follow it.
+    fn decode_ahead(&mut self, first: Vec<Range<usize>>, max_rows: usize, end: End) -> Result<()> {
+        let more = STEP_VALUES / self.values_per_row() / max_rows;
+        let rest = (0..more).map(|_| take_spans(&mut self.spans, max_rows, end)).take_while(|spans| !spans.is_empty());
+        let spans: Vec<_> = std::iter::once(first).chain(rest).collect();
+        let batches = spans.iter().map(|spans| Picks::among(spans, &self.wanted.rows));
+        let batches: Vec<Picks<'_>> = batches.filter(|picks| picks.count() > 0).collect();
+        self.crew.iter_mut().try_for_each(|crew| crew.decode(&self.projection, &batches))?;
+        spans.iter().for_each(|spans| self.wanted.rows.remove(Picks::all(spans).hull()));
+        Ok(())
+    }
+
     /// About how many bytes it holds of rows that it has decoded and not yet given.
     #[cfg(feature = "sql")]
     pub fn memory(&self) -> usize {
-        self.reader.window.as_ref().map_or(0, |window| window.memory())
+        self.reader.window.as_ref().map_or(0, |window| window.memory()) + self.crew.as_ref().map_or(0, Crew::memory)
     }
 }
 

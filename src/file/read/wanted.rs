@@ -36,6 +36,11 @@ impl Wanted {
         self.rows.is_empty() || self.slots.as_ref().is_some_and(Selection::is_empty)
     }
 
+    /// No more rows than this are wanted.
+    pub fn most(&self) -> usize {
+        self.slots.iter().map(Selection::total).fold(self.rows.total(), usize::min)
+    }
+
     pub fn has_every_slot(&self) -> bool {
         self.slots.as_ref().is_none_or(Selection::is_full)
     }

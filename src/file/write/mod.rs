@@ -11,12 +11,11 @@ mod settings;
 
 use std::collections::VecDeque;
 use std::io::Write;
+use std::sync::Arc;
 use std::sync::mpsc::{Receiver, channel};
-use std::sync::{Arc, LazyLock};
 
 use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
-use rayon::{ThreadPool, ThreadPoolBuilder};
 
 pub(super) use assemble::Assembler;
 use buffer::{Buffer, GROUP_BYTES, Group};
@@ -28,12 +27,7 @@ use super::table::{Table, check_limits, column_name};
 use crate::column::tree::{Tree, Version};
 use crate::column::write::TablePlan;
 use crate::error::{At, Error, Result};
-
-/// The writers' own pool. A writer blocks on it, so it cannot be a pool that the writer's caller may be running in.
-static POOL: LazyLock<Option<ThreadPool>> = LazyLock::new(|| {
-    // The writer learns of a panic from its closed channel.
-    ThreadPoolBuilder::new().thread_name(|i| format!("floe-encode-{i}")).panic_handler(drop).build().ok()
-});
+use crate::threads::ENCODERS;
 
 /// Writes record batches as a `.floe` file, encoding on all cores in bounded memory.
 ///
@@ -140,7 +134,7 @@ impl<W: Write> FloeWriter<W> {
     }
 
     fn encode(&mut self, group: Group) -> Result<()> {
-        let pool = POOL.as_ref().ok_or_else(|| std::io::Error::other("no thread could be started"))?;
+        let pool = ENCODERS.get()?;
         let held = |writer: &Self| writer.encoding.iter().map(|(_, bytes)| bytes).sum::<usize>() + group.bytes;
         while self.encoding.len() > 2 * pool.current_num_threads()
             || !self.encoding.is_empty() && held(self) > GROUP_BYTES

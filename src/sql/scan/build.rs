@@ -45,6 +45,7 @@ impl ScanRequest {
             return Ok(Arc::new(EmptyExec::new(Arc::new(self.source.projection.project_schema(&table)?))));
         }
         let partitions = state.config().target_partitions().max(1);
+        self.source.threads = partitions;
         let (order, groups) = self.sorted(partitions).unzip();
         let groups = groups.unwrap_or_else(|| FileGroup::new(self.files).split_files(partitions));
         let config = FileScanConfigBuilder::new(self.store, Arc::new(self.source))
@@ -64,10 +65,11 @@ impl ScanRequest {
         let (source, store) = (&self.source, state.runtime_env().object_store(&self.store)?);
         let enough = self.limit.filter(|_| source.filters.is_empty()).unwrap_or(usize::MAX);
         let concurrency = state.config_options().execution.meta_fetch_concurrency.get();
-        let Trimmed { files, rows } =
+        let Trimmed { files, rows, row_groups } =
             trim(source, &store, std::mem::take(&mut self.files), enough, concurrency).await?;
-        self.files = files;
+        (self.files, self.source.row_groups) = (files, Some(row_groups));
 
+        let source = &self.source;
         let table = source.schema.table_schema();
         if self.limit.is_some() || !source.filters.is_empty() {
             return Ok(statistics::estimated(rows, table));

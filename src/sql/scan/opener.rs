@@ -35,6 +35,8 @@ pub(super) struct Partition {
     pub store: Arc<dyn ObjectStore>,
     pub output_schema: SchemaRef,
     pub limit: Option<usize>,
+    /// Its share of the scan's threads.
+    pub threads: usize,
     pub stage: Option<Arc<dyn Stage>>,
     /// One for each of [`Metrics::iter`].
     counts: Vec<Count>,
@@ -49,10 +51,12 @@ impl Opener {
         stage: Option<Arc<dyn Stage>>,
     ) -> Result<Self> {
         let count = |(name, _)| MetricBuilder::new(&source.metrics).counter(name, partition);
+        let busy = config.file_groups.len().min(source.row_groups.unwrap_or(usize::MAX));
         Ok(Self(Arc::new(Partition {
             output_schema: Arc::new(source.projection.project_schema(source.schema.table_schema())?),
             counts: Metrics::default().iter().map(count).collect(),
             limit: config.limit,
+            threads: source.threads / busy.max(1),
             source,
             store,
             stage,

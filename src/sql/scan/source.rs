@@ -57,6 +57,10 @@ pub(in crate::sql) struct FloeSource {
     /// Whether the planner may learn from the filters that a column is constant.
     pub tells_constants: bool,
     pub batch_size: usize,
+    /// How many threads all its partitions may use together.
+    pub threads: usize,
+    /// How many row groups it reads, if that is known. No more partitions than this have any work.
+    pub row_groups: Option<usize>,
     pub metrics: ExecutionPlanMetricsSet,
 }
 
@@ -74,6 +78,8 @@ impl FloeSource {
             preference: None,
             tells_constants: false,
             batch_size: DEFAULT_BATCH_SIZE,
+            threads: 1,
+            row_groups: None,
             metrics: ExecutionPlanMetricsSet::new(),
         }
     }

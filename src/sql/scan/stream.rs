@@ -23,6 +23,8 @@ use crate::sql::store::{Footer, Object};
 
 /// The most that is fetched ahead from a remote store at a time.
 const READ_AHEAD: u64 = 16 << 20;
+/// About the most that several threads decode ahead.
+const DECODED_AHEAD: usize = 16 << 20;
 
 pub(super) struct FileScan {
     partition: Arc<Partition>,
@@ -177,7 +179,8 @@ impl FileScan {
         }
         let shortcut = self.partition.stage.as_ref().map(|stage| stage.shortcut(&self.plan, scan)).transpose()?;
         if self.batch_rows == self.partition.source.batch_size {
-            scan.expect_to_finish();
+            let may_read_ahead = !self.may_stop_early && self.memory.is_ample(DECODED_AHEAD);
+            scan.expect_to_finish(if may_read_ahead { self.partition.threads } else { 1 }, self.batch_rows);
         }
         Ok(shortcut.flatten())
     }

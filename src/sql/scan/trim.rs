@@ -53,8 +53,9 @@ pub(super) fn share(file: &PartitionedFile, group: &RowGroupMetadata) -> Range<u
 pub(super) struct Trimmed {
     /// Each has its footer, and the byte range that the filters leave.
     pub files: Vec<PartitionedFile>,
-    /// The rows in those ranges.
+    /// What is in those ranges.
     pub rows: usize,
+    pub row_groups: usize,
 }
 
 /// Reads the footers of `files`, `concurrency` at a time, until those that are left have `enough` rows.
@@ -69,7 +70,7 @@ pub(super) async fn trim(
         source.files.footer(&Object { store: store.clone(), meta: file.object_meta.clone() }).await.map(|f| (file, f))
     };
     let mut footers = futures::stream::iter(files).map(read).buffered(concurrency);
-    let (mut trimmed, mut skipped) = (Trimmed { files: Vec::new(), rows: 0 }, 0);
+    let (mut trimmed, mut skipped) = (Trimmed { files: Vec::new(), rows: 0, row_groups: 0 }, 0);
     while trimmed.rows < enough
         && let Some((file, footer)) = footers.try_next().await?
     {
@@ -82,6 +83,7 @@ pub(super) async fn trim(
         let rest = &groups[groups.iter().position(may_match).unwrap_or(groups.len())..];
         let kept = &rest[..rest.iter().rposition(may_match).map_or(0, |last| last + 1)];
         skipped += groups.len() - kept.len();
+        trimmed.row_groups += kept.len();
         if let Some((first, last)) = kept.first().zip(kept.last()) {
             trimmed.rows += (last.rows().end - first.rows().start) as usize;
             let file = file.with_range(first.byte_range().start as i64, last.byte_range().end as i64);

@@ -47,6 +47,25 @@ fn a_filter_on_any_ordered_type_equals_the_kernel() {
 }
 
 #[test]
+fn several_threads_give_the_batches_that_one_does() {
+    let tables = [every_type(3000), layouts::nested(3000), layouts::interleaved(40, 2000), layouts::related(70_000)];
+    for batch in tables {
+        let (file, len) = (open(&batch, WriterOptions::new()), batch.num_rows() as u64);
+        let whole = file.reader().with_batch_size(100);
+        let mut readers = vec![whole.clone().with_row_selection((0..len / 7).map(|run| 7 * run..7 * run + 3)), whole];
+        if batch.column_by_name("host").is_some() {
+            assert!(leaf(&file, "value").chunks().all(|chunk| chunk.is_regrouped()));
+            let some_hosts = Filter::compare("host", Comparison::Gt, &Int32Array::new_scalar(3));
+            readers.push(file.reader().with_batch_size(100).with_filter(some_hosts));
+        }
+        for reader in readers {
+            let batches = |threads| reader.clone().with_threads(threads).build().unwrap().map(Result::unwrap);
+            assert!(batches(1).count() > 10 && batches(3).eq(batches(1)));
+        }
+    }
+}
+
+#[test]
 fn wrong_descriptions_are_refused() {
     let file = open(&readings(1, 10), WriterOptions::new());
     let half = Filter::compare("ts", Comparison::Eq, &Float64Array::new_scalar(0.5));
