@@ -15,6 +15,7 @@
 //! | [`file`](mod@file) | the `.floe` file | [`file::FloeWriter`], [`file::FloeFile`] | |
 //! | `sql` | DataFusion tables | `sql::FloeSessionExt` | `sql` |
 //! | `convert` | Parquet, CSV and Arrow IPC, in and out | `convert::Conversion` | `convert` |
+//! | `cli` | the `floe` command | `cli::main` | `cli` |
 //!
 //! The features are on by default. Without them the crate does not build DataFusion. One more, `proto`, adds codecs for
 //! plans that travel between processes.
@@ -32,6 +33,8 @@
 //! 5. For the one row that passes, the same happens to one block of `value`.
 
 pub mod array;
+#[cfg(feature = "cli")]
+pub mod cli;
 pub mod codec;
 mod column;
 #[cfg(feature = "convert")]

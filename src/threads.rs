@@ -3,7 +3,7 @@
 //! A child of `fork` has its parent's memory and none of its threads, so each process starts pools of its own.
 
 use std::io;
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Mutex, OnceLock, PoisonError};
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
@@ -12,30 +12,41 @@ pub(crate) static ENCODERS: Pool = Pool::named("floe-encode");
 /// Apart from the encoders, so that a short read does not wait for a long row group to be encoded.
 pub(crate) static DECODERS: Pool = Pool::named("floe-decode");
 
-/// A pool that starts when it is first needed.
+/// Something with threads, which is made when a process first needs it and never dropped.
+pub(crate) struct PerProcess<T: 'static>(Mutex<Option<(u32, &'static T)>>);
+
+impl<T> PerProcess<T> {
+    pub const fn new() -> Self {
+        Self(Mutex::new(None))
+    }
+
+    pub fn get(&self, make: impl FnOnce() -> io::Result<T>) -> io::Result<&'static T> {
+        let (process, made) = (std::process::id(), || self.0.lock().unwrap_or_else(PoisonError::into_inner));
+        if let Some((_, made)) = made().filter(|(owner, _)| *owner == process) {
+            return Ok(made);
+        }
+        // The lock is not held meanwhile, since a child would inherit it locked.
+        let new = &*Box::leak(Box::new(make()?));
+        *made() = Some((process, new));
+        Ok(new)
+    }
+}
+
 pub(crate) struct Pool {
     name: &'static str,
-    /// With the process that started it.
-    started: Mutex<Option<(u32, Arc<ThreadPool>)>>,
+    started: PerProcess<ThreadPool>,
 }
 
 impl Pool {
     const fn named(name: &'static str) -> Self {
-        Self { name, started: Mutex::new(None) }
+        Self { name, started: PerProcess::new() }
     }
 
-    pub fn get(&self) -> io::Result<Arc<ThreadPool>> {
-        let (process, name) = (std::process::id(), self.name);
-        let started = || self.started.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some((_, pool)) = started().as_ref().filter(|(owner, _)| *owner == process) {
-            return Ok(pool.clone());
-        }
+    pub fn get(&self) -> io::Result<&'static ThreadPool> {
+        let name = self.name;
         // Whoever waits for a job learns of a panic from its closed channel.
-        let builder = ThreadPoolBuilder::new().thread_name(move |i| format!("{name}-{i}")).panic_handler(drop);
-        let pool = Arc::new(builder.build().map_err(io::Error::other)?);
-        // To drop a parent's pool would be to signal threads that are not there.
-        std::mem::forget(started().replace((process, pool.clone())));
-        Ok(pool)
+        let builder = || ThreadPoolBuilder::new().thread_name(move |i| format!("{name}-{i}")).panic_handler(drop);
+        self.started.get(|| builder().build().map_err(io::Error::other))
     }
 
     /// Runs `work`, whose parallel iterators use the caller's Rayon pool. After a `fork` they use this one.

@@ -26,13 +26,13 @@ pub(crate) fn decode_schema(packed: Bytes, limit: usize) -> Result<SchemaRef> {
     Ok(decode(unpack(packed, limit)?)?.0)
 }
 
-pub(super) fn encode_array(field: &Field, array: ArrayRef) -> Result<Vec<u8>> {
+pub(crate) fn encode_array(field: &Field, array: ArrayRef) -> Result<Vec<u8>> {
     let field = Field::new("", field.data_type().clone(), true);
     let batch = RecordBatch::try_new(Arc::new(Schema::new(vec![field])), vec![array])?;
     encode(batch.schema_ref(), Some(&batch))
 }
 
-pub(super) fn decode_array(packed: Bytes, data_type: &DataType, rows: usize, limit: usize) -> Result<ArrayRef> {
+pub(crate) fn decode_array(packed: Bytes, data_type: &DataType, rows: usize, limit: usize) -> Result<ArrayRef> {
     match decode(unpack(packed, limit)?)?.1.as_ref().map(RecordBatch::columns) {
         Some([array]) if array.data_type() == data_type && array.len() == rows => Ok(Arc::clone(array)),
         _ => Err(Error::corrupt("a whole array has the wrong type or length")),

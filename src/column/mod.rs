@@ -11,6 +11,7 @@
 //! | [`text`] becomes positions in a sorted dictionary, and other values become [`words`] | a date is an `i64` |
 //! | nulls are taken out, and codecs write the rest as a [`stream`] | |
 
+pub(crate) mod categories;
 pub(crate) mod head;
 pub(crate) mod ipc;
 pub(crate) mod key;
@@ -27,11 +28,13 @@ pub(crate) mod stream;
 mod text;
 pub(crate) mod tree;
 mod validity;
+pub(crate) mod walk;
 pub(crate) mod words;
 pub(crate) mod write;
 pub(crate) mod zones;
 
-#[cfg(feature = "convert")]
-pub(crate) use text::STRICT;
+pub(crate) use nested::parts_of;
 pub use text::TextForm;
 pub(crate) use text::outgrow_keys;
+#[cfg(feature = "convert")]
+pub(crate) use text::{STRICT, bytes_at};

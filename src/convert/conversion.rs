@@ -4,25 +4,23 @@ use std::ffi::{OsStr, OsString};
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
-use std::time::Duration;
 
 use arrow::array::RecordBatchReader;
 use arrow::datatypes::SchemaRef;
 
+use super::blocking::TICK;
 use super::csv::CsvOptions;
-use super::format::Format;
-use super::input::{self, Listing, Table};
+use super::input::{self, Listing, Purpose, Table};
 use super::location::Location;
 use super::output::{self, Existing, Staged, Writer};
 use super::sort::sort;
 use crate::error::{At, Error, Result, contain};
 use crate::file::WriterOptions;
 use crate::sql::settings::split_list;
+use crate::sql::store::Format;
 
 /// Batches that the reading thread may be ahead by.
 const QUEUE: usize = 8;
-/// The longest that the caller waits to hear of progress.
-const TICK: Duration = Duration::from_millis(100);
 
 /// A conversion of files into one. It streams, so its memory does not grow with the rows.
 #[must_use]
@@ -66,7 +64,7 @@ pub struct Report {
     pub input_bytes: u64,
     /// The bytes in the output; zero for standard output.
     pub output_bytes: u64,
-    /// What was guessed about the inputs, and how to say otherwise.
+    /// What was guessed about the inputs and how to say otherwise, and what was left out.
     pub notes: Vec<String>,
 }
 
@@ -79,7 +77,7 @@ struct Opened {
 }
 
 impl Conversion {
-    /// Converts `inputs`, which are files or folders, into the file `output`.
+    /// Converts `inputs`, which are files, folders or patterns, into the file `output`.
     pub fn new(inputs: impl IntoIterator<Item = impl AsRef<OsStr>>, output: impl AsRef<OsStr>) -> Self {
         Self::of(Input::Files(inputs.into_iter().map(|input| input.as_ref().into()).collect()), output.as_ref())
     }
@@ -129,7 +127,7 @@ impl Conversion {
     /// Converts, and tells `watch` of progress several times a second. If it breaks, the result is
     /// [`Error::Interrupted`].
     pub fn run_with(self, mut watch: impl FnMut(Progress) -> ControlFlow<()>) -> Result<Report> {
-        let output = Location::parse(&self.output)?;
+        let output = Location::of_output(&self.output, self.existing)?;
         let format = output.format().at(&output)?;
         if format != Format::Floe && self.options != WriterOptions::new() {
             return Err(Error::InvalidArgument("codecs, indexes and lossy options are for .floe output".into()))
@@ -141,7 +139,7 @@ impl Conversion {
         };
         let entries = if let Input::Files(listing) = &input { &listing.entries[..] } else { &[] };
         output::check(&output, entries.iter().map(|entry| &entry.location), self.existing)?;
-        let staged = Staged::create(&output).at(&output)?;
+        let mut staged = Staged::create(&output).at(&output)?;
         let spills = (!self.sort_by.is_empty()).then(tempfile::tempdir).transpose().at("the temporary folder")?;
 
         // Input is read on a thread of its own, so that this one can stop even while that waits on a pipe.
@@ -161,11 +159,11 @@ impl Conversion {
         let Opened { schema, rows: total_rows, sorted_by, mut report } = opened;
         let options = if sorted_by.is_empty() { self.options } else { self.options.with_expected_order(sorted_by) };
         options.check(&schema)?;
-        let mut writer =
-            contain(|| Writer::new(format, staged.writer()?, schema, options, &mut report.notes)).at(&output)?;
+        let mut writer = contain(|| Writer::new(format, staged.writer()?, schema, options)).at(&output)?;
         while let Some(batch) = receive(&batches, Progress { rows: report.rows, total_rows }, &mut watch)? {
             contain(|| writer.write(&batch)).at(&output)?;
             report.rows += batch.num_rows() as u64;
+            staged.send(&mut || watch(Progress { rows: report.rows, total_rows })).at(&output)?;
         }
         reader.join().map_err(|_| crashed())?;
         if let Some(promised) = total_rows.filter(|&rows| rows != report.rows) {
@@ -174,11 +172,13 @@ impl Conversion {
                 report.rows
             )));
         }
+        report.notes.extend(writer.notes()?);
         writer.finish().at(&output)?;
-        if watch(Progress { rows: report.rows, total_rows }).is_break() {
-            return Err(Error::Interrupted);
-        }
-        report.output_bytes = staged.commit(self.existing).at(&output)?;
+        let progress = Progress { rows: report.rows, total_rows };
+        report.output_bytes = staged.commit(self.existing, &mut || watch(progress)).map_err(|error| match error {
+            Error::Interrupted => error,
+            other => other.at(&output),
+        })?;
         Ok(report)
     }
 }
@@ -189,15 +189,17 @@ fn open(
     sort_by: &[String],
     spills: &Path,
 ) -> Result<(Opened, input::Batches)> {
-    let Table { schema, rows, bytes, notes, mut batches } = match input {
-        Input::Files(listing) => input::open(listing, csv)?,
-        Input::Batches(reader) => Table::of_reader(reader),
+    let purpose = if sort_by.is_empty() { Purpose::Copy } else { Purpose::Sort };
+    let Table { mut schema, rows, bytes, mut notes, mut batches, .. } = match input {
+        Input::Files(listing) => input::open(listing, csv, purpose)?,
+        Input::Batches(reader) => Table::of_reader(reader, purpose),
     };
     let names = |item: &String| if schema.index_of(item).is_ok() { vec![item.clone()] } else { split_list(item) };
     let sorted_by: Vec<String> = sort_by.iter().flat_map(names).collect();
     let find = |name: &String| schema.index_of(name).map_err(|_| Error::NoSuchColumn(name.clone()));
     if !sorted_by.is_empty() {
-        batches = sort(&schema, batches, &sorted_by.iter().map(find).collect::<Result<Vec<_>>>()?, spills)?;
+        let columns = sorted_by.iter().map(find).collect::<Result<Vec<_>>>()?;
+        (schema, batches) = sort(&schema, batches, &columns, spills, &mut notes)?;
     }
     Ok((Opened { schema, rows, sorted_by, report: Report { input_bytes: bytes, notes, ..Report::default() } }, batches))
 }

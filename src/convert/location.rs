@@ -2,13 +2,13 @@
 
 use std::ffi::OsStr;
 use std::fmt;
-use std::fs::File;
-use std::io::{self, Seek};
 use std::path::PathBuf;
 
-use super::format::Format;
+use super::Existing;
 use super::remote::Remote;
 use crate::error::Result;
+use crate::sql::location::is_url;
+use crate::sql::store::Format;
 
 #[derive(Clone, Debug)]
 pub(super) enum Location {
@@ -20,35 +20,19 @@ pub(super) enum Location {
 
 impl Location {
     pub fn parse(text: &OsStr) -> Result<Self> {
+        Self::of_output(text, Existing::Keep)
+    }
+
+    pub fn of_output(text: &OsStr, existing: Existing) -> Result<Self> {
         Ok(match text.to_str() {
             Some("-") => Self::Standard,
-            Some(url) if url.split_once("://").is_some_and(|(scheme, _)| scheme.chars().all(char::is_alphanumeric)) => {
-                Self::Remote(Remote::parse(url)?)
-            }
+            Some(url) if is_url(url) => Self::Remote(Remote::parse(url, existing)?),
             _ => Self::Path(text.into()),
         })
     }
 
     pub fn format(&self) -> Result<Format> {
         if matches!(self, Self::Standard) { Ok(Format::CSV) } else { Format::of(&self.to_string()) }
-    }
-
-    /// Its bytes as a file that can be read more than once. What is not one yet is copied to a temporary file.
-    pub fn file(&self) -> Result<File> {
-        let spool = |mut stream: &mut dyn io::Read| -> Result<File> {
-            let mut copy = tempfile::tempfile()?;
-            io::copy(&mut stream, &mut copy)?;
-            copy.rewind()?;
-            Ok(copy)
-        };
-        match self {
-            Self::Path(path) => {
-                let mut file = File::open(path)?;
-                if file.metadata()?.is_file() { Ok(file) } else { spool(&mut file) }
-            }
-            Self::Remote(remote) => remote.download(),
-            Self::Standard => spool(&mut io::stdin().lock()),
-        }
     }
 
     /// Whether the two name one file, by whatever links.

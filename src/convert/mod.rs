@@ -9,29 +9,36 @@
 //! ```
 //!
 //! A *location* is a path, an `s3://` or `https://` URL, or `-` for standard input or output. A file's format comes
-//! from its extension. The calls here block, and may be made from any thread.
+//! from its extension, or else its first bytes. The calls here block, and may be made from any thread.
 
-mod cast;
+mod annotations;
+pub mod blocking;
 mod conversion;
 mod csv;
-mod format;
 mod input;
+mod intervals;
 mod location;
 mod output;
+mod printable;
 mod remote;
+mod session;
 mod sort;
 
 use std::ffi::OsStr;
 use std::io::BufWriter;
+use std::ops::ControlFlow;
 
 use arrow::array::RecordBatchReader;
 use arrow::record_batch::RecordBatchIterator;
 pub use conversion::{Conversion, Progress, Report};
-pub use csv::{CsvOptions, CsvWriter, DateOrder, DecimalMark};
+pub use csv::{CsvOptions, CsvWriter, DateOrder, DecimalMark, Epoch};
+use input::{Opener, Purpose};
 use location::Location;
 pub use output::Existing;
-use output::Staged;
+use output::{Staged, Unwatched};
+pub(crate) use printable::printable;
 pub use remote::runtime_env;
+pub use session::session_context;
 
 use crate::error::{At, Result};
 use crate::file::{FloeFile, Recovery};
@@ -40,7 +47,10 @@ use crate::file::{FloeFile, Recovery};
 pub fn open(location: impl AsRef<OsStr>) -> Result<FloeFile> {
     match Location::parse(location.as_ref())? {
         Location::Remote(remote) => FloeFile::named(&remote.to_string(), remote.source().at(&remote)?),
-        other => FloeFile::named(&other.to_string(), other.file().at(&other)?),
+        other => FloeFile::named(
+            &other.to_string(),
+            Opener::default().prepare(&other).and_then(|input| input.open()).at(&other)?,
+        ),
     }
 }
 
@@ -49,18 +59,19 @@ pub fn read(
     locations: impl IntoIterator<Item = impl AsRef<OsStr>>,
     csv: &CsvOptions,
 ) -> Result<Box<dyn RecordBatchReader + Send>> {
-    let table = input::open(input::list(locations)?, csv)?;
+    let table = input::open(input::list(locations)?, csv, Purpose::Copy)?;
     Ok(Box::new(RecordBatchIterator::new(table.batches.map(|batch| Ok(batch?)), table.schema)))
 }
 
 /// Saves what is intact in the Floe file `damaged` as `output`, which appears only when it is complete. See
 /// [`file::recover`](crate::file::recover).
 pub fn recover(damaged: impl AsRef<OsStr>, output: impl AsRef<OsStr>, existing: Existing) -> Result<Recovery> {
-    let (damaged, output) = (Location::parse(damaged.as_ref())?, Location::parse(output.as_ref())?);
+    let (damaged, output) = (Location::parse(damaged.as_ref())?, Location::of_output(output.as_ref(), existing)?);
     output::check(&output, [&damaged], existing)?;
-    let staged = Staged::create(&output).at(&output)?;
-    let source = damaged.file().at(&damaged)?;
-    let recovery = crate::file::recover(source, BufWriter::new(staged.writer().at(&output)?)).at(&damaged)?;
-    staged.commit(existing).at(&output)?;
+    let mut staged = Staged::create(&output).at(&output)?;
+    let source = Opener::default().prepare(&damaged).and_then(|input| input.open()).at(&damaged)?;
+    let writer = staged.writer().at(&output)?;
+    let recovery = crate::file::recover(source, BufWriter::new(Unwatched(&mut staged, writer))).at(&damaged)?;
+    staged.commit(existing, &mut || ControlFlow::Continue(())).at(&output)?;
     Ok(recovery)
 }

@@ -1,9 +1,9 @@
 //! A stable sort in bounded memory, on DataFusion's external sort.
 
 use std::path::Path;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, PoisonError};
 
-use arrow::array::{AsArray, RecordBatch, UInt64Array};
+use arrow::array::{ArrayRef, AsArray, RecordBatch, UInt64Array};
 use arrow::compute::{SortOptions, take_record_batch};
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::execution::runtime_env::RuntimeEnvBuilder;
@@ -18,8 +18,12 @@ use datafusion::prelude::SessionConfig;
 use futures::StreamExt;
 
 use super::input::{Batches, batch_rows};
+use crate::column::categories::Recoder;
+use crate::column::layout::value_type;
 use crate::column::size::slice_size;
+use crate::column::walk::rewrite;
 use crate::error::{Error, Result};
+use crate::sql::schema::{exact, metadata};
 
 const MEMORY: usize = 192 << 20;
 /// The sort holds a batch of each run that it merges, and cannot spill a part of one.
@@ -48,8 +52,68 @@ fn pieces(batch: RecordBatch) -> impl Iterator<Item = Result<RecordBatch>> {
     })
 }
 
-/// `batches` in ascending order of `columns`, nulls last. What does not fit in memory spills into `folder`.
-pub(super) fn sort(schema: &SchemaRef, batches: Batches, columns: &[usize], folder: &Path) -> Result<Batches> {
+/// `batches` in ascending order of `columns`, nulls last, and their schema. What does not fit in memory spills into `folder`.
+///
+/// Dictionaries go through as plain keys, since Arrow's merge of them would reorder their entries, or overflow.
+pub(super) fn sort(
+    schema: &SchemaRef,
+    batches: Batches,
+    columns: &[usize],
+    folder: &Path,
+    notes: &mut Vec<String>,
+) -> Result<(SchemaRef, Batches)> {
+    let recoders: Vec<Option<Recoder>> = schema.fields().iter().map(Recoder::new).collect();
+    let keyed = recoders
+        .iter()
+        .zip(schema.fields())
+        .map(|(recoder, field)| recoder.as_ref().map_or(field, Recoder::keyed).clone());
+    // A dictionary is sorted by its values, so those go along too.
+    let (mut fields, mut decoded, mut keys) = (Vec::from_iter(keyed), Vec::new(), Vec::new());
+    for &column in columns {
+        keys.push(if recoders[column].is_some() { fields.len() } else { column });
+        if recoders[column].is_some() {
+            fields.extend(rewrite(&schema.fields()[column..=column], &mut |field, _| {
+                field.clone().with_data_type(value_type(field.data_type()).clone())
+            }));
+            decoded.push(column);
+        }
+    }
+    let (inner, recoders) = (Arc::new(Schema::new(fields)), Arc::new(Mutex::new(recoders)));
+    let (target, shared) = (inner.clone(), recoders.clone());
+    let encode = move |batch: Result<RecordBatch>| {
+        let (batch, mut recoders) = (batch?, shared.lock().unwrap_or_else(PoisonError::into_inner));
+        let keys = |(recoder, array): (&mut Option<Recoder>, &ArrayRef)| {
+            recoder.as_mut().map_or(Ok(array.clone()), |recoder| recoder.keys(array))
+        };
+        let mut arrays = recoders.iter_mut().zip(batch.columns()).map(keys).collect::<Result<Vec<_>>>()?;
+        for &column in &decoded {
+            arrays.push(exact::cast(batch.column(column), target.field(arrays.len()).data_type())?);
+        }
+        Ok(RecordBatch::try_new(target.clone(), arrays)?)
+    };
+    let mut sorted = sort_plain(&inner, Box::new(batches.map(encode)), &keys, folder)?;
+
+    // The first sorted batch comes after the last unsorted one, so then every category is known.
+    let first = sorted.next().transpose()?;
+    let mut recoders = std::mem::take(&mut *recoders.lock().unwrap_or_else(PoisonError::into_inner));
+    let fields = recoders
+        .iter()
+        .zip(schema.fields())
+        .map(|(recoder, field)| recoder.as_ref().map_or(field.clone(), |recoder| recoder.widen(field)));
+    let schema = Arc::new(Schema::new_with_metadata(fields.collect::<Vec<_>>(), metadata::of_sorted(schema, notes)));
+    let target = schema.clone();
+    let decode = move |batch: Result<RecordBatch>| {
+        let (_, mut arrays, _) = batch?.into_parts();
+        arrays.truncate(recoders.len());
+        for ((recoder, array), field) in recoders.iter_mut().zip(&mut arrays).zip(target.fields()) {
+            *array = recoder.as_mut().map_or(Ok(array.clone()), |recoder| recoder.restore(array, field.data_type()))?;
+        }
+        Ok(RecordBatch::try_new(target.clone(), arrays)?)
+    };
+    Ok((schema, Box::new(first.map(Ok).into_iter().chain(sorted).map(decode))))
+}
+
+fn sort_plain(schema: &SchemaRef, batches: Batches, columns: &[usize], folder: &Path) -> Result<Batches> {
     // The input's row numbers break ties, so that rows with equal keys keep their order.
     let width = schema.fields().len();
     let fields = schema.fields().iter().cloned().chain([Arc::new(Field::new("", DataType::UInt64, false))]);

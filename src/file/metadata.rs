@@ -7,19 +7,19 @@ use std::sync::Arc;
 use arrow::datatypes::SchemaRef;
 use bytes::Bytes;
 
-use super::descriptor;
 use super::frame::{self, TRAILER_LEN};
 use super::leaves::LeafMetadata;
 use super::pages::{Paged, Part};
 use super::source::Source;
 use super::table::{Loss, Table};
+use super::{categories, descriptor};
 use crate::codec::Codec;
 use crate::codec::error::ensure;
 use crate::codec::wire::Cursor;
 use crate::column::key::Key;
 use crate::column::layout::Layout;
 use crate::column::shape::{Order, Shape};
-use crate::column::tree::Tree;
+use crate::column::tree::{Tree, Version};
 use crate::column::write::Series;
 use crate::error::{At, Result};
 use crate::index::IndexForm;
@@ -30,6 +30,7 @@ pub struct FileMetadata {
     pub(super) table: Table,
     pub(super) groups: Vec<RowGroupMetadata>,
     pub(super) sort_key: Vec<usize>,
+    pub(super) categories: categories::Entries,
     pub(super) size: u64,
 }
 
@@ -132,10 +133,16 @@ impl FileMetadata {
             let table = Table::decode(cursor.blob()?, version)?;
             let columns = table.schema.fields().len();
             let sort_key = (0..cursor.len(columns)?).map(|_| cursor.len(columns - 1)).collect::<Result<_, _>>()?;
-            let mut metadata = Self { table, groups: Vec::new(), sort_key, size };
+            let mut metadata = Self { table, groups: Vec::new(), sort_key, categories: Default::default(), size };
             let mut offset = frame::len(&frame::header_tag(version), metadata.table.bytes.len());
             while cursor.remaining() > 0 {
-                let group = descriptor::decode(cursor.blob()?, &metadata.table, offset)?;
+                let descriptor = cursor.blob()?;
+                if descriptor.is_empty() && version != Version::One {
+                    metadata.categories = categories::read(&mut cursor, metadata.tree())?;
+                    cursor.finish()?;
+                    break;
+                }
+                let group = descriptor::decode(descriptor, &metadata.table, offset)?;
                 ensure(group.first_row == metadata.num_rows(), "a row group does not follow the one before")?;
                 offset = group.bytes.end;
                 ensure(offset <= size, "a row group ends past the end of the file")?;
@@ -152,7 +159,8 @@ impl FileMetadata {
     pub(crate) fn memory(&self) -> usize {
         let group =
             |group: &RowGroupMetadata| size_of_val(group) + size_of_val(&group.chunks[..]) + group.description.len();
-        self.schema().fields().size() + self.groups.iter().map(group).sum::<usize>()
+        let categories: usize = self.categories.values().map(|entries| entries.get_array_memory_size()).sum();
+        self.schema().fields().size() + categories + self.groups.iter().map(group).sum::<usize>()
     }
 }
 

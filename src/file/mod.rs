@@ -23,6 +23,7 @@
 //! ```
 
 pub(crate) mod cache;
+mod categories;
 mod descriptor;
 mod fields;
 mod filter;

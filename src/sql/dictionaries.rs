@@ -11,6 +11,7 @@ use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use arrow::row::{RowConverter, SortField};
 
 use super::store::{Files, Footer, Object};
+use crate::column::categories::capacity;
 use crate::error::Result;
 
 /// Each dictionary in a remote store takes a request, so only this many are looked at, evenly spread.
@@ -21,13 +22,15 @@ pub(super) async fn widen_keys(schema: SchemaRef, files: &Files, table: &[(Objec
     let mut fields = schema.fields().to_vec();
     for field in &mut fields {
         let DataType::Dictionary(keys, values) = field.data_type() else { continue };
-        let Some(width @ ..=2) = keys.primitive_width() else { continue };
+        if keys.primitive_width() > Some(2) {
+            continue;
+        }
         let key = (table.iter().map(|(_, footer)| footer.id).collect::<Vec<_>>(), field.name().clone());
         let outgrown = match files.outgrown.get::<bool>(&key) {
             Some(outgrown) => *outgrown,
             None => {
-                let capacity = 1 << (8 * width - usize::from(keys.is_signed_integer()));
-                let (outgrown, bytes) = (has_more_than(capacity, field.name(), files, table).await?, 8 * table.len());
+                let (outgrown, bytes) =
+                    (has_more_than(capacity(keys), field.name(), files, table).await?, 8 * table.len());
                 files.outgrown.insert(key, &Arc::new(outgrown), bytes);
                 outgrown
             }
@@ -72,11 +75,7 @@ async fn dictionary(
     group: usize,
     column: usize,
 ) -> Result<Option<ArrayRef>> {
-    let mut file = files.open(object, footer)?;
-    if !footer.is_local() {
-        let ranges = footer.metadata.row_groups()[group].byte_ranges(footer.metadata.tree(), column).collect();
-        file.source = Arc::new(object.fetch(ranges).await?);
-    }
+    let file = files.open_chunk(object, footer, group, column).await?;
     let entries = file.dictionary(group, column)?;
     files.totals.bytes_read.add(file.counters.take().bytes_read as usize);
     Ok(entries)

@@ -4,15 +4,15 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use datafusion::catalog::{Session, TableProvider, TableProviderFactory};
-use datafusion::common::internal_err;
+use datafusion::common::plan_err;
 use datafusion::datasource::file_format::FileFormatFactory;
-use datafusion::datasource::listing::{ListingTable, ListingTableUrl};
-use datafusion::datasource::listing_table_factory::ListingTableFactory;
+use datafusion::datasource::listing::ListingTable;
 use datafusion::error::Result;
 use datafusion::logical_expr::CreateExternalTable;
 
-use super::EXTENSION;
 use super::format::FloeFormatFactory;
+use super::location::table_url;
+use super::open::{Survey, nothing_at};
 use super::scan::Types;
 use super::table::{FloeTable, relist};
 
@@ -26,10 +26,6 @@ impl TableProviderFactory for FloeTableFactory {
         let mut options = listing.options().clone().with_file_sort_order(command.order_exprs.clone());
         options.format = FloeFormatFactory::new(state.config().get_extension().unwrap_or_default())
             .create(state, &command.options)?;
-        // A folder may hold other files too.
-        if listing.table_paths().iter().all(ListingTableUrl::is_collection) {
-            options.file_extension = format!(".{EXTENSION}");
-        }
         let listing = relist(listing.table_paths().clone(), options, &listing.schema())?
             .with_definition(command.definition.clone())
             .with_constraints(command.constraints.clone())
@@ -41,17 +37,26 @@ impl TableProviderFactory for FloeTableFactory {
 
 /// The table's locations, schema and partitions.
 async fn list(state: &dyn Session, command: &CreateExternalTable) -> Result<ListingTable> {
-    if command.schema.fields().is_empty() {
-        // Left to itself, DataFusion passes over an empty file, and makes a table without columns of a missing one.
-        for location in &command.locations {
-            let table = FloeTable::try_new(state, location).await?;
-            if command.locations.len() == 1 && command.table_partition_cols.is_empty() {
-                return Ok(Arc::unwrap_or_clone(table.listing));
-            }
-        }
+    let (mut urls, declared, partitions) = (Vec::new(), command.schema.inner(), &command.table_partition_cols);
+    for location in &command.locations {
+        urls.push(table_url(state, location).await?);
     }
-    match ListingTableFactory::new().create(state, command).await?.downcast_ref::<ListingTable>() {
-        Some(listing) => Ok(listing.clone()),
-        None => internal_err!("the listing table factory made another kind of table"),
+    if urls.is_empty() {
+        return plan_err!("a table needs a location");
+    }
+    let survey = Survey::new(state, urls.clone()).await?;
+    if !declared.fields().is_empty() {
+        survey.check_partitions(partitions)?;
+        let typed = |name: &String| Ok((name.clone(), declared.field_with_name(name)?.data_type().clone()));
+        return survey.table(declared, partitions.iter().map(typed).collect::<Result<_>>()?);
+    }
+    if let Some(empty) = survey.first_empty() {
+        return Err(nothing_at(&urls[empty]).at(&command.locations[empty]).into());
+    }
+    let table = survey.infer(state, partitions).await?;
+    let mut sorted = command.order_exprs.iter().flatten().flat_map(|key| key.expr.column_refs());
+    match sorted.find(|column| table.schema().index_of(&column.name).is_err()) {
+        Some(column) => plan_err!("the table has no column {column} to be in the order of"),
+        None => Ok(table),
     }
 }

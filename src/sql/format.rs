@@ -15,32 +15,32 @@ use datafusion::datasource::table_schema::TableSchema;
 use datafusion::error::Result;
 use datafusion::physical_expr::LexRequirement;
 use datafusion::physical_plan::ExecutionPlan;
-use futures::{StreamExt, TryStreamExt};
 use object_store::{ObjectMeta, ObjectStore};
 
-use super::dictionaries::widen_keys;
 use super::scan::{FloeSource, plain_scan};
 use super::settings::{Settings, writer_options};
-use super::sink::FloeSink;
+use super::sink::{FloeSink, Foreign, schema_of_result};
 use super::store::{Files, Object};
-use super::{EXTENSION, schema, statistics};
+use super::{EXTENSION, infer, statistics};
 
 #[derive(Debug)]
-pub(super) struct FloeFormatFactory {
+pub(crate) struct FloeFormatFactory {
     pub files: Arc<Files>,
     /// What applies besides a statement's own options.
     pub settings: Settings,
+    /// What it writes, if not Floe files.
+    pub foreign: Option<Foreign>,
 }
 
 impl FloeFormatFactory {
     pub fn new(files: Arc<Files>) -> Self {
-        Self { files, settings: Settings::new() }
+        Self { files, settings: Settings::new(), foreign: None }
     }
 }
 
 impl GetExt for FloeFormatFactory {
     fn get_ext(&self) -> String {
-        EXTENSION.to_owned()
+        self.foreign.map_or(EXTENSION, |foreign| foreign.extension).to_owned()
     }
 }
 
@@ -48,11 +48,11 @@ impl FileFormatFactory for FloeFormatFactory {
     fn create(&self, _state: &dyn Session, options: &HashMap<String, String>) -> Result<Arc<dyn FileFormat>> {
         let settings: Settings = self.settings.clone().into_iter().chain(options.clone()).collect();
         writer_options(&settings).map(drop)?;
-        Ok(Arc::new(FloeFormat { files: self.files.clone(), settings }))
+        Ok(Arc::new(FloeFormat { files: self.files.clone(), settings, foreign: self.foreign }))
     }
 
     fn default(&self) -> Arc<dyn FileFormat> {
-        Arc::new(FloeFormat { files: self.files.clone(), settings: self.settings.clone() })
+        Arc::new(FloeFormat { files: self.files.clone(), settings: self.settings.clone(), foreign: self.foreign })
     }
 }
 
@@ -60,12 +60,13 @@ impl FileFormatFactory for FloeFormatFactory {
 pub(super) struct FloeFormat {
     pub files: Arc<Files>,
     pub settings: Settings,
+    foreign: Option<Foreign>,
 }
 
 #[async_trait]
 impl FileFormat for FloeFormat {
     fn get_ext(&self) -> String {
-        EXTENSION.to_owned()
+        self.foreign.map_or(EXTENSION, |foreign| foreign.extension).to_owned()
     }
 
     fn get_ext_with_compression(&self, compression: &FileCompressionType) -> Result<String> {
@@ -86,19 +87,9 @@ impl FileFormat for FloeFormat {
         store: &Arc<dyn ObjectStore>,
         objects: &[ObjectMeta],
     ) -> Result<SchemaRef> {
-        let mut objects = objects.to_vec();
-        objects.sort_unstable_by(|a, b| a.location.cmp(&b.location));
-        let read = |meta: ObjectMeta| async move {
-            let object = Object { store: store.clone(), meta };
-            self.files.footer(&object).await.map(|footer| (object, footer))
-        };
         let concurrency = state.config_options().execution.meta_fetch_concurrency.get();
-        let table: Vec<_> = futures::stream::iter(objects).map(read).buffered(concurrency).try_collect().await?;
-        let schemas: Vec<_> = table
-            .iter()
-            .map(|(object, footer)| (object.meta.location.to_string(), footer.metadata.schema().clone()))
-            .collect();
-        Ok(widen_keys(schema::merge(&schemas)?, &self.files, &table).await?)
+        Ok(infer::schema(&self.files, &infer::footers(&self.files, store, objects.to_vec(), concurrency).await?)
+            .await?)
     }
 
     async fn infer_stats(
@@ -128,10 +119,13 @@ impl FileFormat for FloeFormat {
         &self,
         input: Arc<dyn ExecutionPlan>,
         _state: &dyn Session,
-        config: FileSinkConfig,
+        mut config: FileSinkConfig,
         order: Option<LexRequirement>,
     ) -> Result<Arc<dyn ExecutionPlan>> {
-        let sink = FloeSink::try_new(config, self.settings.clone(), order.as_ref())?;
+        let mut notes = Vec::new();
+        config.output_schema = schema_of_result(&config, input.as_ref(), &mut notes);
+        self.files.note(notes);
+        let sink = FloeSink::try_new(config, self.settings.clone(), order.as_ref())?.with_foreign(self.foreign);
         Ok(Arc::new(DataSinkExec::new(input, Arc::new(sink), order)))
     }
 

@@ -2,6 +2,7 @@
 //!
 //! It always asks the store. DataFusion's cache of listings never expires by default, and does not tell stores apart.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -17,19 +18,20 @@ use datafusion::physical_expr::utils::collect_columns;
 use futures::TryStreamExt;
 use object_store::path::Path;
 use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt};
-use percent_encoding::percent_decode_str;
+
+use super::schema::partitions;
+use super::store::find::{self, Found};
+use super::store::{Files, Format};
+use crate::Error;
 
 type Expr = Arc<dyn PhysicalExpr>;
-
-/// How Hive spells a null.
-const NULL_PARTITION: &str = "__HIVE_DEFAULT_PARTITION__";
 
 /// Which files to find.
 pub(super) struct Listing<'a> {
     pub store: &'a dyn ObjectStore,
-    /// What their names end with.
-    pub extension: &'a str,
-    /// Whether to leave out folders that are not partitions.
+    /// It takes the notes on what is left out.
+    pub files: &'a Files,
+    /// Whether to leave out folders that are not partitions, where there is no pattern.
     pub ignore_subdirectory: bool,
     /// The partition columns, outermost first.
     pub partitions: SchemaRef,
@@ -42,29 +44,65 @@ impl Listing<'_> {
     pub async fn files(&self, urls: &[ListingTableUrl]) -> Result<Vec<PartitionedFile>> {
         let mut files = BTreeMap::new();
         for url in urls {
-            for object in self.objects(url).await? {
-                let path = &object.location;
-                if path.as_ref().ends_with(self.extension) && url.contains(path, self.ignore_subdirectory) {
-                    let value = |field: &Arc<Field>| {
-                        let folder = partition_folders(url, path).find(|(name, _)| name == field.name());
-                        partition_value(field, folder.map_or(NULL_PARTITION, |(_, text)| text))
-                    };
-                    let values = self.partitions.fields().iter().map(value).collect::<Result<Vec<_>>>()?;
-                    if self.passes(&self.filters, &values)? {
-                        files.insert(path.clone(), PartitionedFile::from(object).with_partition_values(values));
-                    }
+            for object in self.members(url).await? {
+                let value = |field: &Arc<Field>| {
+                    let folder = partition_folders(url, &object.location).find(|(name, _)| name == field.name());
+                    partition_value(field, folder.and_then(|(_, text)| text).as_deref())
+                };
+                let values = self.partitions.fields().iter().map(value).collect::<Result<Vec<_>>>()?;
+                if self.passes(&self.filters, &values)? {
+                    files.insert(object.location.clone(), PartitionedFile::from(object).with_partition_values(values));
                 }
             }
         }
         Ok(files.into_values().collect())
     }
 
+    /// The file at `url`, or the Floe files beneath it.
+    async fn members(&self, url: &ListingTableUrl) -> Result<Vec<ObjectMeta>> {
+        let named = match url.is_collection() {
+            true => None,
+            false => match self.store.head(url.prefix()).await {
+                Ok(file) if file.size > 0 => return Ok(vec![file]),
+                // It may stand for a folder.
+                Ok(empty) => Some(empty),
+                Err(object_store::Error::NotFound { .. }) => None,
+                Err(error) => return Err(error.into()),
+            },
+        };
+        let objects = match self.objects(url).await {
+            Ok(objects) if objects.iter().any(|object| object.size > 0) => objects,
+            _ if named.is_some() => return Ok(named.into_iter().collect()),
+            other => other?,
+        };
+        let found = |file: ObjectMeta| {
+            let names = url.strip_prefix(&file.location).into_iter().flatten().map(str::to_owned).collect();
+            Found { names, size: file.size, file }
+        };
+        let (folder, pattern, mut notes) = (url.prefix().as_ref(), url.get_glob().as_ref(), Vec::new());
+        let mut found = find::sift(folder, pattern, objects.into_iter().map(found).collect(), &mut notes)?;
+        found.retain(|found| pattern.is_some() || url.contains(&found.file.location, self.ignore_subdirectory));
+        let (mut members, mut others) = (Vec::new(), Vec::new());
+        for found in found {
+            let format = match Format::of(found.name()) {
+                Err(_) if pattern.is_some() || Format::is_untold(found.name()) => {
+                    let start = self.store.get_range(&found.file.location, 0..found.size.min(Format::MARK_LEN));
+                    Format::of_start(&start.await.map_err(Error::from)?)
+                }
+                told => told.ok(),
+            };
+            if format == Some(Format::Floe) { members.push(found.file) } else { others.push(found) }
+        }
+        notes.extend(find::left_out(folder, "not in Floe's format", &others));
+        // With no Floe file, it is another reader's folder.
+        self.files.note(notes.into_iter().filter(|_| !members.is_empty()));
+        Ok(members)
+    }
+
+    /// At least all that is beneath `url` and can match its pattern and the filters.
     async fn objects(&self, url: &ListingTableUrl) -> Result<Vec<ObjectMeta>> {
-        if !url.is_collection() {
-            match self.store.head(url.prefix()).await {
-                Err(object_store::Error::NotFound { .. }) => {}
-                found => return Ok(vec![found?]),
-            }
+        if url.get_glob().as_ref().and_then(find::depth) == Some(1) {
+            return Ok(self.store.list_with_delimiter(Some(url.prefix())).await?.objects);
         }
         let (mut objects, mut folders) = (Vec::new(), vec![(url.prefix().clone(), 0)]);
         while let Some((folder, level)) = folders.pop() {
@@ -78,10 +116,10 @@ impl Listing<'_> {
             let (listed, field) = (self.store.list_with_delimiter(Some(&folder)).await?, self.partitions.field(level));
             objects.extend(listed.objects);
             for folder in listed.common_prefixes {
-                match folder.filename().and_then(|name| name.split_once('=')).filter(|(name, _)| name == field.name()) {
-                    Some((_, text)) if !self.folder_passes(&filters, level, text)? => {}
-                    Some(_) => folders.push((folder, level + 1)),
-                    None => folders.push((folder, self.partitions.fields().len())),
+                match folder.filename().and_then(partitions::parse).filter(|(name, _)| name == field.name()) {
+                    Some((_, text)) if !self.folder_passes(&filters, level, text.as_deref())? => {}
+                    Some(_) => folders.push((folder.clone(), level + 1)),
+                    None => folders.push((folder.clone(), self.partitions.fields().len())),
                 }
             }
         }
@@ -97,10 +135,9 @@ impl Listing<'_> {
         self.filters.iter().filter(is_equality).cloned().collect()
     }
 
-    fn folder_passes(&self, filters: &[Expr], level: usize, text: &str) -> Result<bool> {
+    fn folder_passes(&self, filters: &[Expr], level: usize, text: Option<&str>) -> Result<bool> {
         let fields = self.partitions.fields().iter().enumerate();
-        let values =
-            fields.map(|(own, field)| partition_value(field, if own == level { text } else { NULL_PARTITION }));
+        let values = fields.map(|(own, field)| partition_value(field, text.filter(|_| own == level)));
         self.passes(filters, &values.collect::<Result<Vec<_>>>()?)
     }
 
@@ -120,19 +157,21 @@ impl Listing<'_> {
     }
 }
 
-/// The name and the text of each folder called `name=text` between `url` and the file at `path`.
-fn partition_folders<'a>(url: &'a ListingTableUrl, path: &'a Path) -> impl Iterator<Item = (&'a str, &'a str)> {
+/// The column and the value of each partition between `url` and the file at `path`.
+fn partition_folders<'a>(
+    url: &'a ListingTableUrl,
+    path: &'a Path,
+) -> impl Iterator<Item = (Cow<'a, str>, Option<Cow<'a, str>>)> {
     let mut folders: Vec<&str> = url.strip_prefix(path).into_iter().flatten().collect();
     folders.pop();
-    folders.into_iter().filter_map(|folder| folder.split_once('='))
+    folders.into_iter().filter_map(partitions::parse)
 }
 
-fn partition_value(field: &Field, text: &str) -> Result<ScalarValue> {
-    if text == NULL_PARTITION {
-        return ScalarValue::try_from_array(&new_null_array(field.data_type(), 1), 0);
+fn partition_value(field: &Field, text: Option<&str>) -> Result<ScalarValue> {
+    match text {
+        Some(text) => ScalarValue::try_from_string(text.into(), field.data_type()),
+        None => ScalarValue::try_from_array(&new_null_array(field.data_type(), 1), 0),
     }
-    let decoded = percent_decode_str(text).decode_utf8().unwrap_or(text.into());
-    ScalarValue::try_from_string(decoded.into_owned(), field.data_type())
 }
 
 /// The names of the partition columns of the folder at `url`, which must be the same for all its `objects`.
@@ -141,6 +180,6 @@ pub(super) fn partition_names(url: &ListingTableUrl, objects: &[ObjectMeta]) -> 
     let Some(ObjectMeta { location: first, .. }) = objects.first() else { return Ok(Vec::new()) };
     match objects.iter().find(|object| !names(&object.location).eq(names(first))) {
         Some(other) => plan_err!("{first} and {} are partitioned by different columns", other.location),
-        None => Ok(names(first).map(str::to_owned).collect()),
+        None => Ok(names(first).map(Cow::into_owned).collect()),
     }
 }

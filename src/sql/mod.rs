@@ -24,17 +24,20 @@ mod aggregate;
 mod dictionaries;
 mod factory;
 mod fields;
-mod format;
+pub(crate) mod format;
+pub(crate) mod infer;
 mod listing;
+pub(crate) mod location;
 mod memory;
+pub(crate) mod open;
 #[cfg(feature = "proto")]
 pub mod proto;
 mod rule;
 mod scan;
 pub(crate) mod schema;
-mod session;
+pub(crate) mod session;
 pub(crate) mod settings;
-mod sink;
+pub(crate) mod sink;
 mod statistics;
 pub(crate) mod store;
 mod table;
@@ -79,11 +82,34 @@ impl From<object_store::Error> for Error {
             object_store::Error::NotFound { .. } => {
                 Self::Io(std::io::Error::new(std::io::ErrorKind::NotFound, "no such file or object"))
             }
-
             object_store::Error::PermissionDenied { .. } | object_store::Error::Unauthenticated { .. } => Self::Io(
                 std::io::Error::new(std::io::ErrorKind::PermissionDenied, "access denied; check the credentials"),
             ),
-            other => Self::External(store::redact(&other.to_string()).into()),
+            object_store::Error::AlreadyExists { .. } | object_store::Error::Precondition { .. } => Self::exists(),
+            other => {
+                let message = store::redact(&other.to_string());
+                let advice = ADVICE.iter().find(|(sign, _)| message.contains(sign));
+                Self::External(advice.map_or(message.clone(), |(_, advice)| format!("{advice} ({message})")).into())
+            }
         }
+    }
+}
+
+const NO_RANGES: &str = "the server does not give parts of a file; `floe convert` can make a local copy";
+
+/// What to say first, if a store's message has these words.
+const ADVICE: [(&str, &str); 4] = [
+    (
+        "latest/api/token",
+        "no credentials were found; set AWS_ACCESS_KEY_ID or AWS_PROFILE, or AWS_SKIP_SIGNATURE=true for a public bucket",
+    ),
+    ("PROPFIND", "the server cannot list a folder; name each file"),
+    ("Content-Length Header missing", NO_RANGES),
+    ("Range request not supported", NO_RANGES),
+];
+
+impl Error {
+    pub(crate) fn exists() -> Self {
+        std::io::Error::new(std::io::ErrorKind::AlreadyExists, "it exists; --force replaces it").into()
     }
 }

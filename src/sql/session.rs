@@ -10,13 +10,16 @@ use datafusion::error::Result;
 use datafusion::execution::SessionState;
 use datafusion::optimizer::OptimizerRule;
 use datafusion::prelude::SessionContext;
+use datafusion_session::SessionStore;
 
 use super::EXTENSION;
 use super::factory::FloeTableFactory;
 use super::format::FloeFormatFactory;
+use super::location::table_url;
 use super::rule::ChooseShortcuts;
-use super::store::{Files, check_url};
-use super::table::{FloeTable, table_url};
+use super::store::{Files, Format};
+use super::table::FloeTable;
+use crate::Error;
 use crate::file::Metrics;
 
 /// Adds to `state` the file format, `STORED AS FLOE`, the optimiser rule that chooses each scan's shortcuts, and caches
@@ -64,6 +67,9 @@ pub trait FloeSessionExt: Sealed {
 
     /// The work that this session's reads of Floe files have done so far, footers included.
     fn floe_metrics(&self) -> Metrics;
+
+    /// What statements have left out or could not keep since the last call, such as an empty file in a folder.
+    fn take_floe_notes(&self) -> Vec<String>;
 }
 
 trait Sealed {}
@@ -85,9 +91,12 @@ impl FloeSessionExt for SessionContext {
     fn enable_floe(&self) {
         let others = DynamicListTableFactory::default();
         others.session_store().with_state(self.state_weak_ref());
-        install(self);
-        let catalogs = self.state_ref().read().catalog_list().clone();
-        self.register_catalog_list(Arc::new(DynamicFileCatalog::new(catalogs, Arc::new(FileTables { others }))));
+        enable(self, Arc::new(others));
+    }
+
+    fn take_floe_notes(&self) -> Vec<String> {
+        let files = self.state_ref().read().config().get_extension::<Files>();
+        files.map(|files| files.take_notes()).unwrap_or_default()
     }
 
     fn floe_metrics(&self) -> Metrics {
@@ -96,29 +105,45 @@ impl FloeSessionExt for SessionContext {
     }
 }
 
+/// Lets a query name any file or folder. Those that are not Floe's go to `others`.
+pub(crate) fn enable(context: &SessionContext, others: Arc<dyn UrlTableFactory>) {
+    install(context);
+    let (catalogs, session) = (context.state_ref().read().catalog_list().clone(), SessionStore::new());
+    session.with_state(context.state_weak_ref());
+    context
+        .register_catalog_list(Arc::new(DynamicFileCatalog::new(catalogs, Arc::new(FileTables { session, others }))));
+}
+
+/// The session's state as it is now, unless the session has been dropped.
+pub(crate) fn state_of(session: &SessionStore) -> Option<SessionState> {
+    session.get_session().upgrade()?.read().as_any().downcast_ref::<SessionState>().cloned()
+}
+
 /// Finds the tables that a query names by path.
 #[derive(Debug)]
 struct FileTables {
-    others: DynamicListTableFactory,
+    session: SessionStore,
+    others: Arc<dyn UrlTableFactory>,
 }
 
 #[async_trait]
 impl UrlTableFactory for FileTables {
     async fn try_new(&self, location: &str) -> Result<Option<Arc<dyn TableProvider>>> {
-        let session = self.others.session_store().get_session().upgrade();
-        let state = session.and_then(|session| session.read().as_any().downcast_ref::<SessionState>().cloned());
-        let (Some(state), Ok(url)) = (state, table_url(location)) else { return Ok(None) };
-        check_url(url.get_url())?;
-        let extension = location.trim_end_matches('/').rsplit_once('.').map(|(_, extension)| extension);
-        if extension.is_some_and(|extension| extension.eq_ignore_ascii_case(EXTENSION)) {
+        let Some(state) = state_of(&self.session) else { return Ok(None) };
+        let name = location.trim_end_matches('/').rsplit(['/', '\\']).next().unwrap_or_default();
+        if name.rsplit_once('.').is_some_and(|(_, extension)| extension.eq_ignore_ascii_case(EXTENSION)) {
             return Ok(Some(Arc::new(FloeTable::try_new(&state, location).await?.for_statement(&state))));
         }
         // A bare name is a table's, even if a folder has it too: `CREATE TABLE` asks whether the name is taken.
-        if url.is_collection()
-            && location.contains(['/', '\\'])
-            && let Some(table) = FloeTable::open(&state, url).await?
-        {
-            return Ok(Some(Arc::new(table)));
+        if location.contains(['/', '\\']) {
+            let url = table_url(&state, location).await?;
+            if Format::of(name).is_err() || url.is_collection() && url.get_glob().is_none() {
+                match FloeTable::open(&state, url).await.map_err(Error::from) {
+                    Ok(Some(table)) => return Ok(Some(Arc::new(table))),
+                    Err(error) if !matches!(error.root(), Error::NotFloe | Error::Empty) => return Err(error.into()),
+                    _ => {}
+                }
+            }
         }
         self.others.try_new(location).await
     }

@@ -6,7 +6,7 @@ use crate::error::{At, Result};
 use crate::file::WriterOptions;
 
 /// Options as they were written. A key cannot repeat, so its value is a list.
-pub(super) type Settings = HashMap<String, String>;
+pub(crate) type Settings = HashMap<String, String>;
 
 pub(super) fn writer_options(settings: &Settings) -> Result<WriterOptions> {
     let mut options = WriterOptions::new();

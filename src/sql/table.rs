@@ -2,12 +2,11 @@
 
 use std::sync::Arc;
 
-use arrow::datatypes::{DataType, Schema, SchemaRef};
+use arrow::datatypes::{Schema, SchemaRef};
 use async_trait::async_trait;
 use datafusion::catalog::{Session, TableProvider};
 use datafusion::common::{Constraints, DFSchema, DFSchemaRef, internal_err};
 use datafusion::datasource::TableType;
-use datafusion::datasource::file_format::FileFormatFactory;
 use datafusion::datasource::listing::{
     ListingOptions, ListingTable, ListingTableConfig, ListingTableUrl, PartitionedFile,
 };
@@ -23,16 +22,15 @@ use datafusion::physical_expr::utils::reassign_expr_columns;
 use datafusion::physical_expr::{PhysicalExpr, create_physical_expr};
 use datafusion::physical_plan::ExecutionPlan;
 use object_store::ObjectMeta;
-use url::Url;
 
 use super::fields::Flattened;
-use super::format::{FloeFormat, FloeFormatFactory};
-use super::listing::{Listing, partition_names};
+use super::format::FloeFormat;
+use super::listing::Listing;
+use super::location::table_url;
+use super::open::{Survey, nothing_at};
 use super::scan::{FloeSource, ScanRequest, Shortcuts, Types};
-use super::store::check_url;
-use super::{EXTENSION, translate};
-use crate::Error;
-use crate::error::At;
+use super::store::Files;
+use super::translate;
 
 /// A `.floe` file, or a folder of them with or without Hive partitions, as a table.
 ///
@@ -57,47 +55,20 @@ pub struct FloeTable {
 impl FloeTable {
     /// Opens the file or folder at `location`, a path or a URL, and reads the schema from its footers.
     pub async fn try_new(state: &dyn Session, location: &str) -> Result<Self> {
-        let url = table_url(location)?;
+        let url = table_url(state, location).await?;
         match Self::open(state, url.clone()).await? {
             Some(table) => Ok(table),
             None => Err(nothing_at(&url).at(location).into()),
         }
     }
 
-    /// `None` if there is no file at `url`.
+    /// `None` if there is no Floe file at `url`.
     pub(super) async fn open(state: &dyn Session, url: ListingTableUrl) -> Result<Option<Self>> {
-        check_url(url.get_url())?;
-        let files = state.config().get_extension().unwrap_or_default();
-        let extension = if url.is_collection() { format!(".{EXTENSION}") } else { String::new() };
-        let mut options = ListingOptions::new(FloeFormatFactory::new(files).default()).with_file_extension(extension);
-        let store = state.runtime_env().object_store(&url)?;
-        let listing = Listing {
-            store: store.as_ref(),
-            extension: &options.file_extension,
-            ignore_subdirectory: state.config_options().execution.listing_table_ignore_subdirectory,
-            partitions: Arc::new(Schema::empty()),
-            filters: Vec::new(),
-        };
-        let found = listing.files(std::slice::from_ref(&url)).await.at(url.prefix())?;
-        let objects: Vec<ObjectMeta> = found.into_iter().map(|file| file.object_meta).collect();
-        if objects.is_empty() {
+        let survey = Survey::new(state, vec![url]).await?;
+        if survey.first_empty().is_some() {
             return Ok(None);
         }
-        let mut schema = options.format.infer_schema(state, &store, &objects).await?;
-        if url.is_collection() {
-            // A value that the files hold too is read from them, with its type. But an insert can leave out only the
-            // innermost partitions, so any other such column gives way to its partition.
-            let mut names = partition_names(&url, &objects)?;
-            while names.pop_if(|name| schema.index_of(name).is_ok()).is_some() {}
-            let kept = (0..schema.fields().len()).filter(|&column| !names.contains(schema.field(column).name()));
-            schema = Arc::new(schema.project(&kept.collect::<Vec<_>>())?);
-            let data_type = DataType::Dictionary(DataType::UInt16.into(), DataType::Utf8.into());
-            options =
-                options.with_table_partition_cols(names.into_iter().map(|name| (name, data_type.clone())).collect());
-        }
-        let opened = objects.into_iter().find(|object| object.location == *url.prefix());
-        let config = ListingTableConfig::new(url).with_listing_options(options).with_schema(schema);
-        Ok(Some(Self { opened, ..Self::wrap(ListingTable::try_new(config)?, Types::Inferred)? }))
+        Ok(Some(Self { opened: survey.named_file(), ..Self::wrap(survey.infer(state, &[]).await?, Types::Inferred)? }))
     }
 
     /// Says that the table was opened for the statement of `state`. A scan for that very statement saves a request.
@@ -118,7 +89,7 @@ impl FloeTable {
     }
 
     /// The files that are there now, in the partitions that pass `filters`.
-    async fn files(&self, state: &dyn Session, filters: &[&Expr]) -> Result<Vec<PartitionedFile>> {
+    async fn files(&self, state: &dyn Session, session: &Files, filters: &[&Expr]) -> Result<Vec<PartitionedFile>> {
         if let Some(object) = &self.opened
             && self.opened_for.is_some_and(|start| Some(start) == statement_start(state))
         {
@@ -130,7 +101,7 @@ impl FloeTable {
         let store = state.runtime_env().object_store(&urls[0])?;
         let listing = Listing {
             store: store.as_ref(),
-            extension: &self.listing.options().file_extension,
+            files: session,
             ignore_subdirectory: state.config_options().execution.listing_table_ignore_subdirectory,
             filters: filters.iter().map(filter).collect::<Result<_>>()?,
             partitions: Arc::new(partitions),
@@ -164,29 +135,11 @@ fn statement_start(state: &dyn Session) -> Option<i64> {
     state.execution_props().query_execution_start_time?.timestamp_nanos_opt()
 }
 
-/// A location as a URL. It is a pattern only if no file has that very name.
-pub(super) fn table_url(location: &str) -> Result<ListingTableUrl> {
-    let url = ListingTableUrl::parse(location);
-    let literal = || {
-        let path = std::fs::canonicalize(location).ok()?;
-        if path.is_dir() { Url::from_directory_path(path) } else { Url::from_file_path(path) }.ok()
-    };
-    match location.contains(['*', '?', '[']).then(literal).flatten() {
-        Some(literal) => ListingTableUrl::try_new(literal, None),
-        None => url,
-    }
-}
-
 /// A listing table whose whole schema, partition columns last, is `schema`.
 pub(super) fn relist(urls: Vec<ListingTableUrl>, options: ListingOptions, schema: &SchemaRef) -> Result<ListingTable> {
     let in_files: Vec<usize> = (0..schema.fields().len().saturating_sub(options.table_partition_cols.len())).collect();
     let config = ListingTableConfig::new_with_multi_paths(urls).with_listing_options(options);
     ListingTable::try_new(config.with_schema(Arc::new(schema.project(&in_files)?)))
-}
-
-fn nothing_at(url: &ListingTableUrl) -> Error {
-    let reason = if url.is_collection() { "there is no .floe file in it" } else { "no such file or object" };
-    std::io::Error::new(std::io::ErrorKind::NotFound, reason).into()
 }
 
 #[async_trait]
@@ -247,7 +200,7 @@ impl TableProvider for FloeTable {
         }
         let request = ScanRequest {
             store: url.object_store(),
-            files: self.files(state, &of_partitions).await?,
+            files: self.files(state, &format.files, &of_partitions).await?,
             source,
             limit,
             constraints: self.constraints().cloned().unwrap_or_default(),

@@ -8,4 +8,5 @@ mod split;
 
 pub(crate) use join::Hidden;
 pub(super) use join::{Items, join};
-pub(super) use split::{Piece, hide_fields, parts_of, split};
+pub(crate) use split::parts_of;
+pub(super) use split::{Piece, hide_fields, split};

@@ -42,7 +42,7 @@ fn offsets_and_items(array: &dyn Array) -> Option<(Vec<usize>, ArrayRef)> {
 }
 
 /// The fields of a struct, or the items that the rows of a list span.
-pub(in crate::column) fn parts_of(array: &dyn Array) -> Vec<ArrayRef> {
+pub(crate) fn parts_of(array: &dyn Array) -> Vec<ArrayRef> {
     match (array.data_type(), offsets_and_items(array)) {
         (_, Some((offsets, items))) => vec![items.slice(offsets[0], offsets[array.len()] - offsets[0])],
         (DataType::Struct(_), _) => array.as_struct().columns().to_vec(),

@@ -17,6 +17,7 @@ use arrow::datatypes::DataType;
 pub(crate) use cursor::ChunkCursor;
 pub(crate) use picks::Picks;
 
+use super::categories::Categories;
 use super::head::{ColumnHead, Storage};
 use super::key::{Key, KeyRanges, KeySet};
 use super::layout::Layout;
@@ -39,6 +40,8 @@ pub(crate) trait Chunks {
     fn tree(&self) -> &Arc<Tree>;
     fn shape(&self, node: usize) -> Shape;
     fn head(&mut self, node: usize) -> Result<Arc<ColumnHead>>;
+    /// The entries that a dictionary of text was written with, if they are known.
+    fn categories(&self, node: usize) -> Option<&ArrayRef>;
     /// Runs `read` on a body that has `extents`, and can fetch more.
     fn with_body<T>(
         &mut self,
@@ -56,6 +59,7 @@ pub(crate) trait Chunks {
 pub(crate) struct GroupReader<C> {
     pub chunks: C,
     cursors: BTreeMap<usize, ChunkCursor>,
+    categories: BTreeMap<usize, Categories>,
     /// The rows of regrouped leaves that can be read.
     pub window: Option<Window>,
     /// The order of the picks that [`read`](Self::read) takes. It can be that of slots if only regrouped leaves are read.
@@ -64,7 +68,7 @@ pub(crate) struct GroupReader<C> {
 
 impl<C: Chunks> GroupReader<C> {
     pub fn new(chunks: C) -> Self {
-        Self { chunks, cursors: BTreeMap::new(), window: None, order: Order::Rows }
+        Self { chunks, cursors: BTreeMap::new(), categories: BTreeMap::new(), window: None, order: Order::Rows }
     }
 
     /// The node whose chunk has the values of `node`.
@@ -162,7 +166,20 @@ impl<C: Chunks> GroupReader<C> {
             self.window = Some(window);
             read?
         };
-        self.with_cursor(node, &[], |cursor, body| cursor.array(body, values, nulls, data_type))
+        let array = self.with_cursor(node, &[], |cursor, body| cursor.array(body, values, nulls, data_type))?;
+        self.with_its_categories(node, array)
+    }
+
+    /// `array` with the dictionary that it was written with, if it has that type and the dictionary is known.
+    fn with_its_categories(&mut self, node: usize, array: ArrayRef) -> Result<ArrayRef> {
+        let is_as_written = |_: &_| self.chunks.tree()[node].field.data_type() == array.data_type();
+        let Some(entries) = self.chunks.categories(node).filter(is_as_written) else { return Ok(array) };
+        let categories = match self.categories.entry(node) {
+            Entry::Occupied(entry) => entry.into_mut(),
+            Entry::Vacant(entry) => entry.insert(Categories::of(entries)?),
+        };
+        let keys = categories.keys(&array)?;
+        categories.array(&keys, array.data_type())
     }
 
     /// The [`words`](Self::words) of a leaf, in 32 bits where that is all that they have.
@@ -287,6 +304,9 @@ impl<C: Chunks> GroupReader<C> {
             let row = self.read(node, Picks::all(std::slice::from_ref(&(0..1))), Hidden::Nulls)?;
             return Ok(row.as_any_dictionary_opt().map(|row| row.values().clone()));
         }
-        self.distinct_text(node, usize::MAX)
+        match self.chunks.categories(node) {
+            Some(entries) => Ok(Some(entries.clone())),
+            None => self.distinct_text(node, usize::MAX),
+        }
     }
 }

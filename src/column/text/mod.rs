@@ -14,6 +14,7 @@ use arrow::compute::CastOptions;
 use arrow::datatypes::DataType;
 use arrow::downcast_dictionary_array;
 
+use super::categories::capacity;
 pub(super) use build::{Built, build};
 pub(super) use dictionary::Dictionary;
 pub(super) use entries::Entries;
@@ -26,7 +27,7 @@ pub(crate) const STRICT: CastOptions<'static> =
 const EXPANDED_SIZE: &str = "the size of a chunk's strings, in bytes,";
 
 /// The bytes of one row of an array whose layout is `Text`, unless it is null.
-pub(super) fn bytes_at(array: &dyn Array, row: usize) -> Option<&[u8]> {
+pub(crate) fn bytes_at(array: &dyn Array, row: usize) -> Option<&[u8]> {
     if array.is_null(row) {
         return None;
     }
@@ -63,12 +64,11 @@ pub(super) fn copies_values(data_type: &DataType) -> bool {
 pub(crate) fn outgrow_keys(arrays: &[ArrayData]) -> bool {
     let children = |child: usize| arrays.iter().map(|array| array.child_data()[child].clone()).collect::<Vec<_>>();
     if let DataType::Dictionary(key, _) = arrays[0].data_type()
-        && let Some(width @ ..=2) = key.primitive_width()
+        && key.primitive_width() <= Some(2)
     {
         let mut dictionaries = children(0);
         dictionaries.dedup_by(|a, b| a.ptr_eq(b) || a == b);
-        let capacity = 1 << (8 * width - usize::from(key.is_signed_integer()));
-        return dictionaries.len() > 1 && dictionaries.iter().map(ArrayData::len).sum::<usize>() >= capacity;
+        return dictionaries.len() > 1 && dictionaries.iter().map(ArrayData::len).sum::<usize>() >= capacity(key);
     }
     (0..arrays[0].child_data().len()).any(|child| outgrow_keys(&children(child)))
 }

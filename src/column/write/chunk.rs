@@ -3,8 +3,7 @@
 use std::ops::RangeInclusive;
 
 use arrow::array::ArrayRef;
-use arrow::compute::concat;
-use arrow::datatypes::{DataType, Field};
+use arrow::datatypes::{DataType, FieldRef};
 
 use super::{LeafPlan, Plain, SECTION_ROWS, Steps};
 use crate::codec::coder::Parts;
@@ -12,6 +11,7 @@ use crate::codec::error::ensure;
 use crate::codec::value::{narrow, widen};
 use crate::codec::wire::Put;
 use crate::codec::{Codec, Goal, MAX_CHUNK_LEN, Value, round};
+use crate::column::categories;
 use crate::column::key::Key;
 use crate::column::layout::Layout;
 use crate::column::reference::Formula;
@@ -58,8 +58,8 @@ impl EncodedChunk {
         Self { shape, bounds: None, zones: Vec::new(), data: Parts::default(), index: None, steps: None }
     }
 
-    pub(super) fn whole(field: &Field, arrays: &[ArrayRef]) -> Result<Self> {
-        let array = concat(&arrays.iter().map(AsRef::as_ref).collect::<Vec<_>>())?;
+    pub(super) fn whole(field: &FieldRef, arrays: &[ArrayRef]) -> Result<Self> {
+        let array = categories::join(field, arrays)?;
         let mut shape = Shape::new(Version::Two, Layout::Whole, Codec::Zstd, array.len(), array.logical_null_count());
         let body = ipc::encode_array(field, array)?;
         shape.unpacked = packed::claim(body[..body.len().min(packed::CLAIM_LEN)].to_vec().into())? as usize;

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use arrow::array::{ArrayRef, NullBufferBuilder, StringBuilder};
 use arrow::datatypes::{DataType, TimeUnit};
 
-use super::dates;
+use super::dates::Notation;
 use super::numbers::{self, Number};
-use super::options::{DateOrder, DecimalMark};
+use super::options::DecimalMark;
 use super::reading::{is_missing, parse_bool};
 use super::records::Cell;
 use crate::column::words::Words;
@@ -21,8 +21,8 @@ pub(super) enum Kind {
     Signed(DecimalMark),
     Unsigned(DecimalMark),
     Float(DecimalMark),
-    Date(DateOrder),
-    Timestamp { order: DateOrder, unit: TimeUnit, zoned: bool },
+    Date(Notation),
+    Timestamp { notation: Notation, unit: TimeUnit, zoned: bool },
 }
 
 impl Kind {
@@ -48,9 +48,9 @@ impl Kind {
             Self::Signed(mark) => integer(mark)?.try_into().ok(),
             Self::Unsigned(mark) => (integer(mark)? + i128::from(i64::MIN)).try_into().ok(),
             Self::Float(mark) => numbers::parse_float(text, mark).map(|value| value.to_bits().cast_signed()),
-            Self::Date(order) => dates::parse(text, order).map(|moment| moment.time.date().to_epoch_days().into()),
-            Self::Timestamp { order, unit, .. } => {
-                let time = dates::parse(text, order)?.time.and_utc();
+            Self::Date(notation) => notation.parse(text).map(|moment| moment.time.date().to_epoch_days().into()),
+            Self::Timestamp { notation, unit, .. } => {
+                let time = notation.parse(text)?.time.and_utc();
                 match unit {
                     TimeUnit::Nanosecond => time.timestamp_nanos_opt(),
                     TimeUnit::Microsecond => Some(time.timestamp_micros()),

@@ -3,9 +3,9 @@
 use std::sync::LazyLock;
 
 use chrono::format::{Item, Parsed, StrftimeItems, parse_and_remainder};
-use chrono::{NaiveDate, NaiveDateTime, NaiveTime, TimeDelta};
+use chrono::{DateTime, NaiveDate, NaiveDateTime, NaiveTime, TimeDelta};
 
-use super::options::DateOrder;
+use super::options::{DateOrder, Epoch};
 
 /// No timestamp can hold it.
 const LEAP_SECOND: u32 = 60;
@@ -73,7 +73,12 @@ pub(super) fn parse(text: &str, order: DateOrder) -> Option<Moment> {
     if rest.is_empty() {
         return Some(Moment { time: date.into(), has_time: false, zoned: false });
     }
-    let rest = rest.strip_prefix(['T', 't', ' ', ','])?.trim_start().replace(',', ".");
+    let mut rest = rest.strip_prefix(['T', 't', ' ', ','])?.trim_start().replace(',', ".");
+    // The end of a day, as loggers that stamp each hour by its end write it.
+    let ends_the_day = rest.starts_with("24:");
+    if ends_the_day {
+        rest.replace_range(..2, "00");
+    }
     // No timestamp has room for more than nine digits of a second.
     if rest
         .split_once('.')
@@ -88,6 +93,59 @@ pub(super) fn parse(text: &str, order: DateOrder) -> Option<Moment> {
         "" => 0,
         zone => first(OFFSET.iter(), zone, Parsed::offset).filter(|(_, rest)| rest.is_empty())?.0,
     };
+    let date = if ends_the_day { date.succ_opt().filter(|_| time == NaiveTime::MIN)? } else { date };
     let time = date.and_time(time).checked_sub_signed(TimeDelta::seconds(offset.into()))?;
     Some(Moment { time, has_time: true, zoned: !rest.is_empty() })
+}
+
+/// The time that a number stands for. Seconds since 1970 keep every digit, and never pass through a float.
+pub(super) fn parse_count(text: &str, epoch: Epoch) -> Option<Moment> {
+    const NANOS: i128 = 1_000_000_000;
+    let text = text.replace(',', ".");
+    let number = text.parse::<f64>().ok().filter(|number| number.is_finite())?;
+    let places = match epoch {
+        Epoch::UnixSeconds => 9,
+        Epoch::UnixMilliseconds => 6,
+        Epoch::UnixMicroseconds => 3,
+        Epoch::UnixNanoseconds => 0,
+        Epoch::Excel | Epoch::Excel1904 => return spreadsheet_time(number, epoch),
+    };
+    let plain = if text.contains(['e', 'E']) { number.to_string() } else { text };
+    let (whole, fraction) =
+        plain.split_once('.').map_or((&plain[..], ""), |(whole, fraction)| (whole, fraction.trim_end_matches('0')));
+    let nanos: i128 =
+        Some(format!("{whole}{fraction:0<places$}")).filter(|_| fraction.len() <= places)?.parse().ok()?;
+    let time = DateTime::from_timestamp(nanos.div_euclid(NANOS).try_into().ok()?, nanos.rem_euclid(NANOS) as u32)?;
+    Some(Moment { time: time.naive_utc(), has_time: true, zoned: true })
+}
+
+fn spreadsheet_time(days: f64, epoch: Epoch) -> Option<Moment> {
+    let zero = match epoch {
+        Epoch::Excel1904 => NaiveDate::from_ymd_opt(1904, 1, 1),
+        // Day 60 is 29 February 1900, which there never was.
+        _ if days < 60.0 => NaiveDate::from_ymd_opt(1899, 12, 31),
+        _ => NaiveDate::from_ymd_opt(1899, 12, 30).filter(|_| days >= 61.0),
+    };
+    let since = TimeDelta::try_milliseconds((days * 86_400_000.0).round() as i64)?;
+    Some(Moment {
+        time: NaiveDateTime::from(zero?).checked_add_signed(since)?,
+        has_time: days.fract() != 0.0,
+        zoned: false,
+    })
+}
+
+/// How a column's times are written.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Notation {
+    Dates(DateOrder),
+    Counts(Epoch),
+}
+
+impl Notation {
+    pub fn parse(self, text: &str) -> Option<Moment> {
+        match self {
+            Self::Dates(order) => parse(text, order),
+            Self::Counts(epoch) => parse_count(text, epoch),
+        }
+    }
 }

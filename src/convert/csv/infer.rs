@@ -7,9 +7,9 @@ use chrono::Timelike;
 
 use super::columns::Kind;
 use super::conventions::{Advice, Conventions, Example};
-use super::dates::Moment;
+use super::dates::{self, Moment, Notation};
 use super::numbers::Number;
-use super::options::{CsvOptions, DecimalMark};
+use super::options::{CsvOptions, DecimalMark, Epoch};
 use super::reading::{MARKS, ORDERS, Reading, is_missing};
 use crate::error::Result;
 
@@ -34,6 +34,10 @@ pub(super) struct Evidence {
     stranger: Option<(Example, u64)>,
     strangers: u64,
     conventions: Conventions,
+    /// What its numbers count, if the user has said that they are times.
+    epoch: Option<Epoch>,
+    /// The sum of the numbers in the file that is being read, under each decimal mark.
+    sums: [f64; 2],
     /// Under each decimal mark: whether any number is not whole, and the least and greatest that are.
     fractions: [bool; 2],
     integers: [(i128, i128); 2],
@@ -54,8 +58,30 @@ pub(super) struct Evidence {
 }
 
 impl Evidence {
-    pub fn new(is_text: bool) -> Self {
-        Self { class: is_text.then_some(Class::Text), ..Self::default() }
+    pub fn new(name: &String, options: &CsvOptions) -> Self {
+        let epoch = options.time_columns.iter().rev().find(|(column, _)| column == name).map(|(_, epoch)| *epoch);
+        Self { class: options.text_columns.contains(name).then_some(Class::Text), epoch, ..Self::default() }
+    }
+
+    pub fn start_file(&mut self) {
+        self.sums = [0.0; 2];
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.class.is_none() && self.stranger.is_none()
+    }
+
+    /// Whether it has had values, and no words.
+    pub fn has_only_values(&self) -> bool {
+        self.pure().is_some_and(|class| class != Class::Text)
+    }
+
+    /// Whether `text` is the sum of its numbers in this file, but for rounding.
+    pub fn sums_to(&self, text: &str) -> bool {
+        let is_near = |(mark, sum): (DecimalMark, f64)| {
+            super::numbers::parse_float(text, mark).is_some_and(|total| (total - sum).abs() < 1e-3 * sum.abs())
+        };
+        self.pure() == Some(Class::Number) && self.members > 1 && MARKS.into_iter().zip(self.sums).any(is_near)
     }
 
     pub fn observe(&mut self, text: &str, file: &str, line: u64) {
@@ -64,7 +90,12 @@ impl Evidence {
         }
         let text = text.trim();
         let example = || Example { file: file.to_owned(), line, text: text.chars().take(60).collect() };
-        let reading = Reading::of(text);
+        let reading = match self.epoch {
+            Some(epoch) => {
+                dates::parse_count(text, epoch).map_or(Reading::Text, |moment| Reading::Moment([Some(moment); 2]))
+            }
+            None => Reading::of(text),
+        };
         let class = match reading {
             Reading::Number(_) => Class::Number,
             Reading::Moment(_) => Class::Moment,
@@ -74,8 +105,8 @@ impl Evidence {
         if class == Class::Text || *self.class.get_or_insert(class) != class {
             self.stranger.get_or_insert_with(|| (example(), self.members));
             self.strangers += 1;
-            if self.members == 0 && self.strangers == ESTABLISHED {
-                *self = Self::new(true);
+            if self.members == 0 && self.strangers == ESTABLISHED && self.epoch.is_none() {
+                *self = Self { class: Some(Class::Text), ..Self::default() };
             }
             return;
         }
@@ -109,8 +140,14 @@ impl Evidence {
         for (mark, number) in numbers.into_iter().enumerate() {
             let (least, greatest) = self.integers[mark];
             match number {
-                Some(Number::Integer(integer)) => self.integers[mark] = (least.min(integer), greatest.max(integer)),
-                Some(Number::Float(_)) => self.fractions[mark] = true,
+                Some(Number::Integer(integer)) => {
+                    self.integers[mark] = (least.min(integer), greatest.max(integer));
+                    self.sums[mark] += integer as i64 as f64;
+                }
+                Some(Number::Float(float)) => {
+                    self.fractions[mark] = true;
+                    self.sums[mark] += float;
+                }
                 None => {}
             }
         }
@@ -170,10 +207,11 @@ impl Evidence {
             options: "--date-order dmy or --date-order mdy",
         };
         let order = ORDERS[self.conventions.settle(name, &advice, notes)?];
+        let notation = self.epoch.map_or(Notation::Dates(order), Notation::Counts);
         let refuse = |cell: &Example, why: &str| cell.refuse(name, &format!("{why}; --text keeps the column as text"));
         let unit = match (&self.zoned, self.finer, &self.distant) {
             ([Some(bare), Some(_)], ..) => return refuse(bare, "has no time zone, and other cells have one"),
-            _ if !self.has_time => return Ok(Kind::Date(order)),
+            _ if !self.has_time => return Ok(Kind::Date(notation)),
             (_, [_, true], Some(distant)) => {
                 return refuse(distant, "is out of reach of the nanoseconds that the column needs");
             }
@@ -181,7 +219,7 @@ impl Evidence {
             (_, [true, _], _) => TimeUnit::Microsecond,
             _ => TimeUnit::Millisecond,
         };
-        Ok(Kind::Timestamp { order, unit, zoned: self.zoned[1].is_some() })
+        Ok(Kind::Timestamp { notation, unit, zoned: self.zoned[1].is_some() })
     }
 }
 
@@ -214,8 +252,9 @@ pub(super) fn conclude(
     let table = Table { options, only_commas, mark, order, groups_thousands };
 
     let mut kind = |name: &str, column: &Evidence| match (column.class, &column.stranger) {
+        (_, Some((cell, _))) if column.epoch.is_some() => cell.refuse(name, "is no time in the unit that --time gives"),
         (_, Some((cell, before))) if *before >= ESTABLISHED || column.members >= 9 * column.strangers => {
-            let above = if *before == 0 { ", and --skip-lines passes over a title" } else { "" };
+            let above = if *before == 0 { ", and --header-line passes over further header lines" } else { "" };
             cell.refuse(name, &format!("is not of the type of the other cells; --text keeps the column as text{above}"))
         }
         (_, Some(_)) if column.members < column.strangers => Ok(Kind::Text),

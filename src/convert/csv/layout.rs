@@ -3,79 +3,186 @@
 use std::collections::HashSet;
 use std::io::{BufRead, Read};
 
+use arrow::datatypes::{DataType, Field};
+
+use super::header::Header;
 use super::options::CsvOptions;
-use super::records::{Cell, Record, Records};
-use super::sample::Sample;
+use super::records::{Comments, Record, Records, Split};
+use super::rows::Rows;
+use super::sample::{Sample, Start};
 use super::text::Text;
 use crate::error::{Error, Result};
 
 const SAMPLE_BYTES: u64 = 4 << 20;
 
 pub(super) struct Layout {
-    pub delimiter: u8,
+    pub split: Split,
+    comments: Option<Comments>,
     /// The lines above the header, or above the first row if there is none.
     skip_lines: u64,
-    header: bool,
-    pub names: Vec<String>,
+    header_rows: usize,
+    /// The records of the title and the header, if a row that repeats one cannot be data.
+    heading: Vec<Record>,
+    /// With names and metadata, and no types yet.
+    pub fields: Vec<Field>,
 }
 
 impl Layout {
     pub fn detect(mut text: Text, usual_delimiter: u8, options: &CsvOptions, notes: &mut Vec<String>) -> Result<Self> {
-        let mut start = Vec::new();
-        text.by_ref().take(SAMPLE_BYTES).read_to_end(&mut start)?;
+        let mut bytes = Vec::new();
+        text.by_ref().take(SAMPLE_BYTES).read_to_end(&mut bytes)?;
         if !text.fill_buf()?.is_empty() {
-            start.truncate(start.iter().rposition(|byte| b"\r\n".contains(byte)).unwrap_or(start.len()));
+            bytes.truncate(bytes.iter().rposition(|byte| b"\r\n".contains(byte)).unwrap_or(bytes.len()));
         }
         // Excel's way to name the delimiter.
         let declared =
-            if let [b's', b'e', b'p', b'=', delimiter, b'\r' | b'\n', ..] = start[..] { Some(delimiter) } else { None };
-        let skip_lines = options.skip_lines.unwrap_or(declared.map_or(0, |_| 1));
-        let sample = match options.delimiter.or(declared) {
-            Some(delimiter) => Sample::new(&start, delimiter, skip_lines)?,
-            None => Sample::best(&start, usual_delimiter, skip_lines, options, notes)?,
-        };
+            if let [b's', b'e', b'p', b'=', delimiter, b'\r' | b'\n', ..] = bytes[..] { Some(delimiter) } else { None };
+        let given_lines = options.header_line.map(|line| line.saturating_sub(1)).or(options.skip_lines);
+        let (delimiter, after_line) = (options.delimiter.or(declared), options.header_line.unwrap_or(0));
+        let marker = options.comment.unwrap_or(Some(b'#')).filter(|&marker| Some(marker) != delimiter);
+        let comments = marker.map(|marker| Comments { marker, after_line, unless_width: None });
+        let mut start = Start { text: &bytes, skip_lines: given_lines.unwrap_or(declared.map_or(0, |_| 1)), comments };
+        let mut sample = Sample::best(start, delimiter, usual_delimiter, options, notes)?;
+        if sample.records.is_empty() && options.comment.is_none() {
+            start.comments = None;
+            sample = Sample::best(start, delimiter, usual_delimiter, options, notes)?;
+        }
         if sample.records.is_empty() {
-            Records::new(&start[..], sample.delimiter).next(&mut Record::default())?;
-            let after = if skip_lines > 0 { format!(" after line {skip_lines}") } else { String::new() };
+            Records::new(&bytes[..], sample.split, comments).next(&mut Record::default())?;
+            let after = if start.skip_lines > 0 { format!(" after line {}", start.skip_lines) } else { String::new() };
             return Err(Error::InvalidInput(format!("the file has no rows{after}")));
         }
+        if options.header_line.is_none() {
+            sample = with_rows_among_comments(sample, &mut start, options)?;
+        }
 
-        let first = if options.skip_lines.is_some() { 0 } else { sample.first_row() };
+        let header = find_header(&sample, given_lines.is_some(), options, notes);
+        let first = header.as_ref().map_or_else(|first| *first, |header| header.first);
         let line = sample.records[first].line;
-        if first > 0 {
+        if first > 0 || given_lines.is_none() && has_text_above(start, line) {
             notes.push(format!("the text above line {line} was taken for a title; --skip-lines says otherwise"));
         }
-        let header = options.header.unwrap_or_else(|| {
-            let header = !sample.is_data(first);
-            if !header {
-                notes.push(format!("line {line} was taken for data, not a header; --header yes says otherwise"));
-            }
-            header
-        });
-        let names = names(&sample, first, header, notes);
-        Ok(Self { delimiter: sample.delimiter, skip_lines: line - 1, header, names })
+        let starts_with_text = sample.starts_with_text();
+        let may_be_a_row = |comments| Comments {
+            unless_width: (starts_with_text && options.comment.is_none()).then_some(sample.width),
+            ..comments
+        };
+        let end = header.as_ref().map_or(first, Header::end);
+        Ok(Self {
+            split: sample.split,
+            comments: start.comments.map(may_be_a_row),
+            skip_lines: line - 1,
+            header_rows: end - first,
+            heading: sample.records[..if end > first && (sample.width > 1 || !starts_with_text) { end } else { 0 }]
+                .to_vec(),
+            fields: fields(&sample, first, header.ok(), notes),
+        })
     }
 
     /// The table's rows, below its header.
     pub fn rows(&self, text: Text) -> Result<Rows> {
-        let mut records = Records::new(text, self.delimiter);
+        let mut records = Records::new(text, self.split, self.comments);
         records.skip_lines(self.skip_lines)?;
-        if self.header {
+        for _ in 0..self.header_rows {
             records.next(&mut Record::default())?;
         }
-        Ok(Rows { records, width: self.names.len() })
+        let names = self.fields.iter().filter(|_| !self.heading.is_empty()).map(|field| field.name().clone());
+        Ok(Rows::new(records, self.fields.len(), self.heading.clone(), names.collect()))
     }
 }
 
-/// A distinct name for each column.
-fn names(sample: &Sample, first: usize, header: bool, notes: &mut Vec<String>) -> Vec<String> {
+/// The numbers of the lines that are not blank, from the start up to `line`.
+fn lines_above(start: Start<'_>, line: u64) -> Vec<u64> {
+    let text = String::from_utf8_lossy(start.text).replace("\r\n", "\n");
+    let lines = (1..line).zip(text.split(['\r', '\n'])).skip(start.skip_lines as usize);
+    lines
+        .filter(|(_, text)| text.contains(|c: char| !c.is_whitespace() && !",;|".contains(c)))
+        .map(|(line, _)| line)
+        .collect()
+}
+
+fn has_text_above(start: Start<'_>, line: u64) -> bool {
+    line > 1 && !lines_above(start, line).is_empty()
+}
+
+/// The last comments above a table without a header may be its header. Or they are rows, if its first column is text.
+fn with_rows_among_comments(sample: Sample, start: &mut Start<'_>, options: &CsvOptions) -> Result<Sample> {
+    let line = sample.records[0].line;
+    let Some(comments) = start.comments.filter(|_| line > 1 && !sample.labels_values(sample.first_row())) else {
+        return Ok(sample);
+    };
+    let above = lines_above(*start, line);
+    for count in (1..=above.len().min(2)).rev() {
+        let (skip_lines, comments) =
+            (above[above.len() - count] - 1, Some(Comments { after_line: line - 1, ..comments }));
+        let mut with_them = Sample::new(Start { skip_lines, comments, ..*start }, sample.split)?;
+        with_them
+            .records
+            .iter_mut()
+            .take(count)
+            .filter(|_| matches!(sample.split, Split::Spaces(_)))
+            .for_each(Record::drop_marker);
+        if with_them.records.len() < count
+            || with_them.records[..count].iter().any(|record| record.len() != sample.width)
+        {
+            continue;
+        }
+        if (0..count).all(|row| !with_them.has_values(row))
+            && options.header != Some(false)
+            && Header::at(&with_them, 0, false).end() >= count
+        {
+            start.comments = comments;
+            return Ok(with_them);
+        }
+        if options.comment.is_none() && sample.starts_with_text() && with_them.has_values(count - 1) {
+            start.comments = comments;
+            return Sample::new(*start, sample.split);
+        }
+    }
+    Ok(sample)
+}
+
+/// The header, or else the record with which the data starts.
+fn find_header(
+    sample: &Sample,
+    starts_at_once: bool,
+    options: &CsvOptions,
+    notes: &mut Vec<String>,
+) -> Result<Header, usize> {
+    if options.header_line.is_some() {
+        return Ok(Header::at(sample, 0, true));
+    }
+    if let Some(header) =
+        Header::find(sample).filter(|header| options.header != Some(false) && (header.first == 0 || !starts_at_once))
+    {
+        return Ok(header);
+    }
+    let first = if starts_at_once { 0 } else { sample.first_row() };
+    if options.header.unwrap_or_else(|| !sample.is_data(first)) {
+        return Ok(Header::at(sample, first, false));
+    }
+    if options.header.is_none() {
+        notes.push(format!(
+            "line {} was taken for data, not a header; --header yes says otherwise",
+            sample.records[first].line
+        ));
+    }
+    Err(first)
+}
+
+/// A field with a distinct name for each column.
+fn fields(sample: &Sample, first: usize, header: Option<Header>, notes: &mut Vec<String>) -> Vec<Field> {
     // Delimiters at the end of every line make no columns.
     let width =
         sample.records[first..].iter().map(Record::filled_len).max().unwrap_or(0).min(sample.records[first].len());
+    let fields = header.map_or_else(
+        || vec![Field::new("", DataType::Null, true); width],
+        |header| header.fields(sample, width, notes),
+    );
     let mut taken = HashSet::new();
-    let name = |(number, cell): (usize, Cell<'_>)| {
-        let wanted = match cell.text {
-            text if header && !text.is_empty() => text.to_owned(),
+    let named = |(number, field): (usize, Field)| {
+        let wanted = match field.name() {
+            name if !name.is_empty() => name.clone(),
             _ if width == 1 => "value".to_owned(),
             _ => format!("column_{}", number + 1),
         };
@@ -89,28 +196,7 @@ fn names(sample: &Sample, first: usize, header: bool, notes: &mut Vec<String>) -
         if name != wanted {
             notes.push(format!("a second column {wanted:?} was named {name:?}"));
         }
-        name
+        field.with_name(name)
     };
-    sample.records[first].cells().take(width).enumerate().map(name).collect()
-}
-
-/// Records that each have a cell for every column.
-pub(super) struct Rows {
-    records: Records<Text>,
-    width: usize,
-}
-
-impl Rows {
-    pub fn next(&mut self, record: &mut Record) -> Result<bool> {
-        let found = self.records.next(record)?;
-        if found && !(record.filled_len()..=record.len()).contains(&self.width) {
-            return Err(Error::InvalidInput(format!(
-                "line {} has {} cells, and the table has {} columns; see --delimiter and --skip-lines if it was misread",
-                record.line,
-                record.len(),
-                self.width
-            )));
-        }
-        Ok(found)
-    }
+    fields.into_iter().enumerate().map(named).collect()
 }

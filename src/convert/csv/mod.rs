@@ -7,18 +7,20 @@
 mod columns;
 mod conventions;
 mod dates;
+mod header;
 mod infer;
 mod layout;
 mod numbers;
 mod options;
 mod reading;
 mod records;
+mod rows;
 mod sample;
+mod spaces;
 mod text;
 mod write;
 
-use std::collections::BTreeMap;
-use std::fs::File;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use arrow::array::RecordBatch;
@@ -26,16 +28,19 @@ use arrow::datatypes::{Field, Schema, SchemaRef};
 use columns::{Builder, Kind};
 use encoding_rs::Encoding;
 use infer::Evidence;
-use layout::{Layout, Rows};
-pub use options::{CsvOptions, DateOrder, DecimalMark};
-use records::Record;
+use layout::Layout;
+pub use options::{CsvOptions, DateOrder, DecimalMark, Epoch};
+use records::{Record, Split};
+use rows::{Rows, total_label};
 pub use write::CsvWriter;
 
-use super::input::{Batches, Survey, batch_rows};
+use super::input::{Batches, Input, Survey, batch_rows};
 use crate::error::{Error, Result};
 
 /// A batch ends early once its text takes this much.
 const BATCH_BYTES: usize = 32 << 20;
+/// The most rows of totals, means and the like that a table ends with.
+const MOST_TOTALS: usize = 8;
 
 /// The text files of one conversion. A column has one type, and one way to write numbers and dates, in all of them.
 pub(super) struct Texts<'a> {
@@ -44,8 +49,12 @@ pub(super) struct Texts<'a> {
     only_commas: bool,
 }
 
-/// The kind of each column, by name.
-pub(super) struct Kinds(BTreeMap<String, Kind>);
+/// What all the files show of their columns, by name.
+pub(super) struct Kinds {
+    of_column: BTreeMap<String, Kind>,
+    /// Those that have only nulls.
+    empty: BTreeSet<String>,
+}
 
 /// A file whose every cell has been seen.
 pub(super) struct Examined {
@@ -61,54 +70,97 @@ impl<'a> Texts<'a> {
     }
 
     /// `usual_delimiter` is the one that the file's name suggests.
-    pub fn examine(&mut self, name: &str, file: &File, usual_delimiter: u8) -> Result<Examined> {
+    pub fn examine(&mut self, name: &str, file: &Input, usual_delimiter: u8) -> Result<Examined> {
         let mut notes = Vec::new();
         let encoding = text::encoding(file, self.options, &mut notes)?;
         let layout = Layout::detect(text::decode(file, encoding)?, usual_delimiter, self.options, &mut notes)?;
-        self.only_commas &= layout.delimiter == b',';
-        let so_far = |column| {
-            self.columns.remove(column).unwrap_or_else(|| Evidence::new(self.options.text_columns.contains(column)))
+        self.only_commas &= layout.split == Split::At(b',');
+        let so_far = |field: &Field| {
+            self.columns.remove(field.name()).unwrap_or_else(|| Evidence::new(field.name(), self.options))
         };
-        let mut evidence: Vec<Evidence> = layout.names.iter().map(so_far).collect();
+        let mut evidence: Vec<Evidence> = layout.fields.iter().map(so_far).collect();
+        evidence.iter_mut().for_each(Evidence::start_file);
         let (mut records, mut record, mut rows) = (layout.rows(text::decode(file, encoding)?)?, Record::default(), 0);
-        while records.next(&mut record)? {
+        let mut observe = |records: &Rows, evidence: &mut [Evidence], record: &Record| {
+            rows += 1;
+            records.check(record)?;
             evidence
                 .iter_mut()
                 .zip(record.cells())
                 .for_each(|(column, cell)| column.observe(cell.text, name, record.line));
-            rows += 1;
+            Result::<()>::Ok(())
+        };
+        // Rows that may be totals wait until it is known whether the table ends with them.
+        let mut waiting: Vec<Record> = Vec::new();
+        while records.next(&mut record)? {
+            if !self.options.keeps_totals && waiting.len() < MOST_TOTALS && total_label(&record).is_some() {
+                waiting.push(record.clone());
+                continue;
+            }
+            waiting.drain(..).try_for_each(|earlier| observe(&records, &mut evidence, &earlier))?;
+            observe(&records, &mut evidence, &record)?;
         }
-        self.columns.extend(layout.names.iter().cloned().zip(evidence));
+        if let Some(first) = waiting.first() {
+            let line = first.line;
+            if are_totals(&waiting, &evidence) {
+                notes.push(format!("the totals from line {line} on were left out; --totals keep says otherwise"));
+            } else {
+                notes.push(format!(
+                    "line {line} may be a total, and was kept as a row, since it is not the sum of the others"
+                ));
+                waiting.iter().try_for_each(|record| observe(&records, &mut evidence, record))?;
+            }
+        }
+        notes.extend(records.notes());
+        self.columns.extend(layout.fields.iter().map(|field| field.name().clone()).zip(evidence));
         Ok(Examined { encoding, layout, rows, notes })
     }
 
     pub fn conclude(self, notes: &mut Vec<String>) -> Result<Kinds> {
-        match self.options.text_columns.iter().find(|name| !self.columns.contains_key(*name)) {
+        let times = self.options.time_columns.iter().map(|(name, _)| name);
+        match self.options.text_columns.iter().chain(times).find(|name| !self.columns.contains_key(*name)) {
             Some(name) => Err(Error::NoSuchColumn(name.clone())),
-            None => infer::conclude(&self.columns, self.options, self.only_commas, notes).map(Kinds),
+            None => Ok(Kinds {
+                of_column: infer::conclude(&self.columns, self.options, self.only_commas, notes)?,
+                empty: self.columns.into_iter().filter(|(_, column)| column.is_empty()).map(|(name, _)| name).collect(),
+            }),
         }
     }
+}
+
+/// Whether a table's last rows, which are named as totals are, cannot be data or else add up.
+fn are_totals(rows: &[Record], evidence: &[Evidence]) -> bool {
+    let is_out_of_place =
+        |row| total_label(row).and_then(|column| evidence.get(column)).is_some_and(Evidence::has_only_values);
+    let adds_up = |row: &Record| evidence.iter().zip(row.cells()).any(|(column, cell)| column.sums_to(cell.text));
+    rows.iter().any(|row| is_out_of_place(row) || adds_up(row))
 }
 
 impl Examined {
     pub fn survey(self, kinds: &Kinds) -> Survey {
         let Self { encoding, layout, rows, notes } = self;
-        let kinds: Vec<Kind> = layout.names.iter().map(|name| kinds.0[name]).collect();
-        let fields = layout.names.iter().zip(&kinds).map(|(name, kind)| Field::new(name, kind.data_type(), true));
+        let empty =
+            (0..layout.fields.len()).filter(|&column| kinds.empty.contains(layout.fields[column].name())).collect();
+        let kinds: Vec<Kind> = layout.fields.iter().map(|field| kinds.of_column[field.name()]).collect();
+        let fields =
+            layout.fields.iter().zip(&kinds).map(|(field, kind)| field.clone().with_data_type(kind.data_type()));
         let schema = Arc::new(Schema::new(fields.collect::<Vec<_>>()));
         let target = schema.clone();
-        let read = move |file: File| -> Result<Batches> {
-            let mut records = layout.rows(text::decode(&file, encoding)?)?;
-            Ok(Box::new(std::iter::from_fn(move || next_batch(&mut records, &kinds, &target).transpose())))
+        let read = move |file: Input| -> Result<Batches> {
+            let (mut records, mut left) = (layout.rows(text::decode(&file, encoding)?)?, rows);
+            let (kinds, target) = (kinds.clone(), target.clone());
+            Ok(Box::new(std::iter::from_fn(move || next_batch(&mut records, &mut left, &kinds, &target).transpose())))
         };
-        Survey { schema, rows: Some(rows), notes, read: Box::new(read) }
+        Survey { rows: Some(rows), empty, notes, ..Survey::new(schema, read) }
     }
 }
 
-fn next_batch(records: &mut Rows, kinds: &[Kind], schema: &SchemaRef) -> Result<Option<RecordBatch>> {
+/// `left` counts down the rows that were examined. Totals may follow them.
+fn next_batch(records: &mut Rows, left: &mut u64, kinds: &[Kind], schema: &SchemaRef) -> Result<Option<RecordBatch>> {
     let mut builders: Vec<Builder> = kinds.iter().map(|&kind| Builder::new(kind)).collect();
     let (mut record, mut rows, mut bytes) = (Record::default(), 0, 0);
-    while rows < batch_rows(kinds.len()) && bytes < BATCH_BYTES && records.next(&mut record)? {
+    while rows < batch_rows(kinds.len()) && bytes < BATCH_BYTES && *left > 0 && records.next(&mut record)? {
+        *left -= 1;
         for (builder, cell) in builders.iter_mut().zip(record.cells()) {
             builder
                 .push(cell)

@@ -1,5 +1,7 @@
 //! What a user can say about a text file that cannot be told from the file.
 
+use crate::error::{Error, Result};
+
 /// The character between a number's whole part and its fraction. The other of the two may group thousands.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -20,6 +22,24 @@ pub enum DateOrder {
     MonthFirst,
 }
 
+/// What a column of numbers counts, if they stand for times.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Epoch {
+    /// Seconds since 1970, in UTC.
+    UnixSeconds,
+    /// Milliseconds since 1970, in UTC.
+    UnixMilliseconds,
+    /// Microseconds since 1970, in UTC.
+    UnixMicroseconds,
+    /// Nanoseconds since 1970, in UTC.
+    UnixNanoseconds,
+    /// A spreadsheet's days, where 1 is the start of 1900. Times are rounded to milliseconds, and have no zone.
+    Excel,
+    /// The same, where 0 is the start of 1904.
+    Excel1904,
+}
+
 /// How to read CSV and TSV. Whatever is not set is told from the file; where the file is ambiguous, the error names
 /// the option that settles it.
 #[derive(Clone, Debug, Default)]
@@ -32,6 +52,11 @@ pub struct CsvOptions {
     pub(super) decimal_mark: Option<DecimalMark>,
     pub(super) date_order: Option<DateOrder>,
     pub(super) text_columns: Vec<String>,
+    pub(super) time_columns: Vec<(String, Epoch)>,
+    pub(super) header_line: Option<u64>,
+    /// The inner `None` is for no comments.
+    pub(super) comment: Option<Option<u8>>,
+    pub(super) keeps_totals: bool,
 }
 
 impl CsvOptions {
@@ -45,7 +70,7 @@ impl CsvOptions {
         Self { encoding: Some(label.into()), ..self }
     }
 
-    /// The ASCII character between cells.
+    /// The ASCII character between cells. A space stands for any run of them, unless single ones make the better table.
     pub fn with_delimiter(self, delimiter: u8) -> Self {
         Self { delimiter: Some(delimiter), ..self }
     }
@@ -74,5 +99,76 @@ impl CsvOptions {
     pub fn with_text_column(mut self, column: impl Into<String>) -> Self {
         self.text_columns.push(column.into());
         self
+    }
+
+    /// Reads a column of numbers as times.
+    pub fn with_time_column(mut self, column: impl Into<String>, epoch: Epoch) -> Self {
+        self.time_columns.push((column.into(), epoch));
+        self
+    }
+
+    /// The line that names the columns, from 1. Further header lines beneath it are passed over.
+    pub fn with_header_line(self, line: u64) -> Self {
+        Self { header_line: Some(line), ..self }
+    }
+
+    /// The ASCII character that starts a line of comment, or `None` if no line is one.
+    pub fn with_comment(self, marker: Option<u8>) -> Self {
+        Self { comment: Some(marker), ..self }
+    }
+
+    /// Whether last rows named Total, Sum or the like are data.
+    pub fn with_totals_kept(self, keeps_totals: bool) -> Self {
+        Self { keeps_totals, ..self }
+    }
+
+    /// Applies one option that is given as text, as the command takes it: `set("date_order", "dmy")` is `--date-order dmy`.
+    pub fn set(self, option: &str, setting: &str) -> Result<Self> {
+        let wrong = |expected: &str| Error::InvalidArgument(format!("expected {expected}, and not {setting:?}"));
+        let either = |first: &str, second: &str| {
+            [first, second]
+                .contains(&setting)
+                .then_some(setting == first)
+                .ok_or_else(|| wrong(&format!("{first} or {second}")))
+        };
+        let character = |others: &str| match setting.as_bytes() {
+            &[byte] if !b"\"\r\n".contains(&byte) => Ok(byte),
+            _ => Err(wrong(&format!("one ASCII character, or {others}"))),
+        };
+        Ok(match (option, setting) {
+            ("encoding", _) => self.with_encoding(setting),
+            ("delimiter", "tab" | "\\t") => self.with_delimiter(b'\t'),
+            ("delimiter", "spaces") => self.with_delimiter(b' '),
+            ("delimiter", _) => self.with_delimiter(character("tab or spaces")?),
+            ("comment", "none") => self.with_comment(None),
+            ("comment", _) => self.with_comment(Some(character("none")?)),
+            ("skip_lines", _) => self.with_skip_lines(setting.parse().map_err(|_| wrong("a number of lines"))?),
+            ("header", _) => self.with_header(either("yes", "no")?),
+            ("header_line", _) => self.with_header_line(
+                setting.parse().ok().filter(|&line| line > 0).ok_or_else(|| wrong("a line, from 1"))?,
+            ),
+            ("totals", _) => self.with_totals_kept(either("keep", "drop")?),
+            ("decimal_mark", _) => {
+                self.with_decimal_mark(if either("point", "comma")? { DecimalMark::Point } else { DecimalMark::Comma })
+            }
+            ("date_order", _) => {
+                self.with_date_order(if either("dmy", "mdy")? { DateOrder::DayFirst } else { DateOrder::MonthFirst })
+            }
+            ("text", _) => self.with_text_column(setting),
+            ("time", _) => {
+                let (column, unit) = setting.rsplit_once('=').ok_or_else(|| wrong("COL=UNIT"))?;
+                let epoch = match unit {
+                    "s" => Epoch::UnixSeconds,
+                    "ms" => Epoch::UnixMilliseconds,
+                    "us" => Epoch::UnixMicroseconds,
+                    "ns" => Epoch::UnixNanoseconds,
+                    "excel" => Epoch::Excel,
+                    "excel1904" => Epoch::Excel1904,
+                    _ => return Err(wrong("s, ms, us, ns, excel or excel1904 for the unit")),
+                };
+                self.with_time_column(column, epoch)
+            }
+            _ => return Err(Error::InvalidArgument(format!("there is no option {option:?}"))),
+        })
     }
 }

@@ -5,10 +5,53 @@ use std::ops::Range;
 
 use csv_core::{ReadFieldResult, ReaderBuilder};
 
+use super::reading::is_value;
+use super::spaces::{self, Gap};
 use crate::error::{Error, Result};
 use crate::file::limits::MAX_COLUMNS;
 
 const MAX_RECORD_BYTES: usize = 64 << 20;
+/// They start with the mark of a comment, and are cells.
+const SPREADSHEET_ERRORS: [&str; 7] = ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!"];
+
+/// What is between cells.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Split {
+    At(u8),
+    Spaces(Gap),
+}
+
+/// Which lines are comments.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Comments {
+    pub marker: u8,
+    /// The last line that is not one, however it starts.
+    pub after_line: u64,
+    /// Where the first column is text, a row may start with the marker. Then a line of this many cells is a row.
+    pub unless_width: Option<usize>,
+}
+
+/// Lines that were passed over.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Skipped {
+    pub first_line: u64,
+    pub count: u64,
+}
+
+impl Skipped {
+    pub fn add(&mut self, line: u64) {
+        *self = Self { first_line: if self.count == 0 { line } else { self.first_line }, count: self.count + 1 };
+    }
+
+    /// A note that they were left out, since each is `what`.
+    pub fn note(self, what: &str) -> Option<String> {
+        match self.count {
+            0 => None,
+            1 => Some(format!("line {} was left out as {what}", self.first_line)),
+            count => Some(format!("{count} lines from line {} on were each left out as {what}", self.first_line)),
+        }
+    }
+}
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Cell<'a> {
@@ -38,6 +81,32 @@ impl Record {
 
     pub fn len(&self) -> usize {
         self.cells.len()
+    }
+
+    pub fn push(&mut self, cell: Cell<'_>) {
+        let start = self.text.len();
+        self.text.push_str(cell.text);
+        self.cells.push((start..self.text.len(), cell.quoted));
+    }
+
+    /// Takes the mark of a comment from its start, with the cell if that is all of it.
+    pub fn drop_marker(&mut self) {
+        if let Some((first, false)) = self.cells.first_mut()
+            && self.text.starts_with(|c: char| c.is_ascii_punctuation())
+        {
+            first.start += 1;
+            if first.start >= first.end {
+                self.cells.remove(0);
+            }
+        }
+    }
+
+    /// Whether it has the cells of `other`. Files that were joined may each start with a byte-order mark.
+    pub fn repeats(&self, other: &Self) -> bool {
+        let is_same = |(own, other): (Cell<'_>, Cell<'_>)| {
+            own.text.strip_prefix('\u{feff}').map_or(own.text, |text| text.trim_matches('"')) == other.text
+        };
+        self.len() == other.len() && self.cells().zip(other.cells()).all(is_same)
     }
 
     /// The number of cells, not counting blank ones at the end.
@@ -73,7 +142,11 @@ impl Quoting {
 pub(super) struct Records<R> {
     text: R,
     parser: csv_core::Reader,
+    split: Split,
+    /// Zero, which no text has, if cells are between spaces.
     delimiter: u8,
+    comments: Option<Comments>,
+    pub comment_lines: Skipped,
     field: Vec<u8>,
     /// The line being read, and whether the last byte was a carriage return.
     line: u64,
@@ -81,9 +154,20 @@ pub(super) struct Records<R> {
 }
 
 impl<R: BufRead> Records<R> {
-    pub fn new(text: R, delimiter: u8) -> Self {
+    pub fn new(text: R, split: Split, comments: Option<Comments>) -> Self {
+        let delimiter = if let Split::At(delimiter) = split { delimiter } else { 0 };
         let parser = ReaderBuilder::new().delimiter(delimiter).build();
-        Self { text, parser, delimiter, field: vec![0; 256], line: 1, after_return: false }
+        Self {
+            text,
+            parser,
+            split,
+            delimiter,
+            comments,
+            comment_lines: Skipped::default(),
+            field: vec![0; 256],
+            line: 1,
+            after_return: false,
+        }
     }
 
     /// Passes over whole lines, whatever quotes they hold.
@@ -114,19 +198,67 @@ impl<R: BufRead> Records<R> {
         }
     }
 
-    /// Reads the next record that is not blank. Returns `false` at the end.
+    /// Reads the next record that is neither blank nor a comment. Returns `false` at the end.
     pub fn next(&mut self, record: &mut Record) -> Result<bool> {
         // The last is the end-of-file mark of DOS.
-        while self.skip(b" \t\r\n\x1a")?.is_some() {
+        while let Some(first) = self.skip(b" \t\r\n\x1a")? {
             record.line = self.line;
             record.text.clear();
             record.cells.clear();
-            while !self.read_cell(record)? {}
-            if record.filled_len() > 0 {
+            let is_comment =
+                match self.comments.filter(|comments| comments.marker == first && self.line > comments.after_line) {
+                    None => self.read_record(record).map(|()| false)?,
+                    Some(Comments { unless_width: Some(width), .. }) => {
+                        self.read_record(record)?;
+                        let is_prose = width > 1
+                            && record.text.get(1..2) == Some(" ")
+                            && !record.cells().any(|cell| is_value(cell.text));
+                        !(record.filled_len()..=record.len()).contains(&width) || is_prose
+                    }
+                    // A comment may have any quotes, so it is not parsed.
+                    Some(_) => {
+                        let (line, text) = (self.line, self.read_line()?);
+                        let is_cell = SPREADSHEET_ERRORS.iter().any(|error| text.starts_with(error));
+                        if is_cell {
+                            Records { line, ..Records::new(text.as_bytes(), self.split, None) }.read_record(record)?;
+                        }
+                        !is_cell
+                    }
+                };
+            if is_comment {
+                self.comment_lines.add(record.line);
+            } else if record.filled_len() > 0 {
                 return Ok(true);
             }
         }
         Ok(false)
+    }
+
+    fn read_record(&mut self, record: &mut Record) -> Result<()> {
+        match self.split {
+            Split::At(_) => while !self.read_cell(record)? {},
+            Split::Spaces(gap) => {
+                spaces::cells(&self.read_line()?, gap).take(MAX_COLUMNS + 1).for_each(|cell| record.push(cell))
+            }
+        }
+        Ok(())
+    }
+
+    /// The rest of the line, without its end.
+    fn read_line(&mut self) -> Result<String> {
+        let mut line = Vec::new();
+        loop {
+            let buffer = self.text.fill_buf()?;
+            let len = buffer.iter().position(|byte| b"\r\n".contains(byte)).unwrap_or(buffer.len());
+            if len == 0 {
+                return Ok(String::from_utf8_lossy(&line).into());
+            }
+            line.extend_from_slice(&buffer[..len]);
+            self.consume(len)?;
+            if line.len() > MAX_RECORD_BYTES {
+                return Err(Error::InvalidInput(format!("line {} is over 64 MiB", self.line)));
+            }
+        }
     }
 
     /// Appends a cell to `record`. Returns whether it was the last.
@@ -164,9 +296,7 @@ impl<R: BufRead> Records<R> {
             return fault("a row has more cells than a table may have columns");
         }
         let text = String::from_utf8_lossy(&self.field[..len.saturating_sub(quoting.padding)]);
-        let start = record.text.len();
-        record.text.push_str(if quoted { &text } else { text.trim() });
-        record.cells.push((start..record.text.len(), quoted));
+        record.push(Cell { text: if quoted { &text } else { text.trim() }, quoted });
         Ok(last)
     }
 }

@@ -5,33 +5,43 @@ use std::collections::HashMap;
 use super::numbers;
 use super::options::{CsvOptions, DecimalMark};
 use super::reading::{is_missing, is_value};
-use super::records::{Record, Records};
+use super::records::{Comments, Record, Records, Split};
+use super::spaces::GAPS;
 use crate::error::Result;
 
 const SAMPLE_ROWS: usize = 200;
 /// The most records that a title has.
-const TITLE_ROWS: usize = 20;
+pub(super) const TITLE_ROWS: usize = 20;
 const DELIMITERS: [u8; 4] = *b",|;\t";
 /// No text holds this, so with it for a delimiter each line is one cell.
 const NO_DELIMITER: u8 = 0;
 
 /// The first records of a file, cut at one delimiter.
 pub(super) struct Sample {
-    pub delimiter: u8,
+    pub split: Split,
     pub records: Vec<Record>,
     /// The commonest number of cells, and how many records have it.
-    width: usize,
+    pub width: usize,
     regular: usize,
 }
 
-fn is_word(text: &str) -> bool {
+pub(super) fn is_word(text: &str) -> bool {
     !is_missing(text) && !is_value(text)
 }
 
+/// The start of a file, and which of its lines to read.
+#[derive(Clone, Copy)]
+pub(super) struct Start<'a> {
+    pub text: &'a [u8],
+    pub skip_lines: u64,
+    pub comments: Option<Comments>,
+}
+
 impl Sample {
-    pub fn new(text: &[u8], delimiter: u8, skip_lines: u64) -> Result<Self> {
-        let (mut reader, mut record, mut records) = (Records::new(text, delimiter), Record::default(), Vec::new());
-        reader.skip_lines(skip_lines)?;
+    pub fn new(start: Start<'_>, split: Split) -> Result<Self> {
+        let (mut reader, mut record, mut records) =
+            (Records::new(start.text, split, start.comments), Record::default(), Vec::new());
+        reader.skip_lines(start.skip_lines)?;
         // A fault here may be the sample's or the delimiter's. If it is the file's, the full read reports it.
         while records.len() < SAMPLE_ROWS && reader.next(&mut record).unwrap_or(false) {
             records.push(record.clone());
@@ -39,30 +49,81 @@ impl Sample {
         let mut counts = HashMap::new();
         records.iter().for_each(|record| *counts.entry(record.len()).or_insert(0) += 1);
         let (regular, width) = counts.into_iter().map(|(width, count)| (count, width)).max().unwrap_or((0, 1));
-        Ok(Self { delimiter, records, width, regular })
+        Ok(Self { split, records, width, regular })
     }
 
-    /// The sample under the delimiter that fits best. `usual` is the one that the file's name suggests.
+    /// The sample under the `given` delimiter, or else the one that fits best. `usual` is the one that the file's name suggests.
     pub fn best(
-        text: &[u8],
+        start: Start<'_>,
+        given: Option<u8>,
         usual: u8,
-        skip_lines: u64,
         options: &CsvOptions,
         notes: &mut Vec<String>,
     ) -> Result<Self> {
-        let samples = DELIMITERS.iter().map(|&delimiter| Self::new(text, delimiter, skip_lines));
+        let delimited = match given {
+            Some(b' ') => Self::new(start, Split::At(b' '))?,
+            Some(delimiter) => return Self::new(start, Split::At(delimiter)),
+            None => Self::best_delimited(start, usual, options, notes)?,
+        };
+        if given.is_none() && delimited.is_mostly_values() {
+            return Ok(delimited);
+        }
+        let aligned = GAPS.iter().rev().map(|&gap| Self::new(start, Split::Spaces(gap))).collect::<Result<Vec<_>>>()?;
+        let aligned = aligned
+            .into_iter()
+            .filter(|sample| sample.width > 1)
+            .max_by_key(|sample| (sample.regular, sample.value_bytes()));
+        Ok(match aligned {
+            Some(aligned) if given.is_some() => {
+                let has_empty_cells =
+                    delimited.regular == delimited.records.len() && aligned.regular < delimited.regular;
+                if has_empty_cells { delimited } else { aligned }
+            }
+            Some(aligned)
+                if aligned.is_aligned_table()
+                    && (delimited.width == 1 || delimited.value_bytes() == 0 && aligned.is_mostly_values()) =>
+            {
+                notes.push("its columns were taken to be aligned by spaces; --delimiter says otherwise".into());
+                aligned
+            }
+            _ => delimited,
+        })
+    }
+
+    /// Whether a third of the text beneath its first row reads as numbers or dates.
+    fn is_mostly_values(&self) -> bool {
+        let cells = || (usize::from(self.records.len() > 1)..self.records.len()).flat_map(|row| self.cells(row));
+        3 * cells().filter(|text| is_value(text)).map(str::len).sum::<usize>() > cells().map(str::len).sum()
+    }
+
+    /// Lines of prose can have the same number of words by chance. They do not also have a header for numbers, or only numbers.
+    fn is_aligned_table(&self) -> bool {
+        let first = self.first_row();
+        let rows = &self.records[first.min(self.records.len())..];
+        10 * rows.iter().filter(|row| row.len() == self.width).count() >= 9 * rows.len()
+            && (self.labels_values(first) || rows.iter().flat_map(Record::cells).all(|cell| !is_word(cell.text)))
+    }
+
+    /// Whether most rows start with a word.
+    pub fn starts_with_text(&self) -> bool {
+        let firsts = || (1..self.records.len()).filter_map(|row| self.cells(row).next());
+        self.records.len() < 2 || 2 * firsts().filter(|text| is_word(text)).count() > firsts().count()
+    }
+
+    fn best_delimited(start: Start<'_>, usual: u8, options: &CsvOptions, notes: &mut Vec<String>) -> Result<Self> {
+        let samples = DELIMITERS.iter().map(|&delimiter| Self::new(start, Split::At(delimiter)));
         let samples = samples.collect::<Result<Vec<_>>>()?;
         // A semicolon in some lines of prose makes no table.
         let is_table =
             |sample: &Self| match (sample.width > 1, sample.records.first().is_some_and(|first| first.len() > 1)) {
                 (true, true) => true,
-                (true, false) => sample.delimiter == usual || sample.value_bytes() > 0,
-                (false, starts_wide) => starts_wide && sample.delimiter == usual,
+                (true, false) => sample.split == Split::At(usual) || sample.value_bytes() > 0,
+                (false, starts_wide) => starts_wide && sample.split == Split::At(usual),
             };
         // A title can make the wrong delimiter the more regular, but not its cells the more readable.
         let fit = |sample: &Self| {
             let mostly_regular = sample.width > 1 && 2 * sample.regular >= sample.records.len();
-            (mostly_regular, sample.value_bytes(), sample.regular, sample.delimiter == usual)
+            (mostly_regular, sample.value_bytes(), sample.regular, sample.split == Split::At(usual))
         };
         match samples.into_iter().filter(is_table).max_by_key(fit) {
             Some(best) if !best.splits_decimals() => Ok(best),
@@ -74,11 +135,11 @@ impl Sample {
                 notes.push("each line was read as two numbers; --decimal-mark comma reads it as one".into());
                 Ok(best)
             }
-            _ => Self::new(text, NO_DELIMITER, skip_lines),
+            _ => Self::new(start, Split::At(NO_DELIMITER)),
         }
     }
 
-    fn cells(&self, row: usize) -> impl Iterator<Item = &str> {
+    pub fn cells(&self, row: usize) -> impl Iterator<Item = &str> {
         self.records[row].cells().map(|cell| cell.text)
     }
 
@@ -92,7 +153,7 @@ impl Sample {
         let is_decimal =
             |row: usize| numbers::parse(&self.cells(row).collect::<Vec<_>>().join(","), DecimalMark::Comma).is_some();
         let mut split = (0..self.records.len()).filter(|&row| self.records[row].len() > 1).peekable();
-        self.delimiter == b',' && split.peek().is_some() && split.all(is_decimal)
+        self.split == Split::At(b',') && split.peek().is_some() && split.all(is_decimal)
     }
 
     /// The cells of record `row` that stand above columns of numbers or dates.
@@ -106,11 +167,11 @@ impl Sample {
         self.cells(row).zip(balance).filter(|(_, balance)| *balance > 0).map(|(text, _)| text).collect()
     }
 
-    fn has_values(&self, row: usize) -> bool {
+    pub fn has_values(&self, row: usize) -> bool {
         self.cells(row).any(is_value)
     }
 
-    fn labels_values(&self, row: usize) -> bool {
+    pub fn labels_values(&self, row: usize) -> bool {
         self.above_values(row).into_iter().any(is_word)
     }
 
@@ -119,7 +180,7 @@ impl Sample {
         !self.labels_values(row) && (self.has_values(row) || !self.above_values(row).is_empty())
     }
 
-    fn could_be_header(&self, row: usize) -> bool {
+    pub fn could_be_header(&self, row: usize) -> bool {
         let words = self.cells(row).filter(|text| is_word(text)).count();
         self.records[row].len() == self.width
             && 2 * words >= self.records[row].filled_len().max(1)
@@ -155,17 +216,13 @@ impl Sample {
         let candidates =
             || (first..self.records.len().min(first + TITLE_ROWS)).filter(|&row| self.could_be_header(row));
         let filled = |row: usize| self.cells(row).filter(|text| !text.is_empty()).count();
-        let is_units = |row: usize| {
-            self.cells(row).all(|text| text.len() <= 8)
-                && self.cells(row).any(|text| text.contains(['°', '%', '/', '(', '[']))
-        };
         let rows_of_data_above = |header: usize| {
             (first..header).filter(|&row| self.has_values(row) && filled(row) >= filled(header)).count()
         };
         let right_above_values = candidates()
             .find(|&row| row + 1 < self.records.len() && self.has_values(row + 1) && self.labels_values(row));
         match right_above_values {
-            Some(header) if rows_of_data_above(header) <= 1 && (header == first || !is_units(header)) => Some(header),
+            Some(header) if rows_of_data_above(header) <= 1 => Some(header),
             // A spreadsheet pads its title with empty cells.
             _ => candidates().find(|&row| {
                 filled(row) > 1 && (first..row).all(|title| filled(title) == 1 && !self.has_values(title))

@@ -1,7 +1,6 @@
 //! Bytes to UTF-8: gzip, byte-order marks, UTF-16 and legacy code pages.
 
-use std::fs::File;
-use std::io::{BufRead, BufReader, Read, Seek};
+use std::io::{BufRead, BufReader, Read};
 
 use chardetng::EncodingDetector;
 use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
@@ -9,6 +8,7 @@ use encoding_rs_io::DecodeReaderBytesBuilder;
 use flate2::bufread::MultiGzDecoder;
 
 use super::options::CsvOptions;
+use crate::convert::input::Input;
 use crate::error::{Error, Result};
 
 const GZIP_MAGIC: &[u8] = &[0x1f, 0x8b];
@@ -21,10 +21,8 @@ const PLENTY: usize = 1 << 16;
 pub(super) type Text = Box<dyn BufRead + Send>;
 
 /// The file's bytes from its start, unzipped.
-fn bytes(file: &File) -> Result<Text> {
-    let mut file = file.try_clone()?;
-    file.rewind()?;
-    let mut reader = BufReader::with_capacity(BUFFER, file);
+fn bytes(file: &Input) -> Result<Text> {
+    let mut reader = BufReader::with_capacity(BUFFER, file.reader_from(0));
     if reader.fill_buf()?.starts_with(GZIP_MAGIC) {
         return Ok(Box::new(BufReader::with_capacity(BUFFER, MultiGzDecoder::new(reader))));
     }
@@ -32,13 +30,13 @@ fn bytes(file: &File) -> Result<Text> {
 }
 
 /// The file from its start, as UTF-8 without a byte-order mark.
-pub(super) fn decode(file: &File, encoding: &'static Encoding) -> Result<Text> {
+pub(super) fn decode(file: &Input, encoding: &'static Encoding) -> Result<Text> {
     let decoder = DecodeReaderBytesBuilder::new().encoding(Some(encoding)).strip_bom(true).build(bytes(file)?);
     Ok(Box::new(BufReader::with_capacity(BUFFER, decoder)))
 }
 
 /// An encoding in which the whole file is valid.
-pub(super) fn encoding(file: &File, options: &CsvOptions, notes: &mut Vec<String>) -> Result<&'static Encoding> {
+pub(super) fn encoding(file: &Input, options: &CsvOptions, notes: &mut Vec<String>) -> Result<&'static Encoding> {
     let mut start = Vec::new();
     bytes(file)?.take(1024).read_to_end(&mut start)?;
     let named = options.encoding.as_ref().map(|label| {
@@ -94,7 +92,7 @@ impl Fault {
     }
 }
 
-fn first_fault(file: &File, encoding: &'static Encoding) -> Result<Option<Fault>> {
+fn first_fault(file: &Input, encoding: &'static Encoding) -> Result<Option<Fault>> {
     let (mut source, mut decoder) = (bytes(file)?, encoding.new_decoder_with_bom_removal());
     let (mut out, mut line) = (vec![0; 4 * BUFFER], 1);
     // Characters beyond ASCII that are valid, sequences that are not, and the line of the first of those.
@@ -118,7 +116,7 @@ fn first_fault(file: &File, encoding: &'static Encoding) -> Result<Option<Fault>
     Ok(first.map(|line| Fault::Malformed { line, mostly_valid: valid >= malformed }))
 }
 
-fn guess(file: &File) -> Result<&'static Encoding> {
+fn guess(file: &Input) -> Result<&'static Encoding> {
     let (mut source, mut detector) = (bytes(file)?, EncodingDetector::new());
     let (mut beyond_ascii, mut has_words) = (0, false);
     while let input @ [_, ..] = source.fill_buf()?

@@ -10,6 +10,7 @@ use arrow::util::display::{ArrayFormatter, FormatOptions};
 use super::numbers::write_nan;
 use crate::codec::value::widen;
 use crate::column::layout::Layout;
+use crate::convert::printable;
 use crate::error::Result;
 
 /// Writes record batches as delimited text that reads back to the same values.
@@ -41,6 +42,7 @@ impl<W: Write> CsvWriter<W> {
 
     /// Writes the rows of `batch`.
     pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
+        let batch = &printable(batch)?;
         let options = FormatOptions::new().with_display_error(false);
         let formatters = batch.columns().iter().map(|array| ArrayFormatter::try_new(array, &options));
         let formatters = formatters.collect::<Result<Vec<_>, _>>()?;
@@ -73,6 +75,7 @@ impl<W: Write> CsvWriter<W> {
         // Other delimiters are quoted too, so that a reader which guesses cannot take one for this file's.
         if text.is_empty()
             || text.trim() != text
+            || column == 0 && text.starts_with('#')
             || text.contains([self.delimiter, ',', ';', '|', '\t', '"', '\r', '\n', '\x1a'])
         {
             line.extend(["\"", &text.replace('"', "\"\""), "\""]);

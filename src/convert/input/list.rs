@@ -1,22 +1,29 @@
-//! Finds the files in folders.
+//! Finds the files that names, folders and patterns stand for.
 
 use std::ffi::OsStr;
+use std::fs::File;
 use std::io;
 use std::path::Path;
 
+use glob::Pattern;
+
 use crate::convert::location::Location;
 use crate::error::{At, Error, Result};
-
-/// The folder name that Hive gives a null.
-const HIVE_NULL: &str = "__HIVE_DEFAULT_PARTITION__";
+use crate::file::Source;
+use crate::sql::schema::partitions;
+use crate::sql::store::Format;
+use crate::sql::store::find::{self, Found};
 
 /// A file to read.
 pub(in crate::convert) struct Entry {
     pub location: Location,
+    /// `None` if neither its name nor a listing has told it.
+    pub format: Option<Format>,
     /// The values that folders named `column=value` give it.
     pub partition: Vec<(String, Option<String>)>,
 }
 
+#[derive(Default)]
 pub(in crate::convert) struct Listing {
     pub entries: Vec<Entry>,
     pub notes: Vec<String>,
@@ -24,61 +31,157 @@ pub(in crate::convert) struct Listing {
 
 /// The files that `locations` name. Those in a folder come in the order of their paths.
 pub(in crate::convert) fn list(locations: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Result<Listing> {
-    let locations = locations.into_iter().map(|text| Location::parse(text.as_ref())).collect::<Result<Vec<_>>>()?;
-    if locations.is_empty() {
+    let mut listing = Listing::default();
+    for text in locations {
+        let (text, mut location) = (text.as_ref(), Location::parse(text.as_ref())?);
+        if !listing.add_all_beneath(text, &mut location).at(&location)? {
+            listing.entries.push(Entry { format: format_of_named(&location), location, partition: Vec::new() });
+        }
+    }
+    if listing.entries.is_empty() {
         return Err(Error::InvalidArgument("there is no input".into()));
     }
-    let (mut entries, mut notes) = (Vec::new(), Vec::new());
-    for location in &locations {
-        let mut found = match location {
-            Location::Path(path) if path.is_dir() => walk(path).at(location)?,
-            Location::Remote(remote) if remote.is_folder => remote
-                .list()
-                .at(location)?
-                .into_iter()
-                .map(|(remote, names)| (Location::Remote(remote), names))
-                .collect(),
-            _ => {
-                entries.push(Entry { location: location.clone(), partition: Vec::new() });
-                continue;
+    // A shell expands `table/*.parquet` itself, and then no listing shows the table's log.
+    if let [Entry { location: Location::Path(path), format: Some(Format::Parquet), .. }, _, ..] = &listing.entries[..]
+        && listing.notes.is_empty()
+    {
+        listing.notes.extend(path.parent().and_then(table_around));
+    }
+    Ok(listing)
+}
+
+/// A name such as `log.txt` is text when it is given, though not when it is found in a folder.
+fn format_of_named(location: &Location) -> Option<Format> {
+    let name = location.to_string().to_lowercase();
+    let is_text = [".txt", ".dat"].iter().any(|extension| name.trim_end_matches(".gz").ends_with(extension));
+    location.format().ok().or(is_text.then_some(Format::CSV))
+}
+
+impl Listing {
+    /// Adds the files of a folder or pattern. Returns `false` if `location` is neither.
+    fn add_all_beneath(&mut self, text: &OsStr, location: &mut Location) -> Result<bool> {
+        let exists = match location {
+            Location::Path(path) if path.is_dir() => true,
+            Location::Path(path) if !path.exists() => false,
+            Location::Remote(remote) if remote.is_folder => true,
+            Location::Remote(remote) if !remote.is_web() => match remote.look_up()? {
+                Some(1..) => return Ok(false),
+                // Without leave to list, it is an object that is missing or empty.
+                _ => remote.list(false).is_ok_and(|found| found.iter().any(|found| found.size > 0)),
+            },
+            _ => return Ok(false),
+        };
+        let literal = if exists { beneath(location, None)? } else { Vec::new() };
+        let pattern = text.to_str().filter(|_| literal.is_empty()).map(find::split_pattern).transpose()?.flatten();
+        let (found, pattern) = match pattern {
+            Some((folder, pattern)) => (beneath(&Location::parse(folder.as_ref())?, Some(&pattern))?, Some(pattern)),
+            None if exists => (literal, None),
+            None => return Ok(false),
+        };
+        self.add(&location.to_string(), pattern.as_ref(), found).map(|()| true)
+    }
+
+    fn add(&mut self, folder: &str, pattern: Option<&Pattern>, found: Vec<Found<Location>>) -> Result<()> {
+        let (mut known, mut unknown) = (Vec::new(), Vec::new());
+        for found in find::sift(folder, pattern, found, &mut self.notes)? {
+            let format = match if pattern.is_some() { format_of_named(&found.file) } else { found.file.format().ok() } {
+                None if pattern.is_some() || Format::is_untold(found.name()) => {
+                    Format::of_start(&start_of(&found).at(found.path())?)
+                }
+                told => told,
+            };
+            if format.is_some() { known.push((found, format)) } else { unknown.push(found) }
+        }
+        // Text has no mark. So it is taken for a part of the table only where there is no other.
+        if known.is_empty() {
+            let may_be_text = |found: &mut Found<Location>| pattern.is_some() || Format::is_untold(found.name());
+            known.extend(unknown.extract_if(.., may_be_text).map(|found| (found, Some(Format::CSV))));
+        }
+        if known.is_empty() {
+            let reason = if pattern.is_some() {
+                "no file matches it; * stays within a folder, and ** goes into folders"
+            } else {
+                "the folder has no file of a known format"
+            };
+            return Err(io::Error::new(io::ErrorKind::NotFound, reason).into());
+        }
+        self.notes.extend(find::left_out(folder, "of no known format", &unknown));
+        let entry = |(Found { names, file, .. }, format): (Found<Location>, _)| {
+            let folders = names[..names.len() - 1].iter().filter_map(|name| partitions::parse(name));
+            Entry {
+                location: file,
+                format,
+                partition: folders.map(|(column, value)| (column.into(), value.map(Into::into))).collect(),
             }
         };
-        // Writers mark their bookkeeping, and their unfinished files, with a dot or an underscore.
-        let hidden = |name: &String| name.starts_with(['.', '_']) && !name.contains('=');
-        found.retain(|(_, names)| !names.iter().any(hidden));
-        let unknown: Vec<_> = found.extract_if(.., |(file, _)| file.format().is_err()).collect();
-        if let Some((file, _)) = unknown.first() {
-            notes.push(format!(
-                "{location}: left out {} files whose names tell no format, such as {file}",
-                unknown.len()
-            ));
-        }
-        if found.is_empty() {
-            return Err(Error::InvalidInput("the folder has no file of a known format".into())).at(location);
-        }
-        found.sort_by(|a, b| a.1.cmp(&b.1));
-        entries.extend(found.into_iter().map(|(location, names)| Entry { location, partition: partition(&names) }));
+        self.entries.extend(known.into_iter().map(entry));
+        Ok(())
     }
-    Ok(Listing { entries, notes })
 }
 
-/// The files under `folder`, each with the names on the way to it.
-fn walk(folder: &Path) -> io::Result<Vec<(Location, Vec<String>)>> {
-    let mut files = Vec::new();
-    for entry in walkdir::WalkDir::new(folder).follow_links(true) {
-        let entry = entry?;
-        if entry.file_type().is_file() {
-            let names = entry.path().strip_prefix(folder).into_iter().flatten();
-            files
-                .push((Location::Path(entry.path().into()), names.map(|name| name.to_string_lossy().into()).collect()));
-        }
-    }
-    Ok(files)
+fn start_of(found: &Found<Location>) -> Result<bytes::Bytes> {
+    let start = 0..found.size.min(Format::MARK_LEN);
+    Ok(match &found.file {
+        Location::Path(path) => File::open(path)?.read(start)?,
+        Location::Remote(remote) => remote.source()?.read(start)?,
+        Location::Standard => bytes::Bytes::new(),
+    })
 }
 
-fn partition(names: &[String]) -> Vec<(String, Option<String>)> {
-    let folders = names.iter().take(names.len().saturating_sub(1));
-    let decode = |text: &str| percent_encoding::percent_decode_str(text).decode_utf8_lossy().into_owned();
-    let pairs = folders.filter_map(|name| name.split_once('='));
-    pairs.map(|(column, value)| (decode(column), (value != HIVE_NULL).then(|| decode(value)))).collect()
+/// At least what is beneath `folder` and can match `pattern`.
+fn beneath(folder: &Location, pattern: Option<&Pattern>) -> Result<Vec<Found<Location>>> {
+    let depth = pattern.and_then(find::depth);
+    match folder {
+        Location::Path(path) => Ok(walk(path, depth, pattern.is_some())?),
+        Location::Remote(remote) => {
+            let located = |Found { names, size, file }| Found { names, size, file: Location::Remote(file) };
+            Ok(remote.list(depth == Some(1))?.into_iter().map(located).collect())
+        }
+        Location::Standard => Ok(Vec::new()),
+    }
+}
+
+/// A hidden folder is listed as an empty file, since its name can tell of a table format.
+fn walk(folder: &Path, depth: Option<usize>, enters_hidden: bool) -> io::Result<Vec<Found<Location>>> {
+    let (mut found, mut entries) = (
+        Vec::new(),
+        walkdir::WalkDir::new(folder)
+            .follow_links(true)
+            .min_depth(1)
+            .max_depth(depth.unwrap_or(usize::MAX))
+            .into_iter(),
+    );
+    while let Some(entry) = entries.next().transpose()? {
+        let (kind, is_hidden) = (entry.file_type(), find::is_hidden(&entry.file_name().to_string_lossy()));
+        if kind.is_file() || kind.is_dir() && is_hidden {
+            let names = entry
+                .path()
+                .strip_prefix(folder)
+                .into_iter()
+                .flatten()
+                .map(|name| name.to_string_lossy().into())
+                .collect();
+            let size = if kind.is_file() { entry.metadata()?.len() } else { 0 };
+            found.push(Found { names, size, file: Location::Path(entry.path().into()) });
+        }
+        if kind.is_dir() && is_hidden && !enters_hidden {
+            entries.skip_current_dir();
+        }
+    }
+    Ok(found)
+}
+
+/// A warning, if `folder` is, or is a part of, a table that has a log.
+fn table_around(folder: &Path) -> Option<String> {
+    let folder = std::path::absolute(folder.join(".")).ok()?;
+    let is_part =
+        |folder: &Path| folder.file_name().is_some_and(|name| name == "data" || name.to_string_lossy().contains('='));
+    let parts = folder.ancestors().take_while(|folder| is_part(folder)).count();
+    let root = folder.ancestors().nth(parts)?;
+    let logs =
+        ["_delta_log", ".hoodie"].into_iter().filter(|log| root.join(log).is_dir()).map(|log| vec![log.to_owned()]);
+    let files = root.join("metadata").read_dir().into_iter().flatten().flatten();
+    let files = files.map(|file| vec!["metadata".to_owned(), file.file_name().to_string_lossy().into()]);
+    let (format, _) = logs.chain(files).find_map(|names| find::table_format(&names))?;
+    Some(format!("{} {}", folder.display(), find::stale_rows(format)))
 }

@@ -1,25 +1,29 @@
 //! Reads any number of files, of any formats, as one table.
 
 mod ipc;
+mod labels;
 mod list;
 mod parquet;
+mod part;
+mod source;
 
-use std::fs::File;
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions, RecordBatchReader, StringArray, new_null_array};
-
-use arrow::datatypes::{DataType, Field, FieldRef, Schema, SchemaRef};
+use arrow::array::{RecordBatch, RecordBatchReader};
+use arrow::datatypes::{Field, Schema, SchemaRef};
 pub(super) use list::{Entry, Listing, list};
+use part::Part;
+pub(super) use part::conform;
+pub(super) use source::{Input, Opener};
 
-use super::cast;
 use super::csv::{CsvOptions, Examined, Texts};
-use super::format::Format;
-use super::location::Location;
-
+use crate::column::categories::Recoder;
 use crate::error::{At, Error, Result, contain};
-use crate::file::FloeFile;
-use crate::sql::schema;
+use crate::file::{FloeFile, Source};
+use crate::sql::infer;
+use crate::sql::schema::{Member, Merge, exact};
+use crate::sql::store::Format;
 
 pub(super) type Batches = Box<dyn Iterator<Item = Result<RecordBatch>> + Send>;
 
@@ -27,24 +31,55 @@ pub(super) type Batches = Box<dyn Iterator<Item = Result<RecordBatch>> + Send>;
 pub(super) struct Survey {
     pub schema: SchemaRef,
     pub rows: Option<u64>,
+    /// The columns that are known to have only nulls.
+    pub empty: BTreeSet<usize>,
+    /// Whether it is a Parquet file whose values the `parquet` crate gets right by itself.
+    pub is_plain_parquet: bool,
     /// Guesses that the user should hear of.
     pub notes: Vec<String>,
-    pub read: Box<dyn FnOnce(File) -> Result<Batches> + Send>,
+    pub read: Box<dyn Fn(Input) -> Result<Batches> + Send>,
+}
+
+impl Survey {
+    pub fn new(schema: SchemaRef, read: impl Fn(Input) -> Result<Batches> + Send + 'static) -> Self {
+        Self {
+            schema,
+            rows: None,
+            empty: BTreeSet::new(),
+            is_plain_parquet: false,
+            notes: Vec::new(),
+            read: Box::new(read),
+        }
+    }
 }
 
 pub(super) struct Table {
     pub schema: SchemaRef,
     pub rows: Option<u64>,
     pub bytes: u64,
+    /// Whether DataFusion's Parquet reader gives the same values. If so, the columns that only folders have.
+    pub plain_parquet: Option<Vec<Field>>,
     pub notes: Vec<String>,
     pub batches: Batches,
 }
 
+/// What will be done with a table's rows.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Purpose {
+    Copy,
+    Sort,
+    /// A query sees the files' columns and no others.
+    Query,
+}
+
 impl Table {
-    pub fn of_reader(reader: Box<dyn RecordBatchReader + Send>) -> Self {
-        let schema = reader.schema();
-        let batches = Box::new(until_error(reader.map(|batch| Ok(batch?))));
-        Self { schema, rows: None, bytes: 0, notes: Vec::new(), batches }
+    pub fn of_reader(reader: Box<dyn RecordBatchReader + Send>, purpose: Purpose) -> Self {
+        let mut schema = reader.schema();
+        let mut batches: Batches = Box::new(until_error(reader.map(|batch| Ok(batch?))));
+        if let Some(labels) = labels::Labels::of(&schema).filter(|_| labels::are_at_risk([schema.as_ref()], purpose)) {
+            (schema, batches) = (labels.schema.clone(), labels.add_to(batches));
+        }
+        Self { schema, rows: None, bytes: 0, plain_parquet: None, notes: Vec::new(), batches }
     }
 }
 
@@ -60,42 +95,80 @@ enum Glance {
     Text(Examined),
 }
 
-pub(super) fn open(Listing { entries, mut notes }: Listing, csv: &CsvOptions) -> Result<Table> {
-    let (mut rows, mut bytes, mut texts, mut glances) = (Some(0u64), 0, Texts::new(csv), Vec::new());
+pub(super) fn open(Listing { entries, mut notes }: Listing, csv: &CsvOptions, purpose: Purpose) -> Result<Table> {
+    let (mut opener, mut bytes, mut texts, mut glances) = (Opener::default(), 0, Texts::new(csv), Vec::new());
+    let mut empty = Vec::new();
     for entry in entries {
         let location = &entry.location;
-        let file = location.file().at(location)?;
-        bytes += file.metadata().at(location)?.len();
-        let glance = contain(|| glance(location, &file, &mut texts)).at(location)?;
-        // A folder may hold more files than can be open at once.
-        let copy = (!matches!(location, Location::Path(path) if path.is_file())).then_some(file);
-        glances.push((entry, copy, glance));
+        let closed = opener.prepare(location).at(location)?;
+        let input = closed.open().at(location)?;
+        if input.len() == 0 {
+            empty.push(entry.location);
+            continue;
+        }
+        bytes += input.len();
+        let glance = contain(|| glance(&entry, &input, &mut texts)).at(location)?;
+        glances.push((entry, closed, glance));
     }
+    if let (None, Some(first)) = (glances.first(), empty.first()) {
+        return Err(Error::Empty).at(first);
+    }
+    notes.extend(empty.iter().map(|location| format!("left out {location}, which is empty")));
     let kinds = texts.conclude(&mut notes)?;
 
-    let (mut schemas, mut readers) = (Vec::new(), Vec::new());
-    for (Entry { location, partition }, copy, glance) in glances {
+    let mut parts = Vec::new();
+    for (Entry { location, partition, .. }, input, glance) in glances {
         let survey = match glance {
             Glance::Done(survey) => survey,
             Glance::Text(examined) => examined.survey(&kinds),
         };
-        rows = rows.zip(survey.rows).map(|(before, more)| before.saturating_add(more));
         notes.extend(survey.notes.iter().map(|note| format!("{location}: {note}")));
-        schemas.push((location.to_string(), with_partition(&survey.schema, &partition)));
-        readers.push((location, partition, copy, survey.read));
+        parts.push(Part { name: location.to_string(), partition, input, survey });
     }
-
-    let schema = schema::merge(&schemas)?;
+    if labels::are_at_risk(parts.iter().map(|part| part.survey.schema.as_ref()), purpose) {
+        parts = parts.into_iter().map(Part::with_labels).collect();
+    }
+    let partitions = part::partition_columns(&parts);
+    let schema = with_keys_that_fit(merge(&parts, &partitions, &mut notes)?, &parts)?;
+    let rows = parts.iter().try_fold(0u64, |rows, part| Some(rows.saturating_add(part.survey.rows?)));
+    let plain_parquet = parts.iter().all(|part| part.is_plain_parquet(&schema, &partitions)).then_some(partitions);
     let target = schema.clone();
-    let batches = readers.into_iter().flat_map(move |(location, partition, copy, read)| {
-        let opened = copy.map_or_else(|| location.file(), Ok).and_then(|file| contain(|| read(file)));
-        let mut batches = opened.unwrap_or_else(|error| Box::new(std::iter::once(Err(error))));
-        let target = target.clone();
-        let mut next =
-            move || batches.next().transpose()?.map(|batch| conform(&batch, &partition, &target)).transpose();
-        std::iter::from_fn(move || contain(&mut next).at(&location).transpose())
-    });
-    Ok(Table { schema, rows, bytes, notes, batches: Box::new(until_error(batches)) })
+    let batches = parts.into_iter().flat_map(move |part| part.read_as(target.clone()));
+    Ok(Table { schema, rows, bytes, plain_parquet, notes, batches: Box::new(until_error(batches)) })
+}
+
+/// A file whose types change is read once more for this, if its values decide what they change to.
+fn merge(parts: &[Part], partitions: &[Field], notes: &mut Vec<String>) -> Result<SchemaRef> {
+    let members: Vec<Member> = parts.iter().map(|part| part.member(partitions)).collect();
+    let mut merge = Merge::new(&members)?;
+    while let doubts @ [_, ..] = &merge.doubts()[..] {
+        for doubts in doubts.chunk_by(|a, b| a.member == b.member) {
+            let Member { schema, .. } = &members[doubts[0].member];
+            for batch in parts[doubts[0].member].read_as(schema.clone()) {
+                let batch = batch?;
+                for doubt in doubts {
+                    if let Err(cause) = contain(|| exact::cast(batch.column(doubt.column), &doubt.to)) {
+                        merge.refuse(doubt, &cause)?;
+                    }
+                }
+            }
+        }
+    }
+    merge.finish(notes)
+}
+
+/// `schema`, with wider keys for a dictionary whose categories in all the files outgrow its own. A file's first batch has those.
+fn with_keys_that_fit(schema: SchemaRef, parts: &[Part]) -> Result<SchemaRef> {
+    let recoder = |(column, field)| Some((column, Recoder::new(field)?));
+    let mut recoders: Vec<_> = schema.fields().iter().enumerate().filter_map(recoder).collect();
+    recoders.retain(|(column, _)| parts.len() > 1 && Recoder::has_short_keys(schema.field(*column)));
+    for part in parts.iter().take(if recoders.is_empty() { 0 } else { usize::MAX }) {
+        let Some(batch) = part.read_as(schema.clone()).next().transpose()? else { continue };
+        recoders.iter_mut().try_for_each(|(column, recoder)| recoder.keys(batch.column(*column)).map(drop))?;
+    }
+    let mut fields = schema.fields().to_vec();
+    recoders.iter().for_each(|(column, recoder)| fields[*column] = recoder.widen(&fields[*column]));
+    Ok(Arc::new(Schema::new_with_metadata(fields, schema.metadata().clone())))
 }
 
 fn until_error<T>(items: impl Iterator<Item = Result<T>>) -> impl Iterator<Item = Result<T>> {
@@ -103,68 +176,34 @@ fn until_error<T>(items: impl Iterator<Item = Result<T>>) -> impl Iterator<Item 
     std::iter::from_fn(move || items.as_mut()?.next().inspect(|item| drop(items.take_if(|_| item.is_err()))))
 }
 
-fn glance(location: &Location, file: &File, texts: &mut Texts<'_>) -> Result<Glance> {
-    // A name such as `log.txt` is text when it is given, though not when it is found in a folder.
-    let is_text = [".txt", ".dat"].iter().any(|extension| location.to_string().to_lowercase().ends_with(extension));
-    let format = if is_text { Format::CSV } else { location.format()? };
-    if file.metadata()?.len() == 0 {
-        return Err(Error::Empty);
-    }
+fn glance(entry: &Entry, input: &Input, texts: &mut Texts<'_>) -> Result<Glance> {
+    let name = entry.location.to_string();
+    let format = match entry.format {
+        Some(format) => format,
+        None => match Format::of_start(&input.read(0..input.len().min(Format::MARK_LEN))?) {
+            Some(format) => format,
+            None if Format::is_untold(name.rsplit(['/', '\\']).next().unwrap_or_default()) => Format::CSV,
+            None => entry.location.format()?,
+        },
+    };
     Ok(Glance::Done(match format {
-        Format::Parquet => parquet::survey(file)?,
-        Format::ArrowFile | Format::ArrowStream => ipc::survey(file)?,
-        Format::Floe => survey_floe(file)?,
-        Format::Text { delimiter, .. } => {
-            return texts.examine(&location.to_string(), file, delimiter).map(Glance::Text);
-        }
+        Format::Parquet => parquet::survey(input)?,
+        Format::ArrowFile | Format::ArrowStream => ipc::survey(input)?,
+        Format::Floe => survey_floe(input)?,
+        Format::Text { delimiter, .. } => return texts.examine(&name, input, delimiter).map(Glance::Text),
     }))
 }
 
-fn survey_floe(file: &File) -> Result<Survey> {
-    let floe = FloeFile::try_new(file.try_clone()?)?;
-    let read = |file: File| -> Result<Batches> {
-        let floe = FloeFile::try_new(file)?;
+fn survey_floe(input: &Input) -> Result<Survey> {
+    let floe = FloeFile::try_new(input.clone())?;
+    let read = |input: Input| -> Result<Batches> {
+        let floe = FloeFile::try_new(input)?;
         let reader = floe.reader().with_batch_size(batch_rows(floe.schema().fields().len())).build()?;
         Ok(Box::new(reader.map(|batch| Ok(batch?))))
     };
     let lossy = floe.schema().fields().iter().enumerate().filter(|(column, _)| floe.metadata().loss(*column).is_some());
     let notes =
         lossy.map(|(_, field)| format!("column {:?} is lossy here, and the output does not record that", field.name()));
-    Ok(Survey {
-        schema: floe.schema().clone(),
-        rows: Some(floe.metadata().num_rows()),
-        notes: notes.collect(),
-        read: Box::new(read),
-    })
-}
-
-/// `schema`, with a column for each value that only the file's folders hold.
-fn with_partition(schema: &SchemaRef, partition: &[(String, Option<String>)]) -> SchemaRef {
-    let missing = partition.iter().filter(|(name, _)| schema.index_of(name).is_err());
-    let added = missing.map(|(name, _)| Arc::new(Field::new(name, DataType::Utf8, true)));
-    Arc::new(Schema::new_with_metadata(
-        schema.fields().iter().cloned().chain(added).collect::<Vec<_>>(),
-        schema.metadata().clone(),
-    ))
-}
-
-/// `batch`, with the columns and types of `schema`.
-fn conform(batch: &RecordBatch, partition: &[(String, Option<String>)], schema: &SchemaRef) -> Result<RecordBatch> {
-    let rows = batch.num_rows();
-    let column = |(number, field): (usize, &FieldRef)| -> Result<ArrayRef> {
-        let in_place = batch.schema_ref().fields().get(number).is_some_and(|own| own.name() == field.name());
-        let own = if in_place { Some(batch.column(number)) } else { batch.column_by_name(field.name()) };
-        let array = match (own, partition.iter().find(|(name, _)| name == field.name())) {
-            (Some(array), _) => array.clone(),
-            (None, Some((_, value))) => Arc::new(std::iter::repeat_n(value.as_deref(), rows).collect::<StringArray>()),
-            (None, None) => new_null_array(field.data_type(), rows),
-        };
-        cast::exactly(&array, field)
-    };
-    let columns = schema.fields().iter().enumerate().map(column).collect::<Result<_>>()?;
-    Ok(RecordBatch::try_new_with_options(
-        schema.clone(),
-        columns,
-        &RecordBatchOptions::new().with_row_count(Some(rows)),
-    )?)
+    let Member { schema, empty, .. } = infer::member(String::new(), floe.metadata());
+    Ok(Survey { rows: Some(floe.metadata().num_rows()), empty, notes: notes.collect(), ..Survey::new(schema, read) })
 }

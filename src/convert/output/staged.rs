@@ -1,14 +1,15 @@
 //! Output that appears under its name only when it is complete and synced.
 
-use std::fs::File;
 use std::io::{self, Write};
-use std::path::{Path, PathBuf};
+use std::ops::ControlFlow;
+use std::sync::{Arc, Mutex, PoisonError};
 
-use tempfile::NamedTempFile;
-
+use crate::convert::blocking::wait;
 use crate::convert::location::Location;
 use crate::convert::remote::Remote;
 use crate::error::{At, Error, Result};
+use crate::sql::store::Upload;
+use crate::sql::store::local::Partial;
 
 /// What to do if the output exists.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -19,10 +20,6 @@ pub enum Existing {
     Keep,
     /// Replace it, once the new output is complete.
     Replace,
-}
-
-fn exists() -> Error {
-    io::Error::new(io::ErrorKind::AlreadyExists, "it exists; --force replaces it").into()
 }
 
 /// Fails now, before any work is done, if `output` may not be written.
@@ -38,73 +35,114 @@ pub(in crate::convert) fn check<'a>(
         Location::Path(path) if path.exists() && !path.is_file() => {
             Error::InvalidArgument("it is not a regular file".into())
         }
-        Location::Path(path) if existing == Existing::Keep && path.symlink_metadata().is_ok() => exists(),
-        Location::Remote(remote) if existing == Existing::Keep && remote.exists().at(output)? => exists(),
+        Location::Path(path) if existing == Existing::Keep && path.symlink_metadata().is_ok() => Error::exists(),
+        Location::Remote(remote) if existing == Existing::Keep && is_taken(remote).at(output)? => Error::exists(),
         _ => return Ok(()),
     };
     Err(fault).at(output)
 }
 
+fn is_taken(remote: &Remote) -> Result<bool> {
+    Ok(remote.clone().look_up()?.is_some())
+}
+
+/// Asked several times a second while an upload waits.
+type Watch<'a> = &'a mut dyn FnMut() -> ControlFlow<()>;
+
 /// Dropping it removes what was written.
 pub(in crate::convert) enum Staged {
-    Local { partial: NamedTempFile, path: PathBuf },
-    Remote { partial: File, remote: Remote },
+    Local(Partial),
+    Remote(Box<Sending>),
     Standard,
 }
 
-fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+pub(in crate::convert) struct Sending {
+    remote: Remote,
+    upload: Upload,
+    outbox: Outbox,
+    sent: u64,
+}
+
+impl Drop for Sending {
+    fn drop(&mut self) {
+        drop(wait(self.upload.abort(), &mut || ControlFlow::Continue(())));
+    }
+}
+
+/// What has been written and not yet sent. A writer never waits for the network, so its caller can stop at any time.
+#[derive(Clone, Default)]
+struct Outbox(Arc<Mutex<Vec<u8>>>);
+
+impl Write for Outbox {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
 }
 
 impl Staged {
     pub fn create(output: &Location) -> Result<Self> {
         Ok(match output {
-            Location::Path(path) => {
-                // Opened as any new file is, so that it gets the usual permissions rather than private ones.
-                let create = |path: &Path| File::create_new(path);
-                let partial =
-                    tempfile::Builder::new().prefix(".floe-").suffix(".partial").make_in(folder_of(path), create)?;
-                Self::Local { partial, path: path.clone() }
-            }
-            Location::Remote(remote) => Self::Remote { partial: tempfile::tempfile()?, remote: remote.clone() },
+            Location::Path(path) => Self::Local(Partial::create(path)?),
+            Location::Remote(remote) => Self::Remote(Box::new(Sending {
+                remote: remote.clone(),
+                upload: remote.upload()?,
+                outbox: Outbox::default(),
+                sent: 0,
+            })),
             Location::Standard => Self::Standard,
         })
     }
 
     pub fn writer(&self) -> Result<Box<dyn Write + Send>> {
         Ok(match self {
-            Self::Local { partial, .. } => Box::new(partial.as_file().try_clone()?),
-            Self::Remote { partial, .. } => Box::new(partial.try_clone()?),
+            Self::Local(partial) => Box::new(partial.file().try_clone()?),
+            Self::Remote(sending) => Box::new(sending.outbox.clone()),
             Self::Standard => Box::new(io::stdout()),
         })
     }
 
+    /// Sends on what its writer has been given, if it is remote.
+    pub fn send(&mut self, watch: Watch<'_>) -> Result<()> {
+        let Self::Remote(sending) = self else { return Ok(()) };
+        let bytes = std::mem::take(&mut *sending.outbox.0.lock().unwrap_or_else(PoisonError::into_inner));
+        sending.sent += bytes.len() as u64;
+        wait(sending.upload.put(bytes.into()), watch)?
+    }
+
     /// Gives the output its name. Returns its size, which for standard output is not known and is zero.
-    pub fn commit(self, existing: Existing) -> Result<u64> {
+    pub fn commit(mut self, existing: Existing, watch: Watch<'_>) -> Result<u64> {
+        self.send(watch)?;
+        if let Self::Remote(sending) = &mut self {
+            wait(sending.upload.finish(), watch)??;
+        }
+        watch().continue_value().ok_or(Error::Interrupted)?;
         match self {
-            Self::Local { partial, path } => {
-                if let Ok(replaced) = path.metadata() {
-                    partial.as_file().set_permissions(replaced.permissions())?;
-                }
-                partial.as_file().sync_all()?;
-                let named = if existing == Existing::Replace {
-                    partial.persist(&path)
-                } else {
-                    partial.persist_noclobber(&path)
-                };
-                let file = named.map_err(|failure| match failure.error.kind() {
-                    io::ErrorKind::AlreadyExists => exists(),
-                    _ => failure.error.into(),
-                })?;
-                // Not every system can sync a folder, and the output is complete either way.
-                drop(File::open(folder_of(&path)).and_then(|folder| folder.sync_all()));
-                Ok(file.metadata()?.len())
-            }
-            Self::Remote { partial, remote } => {
-                let size = partial.metadata()?.len();
-                remote.upload(partial).map(|()| size)
-            }
+            Self::Local(partial) => match partial.commit(existing == Existing::Replace) {
+                Err(error) if error.kind() == io::ErrorKind::AlreadyExists => Err(Error::exists()),
+                file => Ok(file?.metadata()?.len()),
+            },
+            // The request is conditional too, but some stores ignore that.
+            Self::Remote(sending) if existing == Existing::Keep && is_taken(&sending.remote)? => Err(Error::exists()),
+            Self::Remote(mut sending) => wait(sending.upload.commit(), watch)?.map(|()| sending.sent),
             Self::Standard => Ok(0),
         }
+    }
+}
+
+/// Writes to a staged output, and sends on at once.
+pub(in crate::convert) struct Unwatched<'a>(pub &'a mut Staged, pub Box<dyn Write + Send>);
+
+impl Write for Unwatched<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0.send(&mut || ControlFlow::Continue(())).map_err(io::Error::other)?;
+        self.1.write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.1.flush()
     }
 }

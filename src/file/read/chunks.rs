@@ -5,6 +5,8 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
+use arrow::array::ArrayRef;
+
 use super::FloeFile;
 use crate::codec::MAX_CHUNK_LEN;
 use crate::codec::body::Body;
@@ -139,6 +141,10 @@ impl Chunks for StoredChunks {
         let opened = self.opened(node)?;
         self.pages.insert(node, opened.pages.clone());
         Ok(Arc::clone(&opened.head))
+    }
+
+    fn categories(&self, node: usize) -> Option<&ArrayRef> {
+        self.file.metadata.categories.get(&node)
     }
 
     fn with_body<T>(

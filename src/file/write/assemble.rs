@@ -4,9 +4,9 @@ use std::io::Write;
 
 use crate::codec::wire::Put;
 use crate::error::Result;
-use crate::file::descriptor;
 use crate::file::frame::{self, ROW_GROUP};
 use crate::file::table::Table;
+use crate::file::{categories, descriptor};
 
 pub(in crate::file) struct Assembler<W> {
     pub out: W,
@@ -43,12 +43,16 @@ impl<W: Write> Assembler<W> {
         Ok(())
     }
 
-    pub fn finish(mut self, sort_key: &[usize]) -> Result<W> {
+    pub fn finish(mut self, sort_key: &[usize], categories: &categories::Entries) -> Result<W> {
         let mut payload = Vec::new();
         payload.put_blob(&self.table.bytes);
         payload.put_len(sort_key.len());
         sort_key.iter().for_each(|&column| payload.put_len(column));
         payload.append(&mut self.descriptors);
+        if !categories.is_empty() {
+            payload.put_blob(&[]);
+            categories::write(categories, &mut payload)?;
+        }
         let footer = frame::encode(&frame::footer_tag(self.table.version), &payload)?;
         self.out.write_all(&footer)?;
         self.out.write_all(&frame::trailer(footer.len()))?;

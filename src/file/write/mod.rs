@@ -23,6 +23,7 @@ use encode::{StoredGroup, encode_group};
 pub use options::WriterOptions;
 use order::Order;
 
+use super::categories::Gatherer;
 use super::table::{Table, check_limits, column_name};
 use crate::column::tree::{Tree, Version};
 use crate::column::write::TablePlan;
@@ -40,6 +41,7 @@ pub struct FloeWriter<W: Write> {
     /// The row groups being encoded, oldest first, each with the bytes of input that it holds.
     encoding: VecDeque<(Receiver<Result<StoredGroup>>, usize)>,
     order: Order,
+    categories: Gatherer,
     assembler: Assembler<W>,
     /// Set once rows have been lost to an error, so that no file can be finished without them.
     failed: bool,
@@ -56,6 +58,7 @@ impl<W: Write> FloeWriter<W> {
         Ok(Self {
             buffer: Buffer::new(&tree, &plan, options.row_group_rows()?),
             assembler: Assembler::new(out, Table::new(schema.clone(), plan::losses(&plan))?)?,
+            categories: Gatherer::new(&tree),
             schema,
             tree,
             plan: Arc::new(plan),
@@ -69,6 +72,7 @@ impl<W: Write> FloeWriter<W> {
     pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
         self.check(batch)?;
         self.guarded(|writer| {
+            writer.categories.observe(&writer.tree, batch)?;
             let mut rest = batch.clone();
             while rest.num_rows() > 0 {
                 if let Some(group) = writer.buffer.fill(&mut rest)? {
@@ -95,7 +99,16 @@ impl<W: Write> FloeWriter<W> {
     /// Writes the remaining rows and the footer, and gives the output back.
     pub fn finish(mut self) -> Result<W> {
         self.flush()?;
-        self.assembler.finish(&self.order.sort_key())
+        self.assembler.finish(&self.order.sort_key(), &self.categories.finish()?.0)
+    }
+
+    /// What the file will not keep of the batches so far.
+    #[cfg(feature = "sql")]
+    pub(crate) fn notes(&mut self) -> Result<Vec<String>> {
+        let note = |node| {
+            format!("{} has too many categories to keep their order, or those that no row has", self.tree.name(node))
+        };
+        Ok(self.categories.finish()?.1.into_iter().map(note).collect())
     }
 
     /// About how many bytes the rows take that have been given to it and are not yet written out.

@@ -101,13 +101,12 @@ impl LogicalExtensionCodec for FloeLogicalCodec {
         let types = if table.has_inferred_types { Types::Inferred } else { Types::Declared };
         let partitions = &schema.fields()[schema.fields().len().saturating_sub(table.partition_columns as usize)..];
         let orders = table.orders.iter().map(|order| Ok(parse_sorts(&order.sort_expr_nodes, context, self)?));
-        let options =
-            ListingOptions::new(FloeFormatFactory { files: self.files.clone(), settings: table.settings }.default())
-                .with_file_extension(table.extension)
-                .with_table_partition_cols(
-                    partitions.iter().map(|f| (f.name().clone(), f.data_type().clone())).collect(),
-                )
-                .with_file_sort_order(orders.collect::<Result<_>>()?);
+        let options = ListingOptions::new(
+            FloeFormatFactory { files: self.files.clone(), settings: table.settings, foreign: None }.default(),
+        )
+        .with_file_extension(table.extension)
+        .with_table_partition_cols(partitions.iter().map(|f| (f.name().clone(), f.data_type().clone())).collect())
+        .with_file_sort_order(orders.collect::<Result<_>>()?);
         let url = |Location { url, glob }| {
             glob.iter().try_fold(ListingTableUrl::parse(url)?, |url, glob| url.with_glob(glob))
         };
@@ -152,7 +151,9 @@ impl LogicalExtensionCodec for FloeLogicalCodec {
 
     fn try_decode_file_format(&self, bytes: &[u8], context: &TaskContext) -> Result<Arc<dyn FileFormatFactory>> {
         match get(bytes)? {
-            Some(Format { settings }) => Ok(Arc::new(FloeFormatFactory { files: self.files.clone(), settings })),
+            Some(Format { settings }) => {
+                Ok(Arc::new(FloeFormatFactory { files: self.files.clone(), settings, foreign: None }))
+            }
             None => self.others.try_decode_file_format(bytes, context),
         }
     }
@@ -178,7 +179,8 @@ impl AnalyzerRule for CarryCopyOptions {
         {
             let mut settings = copy.options.clone();
             settings.retain(|key, _| key.starts_with("format."));
-            copy.file_type = format_as_file_type(Arc::new(FloeFormatFactory { files: files.clone(), settings }));
+            copy.file_type =
+                format_as_file_type(Arc::new(FloeFormatFactory { files: files.clone(), settings, foreign: None }));
         }
         Ok(plan)
     }

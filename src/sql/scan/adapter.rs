@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use arrow::array::{RecordBatch, RecordBatchOptions};
-use arrow::datatypes::{Schema, SchemaRef};
+use arrow::datatypes::{Field, FieldRef, Schema, SchemaRef};
 use datafusion::common::ScalarValue;
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
 use datafusion::datasource::listing::PartitionedFile;
@@ -19,6 +19,7 @@ use datafusion::physical_expr_adapter::{
 
 use crate::file::FileMetadata;
 use crate::sql::fields::Flattened;
+use crate::sql::infer::has_only_nulls;
 
 type Expr = Arc<dyn PhysicalExpr>;
 
@@ -33,7 +34,9 @@ impl Adapter {
     pub fn new(table: &TableSchema, file: &PartitionedFile, metadata: &FileMetadata) -> Result<Self> {
         let schema = metadata.schema();
         let names = table.table_partition_cols().iter().map(|field| field.name().clone());
-        let create = || DefaultPhysicalExprAdapterFactory.create(table.file_schema().clone(), schema.clone());
+        let create = || {
+            DefaultPhysicalExprAdapterFactory.create(table.file_schema().clone(), usable(metadata, table.file_schema()))
+        };
         Ok(Self {
             flattened: Flattened::new(schema, metadata.tree()),
             partition: names.zip(file.partition_values.iter().cloned()).collect(),
@@ -64,6 +67,23 @@ impl Adapter {
             .transform_up(|expr| Ok(folded(&expr).map_or(Transformed::no(expr), Transformed::yes)))
             .data()
     }
+}
+
+/// The file's schema, in which a column of only nulls has lost its name unless it has the table's type. It then counts as
+/// missing, and needs no cast.
+fn usable(file: &FileMetadata, table: &Schema) -> SchemaRef {
+    let field = |(column, own): (usize, &FieldRef)| {
+        let differs = || {
+            table
+                .field_with_name(own.name())
+                .is_ok_and(|seen| seen.is_nullable() && seen.data_type() != own.data_type())
+        };
+        match has_only_nulls(file, column) && differs() {
+            true => Arc::new(Field::clone(own).with_name(format!("\0{column}"))),
+            false => own.clone(),
+        }
+    };
+    Arc::new(Schema::new(file.schema().fields().iter().enumerate().map(field).collect::<Vec<_>>()))
 }
 
 /// The value of an expression whose operands are all literals. One that fails is left to fail when it is evaluated.

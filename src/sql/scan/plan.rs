@@ -25,7 +25,8 @@ use crate::error::At;
 use crate::file::FileMetadata;
 use crate::file::predicate::Predicate;
 use crate::file::read::scan::Projection;
-use crate::sql::schema::{check_unchanged, holds};
+use crate::sql::schema::always_fits;
+use crate::sql::schema::exact::check_unchanged;
 use crate::sql::translate;
 
 type Expr = Arc<dyn PhysicalExpr>;
@@ -89,7 +90,7 @@ impl FilePlan {
         let conditions = filters.into_iter().chain(hints).flat_map(|condition| collect_columns(&condition));
         let narrowed = decoded.schema.fields().iter().enumerate().filter_map(|(column, own)| {
             let seen = source.schema.file_schema().field_with_name(own.name()).ok()?.data_type();
-            (!seen.is_nested() && !holds(seen, own.data_type())).then(|| (column, seen.clone()))
+            (!always_fits(seen, own.data_type())).then(|| (column, seen.clone()))
         });
         let may_narrow = source.types == Types::Inferred && !adapter.has_the_tables_columns();
 

@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Weak};
+use std::sync::{Arc, Mutex, PoisonError, Weak};
 use std::time::SystemTime;
 
 use bytes::Bytes;
@@ -21,6 +21,8 @@ const PART_CACHE_BYTES: usize = 256 << 20;
 const KEY_WIDTH_CACHE_BYTES: usize = 4 << 20;
 /// How much of a remote file's end is fetched in the hope that it holds the footer.
 const TAIL: u64 = 64 << 10;
+/// A program may never ask for the notes.
+const MOST_NOTES: usize = 100;
 
 /// One version of one object of one store.
 #[derive(PartialEq, Eq, Hash)]
@@ -93,6 +95,8 @@ pub(crate) struct Files {
     pub outgrown: Cache<(Vec<u64>, String)>,
     next_id: AtomicU64,
     pub totals: Counters,
+    /// What the user has yet to hear of.
+    notes: Mutex<Vec<String>>,
 }
 
 impl Default for Files {
@@ -103,11 +107,25 @@ impl Default for Files {
             outgrown: Cache::new(KEY_WIDTH_CACHE_BYTES),
             next_id: AtomicU64::new(0),
             totals: Counters::default(),
+            notes: Mutex::default(),
         }
     }
 }
 
 impl Files {
+    pub fn note(&self, more: impl IntoIterator<Item = String>) {
+        let mut notes = self.notes.lock().unwrap_or_else(PoisonError::into_inner);
+        for note in more {
+            if notes.len() < MOST_NOTES && !notes.contains(&note) {
+                notes.push(note);
+            }
+        }
+    }
+
+    pub fn take_notes(&self) -> Vec<String> {
+        std::mem::take(&mut self.notes.lock().unwrap_or_else(PoisonError::into_inner))
+    }
+
     pub async fn footer(&self, object: &Object) -> Result<Arc<Footer>> {
         let key = ObjectKey::of(object);
         let is_current =
@@ -140,6 +158,16 @@ impl Files {
         self.totals.bytes_read.add(bytes_read);
         let id = self.next_id.fetch_add(1, Ordering::Relaxed);
         Ok(Footer { metadata: Arc::new(metadata), id, name: name.into(), local, _store: Arc::downgrade(&object.store) })
+    }
+
+    /// The file, with at least the bytes of one column of one row group.
+    pub async fn open_chunk(&self, object: &Object, footer: &Footer, group: usize, column: usize) -> Result<FloeFile> {
+        let mut file = self.open(object, footer)?;
+        if !footer.is_local() {
+            let ranges = footer.metadata.row_groups()[group].byte_ranges(footer.metadata.tree(), column).collect();
+            file.source = Arc::new(object.fetch(ranges).await?);
+        }
+        Ok(file)
     }
 
     /// The file, if it is local. Otherwise it has no bytes until it is given some that were [fetched](Object::fetch).

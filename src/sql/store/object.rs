@@ -6,9 +6,7 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use futures::{StreamExt, TryStreamExt};
-use object_store::buffered::BufWriter;
 use object_store::{GetOptions, GetResult, ObjectMeta, ObjectStore};
-use tokio::io::AsyncWriteExt;
 
 use crate::error::{At, Error, Result};
 use crate::file::frame::{SIGNATURE_LEN, check_signature, locate_footer};
@@ -17,11 +15,6 @@ use crate::file::{FileMetadata, Source};
 /// Ranges closer than this are fetched in one request.
 const GAP: u64 = 512 << 10;
 const CONCURRENT_REQUESTS: usize = 8;
-
-/// Makes what was sent to `upload` appear.
-pub(crate) async fn complete(mut upload: BufWriter) -> Result<()> {
-    upload.shutdown().await.map_err(|error| error.downcast::<object_store::Error>().map_or_else(Error::Io, Error::from))
-}
 
 /// An object as it was when it was listed.
 #[derive(Clone)]

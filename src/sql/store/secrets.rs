@@ -1,5 +1,8 @@
 //! Keeps credentials out of messages.
 
+use std::collections::BTreeSet;
+use std::sync::{Mutex, PoisonError};
+
 use url::Url;
 
 use crate::error::{Error, Result};
@@ -9,9 +12,19 @@ const SECRETS: [&str; 3] = ["AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN", "AWS_A
 /// A value shorter than this is no real secret, and may be an ordinary word.
 const SHORTEST_SECRET: usize = 8;
 
+/// Credentials that came from elsewhere.
+static OTHERS: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
+
+#[cfg(feature = "convert")]
+pub(crate) fn never_show(secret: &str) {
+    OTHERS.lock().unwrap_or_else(PoisonError::into_inner).insert(secret.into());
+}
+
 /// A store's message without the credentials in it.
 pub(in crate::sql) fn redact(message: &str) -> String {
-    let secrets = SECRETS.iter().filter_map(|name| std::env::var(name).ok()).filter(|s| s.len() >= SHORTEST_SECRET);
+    let others = OTHERS.lock().unwrap_or_else(PoisonError::into_inner).clone();
+    let secrets =
+        SECRETS.iter().filter_map(|name| std::env::var(name).ok()).chain(others).filter(|s| s.len() >= SHORTEST_SECRET);
     secrets.fold(message.to_owned(), |message, secret| message.replace(&secret, "[secret]"))
 }
 

@@ -90,7 +90,7 @@ async fn a_new_type_is_read_as_the_old_one_only_if_no_value_changes() {
     assert_eq!(cells(session, "SELECT sum(v) FROM v").await, "5");
     replace(&path, &file_of(column(Float64Array::from(vec![2.0, 3.5]))));
     for sql in ["SELECT sum(v) FROM v", "SELECT count(*) FROM v WHERE v = 3"] {
-        let cause = "t.floe: column \"v\" was Int32 when the table was opened, and this file has the Float64 3.5";
+        let cause = "t.floe: column \"v\" was Int32 when the table was opened, and this file has Float64: Int32 cannot hold the value 3.5";
         assert_fails(try_query(session, sql).await, cause);
     }
     assert_eq!(cells(session, "SELECT sum(v) FROM declared").await, "5");

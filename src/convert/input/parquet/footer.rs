@@ -4,11 +4,10 @@
 //! field of the wrong type, but the crate misreads it. Others write a dictionary offset of 0 for none. The crate has no
 //! hook for either, so the footer is copied here without those fields.
 
-use std::fs::File;
-
 use parquet::file::metadata::{FileMetaData, ParquetMetaData, ParquetMetaDataReader};
 
 use crate::codec::wire::{Cursor, Put};
+use crate::convert::input::Input;
 use crate::error::{Error, Result};
 use crate::file::Source;
 
@@ -33,6 +32,9 @@ const MAX_DEPTH: usize = 32;
 /// The field numbers from the file's metadata to its encryption algorithm, and to each column chunk's metadata.
 const ENCRYPTION: &[i64] = &[8];
 const COLUMN: &[i64] = &[4, 1, 3];
+/// And those to the keys and the values of its metadata.
+const KEY: &[i64] = &[5, 1];
+const VALUE: &[i64] = &[5, 2];
 const DICTIONARY_OFFSET: i64 = 11;
 /// The later fields of a column chunk's metadata, with their types.
 const LATER_FIELDS: [(i64, u8); 4] = [(14, I64), (15, I32), (16, STRUCT), (17, STRUCT)];
@@ -45,7 +47,13 @@ fn encrypted<T>() -> Result<T> {
     refuse("the Parquet file is encrypted, and Floe cannot decrypt it")
 }
 
-pub(super) fn read(file: &File) -> Result<ParquetMetaData> {
+pub(super) fn binary_metadata(key: &str) -> Error {
+    Error::InvalidInput(format!(
+        "the metadata {key:?} is not UTF-8, as Arrow's must be; remove it, or write it as base64"
+    ))
+}
+
+pub(super) fn read(file: &Input) -> Result<ParquetMetaData> {
     let size = file.size()?;
     match &file.read(0..size.min(MAGIC.len() as u64))?[..] {
         MAGIC => {}
@@ -58,10 +66,17 @@ pub(super) fn read(file: &File) -> Result<ParquetMetaData> {
         return refuse("the Parquet file is truncated");
     };
 
-    let mut copier =
-        Copier { input: Cursor::new(file.read(start..end)?), out: Vec::new(), path: Vec::new(), encrypted: false };
+    let mut copier = Copier {
+        input: Cursor::new(file.read(start..end)?),
+        out: Vec::new(),
+        path: Vec::new(),
+        encrypted: false,
+        key: String::new(),
+        binary_key: None,
+    };
     match copier.value(STRUCT, 0) {
         _ if copier.encrypted => encrypted(),
+        Ok(()) if let Some(key) = &copier.binary_key => Err(binary_metadata(key)),
         Ok(()) => Ok(recount(ParquetMetaDataReader::decode_metadata(&copier.out)?)),
         Err(_) => refuse("the Parquet file's footer is damaged"),
     }
@@ -83,6 +98,9 @@ struct Copier {
     /// The numbers of the fields that lead to the value being copied.
     path: Vec<i64>,
     encrypted: bool,
+    /// The last key of the metadata, and the first whose pair is not UTF-8.
+    key: String,
+    binary_key: Option<String>,
 }
 
 impl Copier {
@@ -93,7 +111,16 @@ impl Copier {
             TRUE | FALSE | BYTE => self.out.push(self.input.byte()?),
             I16 | I32 | I64 => self.out.put_varint(self.input.varint()?),
             DOUBLE => self.out.put_word(self.input.word()?),
-            BINARY => self.out.put_blob(&self.input.blob()?),
+            BINARY => {
+                let bytes = self.input.blob()?;
+                if self.path == KEY {
+                    self.key = String::from_utf8_lossy(&bytes).into();
+                }
+                if [KEY, VALUE].contains(&&self.path[..]) && str::from_utf8(&bytes).is_err() {
+                    self.binary_key.get_or_insert_with(|| self.key.clone());
+                }
+                self.out.put_blob(&bytes);
+            }
             LIST | SET => {
                 let header = self.input.byte()?;
                 self.out.push(header);

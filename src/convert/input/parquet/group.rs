@@ -1,14 +1,11 @@
 //! Reads one row group.
 
-use std::fs::File;
-use std::sync::Arc;
-
 use arrow::array::RecordBatch;
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ParquetRecordBatchReaderBuilder};
 
 use super::explain;
-use crate::convert::input::{Batches, batch_rows};
+use crate::convert::input::{Batches, Input, batch_rows};
 use crate::error::{Error, Result};
 
 /// The crate's reader holds a page, a dictionary and a decompressor for each column, so it gets this many at most.
@@ -16,9 +13,8 @@ const COLUMNS_AT_ONCE: usize = 500;
 /// A wider table is read in slabs of this many values, a few columns at a time.
 const SLAB_VALUES: usize = 1 << 23;
 
-fn builder(file: &File, metadata: &ArrowReaderMetadata, group: usize) -> Result<ParquetRecordBatchReaderBuilder<File>> {
-    Ok(ParquetRecordBatchReaderBuilder::new_with_metadata(file.try_clone()?, metadata.clone())
-        .with_row_groups(vec![group]))
+fn builder(file: &Input, metadata: &ArrowReaderMetadata, group: usize) -> ParquetRecordBatchReaderBuilder<Input> {
+    ParquetRecordBatchReaderBuilder::new_with_metadata(file.clone(), metadata.clone()).with_row_groups(vec![group])
 }
 
 fn or_error(batches: Result<impl Iterator<Item = Result<RecordBatch>> + Send + 'static>) -> Batches {
@@ -28,11 +24,11 @@ fn or_error(batches: Result<impl Iterator<Item = Result<RecordBatch>> + Send + '
     }
 }
 
-pub(super) fn read(file: &Arc<File>, metadata: &ArrowReaderMetadata, group: usize) -> Batches {
+pub(super) fn read(file: &Input, metadata: &ArrowReaderMetadata, group: usize) -> Batches {
     let leaves = metadata.parquet_schema().num_columns();
     let step = batch_rows(leaves);
     if metadata.schema().fields().len() <= 2 * COLUMNS_AT_ONCE {
-        let reader = builder(file, metadata, group).and_then(|builder| Ok(builder.with_batch_size(step).build()?));
+        let reader = builder(file, metadata, group).with_batch_size(step).build().map_err(Error::from);
         return or_error(reader.map(|reader| reader.map(|batch| batch.map_err(|error| explain(error.into())))));
     }
     let (file, metadata, slab_rows) = (file.clone(), metadata.clone(), step.max(SLAB_VALUES / leaves.max(1)));
@@ -45,7 +41,7 @@ pub(super) fn read(file: &Arc<File>, metadata: &ArrowReaderMetadata, group: usiz
 }
 
 fn read_slab(
-    file: &File,
+    file: &Input,
     metadata: &ArrowReaderMetadata,
     group: usize,
     start: usize,
@@ -54,7 +50,7 @@ fn read_slab(
     let (width, mut columns) = (metadata.schema().fields().len(), Vec::new());
     for first in (0..width).step_by(COLUMNS_AT_ONCE) {
         let some = ProjectionMask::roots(metadata.parquet_schema(), first..width.min(first + COLUMNS_AT_ONCE));
-        let builder = builder(file, metadata, group)?.with_projection(some).with_offset(start).with_limit(len);
+        let builder = builder(file, metadata, group).with_projection(some).with_offset(start).with_limit(len);
         let batch = builder.with_batch_size(len).build()?.next().transpose().map_err(|error| explain(error.into()))?;
         let batch = batch.filter(|batch| batch.num_rows() == len);
         columns.extend(

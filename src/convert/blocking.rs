@@ -1,0 +1,52 @@
+//! Runs futures for code that blocks, whether or not that is inside a runtime of its own, and also after a `fork`.
+
+use std::ops::ControlFlow;
+use std::pin::pin;
+use std::sync::Arc;
+use std::task::{Context, Poll, Wake, Waker};
+use std::thread::Thread;
+use std::time::{Duration, Instant};
+
+use tokio::runtime::Runtime;
+
+use crate::error::{Error, Result};
+use crate::threads::PerProcess;
+
+/// The longest that a caller waits to be asked whether to go on.
+pub(super) const TICK: Duration = Duration::from_millis(100);
+
+/// The runtime of this process that [`wait`] uses.
+pub fn runtime() -> Result<&'static Runtime> {
+    static RUNTIME: PerProcess<Runtime> = PerProcess::new();
+    Ok(RUNTIME.get(Runtime::new)?)
+}
+
+struct Unpark(Thread);
+
+impl Wake for Unpark {
+    fn wake(self: Arc<Self>) {
+        self.0.unpark();
+    }
+}
+
+/// Runs `work` on this thread, and calls `watch` several times a second. If that breaks, `work` is dropped and the result is
+/// [`Error::Interrupted`].
+pub fn wait<T>(work: impl Future<Output = T>, watch: &mut dyn FnMut() -> ControlFlow<()>) -> Result<T> {
+    let _entered = runtime()?.enter();
+    let waker = Waker::from(Arc::new(Unpark(std::thread::current())));
+    let (mut work, mut watched) = (pin!(tokio::task::unconstrained(work)), Instant::now());
+    loop {
+        if let Poll::Ready(done) = work.as_mut().poll(&mut Context::from_waker(&waker)) {
+            return Ok(done);
+        }
+        std::thread::park_timeout(TICK);
+        if watched.elapsed() >= TICK {
+            watched = Instant::now();
+            watch().continue_value().ok_or(Error::Interrupted)?;
+        }
+    }
+}
+
+pub(super) fn block_on<T, E: Into<Error>>(work: impl Future<Output = Result<T, E>>) -> Result<T> {
+    wait(work, &mut || ControlFlow::Continue(()))?.map_err(Into::into)
+}

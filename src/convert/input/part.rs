@@ -1,0 +1,107 @@
+//! One file as a part of a table.
+
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions, StringArray, new_null_array};
+use arrow::compute::cast_with_options;
+use arrow::datatypes::{DataType, Field, FieldRef, Schema, SchemaRef};
+
+use super::labels::Labels;
+use super::source::Closed;
+use super::{Batches, Survey};
+use crate::column::STRICT;
+use crate::error::{At, Result, contain};
+use crate::sql::schema::partitions::recorded_type;
+use crate::sql::schema::{Member, exact};
+
+/// The columns and values of a file's folders.
+type Partition = Vec<(String, Option<String>)>;
+
+pub(super) struct Part {
+    pub name: String,
+    pub partition: Partition,
+    pub input: Closed,
+    pub survey: Survey,
+}
+
+/// The columns that the folders of any of `parts` name.
+pub(super) fn partition_columns(parts: &[Part]) -> Vec<Field> {
+    let mut columns: Vec<Field> = Vec::new();
+    for (name, _) in parts.iter().flat_map(|part| &part.partition) {
+        if columns.iter().all(|known| known.name() != name) {
+            let within = parts.iter().filter(|part| part.partition.iter().any(|(own, _)| own == name));
+            let recorded = recorded_type(name, within.map(|part| part.survey.schema.as_ref()));
+            columns.push(Field::new(name, recorded.unwrap_or(DataType::Utf8), true));
+        }
+    }
+    columns
+}
+
+impl Part {
+    /// With a column for each of `partitions` that only its folders hold.
+    pub fn member(&self, partitions: &[Field]) -> Member {
+        let Survey { schema, empty, .. } = &self.survey;
+        let missing = self.partition.iter().filter(|(name, _)| schema.index_of(name).is_err());
+        let added = missing.filter_map(|(name, _)| partitions.iter().find(|field| field.name() == name));
+        let fields: Vec<_> = schema.fields().iter().cloned().chain(added.cloned().map(Arc::new)).collect();
+        let schema = Arc::new(Schema::new_with_metadata(fields, schema.metadata().clone()));
+        Member { name: self.name.clone(), schema, empty: empty.clone() }
+    }
+
+    /// Whether it is plain Parquet that has the `table`'s types, in folders for exactly these `partitions`.
+    pub fn is_plain_parquet(&self, table: &Schema, partitions: &[Field]) -> bool {
+        let (own, names) = (&self.survey.schema, || partitions.iter().map(Field::name));
+        let has_the_type = |field: &FieldRef| {
+            table.field_with_name(field.name()).is_ok_and(|seen| seen.data_type() == field.data_type())
+        };
+        self.survey.is_plain_parquet
+            && (table.fields().starts_with(own.fields()) || own.fields().iter().all(has_the_type))
+            && self.partition.iter().map(|(name, _)| name).eq(names())
+            && names().all(|name| own.index_of(name).is_err())
+    }
+
+    /// With pandas' range index as a column, if it has one.
+    pub fn with_labels(self) -> Self {
+        let Some(labels) = Labels::of(&self.survey.schema).filter(|labels| labels.are_for(self.survey.rows)) else {
+            return self;
+        };
+        let (schema, read) = (labels.schema.clone(), self.survey.read);
+        let read = Box::new(move |input| Ok(labels.add_to(read(input)?)));
+        Self { survey: Survey { schema, read, is_plain_parquet: false, ..self.survey }, ..self }
+    }
+
+    /// Its rows, with the columns and types of `schema`.
+    pub fn read_as(&self, schema: SchemaRef) -> Batches {
+        let opened = self.input.open().and_then(|input| contain(|| (self.survey.read)(input)));
+        let mut batches = opened.unwrap_or_else(|error| Box::new(std::iter::once(Err(error))));
+        let (name, partition) = (self.name.clone(), self.partition.clone());
+        let mut next =
+            move || batches.next().transpose()?.map(|batch| conform(&batch, &partition, &schema)).transpose();
+        Box::new(std::iter::from_fn(move || contain(&mut next).at(&name).transpose()))
+    }
+}
+
+/// `batch`, with the columns and types of `schema`. One that it lacks has its value in `partition`, or else is null.
+pub(in crate::convert) fn conform(
+    batch: &RecordBatch,
+    partition: &[(String, Option<String>)],
+    schema: &SchemaRef,
+) -> Result<RecordBatch> {
+    let rows = batch.num_rows();
+    let column = |(number, field): (usize, &FieldRef)| {
+        let in_place = batch.schema_ref().fields().get(number).is_some_and(|own| own.name() == field.name());
+        let own = if in_place { Some(batch.column(number)) } else { batch.column_by_name(field.name()) };
+        let array: Result<ArrayRef> = match (own, partition.iter().find(|(name, _)| name == field.name())) {
+            (Some(array), _) => exact::cast(array, field.data_type()),
+            (None, Some((_, value))) => {
+                let texts: StringArray = std::iter::repeat_n(value.as_deref(), rows).collect();
+                cast_with_options(&texts, field.data_type(), &STRICT).map_err(Into::into)
+            }
+            (None, None) => Ok(new_null_array(field.data_type(), rows)),
+        };
+        array.at(format_args!("column {:?}", field.name()))
+    };
+    let columns = schema.fields().iter().enumerate().map(column).collect::<Result<_>>()?;
+    let options = RecordBatchOptions::new().with_row_count(Some(rows));
+    Ok(RecordBatch::try_new_with_options(schema.clone(), columns, &options)?)
+}

@@ -1,0 +1,88 @@
+//! Remote objects as sources of bytes.
+
+use std::io;
+use std::ops::Range;
+use std::sync::Arc;
+
+use bytes::Bytes;
+use object_store::path::Path;
+
+use crate::convert::blocking::block_on;
+use crate::file::Source;
+use crate::file::cache::Cache;
+use crate::sql::store::Object;
+
+const BLOCK: u64 = 1 << 20;
+/// A read that goes on from a block which is at hand fetches this many.
+const BLOCKS_AHEAD: u64 = 8;
+const CACHE_BYTES: usize = 128 << 20;
+
+/// Each read is a request.
+pub(in crate::convert) struct Direct(pub Object);
+
+impl Source for Direct {
+    fn size(&self) -> io::Result<u64> {
+        Ok(self.0.meta.size)
+    }
+
+    fn read(&self, range: Range<u64>) -> io::Result<Bytes> {
+        block_on(self.0.bytes(range)).map_err(|error| match error {
+            crate::Error::Io(error) => error,
+            other => io::Error::other(other),
+        })
+    }
+}
+
+/// The blocks that one conversion has fetched last, by store, path and number.
+#[derive(Clone)]
+pub(in crate::convert) struct Blocks(Arc<Cache<(usize, Path, u64)>>);
+
+impl Default for Blocks {
+    fn default() -> Self {
+        Self(Arc::new(Cache::new(CACHE_BYTES)))
+    }
+}
+
+/// An object that is read through, a block at a time.
+pub(in crate::convert) struct Buffered {
+    pub object: Direct,
+    pub blocks: Blocks,
+}
+
+impl Buffered {
+    fn block(&self, number: u64) -> io::Result<Bytes> {
+        let (Direct(Object { store, meta }), Blocks(cache)) = (&self.object, &self.blocks);
+        let key = |number| (Arc::as_ptr(store).addr(), meta.location.clone(), number);
+        if let Some(block) = cache.get::<Bytes>(&key(number)) {
+            return Ok(Bytes::clone(&block));
+        }
+        let goes_on = number > 0 && cache.get::<Bytes>(&key(number - 1)).is_some();
+        let end = meta.size.min((number + if goes_on { BLOCKS_AHEAD } else { 1 }) * BLOCK);
+        let bytes = self.object.read(number * BLOCK..end)?;
+        // Copies, so that evicting one frees it.
+        for (number, block) in (number..).zip(bytes.chunks(BLOCK as usize)) {
+            cache.insert(key(number), &Arc::new(Bytes::copy_from_slice(block)), block.len());
+        }
+        Ok(bytes.slice(..bytes.len().min(BLOCK as usize)))
+    }
+}
+
+impl Source for Buffered {
+    fn size(&self) -> io::Result<u64> {
+        self.object.size()
+    }
+
+    fn read(&self, range: Range<u64>) -> io::Result<Bytes> {
+        if range.end > self.size()? {
+            return Err(io::ErrorKind::UnexpectedEof.into());
+        }
+        let mut bytes = Vec::new();
+        for number in (range.start / BLOCK..range.end.div_ceil(BLOCK)).filter(|_| !range.is_empty()) {
+            let start = number * BLOCK;
+            bytes.extend_from_slice(
+                &self.block(number)?.read(range.start.max(start) - start..(range.end - start).min(BLOCK))?,
+            );
+        }
+        Ok(bytes.into())
+    }
+}

@@ -1,0 +1,31 @@
+//! The session of `floe sql`, in which other formats are found, read and written as a conversion does it.
+
+mod copy;
+mod tables;
+
+use std::sync::Arc;
+
+use copy::CarefulParquet;
+use datafusion::prelude::{SessionConfig, SessionContext};
+use tables::ForeignTables;
+
+use super::runtime_env;
+use crate::error::Result;
+use crate::sql::session::enable;
+
+/// A new session like that of `floe sql`. It has Floe's tables and [`runtime_env`], and a query can name any file, folder or
+/// pattern. `COPY` from or to Parquet keeps what a [`Conversion`](super::Conversion) keeps.
+pub fn session_context() -> Result<SessionContext> {
+    let mut config = SessionConfig::new().with_information_schema(true);
+    config.options_mut().execution.listing_table_ignore_subdirectory = false;
+    // Its bound for one `min` or `max` can drop rows of a Parquet file that another aggregate needs.
+    config.options_mut().optimizer.enable_aggregate_dynamic_filter_pushdown = false;
+    let context = SessionContext::new_with_config_rt(config, runtime_env()?);
+    let tables = Arc::new(ForeignTables::new(&context));
+    enable(&context, tables.clone());
+    let state = context.state_ref();
+    let files = state.read().config().get_extension().unwrap_or_default();
+    state.write().table_factories_mut().insert("PARQUET".into(), tables);
+    context.add_analyzer_rule(Arc::new(CarefulParquet { files }));
+    Ok(context)
+}

@@ -1,0 +1,90 @@
+//! A table's schema, from the footers of its files, and from their values where those decide it.
+
+use std::sync::Arc;
+
+use arrow::datatypes::{DataType, SchemaRef};
+use futures::{StreamExt, TryStreamExt};
+use object_store::{ObjectMeta, ObjectStore};
+
+use super::dictionaries::widen_keys;
+use super::schema::{Doubt, Member, Merge, exact};
+use super::store::{Files, Footer, Object};
+use crate::column::key::Key;
+use crate::error::{Error, Result};
+use crate::file::FileMetadata;
+
+/// Files, in the order of their paths.
+pub(super) type Footers = Vec<(Object, Arc<Footer>)>;
+
+pub(super) async fn footers(
+    files: &Files,
+    store: &Arc<dyn ObjectStore>,
+    mut objects: Vec<ObjectMeta>,
+    concurrency: usize,
+) -> Result<Footers> {
+    objects.sort_unstable_by(|a, b| a.location.cmp(&b.location));
+    let read = |meta: ObjectMeta| async move {
+        let object = Object { store: store.clone(), meta };
+        files.footer(&object).await.map(|footer| (object, footer))
+    };
+    futures::stream::iter(objects).map(read).buffered(concurrency).try_collect().await
+}
+
+pub(super) async fn schema(files: &Files, table: &Footers) -> Result<SchemaRef> {
+    let members: Vec<_> =
+        table.iter().map(|(object, footer)| member(object.meta.location.to_string(), &footer.metadata)).collect();
+    let (mut merge, mut notes) = (Merge::new(&members)?, Vec::new());
+    while let doubts @ [_, ..] = &merge.doubts()[..] {
+        for doubt in doubts {
+            let (object, footer) = &table[doubt.member];
+            if let Some(cause) = misfit(files, object, footer, doubt).await? {
+                merge.refuse(doubt, &cause)?;
+            }
+        }
+    }
+    let schema = merge.finish(&mut notes)?;
+    files.note(notes);
+    widen_keys(schema, files, table).await
+}
+
+pub(crate) fn member(name: String, file: &FileMetadata) -> Member {
+    let empty = (0..file.schema().fields().len()).filter(|&column| has_only_nulls(file, column)).collect();
+    Member { name, schema: file.schema().clone(), empty }
+}
+
+pub(super) fn has_only_nulls(file: &FileMetadata, column: usize) -> bool {
+    file.row_groups().iter().all(|group| group.chunks()[column].null_count() == group.num_rows())
+}
+
+/// Why a value of the file does not fit, if one does not. Most often the bounds tell that all do.
+async fn misfit(files: &Files, object: &Object, footer: &Footer, doubt: &Doubt) -> Result<Option<Error>> {
+    let from = footer.metadata.schema().field(doubt.column).data_type();
+    for (number, group) in footer.metadata.row_groups().iter().enumerate() {
+        let fits = |key: &Key| {
+            bound_speaks_for_all(key, from, &doubt.to)
+                && key.to_array(from).and_then(|bound| exact::cast(&bound, &doubt.to)).is_ok()
+        };
+        if group.chunks()[doubt.column].bounds.as_ref().is_some_and(|bounds| fits(bounds.start()) && fits(bounds.end()))
+        {
+            continue;
+        }
+        let file = files.open_chunk(object, footer, number, doubt.column).await?;
+        for batch in file.reader().with_projection([doubt.column]).with_row_selection([group.rows()]).build()? {
+            if let Err(cause) = exact::cast(batch?.column(0), &doubt.to) {
+                return Ok(Some(cause));
+            }
+        }
+    }
+    Ok(None)
+}
+
+/// Whether every value nearer zero than `bound` fits `to`, if `bound` does.
+fn bound_speaks_for_all(bound: &Key, from: &DataType, to: &DataType) -> bool {
+    use DataType::*;
+    match (from, to, bound) {
+        (Int64, Float64, Key::Number(bound)) => bound.unsigned_abs() <= 1 << f64::MANTISSA_DIGITS,
+        (Timestamp(coarse, _), Timestamp(fine, _), _) | (Duration(coarse), Duration(fine), _) => coarse <= fine,
+        (Date32, Timestamp(..), _) | (Time32(_) | Time64(_), Time32(_) | Time64(_), _) => true,
+        _ => from.is_integer() && to.is_integer(),
+    }
+}

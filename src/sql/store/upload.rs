@@ -1,0 +1,156 @@
+//! An object that is sent as it is made, and appears only when it is committed.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use object_store::path::Path;
+use object_store::{MultipartUpload, ObjectStore, ObjectStoreExt, PutPayload};
+use tokio::runtime::Handle;
+use tokio::task::JoinSet;
+
+use super::cleanup::Pending;
+use crate::error::{Error, Result};
+
+const FIRST_PART_BYTES: u64 = 10 << 20;
+const PARTS_IN_FLIGHT: usize = 2;
+/// The most that an upload holds, until it has sent so much that its parts grow.
+pub(crate) const UPLOAD_BYTES: usize = FIRST_PART_BYTES as usize * (PARTS_IN_FLIGHT + 1);
+
+/// S3 takes 10,000 parts of at most 5 GiB, and the object's size is not known ahead. So after the first 1,000 parts they
+/// double every 250, which reaches 35 TiB. Some stores want parts of one size, which holds up to 9.7 GiB.
+fn part_len(number: u64) -> u64 {
+    (FIRST_PART_BYTES << (number.saturating_sub(750) / 250).min(9)).min(5 << 30)
+}
+
+/// Dropping it aborts it, in the background.
+pub(crate) struct Upload {
+    store: Arc<dyn ObjectStore>,
+    path: Path,
+    unsent: Vec<Bytes>,
+    unsent_len: u64,
+    /// Only an object of more than one part has these.
+    parts: Option<Parts>,
+}
+
+struct Parts {
+    upload: Box<dyn MultipartUpload>,
+    count: u64,
+    in_flight: JoinSet<object_store::Result<()>>,
+    runtime: Handle,
+    _pending: Pending,
+}
+
+impl Parts {
+    async fn wait_until(&mut self, most_in_flight: usize) -> Result<()> {
+        while self.in_flight.len() > most_in_flight
+            && let Some(sent) = self.in_flight.join_next().await
+        {
+            sent.map_err(|error| Error::External(error.into()))??;
+        }
+        Ok(())
+    }
+
+    /// A store charges for the parts of an upload until it is aborted. A failure here would hide the one that led to it.
+    async fn abort(mut self) {
+        self.in_flight.shutdown().await;
+        drop(self.upload.abort().await);
+    }
+}
+
+impl Upload {
+    pub fn new(store: Arc<dyn ObjectStore>, path: Path) -> Self {
+        Self { store, path, unsent: Vec::new(), unsent_len: 0, parts: None }
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// Adds `bytes`. It waits while too many parts are under way.
+    pub async fn put(&mut self, mut bytes: Bytes) -> Result<()> {
+        while !bytes.is_empty() {
+            let part_len = part_len(self.parts.as_ref().map_or(0, |parts| parts.count));
+            if self.unsent_len == part_len {
+                self.send_part().await?;
+                continue;
+            }
+            let piece = bytes.split_to((part_len - self.unsent_len).min(bytes.len() as u64) as usize);
+            self.unsent_len += piece.len() as u64;
+            self.unsent.push(piece);
+        }
+        Ok(())
+    }
+
+    fn take_unsent(&mut self) -> PutPayload {
+        self.unsent_len = 0;
+        self.unsent.drain(..).collect()
+    }
+
+    async fn send_part(&mut self) -> Result<()> {
+        let payload = self.take_unsent();
+        let parts = match self.parts.take() {
+            Some(parts) => parts,
+            None => {
+                let (_pending, upload) = (Pending::new(), self.store.put_multipart(&self.path).await?);
+                Parts { upload, count: 0, in_flight: JoinSet::new(), runtime: Handle::current(), _pending }
+            }
+        };
+        let parts = self.parts.insert(parts);
+        parts.wait_until(PARTS_IN_FLIGHT - 1).await?;
+        parts.in_flight.spawn(parts.upload.put_part(payload));
+        parts.count += 1;
+        Ok(())
+    }
+
+    /// Sends all that can be sent without the object's appearing. Nothing can be added after it.
+    pub async fn finish(&mut self) -> Result<()> {
+        if self.parts.is_some() && self.unsent_len > 0 {
+            self.send_part().await?;
+        }
+        match &mut self.parts {
+            Some(parts) => parts.wait_until(0).await,
+            None => Ok(()),
+        }
+    }
+
+    pub async fn commit(&mut self) -> Result<()> {
+        self.finish().await?;
+        match &mut self.parts {
+            Some(parts) => drop(parts.upload.complete().await?),
+            None => {
+                let payload = self.take_unsent();
+                self.store.put(&self.path, payload).await?;
+            }
+        }
+        self.parts = None;
+        Ok(())
+    }
+
+    /// Leaves nothing in the store, unless it has been committed.
+    pub async fn abort(&mut self) {
+        if let Some(parts) = self.parts.take() {
+            parts.abort().await;
+        }
+    }
+}
+
+impl Drop for Upload {
+    fn drop(&mut self) {
+        if let Some(parts) = self.parts.take() {
+            parts.runtime.clone().spawn(parts.abort());
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn parts_stay_within_the_limits_of_s3_and_reach_far() {
+        let lens: Vec<u64> = (0..10_000).map(part_len).collect();
+        assert!(lens.iter().all(|len| (5 << 20..=5 << 30).contains(len)));
+        assert!(lens[..1000].iter().all(|&len| len == FIRST_PART_BYTES));
+        assert_eq!(lens.iter().sum::<u64>() >> 40, 35);
+    }
+}
