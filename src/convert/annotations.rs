@@ -11,6 +11,7 @@ use parquet::schema::types::{SchemaDescriptor, Type, TypePtr};
 use serde_json::{Value, json};
 
 use crate::column::layout::value_type;
+use crate::column::walk::{inner_fields, leaves};
 use crate::error::Result;
 
 const UUID: &str = "arrow.uuid";
@@ -25,8 +26,36 @@ const EDGES: [EdgeInterpolationAlgorithm; 5] = {
     [SPHERICAL, VINCENTY, THOMAS, ANDOYER, KARNEY]
 };
 
-/// A node of a Parquet schema, which is also a field of its Arrow schema: the number of leaves to its left, and its name.
-pub(super) type Place = (usize, String);
+/// A node of a Parquet schema that can have an annotation, which is also a field of its Arrow schema. Each is known by the
+/// number of leaves to its left.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Place {
+    Leaf(usize),
+    /// The struct that has this leaf as its field `metadata`, as a VARIANT does.
+    Variant(usize),
+}
+
+const VARIANT_FIELD: &str = "metadata";
+
+impl Place {
+    pub fn of_field(field: &Field, first_leaf: usize) -> Option<Self> {
+        let inner = inner_fields(field.data_type());
+        let Some(own) = inner.iter().position(|field| field.name() == VARIANT_FIELD && !field.data_type().is_nested())
+        else {
+            return inner.is_empty().then_some(Self::Leaf(first_leaf));
+        };
+        Some(Self::Variant(first_leaf + inner[..own].iter().map(|field| leaves(field).len()).sum::<usize>()))
+    }
+
+    fn of_node(node: &Type, first_leaf: usize) -> Option<Self> {
+        fn count(node: &TypePtr) -> usize {
+            if node.is_group() { node.get_fields().iter().map(count).sum() } else { 1 }
+        }
+        let Type::GroupType { fields, .. } = node else { return Some(Self::Leaf(first_leaf)) };
+        let own = fields.iter().position(|field| field.name() == VARIANT_FIELD && field.is_primitive())?;
+        Some(Self::Variant(first_leaf + fields[..own].iter().map(count).sum::<usize>()))
+    }
+}
 
 /// What a node is annotated with.
 #[derive(Clone)]
@@ -107,13 +136,13 @@ impl Annotation {
 /// The annotation of every node that has one.
 pub(super) fn annotations(schema: &SchemaDescriptor) -> HashMap<Place, Annotation> {
     fn visit(node: &Type, next: &mut usize, found: &mut HashMap<Place, Annotation>) {
-        let (place, annotation) = ((*next, node.name().to_owned()), Annotation::of_node(node));
+        let (place, annotation) = (Place::of_node(node, *next), Annotation::of_node(node));
         match node {
             Type::PrimitiveType { .. } => *next += 1,
             Type::GroupType { fields, .. } => fields.iter().for_each(|field| visit(field, next, found)),
         }
         if !matches!(annotation, Annotation::None | Annotation::Logical(LogicalType::List | LogicalType::Map)) {
-            found.insert(place, annotation);
+            found.extend(place.map(|place| (place, annotation)));
         }
     }
     let (mut next, mut found) = (0, HashMap::new());
@@ -121,13 +150,11 @@ pub(super) fn annotations(schema: &SchemaDescriptor) -> HashMap<Place, Annotatio
     found
 }
 
-/// `schema` with other annotations in some places. A struct takes only VARIANT, and a leaf any other.
+/// `schema` with other annotations in some places.
 pub(super) fn annotate(schema: &SchemaDescriptor, changes: &HashMap<Place, Annotation>) -> Result<SchemaDescriptor> {
     fn rebuild(node: &TypePtr, next: &mut usize, changes: &HashMap<Place, Annotation>) -> Result<TypePtr> {
         let info = node.get_basic_info();
-        let is_variant = |change: &&Annotation| matches!(change, Annotation::Logical(LogicalType::Variant(_)));
-        let change =
-            changes.get(&(*next, node.name().to_owned())).filter(|change| is_variant(change) == node.is_group());
+        let change = Place::of_node(node, *next).and_then(|place| changes.get(&place));
         let (id, logical) = (
             info.has_id().then(|| info.id()),
             if let Some(Annotation::Logical(logical)) = change { Some(logical.clone()) } else { None },

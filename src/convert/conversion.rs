@@ -16,6 +16,7 @@ use super::output::{self, Existing, Staged, Writer};
 use super::sort::sort;
 use crate::error::{At, Error, Result, contain};
 use crate::file::WriterOptions;
+use crate::sql::schema::metadata::RangeIndex;
 use crate::sql::settings::split_list;
 use crate::sql::store::Format;
 
@@ -190,6 +191,7 @@ fn open(
     spills: &Path,
 ) -> Result<(Opened, input::Batches)> {
     let purpose = if sort_by.is_empty() { Purpose::Copy } else { Purpose::Sort };
+    let is_of_files = matches!(input, Input::Files(_));
     let Table { mut schema, rows, bytes, mut notes, mut batches, .. } = match input {
         Input::Files(listing) => input::open(listing, csv, purpose)?,
         Input::Batches(reader) => Table::of_reader(reader, purpose),
@@ -199,7 +201,13 @@ fn open(
     let find = |name: &String| schema.index_of(name).map_err(|_| Error::NoSuchColumn(name.clone()));
     if !sorted_by.is_empty() {
         let columns = sorted_by.iter().map(find).collect::<Result<Vec<_>>>()?;
-        (schema, batches) = sort(&schema, batches, &columns, spills, &mut notes)?;
+        // A program that hands over a data frame knows what sorting does to it.
+        if is_of_files && RangeIndex::of(&schema).is_some() {
+            notes.push(
+                "pandas will number the sorted rows from 0; reset_index() makes a column of the old numbers".into(),
+            );
+        }
+        (schema, batches) = sort(&schema, batches, &columns, spills)?;
     }
     Ok((Opened { schema, rows, sorted_by, report: Report { input_bytes: bytes, notes, ..Report::default() } }, batches))
 }

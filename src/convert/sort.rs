@@ -60,7 +60,6 @@ pub(super) fn sort(
     batches: Batches,
     columns: &[usize],
     folder: &Path,
-    notes: &mut Vec<String>,
 ) -> Result<(SchemaRef, Batches)> {
     let recoders: Vec<Option<Recoder>> = schema.fields().iter().map(Recoder::new).collect();
     let keyed = recoders
@@ -100,7 +99,7 @@ pub(super) fn sort(
         .iter()
         .zip(schema.fields())
         .map(|(recoder, field)| recoder.as_ref().map_or(field.clone(), |recoder| recoder.widen(field)));
-    let schema = Arc::new(Schema::new_with_metadata(fields.collect::<Vec<_>>(), metadata::of_sorted(schema, notes)));
+    let schema = Arc::new(Schema::new_with_metadata(fields.collect::<Vec<_>>(), metadata::of_sorted(schema)));
     let target = schema.clone();
     let decode = move |batch: Result<RecordBatch>| {
         let (_, mut arrays, _) = batch?.into_parts();

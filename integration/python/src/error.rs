@@ -1,10 +1,11 @@
 //! Floe's errors as Python's.
 
 use floe::{Error, codec};
-use pyo3::exceptions::{PyException, PyValueError};
+use pyo3::exceptions::{PyException, PyKeyboardInterrupt, PyUserWarning, PyValueError};
 use pyo3::prelude::*;
 
 pyo3::create_exception!(floe, FloeError, PyException, "A file or its data cannot be used.");
+pyo3::create_exception!(floe, FloeWarning, PyUserWarning, "Something was guessed, left out or not kept.");
 
 /// The exception that a Python programmer expects for the cause, with Floe's whole message.
 pub fn raise(error: impl Into<Error>) -> PyErr {
@@ -15,6 +16,15 @@ pub fn raise(error: impl Into<Error>) -> PyErr {
         Error::InvalidArgument(_) | Error::NoSuchColumn(_) | Error::Codec(codec::Error::InvalidMaxError(_)) => {
             PyValueError::new_err(message)
         }
+        Error::Interrupted => PyKeyboardInterrupt::new_err(()),
         _ => FloeError::new_err(message),
     }
+}
+
+/// Gives the command's notes as warnings.
+pub fn warn(py: Python<'_>, notes: Vec<String>) -> PyResult<()> {
+    /// Past the package's own function, to its caller.
+    const STACK_LEVEL: i32 = 2;
+    let warn = |note| py.import("warnings")?.call_method1("warn", (note, py.get_type::<FloeWarning>(), STACK_LEVEL));
+    notes.into_iter().try_for_each(|note| warn(note).map(drop))
 }

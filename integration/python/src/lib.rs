@@ -1,22 +1,39 @@
 //! The native part of the Python package. `python/floe` holds the part that users see, and this module's type stubs.
 
+mod batches;
+mod convert;
 mod encoded;
 mod error;
 mod provider;
+mod pushdown;
+mod query;
+mod scan;
+mod signals;
 mod table;
-mod write;
 
 use floe::codec::Codec;
 use pyo3::prelude::*;
 use pyo3::types::PyTuple;
+
+/// The system's allocator gives freed batches back at once, and a scan then spends a third of its time in page faults.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 #[pymodule]
 fn _floe(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add("CODECS", PyTuple::new(module.py(), Codec::ALL.iter().map(|codec| codec.name()))?)?;
     module.add("FloeError", module.py().get_type::<error::FloeError>())?;
+    module.add("FloeWarning", module.py().get_type::<error::FloeWarning>())?;
+    module.add_class::<batches::Piece>()?;
+    module.add_class::<batches::Pieces>()?;
     module.add_class::<encoded::Encoded>()?;
-    module.add_class::<table::Scan>()?;
+    module.add_class::<pushdown::Pushdown>()?;
+    module.add_class::<query::Query>()?;
+    module.add_class::<scan::Scan>()?;
     module.add_class::<table::Table>()?;
-    module.add_function(wrap_pyfunction!(write::write, module)?)
+    module.add_function(wrap_pyfunction!(convert::command, module)?)?;
+    module.add_function(wrap_pyfunction!(convert::convert, module)?)?;
+    module.add_function(wrap_pyfunction!(convert::inspect, module)?)?;
+    module.add_function(wrap_pyfunction!(convert::write, module)?)
 }

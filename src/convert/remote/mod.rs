@@ -84,7 +84,7 @@ fn store_for(url: &Url, existing: Existing) -> Result<(Arc<dyn ObjectStore>, Opt
 pub(super) struct Remote {
     origin: String,
     store: Arc<dyn ObjectStore>,
-    web: Option<Web>,
+    web: Option<Arc<Web>>,
     pub path: Path,
     /// The object as it was, if it has been listed or looked up.
     meta: Option<ObjectMeta>,
@@ -99,7 +99,7 @@ impl Remote {
         Ok(Self {
             origin: url[..Position::BeforePath].to_owned(),
             store,
-            web,
+            web: web.map(Arc::new),
             path: Path::from_url_path(url.path()).map_err(object_store::Error::from)?,
             meta: None,
             is_folder: url.path().ends_with('/') || url.path().is_empty(),

@@ -26,7 +26,7 @@ use object_store::path::Path;
 
 use crate::Error;
 use crate::convert::CsvOptions;
-use crate::convert::input::{self, Entry, Purpose, Table, conform};
+use crate::convert::input::{self, Entry, Listing, Purpose, Table, conform};
 use crate::convert::location::Location;
 use crate::sql::open::text_partition;
 use crate::sql::session::state_of;
@@ -49,10 +49,21 @@ async fn blocking<T: Send + 'static>(work: impl FnOnce() -> crate::Result<T> + S
     SpawnedTask::spawn_blocking(work).join_unwind().await.map_err(|error| Error::External(error.into()))?
 }
 
+/// The files at `location`, or `only` those of one format.
+fn list(location: &str, only: Option<Format>) -> crate::Result<Listing> {
+    let mut listing = input::list([location])?;
+    listing.entries.retain(|entry| only.is_none() || entry.format == only);
+    if listing.entries.is_empty() {
+        Err(std::io::Error::from(std::io::ErrorKind::NotFound).into())
+    } else {
+        Ok(listing)
+    }
+}
+
 /// `None` leaves `location` to DataFusion.
-async fn open(state: &dyn Session, location: &str) -> Result<Option<Arc<dyn TableProvider>>> {
+async fn open(state: &dyn Session, location: &str, only: Option<Format>) -> Result<Option<Arc<dyn TableProvider>>> {
     let (files, name) = (state.config().get_extension::<Files>().unwrap_or_default(), location.to_owned());
-    let mut listing = match blocking(move || input::list([name])).await {
+    let mut listing = match blocking(move || list(&name, only)).await {
         Ok(listing) => listing,
         Err(error) if matches!(error.root(), Error::InvalidInput(_)) => return Err(error.into()),
         Err(_) => return Ok(None),
@@ -89,7 +100,7 @@ async fn open(state: &dyn Session, location: &str) -> Result<Option<Arc<dyn Tabl
         Some(((url, extension), partitions)) => Arc::new(parquet_table(state, url, &extension, &schema, &partitions)?),
         None => Arc::new(StreamingTable::try_new(
             schema.clone(),
-            vec![Arc::new(Converted { location: location.into(), schema })],
+            vec![Arc::new(Converted { location: location.into(), only, schema })],
         )?),
     }))
 }
@@ -146,7 +157,7 @@ impl UrlTableFactory for ForeignTables {
         // A bare name is a table's.
         if location.contains(['/', '\\', '.'])
             && let Some(state) = state_of(self.datafusion.session_store())
-            && let Some(table) = open(&state, location).await?
+            && let Some(table) = open(&state, location, None).await?
         {
             return Ok(Some(table));
         }
@@ -162,7 +173,7 @@ impl TableProviderFactory for ForeignTables {
             || !command.order_exprs.is_empty();
         if let ([location], false) =
             (&command.locations[..], says_more || command.unbounded || !command.options.is_empty())
-            && let Some(table) = open(state, location).await?
+            && let Some(table) = open(state, location, Some(Format::Parquet)).await?
         {
             return Ok(table);
         }
@@ -174,6 +185,7 @@ impl TableProviderFactory for ForeignTables {
 #[derive(Debug)]
 struct Converted {
     location: String,
+    only: Option<Format>,
     schema: SchemaRef,
 }
 
@@ -184,9 +196,9 @@ impl PartitionStream for Converted {
 
     fn execute(&self, _context: Arc<TaskContext>) -> SendableRecordBatchStream {
         let mut stream = RecordBatchReceiverStream::builder(self.schema.clone(), 2);
-        let (location, schema, sender) = (self.location.clone(), self.schema.clone(), stream.tx());
+        let (location, only, schema, sender) = (self.location.clone(), self.only, self.schema.clone(), stream.tx());
         stream.spawn_blocking(move || {
-            for batch in input::open(input::list([location])?, &CsvOptions::new(), Purpose::Query)?.batches {
+            for batch in input::open(list(&location, only)?, &CsvOptions::new(), Purpose::Query)?.batches {
                 if sender.blocking_send(Ok(conform(&batch?, &[], &schema)?)).is_err() {
                     break;
                 }

@@ -198,19 +198,30 @@ fn box_around(a: &Value, b: &Value) -> Option<Vec<f64>> {
 
 /// The metadata of `schema`, once its rows are in another order.
 #[cfg(feature = "convert")]
-pub(crate) fn of_sorted(schema: &Schema, notes: &mut Vec<String>) -> Metadata {
+pub(crate) fn of_sorted(schema: &Schema) -> Metadata {
     let mut metadata = schema.metadata().clone();
     if RangeIndex::of(schema).is_some() {
-        notes.push("pandas will number the sorted rows from 0; reset_index() makes a column of the old numbers".into());
         set_range(&mut metadata, None);
     }
     metadata
 }
 
-/// The metadata of a query's result, which has `schema`. `unchanged` is its number of rows, if they are those of one table.
-pub(in crate::sql) fn of_result(schema: &Schema, unchanged: Option<usize>, notes: &mut Vec<String>) -> Metadata {
+/// How the rows of a query's result stand to those of its table.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(in crate::sql) enum Rows {
+    Changed,
+    /// They are all there, in order.
+    Unchanged,
+    /// They are this many, in order, and so all of them if the table has no more.
+    InOrder(usize),
+}
+
+/// The metadata of a query's result, which has `schema`.
+pub(in crate::sql) fn of_result(schema: &Schema, rows: Rows, notes: &mut Vec<String>) -> Metadata {
+    let holds =
+        |range: &RangeIndex| rows == Rows::Unchanged || matches!(rows, Rows::InOrder(rows) if range.is_for(rows));
     let mut metadata = schema.metadata().clone();
-    if let Some(range) = RangeIndex::of(schema).filter(|range| !unchanged.is_some_and(|rows| range.is_for(rows))) {
+    if let Some(range) = RangeIndex::of(schema).filter(|range| !holds(range)) {
         notes.extend(range.has_labels().then(|| range.note()));
         set_range(&mut metadata, None);
     }
@@ -220,13 +231,13 @@ pub(in crate::sql) fn of_result(schema: &Schema, unchanged: Option<usize>, notes
     }
     edit(&mut metadata, GEO, |geo| {
         geo["columns"].as_object_mut().into_iter().for_each(|columns| columns.retain(|name, _| has(name)));
-        shapes(geo).filter(|_| unchanged.is_none()).for_each(|(_, column)| set_extent(column, json!([]), None));
+        shapes(geo).filter(|_| rows == Rows::Changed).for_each(|(_, column)| set_extent(column, json!([]), None));
     });
     let lists_the_columns = |spark: Value| {
         let names = spark["fields"].as_array().into_iter().flatten().map(|field| field["name"].as_str());
         names.eq(schema.fields().iter().map(|field| Some(field.name().as_str())))
     };
-    if unchanged.is_none() || !parse(&metadata, SPARK).is_some_and(lists_the_columns) {
+    if rows == Rows::Changed || !parse(&metadata, SPARK).is_some_and(lists_the_columns) {
         metadata.remove(SPARK);
     }
     metadata

@@ -1,7 +1,7 @@
 //! Each format to each other, several inputs, sorting, and the safety of the output.
 
 use std::ops::ControlFlow;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use arrow::array::*;
 use arrow::datatypes::DataType::{Time32, Timestamp};
@@ -10,22 +10,15 @@ use arrow::datatypes::{Int8Type, Int64Type};
 use arrow::ipc::CompressionType;
 use arrow::ipc::writer::{FileWriter, IpcWriteOptions, StreamWriter};
 use floe::convert::{Conversion, Existing};
-use floe::file::{FloeFile, WriterOptions};
+use floe::file::FloeFile;
 use parquet::arrow::ArrowWriter;
 use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 use parquet::basic::{ConvertedType, Encoding};
 use parquet::file::properties::WriterProperties;
 
-use super::read;
+use super::{put, read};
 use crate::support::tables::*;
-use crate::support::{assert_fails, assert_same, collect, try_collect, write};
-
-fn put(folder: &Path, name: &str, batch: &RecordBatch) -> PathBuf {
-    let path = folder.join(name);
-    std::fs::create_dir_all(path.parent().unwrap()).unwrap();
-    std::fs::write(&path, write(batch, WriterOptions::new().with_row_group_rows(40))).unwrap();
-    path
-}
+use crate::support::{assert_fails, assert_same, collect, try_collect};
 
 fn names(folder: &Path) -> Vec<String> {
     let mut names: Vec<_> =

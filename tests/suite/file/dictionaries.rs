@@ -100,3 +100,19 @@ fn text_of_every_length_is_read_in_every_form() {
         }
     }
 }
+
+#[test]
+fn categories_keep_their_order_and_unused_entries_at_any_depth() {
+    let entries = column(StringArray::from(vec!["low", "mid", "high", "unused"]));
+    let keys = Int8Array::from_iter((0..300).map(|row| (row % 7 > 0).then_some((2 - row / 100) as i8)));
+    let levels = column(DictionaryArray::new(keys, entries.clone()));
+    let batch =
+        table([("inner", crate::support::layouts::structure(&[("level", levels.clone())], None)), ("level", levels)]);
+    let file = open(&batch, WriterOptions::new().with_row_group_rows(100));
+    assert_holds(&file, &batch, "categories");
+    for read in file.reader().with_batch_size(30).build().unwrap().map(Result::unwrap) {
+        for array in [read["inner"].as_struct().column(0), &read["level"]] {
+            assert_eq!(array.as_any_dictionary().values(), &entries);
+        }
+    }
+}

@@ -11,9 +11,38 @@ CODECS: tuple[str, ...]
 class FloeError(Exception):
     """A file or its data cannot be used. The message names the place and the cause."""
 
+class FloeWarning(UserWarning):
+    """Something was guessed, left out or not kept."""
+
+@final
+class Pushdown:
+    @staticmethod
+    def parse(bytes: bytes) -> Pushdown | None: ...
+    @property
+    def columns(self) -> list[str]: ...
+
+@final
+class Piece:
+    def __len__(self) -> int: ...
+    def __arrow_c_stream__(self, requested_schema: object | None = None) -> object: ...
+
+@final
+class Pieces:
+    def __iter__(self) -> Pieces: ...
+    def __next__(self) -> Piece: ...
+    def __arrow_c_stream__(self, requested_schema: object | None = None) -> object: ...
+
+@final
+class Query:
+    def __new__(cls, statements: str, tables: Sequence[tuple[str, object]]) -> Query: ...
+    def metrics(self) -> dict[str, int]: ...
+    def format(self, rows: int) -> tuple[str, bool]: ...
+    def __arrow_c_schema__(self) -> object: ...
+    def __arrow_c_stream__(self) -> object: ...
+
 @final
 class Table:
-    """A Floe file or folder, for `datafusion.SessionContext.register_table`. Filters reach its scan."""
+    """A Floe file, folder or pattern, for `datafusion.SessionContext.register_table`. Filters reach its scan."""
 
     def __new__(cls, path: str | os.PathLike[str]) -> Table: ...
     def metrics(self) -> dict[str, int]:
@@ -21,6 +50,14 @@ class Table:
 
     def __arrow_c_schema__(self) -> object: ...
     def __datafusion_table_provider__(self, session: object) -> object: ...
+    def _read(
+        self,
+        columns: Sequence[str] | None,
+        *,
+        filters: Sequence[Pushdown] = (),
+        limit: int | None = None,
+        views: bool | None = None,
+    ) -> Pieces: ...
 
 @final
 class Scan:
@@ -32,6 +69,7 @@ class Scan:
 
     def __arrow_c_schema__(self) -> object: ...
     def __arrow_c_stream__(self, requested_schema: object | None = None) -> object: ...
+    def _passes(self, filter: str) -> Pieces: ...
 
 @final
 class Encoded:
@@ -51,3 +89,13 @@ class Encoded:
 def write(
     data: object, path: str, settings: Sequence[tuple[str, str]], sort_by: Sequence[str], overwrite: bool
 ) -> None: ...
+def convert(
+    inputs: Sequence[str],
+    output: str,
+    settings: Sequence[tuple[str, str]],
+    sort_by: Sequence[str],
+    overwrite: bool,
+    csv: Sequence[tuple[str, str]],
+) -> tuple[int, int, int, list[str]]: ...
+def inspect(path: str) -> str: ...
+def command(args: Sequence[str]) -> int: ...

@@ -49,15 +49,16 @@ impl Meanings {
                 Some(DataType::Interval(IntervalUnit::DayTime | IntervalUnit::YearMonth))
             )
         };
-        annotations
-            .retain(|(leaf, _), annotation| !(matches!(annotation, Annotation::Interval) && is_the_crates(*leaf)));
+        annotations.retain(
+            |place, own| !matches!((place, own), (&Place::Leaf(leaf), Annotation::Interval) if is_the_crates(leaf)),
+        );
         Ok(Self { hint, hinted, annotations })
     }
 
     /// `file` with intervals as bare bytes, and with hints that the crate can follow. `None` if it is so already.
     pub fn mend(&self, file: &FileMetaData) -> Result<Option<FileMetaData>> {
         let intervals = self.annotations.iter().filter(|(_, annotation)| matches!(annotation, Annotation::Interval));
-        let bare: HashMap<_, _> = intervals.map(|(place, _)| (place.clone(), Annotation::None)).collect();
+        let bare: HashMap<_, _> = intervals.map(|(place, _)| (*place, Annotation::None)).collect();
         let mut pairs = file.key_value_metadata().cloned().unwrap_or_default();
         let mended = self.hint.as_ref().and_then(|hint| {
             let fields =
@@ -85,7 +86,7 @@ impl Meanings {
     pub fn restore(&self, read: &Schema, notes: &mut Vec<String>) -> SchemaRef {
         use DataType::*;
         let mut restore = |mut field: Field, leaf: usize| {
-            let annotation = self.annotations.get(&(leaf, field.name().clone()));
+            let annotation = Place::of_field(&field, leaf).and_then(|place| self.annotations.get(&place));
             let (hinted, is_ordered) =
                 (self.hinted.get(leaf).map(Field::data_type), self.hinted.get(leaf).and_then(Field::dict_is_ordered));
             match (field.data_type(), hinted, annotation) {

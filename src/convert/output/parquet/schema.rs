@@ -10,7 +10,7 @@ use parquet::schema::types::SchemaDescriptor;
 
 use crate::column::layout::Layout;
 use crate::column::walk::{leaves, rewrite};
-use crate::convert::annotations::{Annotation, annotate};
+use crate::convert::annotations::{Annotation, Place, annotate};
 use crate::convert::intervals;
 use crate::error::{At, Error, Result};
 
@@ -53,9 +53,7 @@ impl Schemas {
         let (mut annotations, mut notes) = (HashMap::new(), Vec::new());
         let stored = rewrite(schema.fields(), &mut |field, leaf| {
             let interval = (*field.data_type() == intervals::INTERVAL).then_some(Annotation::Interval);
-            annotations.extend(
-                interval.or_else(|| Annotation::of_field(&field)).map(|own| ((leaf, field.name().clone()), own)),
-            );
+            annotations.extend(Place::of_field(&field, leaf).zip(interval.or_else(|| Annotation::of_field(&field))));
             field.clone().with_data_type(stored_type(field.data_type()))
         });
         for (field, stored) in schema.fields().iter().zip(&stored) {

@@ -1,0 +1,220 @@
+//! Runs a plan for a host that takes its batches one by one.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use arrow::array::{RecordBatch, RecordBatchIterator, RecordBatchReader};
+use arrow::datatypes::{Schema, SchemaRef};
+use arrow::error::ArrowError;
+use arrow::ffi::FFI_ArrowSchema;
+use arrow::ffi_stream::FFI_ArrowArrayStream;
+use datafusion::common::runtime::SpawnedTask;
+use datafusion::execution::{SendableRecordBatchStream, TaskContext};
+use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
+use floe::convert::blocking::wait;
+use floe::{Error, Result};
+use futures::StreamExt;
+use pyo3::exceptions::PyKeyboardInterrupt;
+use pyo3::prelude::*;
+use pyo3::types::PyCapsule;
+use tokio::sync::mpsc::{Receiver, channel};
+
+use crate::error::raise;
+use crate::signals::Signals;
+
+/// How many batches a partition may be ahead by. It is about all that one of a scan has.
+const AHEAD: usize = 160;
+
+pub fn cores() -> usize {
+    static CORES: std::sync::LazyLock<usize> =
+        std::sync::LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
+    *CORES
+}
+
+pub fn schema_capsule<'py>(py: Python<'py>, schema: &Schema) -> PyResult<Bound<'py, PyCapsule>> {
+    PyCapsule::new_with_value(py, FFI_ArrowSchema::try_from(schema).map_err(raise)?, c"arrow_schema")
+}
+
+pub fn stream_capsule(
+    py: Python<'_>,
+    reader: impl RecordBatchReader + Send + 'static,
+) -> PyResult<Bound<'_, PyCapsule>> {
+    PyCapsule::new_with_value(py, FFI_ArrowArrayStream::new(Box::new(reader)), c"arrow_array_stream")
+}
+
+/// Where a plan of one partition runs.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Thread {
+    /// The consumer's, which is quickest, for a plan that never computes for long between batches.
+    Consumers,
+    Another,
+}
+
+enum Partition {
+    Here(SendableRecordBatchStream),
+    Elsewhere(Receiver<Result<RecordBatch>>, SpawnedTask<()>),
+}
+
+/// The batches of a plan's partitions, one partition after another. The next few run ahead on other threads.
+pub struct Batches {
+    plan: Arc<dyn ExecutionPlan>,
+    context: Arc<TaskContext>,
+    thread: Thread,
+    unstarted: Range<usize>,
+    started: VecDeque<Partition>,
+    signals: Signals,
+}
+
+impl Batches {
+    pub fn new(py: Python<'_>, plan: Arc<dyn ExecutionPlan>, context: Arc<TaskContext>, thread: Thread) -> Self {
+        let unstarted = 0..plan.output_partitioning().partition_count();
+        let thread = if unstarted.len() > 1 { Thread::Another } else { thread };
+        Self { plan, context, thread, unstarted, started: VecDeque::new(), signals: Signals::new(py) }
+    }
+
+    fn next_batch(&mut self) -> Result<Option<RecordBatch>> {
+        self.signals.watch().continue_value().ok_or(Error::Interrupted)?;
+        let Self { plan, context, thread, unstarted, started, signals } = self;
+        let next = async {
+            loop {
+                for number in unstarted.take((cores() + 1).saturating_sub(started.len())) {
+                    started.push_back(Partition::start(plan.execute(number, context.clone())?, *thread));
+                }
+                let Some(first) = started.front_mut() else { return Ok(None) };
+                match first.next().await? {
+                    None => drop(started.pop_front()),
+                    batch => return Ok(batch),
+                }
+            }
+        };
+        wait(next, &mut || signals.watch())?
+    }
+
+    /// Batches until they have at least `rows`.
+    pub fn take_rows(&mut self, py: Python<'_>, rows: usize) -> PyResult<Vec<RecordBatch>> {
+        let mut take = || {
+            let (mut batches, mut taken) = (Vec::new(), 0);
+            while taken < rows
+                && let Some(batch) = self.next_batch()?
+            {
+                taken += batch.num_rows();
+                batches.push(batch);
+            }
+            Result::Ok(batches)
+        };
+        py.detach(&mut take).map_err(|error: Error| self.signals.raised.take().unwrap_or_else(|| raise(error)))
+    }
+}
+
+impl Partition {
+    fn start(mut stream: SendableRecordBatchStream, thread: Thread) -> Self {
+        if thread == Thread::Consumers {
+            return Self::Here(stream);
+        }
+        let (sender, receiver) = channel(AHEAD);
+        let send = async move {
+            while let Some(batch) = stream.next().await
+                && sender.send(batch.map_err(Error::from)).await.is_ok()
+            {}
+        };
+        Self::Elsewhere(receiver, SpawnedTask::spawn(send))
+    }
+
+    async fn next(&mut self) -> Result<Option<RecordBatch>> {
+        match self {
+            Self::Here(stream) => Ok(stream.next().await.transpose()?),
+            Self::Elsewhere(receiver, task) => match receiver.recv().await {
+                Some(batch) => batch.map(Some),
+                // A panic closes the channel too.
+                None => task.await.map(|()| None).map_err(|error| Error::External(error.into())),
+            },
+        }
+    }
+}
+
+impl Iterator for Batches {
+    type Item = Result<RecordBatch, ArrowError>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let failure = match self.next_batch() {
+            Ok(batch) => return batch.map(Ok),
+            Err(error) => error,
+        };
+        (self.unstarted, self.started) = (0..0, VecDeque::new());
+        // The stream protocol carries only a message. So Ctrl-C is sent again, to be raised when the host returns.
+        if let Some(raised) = self.signals.raised.take() {
+            let again = |py: Python<'_>| py.import("_thread")?.call_method0("interrupt_main").map(drop);
+            drop(Python::attach(|py| raised.is_instance_of::<PyKeyboardInterrupt>(py).then(|| again(py))));
+        }
+        Some(Err(failure.into()))
+    }
+}
+
+impl RecordBatchReader for Batches {
+    fn schema(&self) -> SchemaRef {
+        self.plan.schema()
+    }
+}
+
+/// A read, as an iterator of [`Piece`]s.
+#[pyclass(frozen, module = "floe._floe")]
+pub struct Pieces(Mutex<Batches>);
+
+impl Pieces {
+    pub fn new(batches: Batches) -> Self {
+        Self(Mutex::new(batches))
+    }
+}
+
+#[pymethods]
+impl Pieces {
+    fn __iter__(this: Py<Self>) -> Py<Self> {
+        this
+    }
+
+    fn __next__(&self, py: Python<'_>) -> PyResult<Option<Piece>> {
+        /// Enough for the call from Python not to count.
+        const ROWS: usize = 1 << 17;
+        let mut batches = pyo3::sync::MutexExt::lock_py_attached(&self.0, py).unwrap_or_else(PoisonError::into_inner);
+        let piece = Piece { schema: batches.schema(), batches: batches.take_rows(py, ROWS)? };
+        Ok((!piece.batches.is_empty()).then_some(piece))
+    }
+
+    /// The rest as one stream. It can be taken once.
+    #[pyo3(signature = (requested_schema = None))]
+    fn __arrow_c_stream__<'py>(
+        &self,
+        py: Python<'py>,
+        requested_schema: Option<Bound<'py, PyAny>>,
+    ) -> PyResult<Bound<'py, PyCapsule>> {
+        drop(requested_schema);
+        let mut batches = pyo3::sync::MutexExt::lock_py_attached(&self.0, py).unwrap_or_else(PoisonError::into_inner);
+        let rest = Batches::new(py, batches.plan.clone(), batches.context.clone(), batches.thread);
+        stream_capsule(py, std::mem::replace(&mut *batches, Batches { unstarted: 0..0, ..rest }))
+    }
+}
+
+/// Some batches, with the Arrow stream protocol.
+#[pyclass(frozen, module = "floe._floe")]
+pub struct Piece {
+    pub schema: SchemaRef,
+    pub batches: Vec<RecordBatch>,
+}
+
+#[pymethods]
+impl Piece {
+    fn __len__(&self) -> usize {
+        self.batches.iter().map(RecordBatch::num_rows).sum()
+    }
+
+    #[pyo3(signature = (requested_schema = None))]
+    fn __arrow_c_stream__<'py>(
+        &self,
+        py: Python<'py>,
+        requested_schema: Option<Bound<'py, PyAny>>,
+    ) -> PyResult<Bound<'py, PyCapsule>> {
+        drop(requested_schema);
+        stream_capsule(py, RecordBatchIterator::new(self.batches.clone().into_iter().map(Ok), self.schema.clone()))
+    }
+}

@@ -1,0 +1,77 @@
+//! `floe.write`, and the command and its verbs.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use arrow::ffi_stream::ArrowArrayStreamReader;
+use arrow_pyarrow::FromPyArrow;
+use floe::convert::{Conversion, CsvOptions, Existing, Report};
+use floe::file::WriterOptions;
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+
+use crate::error::{raise, warn};
+use crate::signals::interruptibly;
+
+/// Each an option and its setting, as the command takes them.
+type Settings = Vec<(String, String)>;
+
+fn run(
+    py: Python<'_>,
+    conversion: Conversion,
+    settings: &Settings,
+    sort_by: Vec<String>,
+    overwrite: bool,
+) -> PyResult<Report> {
+    let options =
+        settings.iter().try_fold(WriterOptions::new(), |options, (option, setting)| options.set(option, setting));
+    let conversion = conversion
+        .with_options(options.map_err(raise)?)
+        .with_sort_by(sort_by)
+        .with_existing(if overwrite { Existing::Replace } else { Existing::Keep });
+    let report = interruptibly(py, |signals| conversion.run_with(|_| signals.watch()))?;
+    warn(py, report.notes.clone()).map(|()| report)
+}
+
+#[pyfunction]
+pub fn write(
+    data: &Bound<'_, PyAny>,
+    path: PathBuf,
+    settings: Settings,
+    sort_by: Vec<String>,
+    overwrite: bool,
+) -> PyResult<()> {
+    if !path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("floe")) {
+        return Err(PyValueError::new_err(format!("{}: the name must end with .floe", path.display())));
+    }
+    let conversion = Conversion::from_reader(ArrowArrayStreamReader::from_pyarrow_bound(data)?, path);
+    run(data.py(), conversion, &settings, sort_by, overwrite).map(drop)
+}
+
+/// Returns the rows, the bytes in and out, and the notes.
+#[pyfunction]
+pub fn convert(
+    py: Python<'_>,
+    inputs: Vec<PathBuf>,
+    output: PathBuf,
+    settings: Settings,
+    sort_by: Vec<String>,
+    overwrite: bool,
+    csv: Settings,
+) -> PyResult<(u64, u64, u64, Vec<String>)> {
+    let csv = csv.iter().try_fold(CsvOptions::new(), |options, (option, setting)| options.set(option, setting));
+    let report = run(py, Conversion::new(inputs, output).with_csv(csv.map_err(raise)?), &settings, sort_by, overwrite)?;
+    Ok((report.rows, report.input_bytes, report.output_bytes, report.notes))
+}
+
+/// JSON.
+#[pyfunction]
+pub fn inspect(py: Python<'_>, path: PathBuf) -> PyResult<String> {
+    py.detach(|| floe::convert::open(path).map(|file| floe::cli::describe(file.metadata()))).map_err(raise)
+}
+
+/// Returns the exit code.
+#[pyfunction]
+pub fn command(py: Python<'_>, args: Vec<OsString>) -> u8 {
+    py.detach(|| floe::cli::main(args))
+}

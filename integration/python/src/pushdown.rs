@@ -1,0 +1,279 @@
+//! A pyarrow `Expression` as a condition that at least the same rows pass. The host applies its own to those.
+//!
+//! The hosts disagree about floats. NaN is greatest for DuckDB and Polars, unordered for pyarrow, and for DataFusion least if
+//! its sign is set. So `v > 1` becomes `v >= 1 OR v < -inf`, and nothing is pushed down under `NOT`.
+//!
+//! An expression pickles as an Arrow file: its tree is the schema's metadata, in order, and its constants are the columns.
+//! That is not documented. Whatever is not as expected pushes nothing down.
+
+use std::io::Cursor;
+
+use arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
+use arrow::compute::cast;
+use arrow::datatypes::{DataType, Float64Type, Int64Type, Schema, TimeUnit};
+use arrow::ipc::reader::FileReader;
+use arrow::ipc::root_as_footer;
+use datafusion::common::{Column, ScalarValue};
+use datafusion::functions::core::expr_ext::FieldAccessor;
+use datafusion::logical_expr::{Operator, binary_expr};
+use datafusion::prelude::{Expr, lit};
+use pyo3::prelude::*;
+
+/// A deeper tree could overflow the stack.
+const MAX_DEPTH: usize = 200;
+
+enum Node {
+    /// A column, and the fields inside it.
+    Field(Vec<String>),
+    /// It has one row.
+    Constant(ArrayRef),
+    Call {
+        name: String,
+        arguments: Vec<Self>,
+        options: Option<ArrayRef>,
+    },
+}
+
+/// An expression that has been understood.
+#[pyclass(frozen, module = "floe._floe")]
+pub struct Pushdown(Node);
+
+#[pymethods]
+impl Pushdown {
+    /// `None` if the bytes are not what an expression is known to pickle as.
+    #[staticmethod]
+    fn parse(bytes: &[u8]) -> Option<Self> {
+        std::panic::catch_unwind(|| parse(bytes)).ok()?.map(Self)
+    }
+
+    /// The columns that it names.
+    #[getter]
+    fn columns(&self) -> Vec<String> {
+        fn of(node: &Node) -> Vec<String> {
+            match node {
+                Node::Field(path) => path.iter().take(1).cloned().collect(),
+                Node::Constant(_) => Vec::new(),
+                Node::Call { arguments, .. } => arguments.iter().flat_map(of).collect(),
+            }
+        }
+        of(&self.0)
+    }
+}
+
+impl Pushdown {
+    pub fn condition(&self, table: &Schema) -> Option<Expr> {
+        at_least(&self.0, table)
+    }
+}
+
+fn parse(bytes: &[u8]) -> Option<Node> {
+    let (rest, len) = bytes.strip_suffix(b"ARROW1")?.split_last_chunk()?;
+    let footer = root_as_footer(rest.get(rest.len().checked_sub(u32::from_le_bytes(*len) as usize)?..)?).ok()?;
+    // Keys repeat, so the pairs are not read as a map.
+    let pairs: Vec<_> =
+        footer.schema()?.custom_metadata()?.iter().map(|pair| pair.key().zip(pair.value())).collect::<Option<_>>()?;
+    let (constants, mut pairs) = (FileReader::try_new(Cursor::new(bytes), None).ok()?.next()?.ok()?, &pairs[..]);
+    parse_node(&mut pairs, &constants, 0).filter(|_| pairs.is_empty())
+}
+
+fn parse_node(pairs: &mut &[(&str, &str)], constants: &RecordBatch, depth: usize) -> Option<Node> {
+    let constant =
+        |number: &str| constants.columns().get(number.parse::<usize>().ok()?).filter(|array| array.len() == 1).cloned();
+    Some(match *pairs.split_off_first()? {
+        ("literal", number) => Node::Constant(constant(number)?),
+        ("field_ref", name) => Node::Field(vec![name.into()]),
+        ("nested_field_ref", len) => {
+            let names = pairs
+                .split_off(..len.parse().ok()?)?
+                .iter()
+                .map(|&(key, name)| (key == "field_ref").then(|| name.into()));
+            Node::Field(names.collect::<Option<_>>()?)
+        }
+        ("call", name) if depth < MAX_DEPTH => {
+            let (mut arguments, mut options) = (Vec::new(), None);
+            loop {
+                match *pairs.first()? {
+                    ("end", same) if same == name => break,
+                    ("options", _) => options = Some(constant(pairs.split_off_first()?.1)?),
+                    _ => arguments.push(parse_node(pairs, constants, depth + 1)?),
+                }
+            }
+            pairs.split_off_first();
+            Node::Call { name: name.into(), arguments, options }
+        }
+        _ => return None,
+    })
+}
+
+/// `None` lets every row pass.
+fn at_least(node: &Node, table: &Schema) -> Option<Expr> {
+    let Node::Call { name, arguments, options } = node else {
+        return Tested::of(node, table)
+            .filter(|tested| tested.data_type == DataType::Boolean)
+            .map(|tested| tested.expr);
+    };
+    let option = |name: &str| options.as_ref()?.as_struct_opt()?.column_by_name(name);
+    let operator = [
+        ("equal", Operator::Eq),
+        ("not_equal", Operator::NotEq),
+        ("less", Operator::Lt),
+        ("less_equal", Operator::LtEq),
+        ("greater", Operator::Gt),
+        ("greater_equal", Operator::GtEq),
+    ]
+    .into_iter()
+    .find_map(|(own, operator)| (own == name).then_some(operator));
+    match (name.as_str(), &arguments[..]) {
+        ("and" | "and_kleene", [a, b]) => [a, b].into_iter().filter_map(|part| at_least(part, table)).reduce(Expr::and),
+        ("or" | "or_kleene", [a, b]) => Some(at_least(a, table)?.or(at_least(b, table)?)),
+        ("is_valid", [field]) => Some(Tested::of(field, table)?.expr.is_not_null()),
+        ("invert", [Node::Call { name, arguments, .. }]) if name == "is_null" => {
+            Some(Tested::of(arguments.first()?, table)?.expr.is_not_null())
+        }
+        ("is_nan", [field]) => Tested::of(field, table)?.is_nan(),
+        ("is_null", [field]) => {
+            let (tested, nan_is_null) = (Tested::of(field, table)?, option("nan_is_null")?.as_boolean_opt()?.value(0));
+            Some(tested.is_nan().filter(|_| nan_is_null).into_iter().fold(tested.expr.clone().is_null(), Expr::or))
+        }
+        ("is_in", [field]) => Tested::of(field, table)?.is_in(&option("value_set")?.as_list_opt::<i32>()?.value(0)),
+        (_, [field, Node::Constant(value)]) => Tested::of(field, table)?.compare(operator?, value),
+        (_, [Node::Constant(value), field]) => Tested::of(field, table)?.compare(operator?.swap()?, value),
+        _ => None,
+    }
+}
+
+/// A column, or a field of a struct.
+struct Tested {
+    expr: Expr,
+    data_type: DataType,
+}
+
+fn value_type(data_type: &DataType) -> &DataType {
+    if let DataType::Dictionary(_, values) = data_type { values } else { data_type }
+}
+
+fn nanoseconds_in(unit: TimeUnit) -> i128 {
+    match unit {
+        TimeUnit::Second => 1_000_000_000,
+        TimeUnit::Millisecond => 1_000_000,
+        TimeUnit::Microsecond => 1_000,
+        TimeUnit::Nanosecond => 1,
+    }
+}
+
+impl Tested {
+    fn of(node: &Node, table: &Schema) -> Option<Self> {
+        let Node::Field(path) = node else { return None };
+        let (column, inner) = path.split_first()?;
+        let (mut expr, mut field) =
+            (Expr::Column(Column::new_unqualified(column)), table.field_with_name(column).ok()?);
+        for name in inner {
+            let DataType::Struct(fields) = field.data_type() else { return None };
+            (expr, field) = (expr.field(name.as_str()), fields.find(name)?.1);
+        }
+        // A host may give an extension type, or a half, a meaning of its own.
+        let is_plain = field.extension_type_name().is_none()
+            && !field.data_type().is_nested()
+            && *value_type(field.data_type()) != DataType::Float16;
+        let is_coded_float = matches!(field.data_type(), DataType::Dictionary(_, values) if values.is_floating());
+        (is_plain && !is_coded_float).then(|| Self { expr, data_type: field.data_type().clone() })
+    }
+
+    fn is(&self, operator: Operator, value: impl Into<ScalarValue>) -> Option<Expr> {
+        Some(binary_expr(self.expr.clone(), operator, lit(value.into().cast_to(&self.data_type).ok()?)))
+    }
+
+    fn is_nan(&self) -> Option<Expr> {
+        self.data_type.is_floating().then_some(())?;
+        Some(self.is(Operator::Gt, f64::INFINITY)?.or(self.is(Operator::Lt, f64::NEG_INFINITY)?))
+    }
+
+    /// `value` as the column's type, if every host compares the two as that.
+    fn exactly(&self, value: &ArrayRef) -> Option<ScalarValue> {
+        let (own, given) = (value_type(&self.data_type), value_type(value.data_type()));
+        let alike =
+            [DataType::is_integer, DataType::is_string, DataType::is_decimal].iter().any(|is| is(own) && is(given));
+        let (value, _) = (cast(value, given).ok()?, (alike || own == given).then_some(())?);
+        let converted = cast(&value, own).ok().filter(|converted| converted.null_count() == 0)?;
+        let is_exact = cast(&converted, given).is_ok_and(|back| back == value);
+        ScalarValue::try_from_array(&converted, 0).ok().filter(|_| is_exact)?.cast_to(&self.data_type).ok()
+    }
+
+    /// The least and the greatest value of the column's type that a host may take `value` for.
+    fn around(&self, value: &ArrayRef) -> Option<[ScalarValue; 2]> {
+        use DataType::*;
+        let (own, given) = match (&self.data_type, value.data_type()) {
+            _ if value.logical_null_count() > 0 => return None,
+            (Float32 | Float64, given) if given.is_integer() || given.is_floating() => {
+                let double = Some(cast(value, &Float64).ok()?.as_primitive::<Float64Type>().value(0))
+                    .filter(|double| !double.is_nan())?;
+                let (single, is_rounded) = (double as f32, given.is_integer() && double.abs() >= 2f64.powi(53));
+                return Some(match self.data_type {
+                    Float32 if is_rounded || f64::from(single) != double => {
+                        [single.next_down(), single.next_up()].map(Into::into)
+                    }
+                    Float64 if is_rounded => [double.next_down(), double.next_up()].map(Into::into),
+                    _ => [double; 2].map(Into::into),
+                });
+            }
+            (Timestamp(own, zone), Timestamp(given, other)) if zone.is_some() == other.is_some() => (*own, *given),
+            (Duration(own), Duration(given)) => (*own, *given),
+            _ => return None,
+        };
+        let nanoseconds =
+            i128::from(cast(value, &Int64).ok()?.as_primitive::<Int64Type>().value(0)) * nanoseconds_in(given);
+        // A time that came by way of Python's `datetime` has lost its nanoseconds.
+        let (doubt, unit) =
+            (if (own, given) == (TimeUnit::Nanosecond, TimeUnit::Microsecond) { 999 } else { 0 }, nanoseconds_in(own));
+        let [least, greatest] =
+            [(nanoseconds - doubt).div_euclid(unit), (nanoseconds + doubt + unit - 1).div_euclid(unit)];
+        Some([i64::try_from(least).ok()?.into(), i64::try_from(greatest).ok()?.into()])
+    }
+
+    fn is_inexact(&self) -> bool {
+        matches!(
+            self.data_type,
+            DataType::Float32 | DataType::Float64 | DataType::Timestamp(..) | DataType::Duration(_)
+        )
+    }
+
+    fn compare(&self, operator: Operator, value: &ArrayRef) -> Option<Expr> {
+        if !self.is_inexact() {
+            // A host may order categories as they were declared.
+            let is_ordered = !matches!(self.data_type, DataType::Dictionary(..))
+                || [Operator::Eq, Operator::NotEq].contains(&operator);
+            return self.is(operator, self.exactly(value).filter(|_| is_ordered)?);
+        }
+        let [least, greatest] = self.around(value)?;
+        match operator {
+            Operator::Eq if least == greatest => self.is(Operator::Eq, least),
+            Operator::Eq => Some(self.is(Operator::GtEq, least)?.and(self.is(Operator::LtEq, greatest)?)),
+            Operator::Lt | Operator::LtEq => self.is(Operator::LtEq, greatest),
+            Operator::Gt | Operator::GtEq if self.data_type.is_floating() => {
+                Some(self.is(Operator::GtEq, least)?.or(self.is(Operator::Lt, f64::NEG_INFINITY)?))
+            }
+            Operator::Gt | Operator::GtEq => self.is(Operator::GtEq, least),
+            _ => None,
+        }
+    }
+
+    fn is_in(&self, set: &ArrayRef) -> Option<Expr> {
+        let nulls = set.logical_nulls();
+        let values = (0..set.len())
+            .filter(|&row| nulls.as_ref().is_none_or(|nulls| nulls.is_valid(row)))
+            .map(|row| set.slice(row, 1));
+        let members = match self.is_inexact() {
+            true if set.len() > MAX_DEPTH => return None,
+            true => values
+                .map(|value| self.compare(Operator::Eq, &value))
+                .collect::<Option<Vec<_>>>()?
+                .into_iter()
+                .reduce(Expr::or)?,
+            false => {
+                let list: Vec<Expr> = values.map(|value| self.exactly(&value).map(lit)).collect::<Option<_>>()?;
+                self.expr.clone().in_list(Some(list).filter(|list| !list.is_empty())?, false)
+            }
+        };
+        Some(if set.logical_null_count() > 0 { members.or(self.expr.clone().is_null()) } else { members })
+    }
+}

@@ -1,0 +1,46 @@
+//! Lets Ctrl-C stop work that runs without the interpreter's lock.
+
+use std::ops::ControlFlow;
+use std::thread::ThreadId;
+use std::time::{Duration, Instant};
+
+use floe::Result;
+use pyo3::prelude::*;
+
+use crate::error::raise;
+
+/// Looking for a signal takes the lock, so it is done only this often.
+const INTERVAL: Duration = Duration::from_millis(100);
+
+pub struct Signals {
+    /// The thread that came from Python. A host's own threads must not wait for the lock, which their caller may hold.
+    thread: ThreadId,
+    looked: Instant,
+    /// What a signal's handler raised.
+    pub raised: Option<PyErr>,
+}
+
+impl Signals {
+    pub fn new(_py: Python<'_>) -> Self {
+        Self { thread: std::thread::current().id(), looked: Instant::now(), raised: None }
+    }
+
+    pub fn watch(&mut self) -> ControlFlow<()> {
+        if self.raised.is_none() && self.looked.elapsed() > INTERVAL && std::thread::current().id() == self.thread {
+            (self.raised, self.looked) = (Python::attach(|py| py.check_signals()).err(), Instant::now());
+        }
+        if self.raised.is_none() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    }
+}
+
+/// Runs `work` without the lock. If a signal stops it, the result is what the handler raised.
+pub fn interruptibly<T: Send>(py: Python<'_>, work: impl FnOnce(&mut Signals) -> Result<T> + Send) -> PyResult<T> {
+    let mut signals = Signals::new(py);
+    let result = py.detach(|| work(&mut signals));
+    signals.raised.map_or_else(|| result.map_err(raise), Err)
+}
+
+/// The same for a future.
+pub fn wait<T: Send>(py: Python<'_>, work: impl Future<Output = Result<T>> + Send) -> PyResult<T> {
+    interruptibly(py, |signals| floe::convert::blocking::wait(work, &mut || signals.watch())?)
+}
