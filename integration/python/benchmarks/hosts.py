@@ -24,14 +24,16 @@ import floe
 NOON = "TIMESTAMP '2026-01-06 12:00:00'"
 SQL = {
     "point": f"SELECT value FROM t WHERE sensor = 's042' AND ts = {NOON}",
-    "window": f"SELECT ts, value FROM t WHERE sensor = 's042' AND ts >= {NOON} AND ts < TIMESTAMP '2026-01-06 13:00:00'",
+    "window": f"SELECT ts, value FROM t WHERE sensor = 's042' AND ts >= {NOON} "
+    "AND ts < TIMESTAMP '2026-01-06 13:00:00'",
     "snapshot": f"SELECT sensor, ts, value FROM t WHERE ts >= {NOON} AND ts < TIMESTAMP '2026-01-06 12:00:10'",
     "value": "SELECT sensor, ts FROM t WHERE value = 64.165",
     "band": "SELECT sensor, ts, value FROM t WHERE value BETWEEN 55.5 AND 55.59",
     "scan": "SELECT avg(value * value) FROM t",
     "range_aggregate": "SELECT count(value), min(value), max(value), avg(value) FROM t "
     "WHERE ts >= TIMESTAMP '2026-01-03' AND ts < TIMESTAMP '2026-01-10'",
-    "downsample": "SELECT date_bin(INTERVAL '1 hour', ts) AS hour, avg(value) FROM t WHERE sensor = 's042' GROUP BY hour",
+    "downsample": "SELECT date_bin(INTERVAL '1 hour', ts) AS hour, avg(value) FROM t "
+    "WHERE sensor = 's042' GROUP BY hour",
     "group": "SELECT sensor, avg(value) FROM t GROUP BY sensor",
     "latest": "SELECT ts, value FROM t WHERE sensor = 's042' ORDER BY ts DESC LIMIT 10",
     "top": "SELECT value FROM t ORDER BY value DESC NULLS LAST LIMIT 10",
@@ -90,16 +92,18 @@ def compare(host: str, contenders: Callable[[str], dict[str, Callable[[], object
     print(f"{'geometric mean':61}{geometric_mean(factors):11.2f}")
 
 
-def in_duckdb(folder: Path, vortex_path: str) -> Callable[[str], dict[str, Callable[[], object]]]:
+def in_duckdb(
+    folder: Path, vortex_path: str, microseconds: bool = False
+) -> Callable[[str], dict[str, Callable[[], object]]]:
     connections = {name: duckdb.connect() for name in ("floe", "default.parquet", "tuned.parquet", "vortex")}
-    connections["floe"].register("t", floe.dataset(folder / "readings.floe"))
+    connections["floe"].register("t", floe.dataset(folder / "readings.floe", microseconds=microseconds))
     connections["vortex"].register("t", vortex.open(vortex_path).to_dataset())
     for name in ("default.parquet", "tuned.parquet"):
         connections[name].sql("SET parquet_metadata_cache = true")
         connections[name].read_parquet(str(folder / name)).create_view("t")
 
     def run(connection: Any, name: str) -> object:
-        return connection.execute(SQL[name].replace("date_bin", "time_bucket")).to_arrow_table()
+        return connection.sql(SQL[name].replace("date_bin", "time_bucket")).to_arrow_table()
 
     return lambda name: {peer: partial(run, connection, name) for peer, connection in connections.items()}
 
@@ -110,13 +114,20 @@ def in_polars(folder: Path, vortex_path: str) -> Callable[[str], dict[str, Calla
     return lambda name: {peer: polars_query(name, frame).collect for peer, frame in frames.items()}
 
 
+HOSTS: dict[str, Callable[[Path, str], Callable[[str], dict[str, Callable[[], object]]]]] = {
+    "duckdb": in_duckdb,
+    "duckdb-us": partial(in_duckdb, microseconds=True),
+    "polars": in_polars,
+}
+
+
 def beside_the_command(path: Path, names: list[str]) -> None:
     """The command's time is its own `--stats`, so neither side pays for starting."""
     print(f"\n{'':16}{'floe.sql':>15}{'floe sql':>10}{'ratio':>8}")
     for name in names:
         query, ratios = SQL[name].replace("FROM t", f"FROM '{path}'"), []
         for _ in range(3):
-            own = race({"sql": lambda query=query: pa.table(floe.sql(query))})["sql"]  # type: ignore[misc]
+            own = race({"sql": partial(lambda query: pa.table(floe.sql(query)), query)})["sql"]
             command = [sys.executable, "-m", "floe", "sql", "--stats", "--format=arrow", f"{query};" * 31]
             stats = subprocess.run(command, capture_output=True, check=True).stderr.splitlines()
             commands = sorted(json.loads(line)["elapsed_ms"] for line in stats)[15]
@@ -129,12 +140,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--only", default=",".join(SQL), help="queries, with commas between")
-    parser.add_argument("--hosts", default="duckdb,polars,sql")
+    parser.add_argument("--hosts", default=",".join([*HOSTS, "sql"]))
     args = parser.parse_args()
     names, hosts = args.only.split(","), args.hosts.split(",")
     with tempfile.TemporaryDirectory() as scratch:
         vortex.io.write(pq.read_table(args.folder / "tuned.parquet"), f"{scratch}/t.vortex")
-        for host, contenders in [("duckdb", in_duckdb), ("polars", in_polars)]:
+        for host, contenders in HOSTS.items():
             if host in hosts:
                 compare(host, contenders(args.folder, f"{scratch}/t.vortex"), names)
     if "sql" in hosts:

@@ -13,6 +13,11 @@ from race import geometric_mean, race
 import floe
 
 
+def same(a: pa.ChunkedArray, b: pa.ChunkedArray) -> bool:
+    """NaN equals nothing, so columns that seem to differ are compared as text."""
+    return bool(a.equals(b)) or repr(a.to_pylist()) == repr(b.to_pylist())
+
+
 def compare(parquet: Path, scratch: str) -> list[float]:
     table = pq.read_table(parquet)
     floe.convert(parquet, f"{scratch}/t.floe", overwrite=True)
@@ -22,12 +27,8 @@ def compare(parquet: Path, scratch: str) -> list[float]:
         "parquet": lambda: pq.read_table(parquet),
         "vortex": lambda: vortex.open(f"{scratch}/t.vortex").to_arrow().read_all(),
     }
-    # NaN equals nothing, so the tables are compared as bytes.
-    columns = [[column.combine_chunks() for column in own.columns] for own in (readers["floe"](), table)]
-    same = (
-        a.equals(b) or a.to_numpy(False).tobytes() == b.to_numpy(False).tobytes() for a, b in zip(*columns, strict=True)
-    )
-    if not all(same) or readers["vortex"]().shape != table.shape:
+    back = readers["floe"]()
+    if not all(map(same, back.columns, table.columns)) or {back.shape, readers["vortex"]().shape} != {table.shape}:
         sys.exit(f"{parquet.stem} did not come back as it was")
     times = race(readers)
     factors = [times[peer].milliseconds / times["floe"].milliseconds for peer in ("parquet", "vortex")]

@@ -1,4 +1,5 @@
-//! A pyarrow `Expression` as a condition that at least the same rows pass. The host applies its own to those.
+//! A pyarrow `Expression` as a condition that at least the same rows pass. The host applies its own to those,
+//! unless the two are sure to agree.
 //!
 //! The hosts disagree about floats. NaN is greatest for DuckDB and Polars, unordered for pyarrow, and for DataFusion least if
 //! its sign is set. So `v > 1` becomes `v >= 1 OR v < -inf`, and nothing is pushed down under `NOT`.
@@ -64,6 +65,39 @@ impl Pushdown {
     pub fn condition(&self, table: &Schema) -> Option<Expr> {
         at_least(&self.0, table)
     }
+
+    /// Whether just the same rows pass its condition, so that the host need not filter them again.
+    pub fn is_exact(&self, table: &Schema) -> bool {
+        is_exact(&self.0, table)
+    }
+}
+
+/// True of comparisons, joined by `AND`, of anything but floats with a constant that the column's type holds.
+fn is_exact(node: &Node, table: &Schema) -> bool {
+    let Node::Call { name, arguments, .. } = node else { return false };
+    match &arguments[..] {
+        [a, b] if name == "and_kleene" => is_exact(a, table) && is_exact(b, table),
+        [field, Node::Constant(value)] => Tested::of(field, table).is_some_and(|tested| {
+            let is_certain =
+                || !tested.is_inexact() || tested.around(value).is_some_and(|[least, greatest]| least == greatest);
+            !tested.data_type.is_floating()
+                && is_certain()
+                && operator(name).is_some_and(|operator| tested.compare(operator, value).is_some())
+        }),
+        _ => false,
+    }
+}
+
+fn operator(name: &str) -> Option<Operator> {
+    Some(match name {
+        "equal" => Operator::Eq,
+        "not_equal" => Operator::NotEq,
+        "less" => Operator::Lt,
+        "less_equal" => Operator::LtEq,
+        "greater" => Operator::Gt,
+        "greater_equal" => Operator::GtEq,
+        _ => return None,
+    })
 }
 
 fn parse(bytes: &[u8]) -> Option<Node> {
@@ -113,16 +147,6 @@ fn at_least(node: &Node, table: &Schema) -> Option<Expr> {
             .map(|tested| tested.expr);
     };
     let option = |name: &str| options.as_ref()?.as_struct_opt()?.column_by_name(name);
-    let operator = [
-        ("equal", Operator::Eq),
-        ("not_equal", Operator::NotEq),
-        ("less", Operator::Lt),
-        ("less_equal", Operator::LtEq),
-        ("greater", Operator::Gt),
-        ("greater_equal", Operator::GtEq),
-    ]
-    .into_iter()
-    .find_map(|(own, operator)| (own == name).then_some(operator));
     match (name.as_str(), &arguments[..]) {
         ("and" | "and_kleene", [a, b]) => [a, b].into_iter().filter_map(|part| at_least(part, table)).reduce(Expr::and),
         ("or" | "or_kleene", [a, b]) => Some(at_least(a, table)?.or(at_least(b, table)?)),
@@ -136,8 +160,8 @@ fn at_least(node: &Node, table: &Schema) -> Option<Expr> {
             Some(tested.is_nan().filter(|_| nan_is_null).into_iter().fold(tested.expr.clone().is_null(), Expr::or))
         }
         ("is_in", [field]) => Tested::of(field, table)?.is_in(&option("value_set")?.as_list_opt::<i32>()?.value(0)),
-        (_, [field, Node::Constant(value)]) => Tested::of(field, table)?.compare(operator?, value),
-        (_, [Node::Constant(value), field]) => Tested::of(field, table)?.compare(operator?.swap()?, value),
+        (_, [field, Node::Constant(value)]) => Tested::of(field, table)?.compare(operator(name)?, value),
+        (_, [Node::Constant(value), field]) => Tested::of(field, table)?.compare(operator(name)?.swap()?, value),
         _ => None,
     }
 }
@@ -246,6 +270,7 @@ impl Tested {
         }
         let [least, greatest] = self.around(value)?;
         match operator {
+            _ if least == greatest && !self.data_type.is_floating() => self.is(operator, least),
             Operator::Eq if least == greatest => self.is(Operator::Eq, least),
             Operator::Eq => Some(self.is(Operator::GtEq, least)?.and(self.is(Operator::LtEq, greatest)?)),
             Operator::Lt | Operator::LtEq => self.is(Operator::LtEq, greatest),

@@ -11,9 +11,11 @@ use arrow::util::pretty::pretty_format_batches_with_options;
 use arrow_pyarrow::FromPyArrow;
 use datafusion::catalog::{MemTable, TableProvider};
 use datafusion::common::TableReference;
+use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::error::DataFusionError;
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
+use datafusion::physical_plan::coop::CooperativeExec;
 use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
 use datafusion::prelude::{DataFrame, SessionContext};
 use datafusion::sql::parser::{DFParser, Statement};
@@ -160,6 +162,17 @@ pub struct Query {
     before: HashMap<&'static str, u64>,
 }
 
+/// A task can be stopped only where it yields, and DataFusion's yield only in scans. A join can make hours of work of one batch.
+fn stoppable(plan: Arc<dyn ExecutionPlan>) -> Result<Arc<dyn ExecutionPlan>> {
+    let yielding = |plan: Arc<dyn ExecutionPlan>| {
+        Ok(match plan.name().ends_with("JoinExec") {
+            true => Transformed::yes(Arc::new(CooperativeExec::new(plan)) as _),
+            false => Transformed::no(plan),
+        })
+    };
+    Ok(plan.transform_up(yielding)?.data)
+}
+
 fn run(py: Python<'_>, frame: DataFrame) -> PyResult<Batches> {
     let (state, plan) = frame.into_parts();
     let plan = wait(py, async {
@@ -169,6 +182,7 @@ fn run(py: Python<'_>, frame: DataFrame) -> PyResult<Batches> {
             .map_err(Error::from)
             .map_or_else(|error| blame(error).map(Err), |plan| Ok(Ok(plan)))
     })??;
+    let plan = stoppable(plan).map_err(raise)?;
     let plan: Arc<dyn ExecutionPlan> = if plan.output_partitioning().partition_count() > 1 {
         Arc::new(CoalescePartitionsExec::new(plan))
     } else {

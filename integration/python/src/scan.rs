@@ -3,13 +3,12 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use arrow::datatypes::{DataType, Field, FieldRef, Schema};
+use arrow::datatypes::{DataType, Field, FieldRef, Schema, TimeUnit};
 use datafusion::catalog::TableProvider;
 use datafusion::common::Column;
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
 use datafusion::config::ConfigOptions;
 use datafusion::datasource::source::DataSourceExec;
-use datafusion::logical_expr::TableProviderFilterPushDown;
 use datafusion::logical_expr::utils::split_conjunction_owned;
 use datafusion::physical_expr::PhysicalExpr;
 use datafusion::physical_expr::expressions::{CastExpr, Column as PhysicalColumn};
@@ -42,13 +41,21 @@ pub enum Text {
     NoViews,
 }
 
+/// The types that a host wants.
+#[derive(Clone, Copy)]
+pub struct Types {
+    pub text: Text,
+    /// Timestamps in seconds or milliseconds become microseconds, as in DuckDB's own tables.
+    pub microseconds: bool,
+}
+
 /// A read that needs no optimiser.
 pub struct Request {
     pub columns: Option<Vec<String>>,
     /// Any that the scan cannot judge is left out.
     pub filters: Vec<Expr>,
     pub limit: Option<usize>,
-    pub text: Text,
+    pub types: Types,
 }
 
 fn projection(schema: &Schema, columns: &[String]) -> Result<Vec<usize>> {
@@ -60,14 +67,13 @@ impl Request {
         let Opened { table, state, context, .. } = opened;
         let plan = async {
             let projection = self.columns.map(|columns| projection(&table.schema(), &columns)).transpose()?;
-            let is_judged = |filter: &Expr| {
-                table
-                    .supports_filters_pushdown(&[filter])
-                    .is_ok_and(|answer| answer == [TableProviderFilterPushDown::Exact])
-            };
-            let filters: Vec<Expr> =
-                self.filters.into_iter().flat_map(split_conjunction_owned).filter(is_judged).collect();
-            let plan = with_text(table.scan(state, projection.as_ref(), &filters, self.limit).await?, self.text)?;
+            let filters: Vec<Expr> = self
+                .filters
+                .into_iter()
+                .flat_map(split_conjunction_owned)
+                .filter(|filter| opened.judges(filter))
+                .collect();
+            let plan = with_types(table.scan(state, projection.as_ref(), &filters, self.limit).await?, self.types)?;
             if self.limit.is_some() { Ok(plan) } else { cut_up(plan) }
         };
         Ok(Batches::new(py, wait(py, plan)?, context.clone(), Thread::Consumers))
@@ -90,9 +96,12 @@ fn without_views(data_type: &DataType) -> DataType {
     }
 }
 
-fn with_text(scan: Plan, text: Text) -> Result<Plan> {
+fn with_types(scan: Plan, Types { text, microseconds }: Types) -> Result<Plan> {
     let wanted = |field: &Field| match (text, field.data_type()) {
         (Text::Views, DataType::Utf8 | DataType::LargeUtf8) if field.metadata().is_empty() => DataType::Utf8View,
+        (_, DataType::Timestamp(TimeUnit::Second | TimeUnit::Millisecond, zone)) if microseconds => {
+            DataType::Timestamp(TimeUnit::Microsecond, zone.clone())
+        }
         (Text::NoViews, own) => without_views(own),
         (_, own) => own.clone(),
     };
@@ -209,8 +218,12 @@ impl Scan {
         if self.filter.is_some() {
             return stream_capsule(py, self.run(py, self.frame(py)?)?);
         }
-        let request =
-            Request { columns: self.columns.clone(), filters: Vec::new(), limit: None, text: Text::AsWritten };
+        let request = Request {
+            columns: self.columns.clone(),
+            filters: Vec::new(),
+            limit: None,
+            types: Types { text: Text::AsWritten, microseconds: false },
+        };
         stream_capsule(py, request.start(py, &*self.table.get().opened(py)?)?)
     }
 

@@ -6,7 +6,9 @@ use std::sync::{Arc, LazyLock, Mutex, PoisonError};
 
 use datafusion::catalog::TableProvider;
 use datafusion::execution::{SessionState, SessionStateBuilder, TaskContext, TaskContextProvider};
-use datafusion::prelude::{SessionConfig, SessionContext};
+use datafusion::logical_expr::TableProviderFilterPushDown;
+use datafusion::logical_expr::utils::split_conjunction_owned;
+use datafusion::prelude::{Expr, SessionConfig, SessionContext};
 use datafusion_ffi::table_provider::FFI_TableProvider;
 use floe::convert::blocking::runtime;
 use floe::convert::runtime_env;
@@ -18,7 +20,7 @@ use crate::batches::{Pieces, cores, schema_capsule};
 use crate::error::{raise, warn};
 use crate::provider::Hosted;
 use crate::pushdown::Pushdown;
-use crate::scan::{Request, Text};
+use crate::scan::{Request, Text, Types};
 use crate::signals::wait;
 
 /// A Floe file, folder or pattern, for `datafusion.SessionContext.register_table`.
@@ -59,6 +61,13 @@ fn new_state(is_remote: bool) -> floe::Result<SessionState> {
 }
 
 impl Opened {
+    /// Whether a scan applies all of `filter`.
+    pub fn judges(&self, filter: &Expr) -> bool {
+        self.table
+            .supports_filters_pushdown(&[filter])
+            .is_ok_and(|answer| answer == [TableProviderFilterPushDown::Exact])
+    }
+
     fn new(py: Python<'_>, location: &str) -> PyResult<Arc<Self>> {
         let open = async {
             let state = new_state(location.contains("://"))?;
@@ -124,8 +133,16 @@ impl Table {
         PyCapsule::new_with_value(session.py(), provider, c"datafusion_table_provider")
     }
 
+    /// Whether `_read` gives only the rows that pass `filter`.
+    fn _applies(&self, py: Python<'_>, filter: &Pushdown) -> PyResult<bool> {
+        let opened = self.opened(py)?;
+        let schema = opened.table.schema();
+        let condition = filter.condition(&schema).filter(|_| filter.is_exact(&schema));
+        Ok(condition.is_some_and(|condition| split_conjunction_owned(condition).iter().all(|part| opened.judges(part))))
+    }
+
     /// At least the rows that pass all of `filters`, for a host that applies them again.
-    #[pyo3(signature = (columns, *, filters = Vec::new(), limit = None, views = None))]
+    #[pyo3(signature = (columns, *, filters = Vec::new(), limit = None, views = None, microseconds = false))]
     fn _read(
         &self,
         py: Python<'_>,
@@ -133,10 +150,11 @@ impl Table {
         filters: Vec<Py<Pushdown>>,
         limit: Option<usize>,
         views: Option<bool>,
+        microseconds: bool,
     ) -> PyResult<Pieces> {
         let opened = self.opened(py)?;
         let filters = filters.iter().filter_map(|filter| filter.get().condition(&opened.table.schema())).collect();
         let text = views.map_or(Text::AsWritten, |views| if views { Text::Views } else { Text::NoViews });
-        Request { columns, filters, limit, text }.start(py, &opened).map(Pieces::new)
+        Request { columns, filters, limit, types: Types { text, microseconds } }.start(py, &opened).map(Pieces::new)
     }
 }

@@ -1,10 +1,11 @@
-"""DuckDB, Polars and pyarrow give over a Floe table what they give over their own copy, and Floe skips rows for them."""
+"""Each host gives over a Floe table what it gives over its own copy, and Floe skips rows for it."""
 
 import datetime as dt
 import decimal
 import operator
 import pickle
 import random
+from zoneinfo import ZoneInfo
 
 import duckdb
 import numpy as np
@@ -74,7 +75,7 @@ def constant(r, name):
         "day": [dt.date(2026, 1, 1), dt.date(2025, 12, 31)],
         "ms": [time],
         "ns": [time, np.datetime64(START * 10**9 + r.choice([1, 999, 1500]), "ns")],
-        "zoned": [time.replace(tzinfo=dt.timezone.utc)],
+        "zoned": [(utc := time.replace(tzinfo=dt.timezone.utc)), utc.astimezone(ZoneInfo("Europe/Paris"))],
     }
     return r.choice(next(values for names, values in choices.items() if name in names.split()))
 
@@ -137,8 +138,10 @@ def compare(own, floes, table, errors):
     assert compared > FILTERS / 2 and skipped > FILTERS / 10, (compared, skipped)
 
 
-def test_pyarrow_answers_as_over_its_own_table(awkward):
-    dataset = floe.dataset(awkward[1])
+@pytest.mark.parametrize("microseconds", [False, True])
+def test_pyarrow_answers_as_over_its_own_table(awkward, microseconds):
+    dataset = floe.dataset(awkward[1], microseconds=microseconds)
+    assert dataset.schema.field("ms").type == pa.timestamp("us" if microseconds else "ms")
 
     def over(source):
         def run(tree):
@@ -150,8 +153,10 @@ def test_pyarrow_answers_as_over_its_own_table(awkward):
     compare(over(ds.dataset(awkward[0].cast(dataset.schema))), over(dataset), dataset, (pa.ArrowException, TypeError))
 
 
-def test_duckdb_answers_as_over_its_own_table(awkward):
-    table, dataset, connection = awkward[0], floe.dataset(awkward[1]), duckdb.connect()
+@pytest.mark.parametrize("microseconds", [False, True])
+def test_duckdb_answers_as_over_its_own_table(awkward, microseconds):
+    table, dataset, connection = awkward[0], floe.dataset(awkward[1], microseconds=microseconds), duckdb.connect()
+    table = table.cast(dataset.schema) if microseconds else table
     connection.register("arrow", table)
     connection.register("floe", dataset)
     connection.sql("CREATE TABLE own AS FROM arrow")
@@ -233,8 +238,9 @@ def test_every_member_of_the_dataset_sees_the_rows(readings, path, tmp_path):
     assert dataset.partition_expression.equals(pc.scalar(True))
     ds.write_dataset(dataset, tmp_path, format="ipc", preserve_order=True)
     assert ds.dataset(tmp_path, format="ipc").to_table().equals(own)
+    assert ds.dataset([dataset, dataset]).to_table().equals(pa.concat_tables([own, own]))
     with pytest.raises(OSError, match="cannot be read in this way"):
-        ds.dataset([floe.dataset(path)]).to_table()
+        ds.Scanner.from_dataset(dataset).to_table()
 
 
 @pytest.mark.parametrize("host", POINT)

@@ -83,3 +83,5 @@ def test_ctrl_c_stops_a_read_that_would_take_hours(folder, consume):
             repr(endless) if consume == "print" else pa.table(slow if consume == "scan" else endless)
         except pa.ArrowException:
             threading.Event().wait(5)
+    # This waits for the threads that ran it.
+    assert len(pa.table(floe.read(folder))) == ROWS

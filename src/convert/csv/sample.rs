@@ -65,7 +65,9 @@ impl Sample {
             Some(delimiter) => return Self::new(start, Split::At(delimiter)),
             None => Self::best_delimited(start, usual, options, notes)?,
         };
-        if given.is_none() && delimited.is_mostly_values() {
+        // Tabs in only some lines are a part of their alignment.
+        let has_stray_tabs = delimited.split == Split::At(b'\t') && delimited.regular < delimited.records.len();
+        if given.is_none() && delimited.is_mostly_values() && !has_stray_tabs {
             return Ok(delimited);
         }
         let aligned = GAPS.iter().rev().map(|&gap| Self::new(start, Split::Spaces(gap))).collect::<Result<Vec<_>>>()?;
@@ -81,7 +83,11 @@ impl Sample {
             }
             Some(aligned)
                 if aligned.is_aligned_table()
-                    && (delimited.width == 1 || delimited.value_bytes() == 0 && aligned.is_mostly_values()) =>
+                    && (delimited.width == 1
+                        || delimited.value_bytes() == 0 && aligned.is_mostly_values()
+                        || has_stray_tabs
+                            && aligned.width == delimited.width
+                            && aligned.regular == aligned.records.len()) =>
             {
                 notes.push("its columns were taken to be aligned by spaces; --delimiter says otherwise".into());
                 aligned

@@ -5,21 +5,24 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use arrow::array::{RecordBatch, RecordBatchOptions};
-use arrow::datatypes::{Field, FieldRef, Schema, SchemaRef};
+use arrow::datatypes::{DataType, Field, FieldRef, Schema, SchemaRef};
 use datafusion::common::ScalarValue;
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
 use datafusion::datasource::listing::PartitionedFile;
 use datafusion::datasource::table_schema::TableSchema;
 use datafusion::error::Result;
-use datafusion::physical_expr::PhysicalExpr;
-use datafusion::physical_expr::expressions::Literal;
+use datafusion::logical_expr::{ColumnarValue, Volatility, create_udf};
+use datafusion::physical_expr::expressions::{Column, Literal};
+use datafusion::physical_expr::{PhysicalExpr, ScalarFunctionExpr};
 use datafusion::physical_expr_adapter::{
     DefaultPhysicalExprAdapterFactory, PhysicalExprAdapter, PhysicalExprAdapterFactory, replace_columns_with_literals,
 };
 
+use crate::column::walk::inner_fields;
 use crate::file::FileMetadata;
 use crate::sql::fields::Flattened;
 use crate::sql::infer::has_only_nulls;
+use crate::sql::schema::exact;
 
 type Expr = Arc<dyn PhysicalExpr>;
 
@@ -28,19 +31,28 @@ pub(super) struct Adapter {
     partition: HashMap<String, ScalarValue>,
     /// `None` if the file has the table's columns.
     columns: Option<Arc<dyn PhysicalExprAdapter>>,
+    /// The table's fields that have maps of other types in the file. DataFusion would match their structs' fields by position.
+    maps: Vec<FieldRef>,
+    file: SchemaRef,
 }
 
 impl Adapter {
     pub fn new(table: &TableSchema, file: &PartitionedFile, metadata: &FileMetadata) -> Result<Self> {
         let schema = metadata.schema();
         let names = table.table_partition_cols().iter().map(|field| field.name().clone());
-        let create = || {
-            DefaultPhysicalExprAdapterFactory.create(table.file_schema().clone(), usable(metadata, table.file_schema()))
+        let (columns, maps) = match table.file_schema() {
+            same if same.fields() == schema.fields() => (None, Vec::new()),
+            other => {
+                let (usable, maps) = usable(metadata, other);
+                (Some(DefaultPhysicalExprAdapterFactory.create(other.clone(), usable)?), maps)
+            }
         };
         Ok(Self {
             flattened: Flattened::new(schema, metadata.tree()),
             partition: names.zip(file.partition_values.iter().cloned()).collect(),
-            columns: (table.file_schema().fields() != schema.fields()).then(create).transpose()?,
+            columns,
+            maps,
+            file: schema.clone(),
         })
     }
 
@@ -60,30 +72,51 @@ impl Adapter {
         }
         expr = replace_columns_with_literals(expr, &self.partition)?;
         if let Some(columns) = &self.columns {
-            expr = columns.rewrite(expr)?;
+            expr = columns.rewrite(expr)?.transform_up(|expr| self.cast_map(expr)).data()?;
         }
         self.flattened
             .rewrite(expr)?
             .transform_up(|expr| Ok(folded(&expr).map_or(Transformed::no(expr), Transformed::yes)))
             .data()
     }
+
+    fn cast_map(&self, expr: Expr) -> Result<Transformed<Expr>> {
+        let named = |column: &Column| self.maps.iter().find(|field| field.name() == column.name());
+        let Some(field) = expr.downcast_ref().and_then(named) else { return Ok(Transformed::no(expr)) };
+        let (own, to) = (expr.data_type(&self.file)?, field.data_type().clone());
+        let cast = move |values: &[ColumnarValue]| Ok(exact::cast(&values[0].to_array(1)?, &to)?.into());
+        let cast = create_udf("cast_map", vec![own], field.data_type().clone(), Volatility::Immutable, Arc::new(cast));
+        Ok(Transformed::yes(Arc::new(ScalarFunctionExpr::new(
+            "cast_map",
+            cast.into(),
+            vec![expr],
+            field.clone(),
+            Arc::default(),
+        ))))
+    }
 }
 
-/// The file's schema, in which a column of only nulls has lost its name unless it has the table's type. It then counts as
-/// missing, and needs no cast.
-fn usable(file: &FileMetadata, table: &Schema) -> SchemaRef {
-    let field = |(column, own): (usize, &FieldRef)| {
-        let differs = || {
-            table
-                .field_with_name(own.name())
-                .is_ok_and(|seen| seen.is_nullable() && seen.data_type() != own.data_type())
-        };
-        match has_only_nulls(file, column) && differs() {
-            true => Arc::new(Field::clone(own).with_name(format!("\0{column}"))),
-            false => own.clone(),
+fn has_map(data_type: &DataType) -> bool {
+    matches!(data_type, DataType::Map(..)) || inner_fields(data_type).iter().any(|field| has_map(field.data_type()))
+}
+
+/// The file's schema as DataFusion is to see it, and the columns with maps, which have the table's types there. A column of
+/// only nulls has lost its name unless it has the table's type. It then counts as missing, and needs no cast.
+fn usable(file: &FileMetadata, table: &Schema) -> (SchemaRef, Vec<FieldRef>) {
+    let mut maps = Vec::new();
+    let field = |(column, own): (usize, &FieldRef)| match table.fields().find(own.name()) {
+        Some((_, seen)) if seen.data_type() == own.data_type() => own.clone(),
+        Some((_, seen)) if seen.is_nullable() && has_only_nulls(file, column) => {
+            Arc::new(Field::clone(own).with_name(format!("\0{column}")))
         }
+        Some((_, seen)) if has_map(own.data_type()) => {
+            maps.push(seen.clone());
+            seen.clone()
+        }
+        _ => own.clone(),
     };
-    Arc::new(Schema::new(file.schema().fields().iter().enumerate().map(field).collect::<Vec<_>>()))
+    let fields: Vec<_> = file.schema().fields().iter().enumerate().map(field).collect();
+    (Arc::new(Schema::new(fields)), maps)
 }
 
 /// The value of an expression whose operands are all literals. One that fails is left to fail when it is evaluated.

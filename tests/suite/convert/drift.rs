@@ -25,7 +25,7 @@ async fn merged(folder: &TempDir) -> [floe::Result<RecordBatch>; 2] {
 }
 
 fn typed(value: &str, data_type: &str) -> String {
-    format!("arrow_cast({value}, '{data_type}')")
+    format!("arrow_cast({value}, '{}')", data_type.replace('\'', "''"))
 }
 
 #[tokio::test]

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.dataset as ds
 import pyarrow.fs
 
-from ._floe import Table
+from ._floe import Pushdown, Table
 from ._pushdown import understand
 
 Columns = Sequence[str] | Mapping[str, ds.Expression] | None
@@ -19,9 +19,9 @@ _NO_FILE = "/a Floe dataset cannot be read in this way; use its scanner() or to_
 class Dataset(ds.UnionDataset):
     """A Floe table. Strings that were written as views are plain strings here, or DuckDB would push nothing down."""
 
-    def __init__(self, table: Table, filter: ds.Expression | None = None) -> None:
-        self._table, self._filter = table, filter
-        self._schema = pa.RecordBatchReader.from_stream(table._read(None, limit=0, views=False)).schema
+    def __init__(self, table: Table, microseconds: bool, filter: ds.Expression | None = None) -> None:
+        self._table, self._microseconds, self._filter = table, microseconds, filter
+        self._schema = self._read(None, [], 0).schema
         nothing = ds.FileSystemDataset.from_paths(
             [_NO_FILE], self._schema, ds.IpcFileFormat(), pyarrow.fs.LocalFileSystem()
         )
@@ -31,8 +31,12 @@ class Dataset(ds.UnionDataset):
         """The work that reads of it have done so far, such as `bytes_read` and `values_decoded`."""
         return self._table.metrics()
 
-    def __reduce__(self) -> tuple[type["Dataset"], tuple[Table, ds.Expression | None]]:
-        return Dataset, (self._table, self._filter)
+    def __reduce__(self) -> tuple[type["Dataset"], tuple[Table, bool, ds.Expression | None]]:
+        return Dataset, (self._table, self._microseconds, self._filter)
+
+    def _read(self, columns: list[str] | None, filters: list[Pushdown], limit: int | None) -> pa.RecordBatchReader:
+        rows = self._table._read(columns, filters=filters, limit=limit, views=False, microseconds=self._microseconds)
+        return pa.RecordBatchReader.from_stream(rows)
 
     def scanner(self, columns: Columns = None, filter: ds.Expression | None = None, **options: Any) -> ds.Scanner:
         """A scanner that can be used once. Floe skips what it can, and pyarrow filters the rest."""
@@ -42,6 +46,10 @@ class Dataset(ds.UnionDataset):
         if self._filter is not None:
             filter = self._filter if filter is None else self._filter & filter
         pushdown = None if filter is None else understand(filter)
+        if pushdown and self._table._applies(pushdown):
+            # An expression that pyarrow refuses is still refused.
+            ds.Scanner.from_batches(iter([]), schema=self._schema, filter=filter)
+            filter = None
         # Any column may be needed by an expression that is not understood.
         needed = None
         if columns is not None:
@@ -53,12 +61,8 @@ class Dataset(ds.UnionDataset):
             }
             if None not in parts and named <= set(self._schema.names):
                 needed = [name for name in self._schema.names if name in named]
-        rows = self._table._read(
-            needed, filters=[pushdown] if pushdown else [], limit=limit if filter is None else None, views=False
-        )
-        return ds.Scanner.from_batches(
-            pa.RecordBatchReader.from_stream(rows), columns=columns, filter=filter, **options
-        )
+        rows = self._read(needed, [pushdown] if pushdown else [], limit if filter is None else None)
+        return ds.Scanner.from_batches(rows, columns=columns, filter=filter, **options)
 
     def to_table(self, columns: Columns = None, filter: ds.Expression | None = None, **options: Any) -> pa.Table:
         return self.scanner(columns, filter, **options).to_table()
@@ -66,7 +70,8 @@ class Dataset(ds.UnionDataset):
     def to_batches(
         self, columns: Columns = None, filter: ds.Expression | None = None, **options: Any
     ) -> Iterator[pa.RecordBatch]:
-        return iter(self.scanner(columns, filter, **options).to_batches())
+        batches: Iterator[pa.RecordBatch] = self.scanner(columns, filter, **options).to_batches()
+        return batches
 
     def head(
         self, num_rows: int, columns: Columns = None, filter: ds.Expression | None = None, **options: Any
@@ -82,7 +87,9 @@ class Dataset(ds.UnionDataset):
         return sum(len(batch) for batch in self.to_batches([], filter, **options))
 
     def filter(self, expression: ds.Expression) -> "Dataset":
-        return Dataset(self._table, expression if self._filter is None else self._filter & expression)
+        return Dataset(
+            self._table, self._microseconds, expression if self._filter is None else self._filter & expression
+        )
 
     # The rest need all its rows in memory.
 
@@ -94,7 +101,7 @@ class Dataset(ds.UnionDataset):
         return [self._in_memory()]
 
     def get_fragments(self, filter: ds.Expression | None = None) -> Iterator[ds.Fragment]:
-        return iter(self._in_memory(filter).get_fragments())
+        yield from self._in_memory(filter).get_fragments()
 
     def replace_schema(self, schema: pa.Schema) -> ds.Dataset:
         return self._in_memory().replace_schema(schema)

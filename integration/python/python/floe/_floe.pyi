@@ -57,7 +57,9 @@ class Table:
         filters: Sequence[Pushdown] = (),
         limit: int | None = None,
         views: bool | None = None,
+        microseconds: bool = False,
     ) -> Pieces: ...
+    def _applies(self, filter: Pushdown) -> bool: ...
 
 @final
 class Scan:

@@ -31,9 +31,13 @@ def _sliced(frames: Iterator[pl.DataFrame], offset: int, length: int | None) -> 
         yield part
 
 
-def _understood(filters: Sequence[Any]) -> Iterator[Pushdown]:
+def _understood(filters: Sequence[Any], schema: pl.Schema) -> Iterator[Pushdown]:
     for filter in filters:
         try:
+            # Polars hands over a list of zoned times shifted by the zone's offset.
+            has_zones = any("time_zone='" in repr(schema[name]) for name in filter.expr.meta.root_names())
+            if has_zones and "is_in(" in str(filter.pyarrow_expr):
+                continue
             pushdown = understand(filter.pyarrow_expr)
         except Exception:
             continue
@@ -68,7 +72,7 @@ def _reader_type() -> Any:
             self, *, columns: Sequence[str], pre_slice: Any, filters: Sequence[Any], **_: Any
         ) -> Iterator[pl.DataFrame]:
             if pre_slice is None:
-                return self._read(columns, list(_understood(filters)), None)
+                return self._read(columns, list(_understood(filters, self._schema)), None)
             # The slice comes before the filters, so no row may be skipped.
             offset, length = pre_slice
             return _sliced(self._read(columns, [], None if length is None else offset + length), offset, length)

@@ -34,11 +34,15 @@ def read(path: Location | Table, *, columns: Sequence[str] | None = None, filter
     return Scan(_table(path), None if columns is None else names(columns), filter)
 
 
-def dataset(path: Location | Table) -> "Dataset":
-    """A pyarrow Dataset. DuckDB and pyarrow push their projections and filters down into it."""
+def dataset(path: Location | Table, *, microseconds: bool = False) -> "Dataset":
+    """A pyarrow Dataset. DuckDB and pyarrow push their projections and filters down into it.
+
+    With `microseconds`, timestamps in seconds or milliseconds come as microseconds, as they do from DuckDB's Parquet
+    reader. DuckDB pushes a comparison with a `TIMESTAMP` down only into such a column.
+    """
     from ._dataset import Dataset
 
-    return Dataset(_table(path))
+    return Dataset(_table(path), microseconds)
 
 
 def scan_polars(path: Location | Table) -> "polars.LazyFrame":

@@ -24,7 +24,7 @@ class FloeCodec(ArrayBytesCodec):
 
     Args:
         codec: One of `floe.CODECS`, or "auto".
-        max_error: Lossy. Encodes with NeaTS-L, which moves no value by more than this each time that a chunk is written.
+        max_error: Lossy. NeaTS-L moves no value by more than this, each time that a chunk is written.
     """
 
     is_fixed_size = False
