@@ -15,6 +15,7 @@
 //! | [`file`](mod@file) | the `.floe` file | [`file::FloeWriter`], [`file::FloeFile`] | |
 //! | `sql` | DataFusion tables | `sql::FloeSessionExt` | `sql` |
 //! | `convert` | Parquet, CSV and Arrow IPC, in and out | `convert::Conversion` | `convert` |
+//! | `live` | tables that keep growing: appends and compaction | `live::Table` | `convert` |
 //! | `cli` | the `floe` command | `cli::main` | `cli` |
 //!
 //! The features are on by default. Without them the crate does not build DataFusion. One more, `proto`, adds codecs for
@@ -46,4 +47,7 @@ mod index;
 pub mod sql;
 mod threads;
 
+#[cfg(feature = "convert")]
+#[doc(inline)]
+pub use convert::live;
 pub use error::{Error, Result};

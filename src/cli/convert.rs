@@ -3,7 +3,6 @@
 use std::ffi::OsString;
 use std::fs::File;
 use std::io::{self, IsTerminal};
-use std::ops::ControlFlow;
 
 use crate::convert::{Conversion, CsvOptions, Existing};
 use crate::file::WriterOptions;
@@ -20,6 +19,17 @@ pub struct Args {
     /// .arrow, .csv or .tsv, the last two also with .gz. - is CSV on standard input or output; s3:// and https:// work too
     #[arg(value_name = "IN... OUT", required = true)]
     locations: Vec<OsString>,
+    #[command(flatten)]
+    writer: WriterArgs,
+    /// Replace OUT if it exists
+    #[arg(long)]
+    force: bool,
+    #[command(flatten)]
+    csv: CsvArgs,
+}
+
+#[derive(clap::Args)]
+pub struct WriterArgs {
     /// auto, strata, neats, leats, sneats, elf, elf-plus, elf-star, self-star, pongo, camel, gorilla, chimp128, pco or
     /// zstd; without COL, for every float column [default: auto]
     #[arg(long, value_name = "[COL=]NAME")]
@@ -38,18 +48,13 @@ pub struct Args {
     references: Option<String>,
     /// Sort the rows first; large inputs spill to the temporary folder
     #[arg(long, value_name = "COL,COL")]
-    sort_by: Vec<String>,
+    pub sort_by: Vec<String>,
     /// LOSSY: keep each value within EPS of the original, with NeaTS-L
     #[arg(long, value_name = "COL=EPS")]
     max_error: Vec<String>,
     /// LOSSY: round to N decimal places, as Camel does
     #[arg(long, value_name = "COL=N")]
     decimals: Vec<String>,
-    /// Replace OUT if it exists
-    #[arg(long)]
-    force: bool,
-    #[command(flatten)]
-    csv: CsvArgs,
 }
 
 /// Each of these is told from the file unless it is given.
@@ -125,17 +130,19 @@ pub fn existing(force: bool) -> Existing {
     if force { Existing::Replace } else { Existing::Keep }
 }
 
-fn writer_options(args: &Args) -> Result<WriterOptions> {
-    let given = [
-        ("codec", &args.codec[..]),
-        ("goal", args.goal.as_slice()),
-        ("index", &args.index),
-        ("series", &args.series),
-        ("references", args.references.as_slice()),
-        ("max_error", &args.max_error),
-        ("decimals", &args.decimals),
-    ];
-    set_all(WriterOptions::new(), &given, WriterOptions::set)
+impl WriterArgs {
+    pub fn options(&self) -> Result<WriterOptions> {
+        let given = [
+            ("codec", &self.codec[..]),
+            ("goal", self.goal.as_slice()),
+            ("index", &self.index),
+            ("series", &self.series),
+            ("references", self.references.as_slice()),
+            ("max_error", &self.max_error),
+            ("decimals", &self.decimals),
+        ];
+        set_all(WriterOptions::new(), &given, WriterOptions::set)
+    }
 }
 
 pub fn run(args: &Args) -> Result<()> {
@@ -147,9 +154,9 @@ pub fn run(args: &Args) -> Result<()> {
     let staging = (output == "-" && io::stdout().is_terminal()).then(tempfile::tempdir).transpose()?;
     let staged = staging.as_ref().map(|folder| folder.path().join("out.csv"));
     let conversion = Conversion::new(inputs, staged.as_ref().map_or(output.as_os_str(), |path| path.as_os_str()))
-        .with_options(writer_options(args)?)
+        .with_options(args.writer.options()?)
         .with_csv(args.csv.options()?)
-        .with_sort_by(&args.sort_by)
+        .with_sort_by(&args.writer.sort_by)
         .with_existing(existing(args.force));
     // The bar draws nothing unless standard error is a terminal.
     let style = ProgressStyle::with_template("{spinner} {wide_bar} {human_pos} rows, {elapsed}");
@@ -157,7 +164,7 @@ pub fn run(args: &Args) -> Result<()> {
     let result = conversion.run_with(|progress| {
         progress.total_rows.inspect(|&rows| bar.set_length(rows));
         bar.set_position(progress.rows);
-        if interrupt::was_caught() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        interrupt::watch()
     });
     bar.finish_and_clear();
 

@@ -1,5 +1,6 @@
 //! Ctrl-C, for work that has something to undo.
 
+use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 /// What a shell reports of a process that Ctrl-C ended.
@@ -19,6 +20,11 @@ pub fn catch() {
 
 pub fn was_caught() -> bool {
     CAUGHT.load(Relaxed)
+}
+
+/// Breaks once a signal has been caught.
+pub fn watch() -> ControlFlow<()> {
+    if was_caught() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
 }
 
 /// Forgets a signal that has been dealt with.

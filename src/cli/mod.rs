@@ -1,7 +1,9 @@
 //! The `floe` command, for a program or package that installs it. Results go to standard output, and messages to standard
 //! error.
 
+mod append;
 mod bench;
+mod compact;
 mod convert;
 mod inspect;
 mod interrupt;
@@ -23,6 +25,7 @@ Examples:
   floe convert weather.parquet weather.floe --sort-by origin,time_hour
   floe sql \"SELECT avg(temp) FROM 'weather.floe' WHERE origin = 'JFK'\"
   floe inspect weather.floe
+  floe append readings today.csv
   floe bench weather.parquet
   floe convert weather.floe back.parquet";
 
@@ -38,13 +41,17 @@ struct Cli {
 enum Verb {
     /// Convert between Floe, Parquet, CSV, TSV and Arrow IPC
     Convert(convert::Args),
+    /// Add rows to a live table, as one atomic commit
+    Append(append::Args),
+    /// Join a live table's small files, and remove those that have expired
+    Compact(compact::Args),
     /// Run SQL over Floe, Parquet and CSV files
     Sql(sql::Args),
-    /// Show a Floe file's schema, codecs and sizes, or draw a column
+    /// Show the schema, codecs and sizes of a Floe file or table, or draw a column
     Inspect(inspect::Args),
-    /// Check every checksum of a Floe file, and decode every value
+    /// Check every checksum of a Floe file or table, and decode every value
     Verify(verify::Args),
-    /// Save what is intact in a damaged Floe file
+    /// Save what is intact in a damaged Floe file or table
     Recover(recover::Args),
     /// Measure every codec on your own float columns
     Bench(bench::Args),
@@ -58,6 +65,8 @@ enum Verb {
 fn run(verb: Verb) -> Result<()> {
     match verb {
         Verb::Convert(args) => convert::run(&args),
+        Verb::Append(args) => append::run(&args),
+        Verb::Compact(args) => compact::run(&args),
         Verb::Sql(args) => sql::run(&args),
         Verb::Inspect(args) => inspect::run(&args),
         Verb::Verify(args) => verify::run(&args),

@@ -5,15 +5,22 @@ use std::io::{self, Write};
 
 use crate::Result;
 
-use crate::cli::terminal::escape;
+use crate::cli::terminal::{escape, say};
+use crate::live::Table;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// A Floe file
+    /// A Floe file, or a live table
     file: OsString,
 }
 
 pub fn run(args: &Args) -> Result<()> {
+    if let Some(table) = Table::find(&args.file)? {
+        let (name, table) = (escape(&args.file.to_string_lossy()), table.verify()?);
+        table.notes.iter().for_each(|note| say(format_args!("note: {note}")));
+        let (rows, files, commit) = (table.rows(), table.files.len(), table.commit);
+        return Ok(writeln!(io::stdout(), "{name}: ok, {rows} rows in {files} files at commit {commit}")?);
+    }
     let file = crate::convert::open(&args.file)?;
     file.verify()?;
     let (rows, groups) = (file.metadata().num_rows(), file.metadata().row_groups().len());

@@ -8,16 +8,16 @@ use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
 use arrow::array::RecordBatchReader;
 use arrow::datatypes::SchemaRef;
 
-use super::blocking::TICK;
 use super::csv::CsvOptions;
 use super::input::{self, Listing, Purpose, Table};
 use super::location::Location;
 use super::output::{self, Existing, Staged, Writer};
-use super::sort::sort;
 use crate::error::{At, Error, Result, contain};
 use crate::file::WriterOptions;
+use crate::sql::blocking::TICK;
 use crate::sql::schema::metadata::RangeIndex;
-use crate::sql::settings::split_list;
+use crate::sql::settings::column_names;
+use crate::sql::sort::sort;
 use crate::sql::store::Format;
 
 /// Batches that the reading thread may be ahead by.
@@ -196,11 +196,9 @@ fn open(
         Input::Files(listing) => input::open(listing, csv, purpose)?,
         Input::Batches(reader) => Table::of_reader(reader, purpose),
     };
-    let names = |item: &String| if schema.index_of(item).is_ok() { vec![item.clone()] } else { split_list(item) };
-    let sorted_by: Vec<String> = sort_by.iter().flat_map(names).collect();
-    let find = |name: &String| schema.index_of(name).map_err(|_| Error::NoSuchColumn(name.clone()));
+    let sorted_by = column_names(sort_by, &schema)?;
     if !sorted_by.is_empty() {
-        let columns = sorted_by.iter().map(find).collect::<Result<Vec<_>>>()?;
+        let columns = sorted_by.iter().map(|name| schema.index_of(name)).collect::<Result<Vec<_>, _>>()?;
         // A program that hands over a data frame knows what sorting does to it.
         if is_of_files && RangeIndex::of(&schema).is_some() {
             notes.push(

@@ -3,10 +3,17 @@
 use std::ffi::OsStr;
 use std::fmt;
 use std::path::PathBuf;
+use std::sync::Arc;
+
+use object_store::local::LocalFileSystem;
 
 use super::Existing;
 use super::remote::Remote;
-use crate::error::Result;
+use crate::error::{Error, Result};
+use crate::sql::blocking::block_on;
+use crate::sql::live::Folder;
+use crate::sql::live::names::LOG;
+use crate::sql::live::snapshot::newest;
 use crate::sql::location::is_url;
 use crate::sql::store::Format;
 
@@ -33,6 +40,32 @@ impl Location {
 
     pub fn format(&self) -> Result<Format> {
         if matches!(self, Self::Standard) { Ok(Format::CSV) } else { Format::of(&self.to_string()) }
+    }
+
+    /// It as the folder of a live table.
+    pub fn folder(&self) -> Result<Folder> {
+        match self {
+            Self::Path(path) => {
+                let path = std::fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
+                let prefix = object_store::path::Path::from_absolute_path(path).map_err(object_store::Error::from)?;
+                Ok(Folder::new(Arc::new(LocalFileSystem::new()), prefix))
+            }
+            Self::Remote(remote) if !remote.is_web() => Ok(remote.as_folder()),
+            _ => Err(Error::InvalidArgument("a live table is a local folder, or on S3".into())),
+        }
+    }
+
+    /// Whether it is a live table.
+    pub fn has_log(&self) -> Result<bool> {
+        let may_be = match self {
+            Self::Path(path) => path.join(LOG).is_dir(),
+            Self::Remote(remote) => {
+                !remote.is_web() && (remote.is_folder || self.format().is_err() || remote.source().is_err())
+            }
+            Self::Standard => false,
+        };
+        // Without leave to list, it can only be read as a file.
+        Ok(may_be && block_on(self.folder()?.log()).is_ok_and(|log| newest(&log).is_some()))
     }
 
     /// Whether the two name one file, by whatever links.

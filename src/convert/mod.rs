@@ -12,17 +12,17 @@
 //! from its extension, or else its first bytes. The calls here block, and may be made from any thread.
 
 mod annotations;
-pub mod blocking;
 mod conversion;
 mod csv;
 mod input;
 mod intervals;
+#[doc(hidden)]
+pub mod live;
 mod location;
 mod output;
 mod printable;
 mod remote;
 mod session;
-mod sort;
 
 use std::ffi::OsStr;
 use std::io::BufWriter;

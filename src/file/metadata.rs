@@ -32,6 +32,9 @@ pub struct FileMetadata {
     pub(super) sort_key: Vec<usize>,
     pub(super) categories: categories::Entries,
     pub(super) size: u64,
+    /// That of the footer, which tells this file from another.
+    #[cfg_attr(not(feature = "sql"), expect(dead_code))]
+    pub(crate) checksum: u32,
 }
 
 /// A run of rows that is stored, and can be read, by itself.
@@ -133,7 +136,9 @@ impl FileMetadata {
             let table = Table::decode(cursor.blob()?, version)?;
             let columns = table.schema.fields().len();
             let sort_key = (0..cursor.len(columns)?).map(|_| cursor.len(columns - 1)).collect::<Result<_, _>>()?;
-            let mut metadata = Self { table, groups: Vec::new(), sort_key, categories: Default::default(), size };
+            let checksum = footer.last_chunk().map_or(0, |bytes| u32::from_le_bytes(*bytes));
+            let mut metadata =
+                Self { table, groups: Vec::new(), sort_key, categories: Default::default(), size, checksum };
             let mut offset = frame::len(&frame::header_tag(version), metadata.table.bytes.len());
             while cursor.remaining() > 0 {
                 let descriptor = cursor.blob()?;

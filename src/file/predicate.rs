@@ -25,7 +25,7 @@ pub(crate) struct Test {
 
 impl Test {
     /// How many rows of a run pass, given how many of its values do.
-    pub(super) fn overlap(&self, rows: usize, nulls: usize, values: Overlap) -> Overlap {
+    pub fn overlap(&self, rows: usize, nulls: usize, values: Overlap) -> Overlap {
         let of_nulls = if self.nulls { Overlap::All } else { Overlap::None };
         match nulls {
             0 => values,

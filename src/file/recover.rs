@@ -81,8 +81,14 @@ fn search(source: &dyn Source, size: u64) -> Result<FileMetadata> {
     let table = frame::read(&tag, source, 0, size).and_then(|bytes| Table::decode(bytes, version));
     let table = table.at("the footer is lost, and the header has the only other copy of the schema")?;
     let mut offset = frame::len(&tag, table.bytes.len());
-    let mut metadata =
-        FileMetadata { table, groups: Vec::new(), sort_key: Vec::new(), categories: Default::default(), size };
+    let mut metadata = FileMetadata {
+        table,
+        groups: Vec::new(),
+        sort_key: Vec::new(),
+        categories: Default::default(),
+        size,
+        checksum: 0,
+    };
     while offset + ROW_GROUP.len() as u64 <= size {
         let window = source.read(offset..size.min(offset + WINDOW))?;
         let tags = window.windows(ROW_GROUP.len()).zip(offset..).filter(|(bytes, _)| *bytes == ROW_GROUP);

@@ -46,9 +46,7 @@ async fn list(state: &dyn Session, command: &CreateExternalTable) -> Result<List
     }
     let survey = Survey::new(state, urls.clone()).await?;
     if !declared.fields().is_empty() {
-        survey.check_partitions(partitions)?;
-        let typed = |name: &String| Ok((name.clone(), declared.field_with_name(name)?.data_type().clone()));
-        return survey.table(declared, partitions.iter().map(typed).collect::<Result<_>>()?);
+        return survey.declare(declared, partitions);
     }
     if let Some(empty) = survey.first_empty() {
         return Err(nothing_at(&urls[empty]).at(&command.locations[empty]).into());

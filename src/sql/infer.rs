@@ -1,13 +1,14 @@
 //! A table's schema, from the footers of its files, and from their values where those decide it.
 
+use std::collections::{BTreeSet, HashSet};
 use std::sync::Arc;
 
-use arrow::datatypes::{DataType, SchemaRef};
+use arrow::datatypes::{DataType, Schema, SchemaRef};
 use futures::{StreamExt, TryStreamExt};
 use object_store::{ObjectMeta, ObjectStore};
 
 use super::dictionaries::widen_keys;
-use super::schema::{Doubt, Member, Merge, exact};
+use super::schema::{Member, Merge, exact};
 use super::store::{Files, Footer, Object};
 use crate::column::key::Key;
 use crate::error::{Error, Result};
@@ -37,7 +38,7 @@ pub(super) async fn schema(files: &Files, table: &Footers) -> Result<SchemaRef> 
     while let doubts @ [_, ..] = &merge.doubts()[..] {
         for doubt in doubts {
             let (object, footer) = &table[doubt.member];
-            if let Some(cause) = misfit(files, object, footer, doubt).await? {
+            if let Some(cause) = misfit(files, object, footer, doubt.column, &doubt.to).await? {
                 merge.refuse(doubt, &cause)?;
             }
         }
@@ -52,25 +53,40 @@ pub(crate) fn member(name: String, file: &FileMetadata) -> Member {
     Member { name, schema: file.schema().clone(), empty }
 }
 
+/// The columns of `merged` that have only nulls in each of `members`.
+pub(super) fn empty_in_all(members: &[Member], merged: &Schema) -> BTreeSet<usize> {
+    let mut filled = HashSet::new();
+    for Member { schema, empty, .. } in members {
+        filled.extend(
+            schema.fields().iter().enumerate().filter(|(own, _)| !empty.contains(own)).map(|(_, field)| field.name()),
+        );
+    }
+    (0..merged.fields().len()).filter(|&column| !filled.contains(merged.field(column).name())).collect()
+}
+
 pub(super) fn has_only_nulls(file: &FileMetadata, column: usize) -> bool {
     file.row_groups().iter().all(|group| group.chunks()[column].null_count() == group.num_rows())
 }
 
 /// Why a value of the file does not fit, if one does not. Most often the bounds tell that all do.
-async fn misfit(files: &Files, object: &Object, footer: &Footer, doubt: &Doubt) -> Result<Option<Error>> {
-    let from = footer.metadata.schema().field(doubt.column).data_type();
+pub(super) async fn misfit(
+    files: &Files,
+    object: &Object,
+    footer: &Footer,
+    column: usize,
+    to: &DataType,
+) -> Result<Option<Error>> {
+    let from = footer.metadata.schema().field(column).data_type();
     for (number, group) in footer.metadata.row_groups().iter().enumerate() {
         let fits = |key: &Key| {
-            bound_speaks_for_all(key, from, &doubt.to)
-                && key.to_array(from).and_then(|bound| exact::cast(&bound, &doubt.to)).is_ok()
+            bound_speaks_for_all(key, from, to) && key.to_array(from).and_then(|bound| exact::cast(&bound, to)).is_ok()
         };
-        if group.chunks()[doubt.column].bounds.as_ref().is_some_and(|bounds| fits(bounds.start()) && fits(bounds.end()))
-        {
+        if group.chunks()[column].bounds.as_ref().is_some_and(|bounds| fits(bounds.start()) && fits(bounds.end())) {
             continue;
         }
-        let file = files.open_chunk(object, footer, number, doubt.column).await?;
-        for batch in file.reader().with_projection([doubt.column]).with_row_selection([group.rows()]).build()? {
-            if let Err(cause) = exact::cast(batch?.column(0), &doubt.to) {
+        let file = files.open_chunk(object, footer, number, column).await?;
+        for batch in file.reader().with_projection([column]).with_row_selection([group.rows()]).build()? {
+            if let Err(cause) = exact::cast(batch?.column(0), to) {
                 return Ok(Some(cause));
             }
         }

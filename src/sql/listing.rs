@@ -3,13 +3,13 @@
 //! It always asks the store. DataFusion's cache of listings never expires by default, and does not tell stores apart.
 
 use std::borrow::Cow;
-use std::collections::BTreeMap;
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use arrow::array::{Array, AsArray, RecordBatch, new_null_array};
-use arrow::datatypes::{Field, SchemaRef};
+use arrow::datatypes::{Field, Schema, SchemaRef};
 use datafusion::common::{ScalarValue, plan_err};
-use datafusion::datasource::listing::{ListingTableUrl, PartitionedFile};
+use datafusion::datasource::listing::ListingTableUrl;
 use datafusion::error::Result;
 use datafusion::logical_expr::Operator;
 use datafusion::physical_expr::PhysicalExpr;
@@ -19,16 +19,20 @@ use futures::TryStreamExt;
 use object_store::path::Path;
 use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt};
 
+use super::live::commits::Occasion;
+use super::live::names::LOG;
+use super::live::{Folder, Snapshot};
 use super::schema::partitions;
 use super::store::find::{self, Found};
 use super::store::{Files, Format};
 use crate::Error;
+use crate::file::predicate::Predicate;
 
 type Expr = Arc<dyn PhysicalExpr>;
 
 /// Which files to find.
 pub(super) struct Listing<'a> {
-    pub store: &'a dyn ObjectStore,
+    pub store: &'a Arc<dyn ObjectStore>,
     /// It takes the notes on what is left out.
     pub files: &'a Files,
     /// Whether to leave out folders that are not partitions, where there is no pattern.
@@ -37,44 +41,111 @@ pub(super) struct Listing<'a> {
     pub partitions: SchemaRef,
     /// Conditions over `partitions`.
     pub filters: Vec<Expr>,
+    pub occasion: Occasion,
+    /// Whether to ask a folder for a log before it is listed. The listing shows one too.
+    pub expects_log: bool,
 }
 
-impl Listing<'_> {
-    /// The files at `urls` whose partitions pass the filters, in order of their paths.
-    pub async fn files(&self, urls: &[ListingTableUrl]) -> Result<Vec<PartitionedFile>> {
-        let mut files = BTreeMap::new();
-        for url in urls {
-            for object in self.members(url).await? {
-                let value = |field: &Arc<Field>| {
-                    let folder = partition_folders(url, &object.location).find(|(name, _)| name == field.name());
-                    partition_value(field, folder.and_then(|(_, text)| text).as_deref())
-                };
-                let values = self.partitions.fields().iter().map(value).collect::<Result<Vec<_>>>()?;
-                if self.passes(&self.filters, &values)? {
-                    files.insert(object.location.clone(), PartitionedFile::from(object).with_partition_values(values));
-                }
+/// What is at one URL.
+pub(super) enum Members {
+    Plain(Vec<ObjectMeta>),
+    Live(Folder, Arc<Snapshot>),
+}
+
+/// A condition on rows, over the columns of a schema.
+pub(super) type Wanted<'a> = (&'a Predicate, &'a Schema);
+
+impl Members {
+    /// Its files, but for those that the log shows to have none of the rows `wanted`. With each come its rows, if the log has them.
+    pub fn objects(self, wanted: Option<Wanted<'_>>) -> Result<Vec<(ObjectMeta, Option<u64>)>> {
+        let (folder, snapshot) = match self {
+            Self::Plain(objects) => return Ok(objects.into_iter().map(|object| (object, None)).collect()),
+            Self::Live(folder, snapshot) => (folder, snapshot),
+        };
+        let mut columns = Vec::new();
+        if let Some((predicate, schema)) = wanted {
+            columns.resize(schema.fields().len(), None);
+            for column in predicate.columns() {
+                let (seen, logged) = (schema.field(column), snapshot.head().schema.fields());
+                columns[column] =
+                    logged.find(seen.name()).filter(|(_, own)| own.data_type() == seen.data_type()).map(|(own, _)| own);
             }
         }
-        Ok(files.into_values().collect())
+        let entries =
+            snapshot.files().filter(|entry| wanted.is_none_or(|(predicate, _)| entry.may_match(predicate, &columns)));
+        entries.map(|entry| Ok((folder.object(entry)?.meta, Some(entry.rows)))).collect()
+    }
+}
+
+impl<'a> Listing<'a> {
+    /// Every file, at any depth.
+    pub fn all(store: &'a Arc<dyn ObjectStore>, files: &'a Files) -> Self {
+        let (partitions, filters, occasion) = (Arc::new(Schema::empty()), Vec::new(), Occasion::default());
+        Self { store, files, ignore_subdirectory: false, partitions, filters, occasion, expects_log: true }
     }
 
-    /// The file at `url`, or the Floe files beneath it.
-    async fn members(&self, url: &ListingTableUrl) -> Result<Vec<ObjectMeta>> {
-        let named = match url.is_collection() {
-            true => None,
-            false => match self.store.head(url.prefix()).await {
-                Ok(file) if file.size > 0 => return Ok(vec![file]),
-                // It may stand for a folder.
-                Ok(empty) => Some(empty),
-                Err(object_store::Error::NotFound { .. }) => None,
-                Err(error) => return Err(error.into()),
-            },
+    /// The values of the partition columns for the file at `path`, unless they fail the filters. `known` has those of other folders.
+    pub fn partition_values(
+        &self,
+        url: &ListingTableUrl,
+        path: &Path,
+        known: &mut HashMap<String, Option<Vec<ScalarValue>>>,
+    ) -> Result<Option<Vec<ScalarValue>>> {
+        let folder = path.as_ref().rsplit_once('/').map_or("", |(folder, _)| folder);
+        if let Some(values) = known.get(folder) {
+            return Ok(values.clone());
+        }
+        let value = |field: &Arc<Field>| {
+            let folder = partition_folders(url, path).find(|(name, _)| name == field.name());
+            partition_value(field, folder.and_then(|(_, text)| text).as_deref())
         };
+        let values = self.partitions.fields().iter().map(value).collect::<Result<Vec<_>>>()?;
+        let values = self.passes(&self.filters, &values)?.then_some(values);
+        Ok(known.entry(folder.into()).or_insert(values).clone())
+    }
+
+    /// The file at `url`, the live table there, or the Floe files beneath it.
+    pub async fn members(&self, url: &ListingTableUrl) -> Result<Members> {
+        let (folder, mut named) = (|| Folder::new(self.store.clone(), url.prefix().clone()), None);
+        if !url.is_collection() && !self.files.knows_live(self.store, url.prefix()) {
+            match self.store.head(url.prefix()).await {
+                Ok(file) if file.size > 0 => return Ok(Members::Plain(vec![file])),
+                // It may stand for a folder.
+                Ok(empty) => named = Some(empty),
+                Err(object_store::Error::NotFound { .. }) => {}
+                Err(error) => return Err(error.into()),
+            }
+        }
+        let may_be_live = url.get_glob().is_none() && !url.scheme().starts_with("http");
+        if may_be_live
+            && self.expects_log
+            && let Some(snapshot) = self.files.commit(&folder(), self.occasion).await?
+        {
+            return Ok(Members::Live(folder(), snapshot));
+        }
         let objects = match self.objects(url).await {
             Ok(objects) if objects.iter().any(|object| object.size > 0) => objects,
-            _ if named.is_some() => return Ok(named.into_iter().collect()),
+            _ if named.is_some() => return Ok(Members::Plain(named.into_iter().collect())),
             other => other?,
         };
+        let is_of_log =
+            |object: &ObjectMeta| url.strip_prefix(&object.location).into_iter().flatten().next() == Some(LOG);
+        if may_be_live && objects.iter().any(is_of_log) {
+            let seen = self.files.commit(&folder(), self.occasion).await?;
+            if let Some(snapshot) = if seen.is_some() { seen } else { Snapshot::latest(&folder(), None).await? } {
+                return Ok(Members::Live(folder(), snapshot));
+            }
+        }
+        self.floe_files(url, objects).await.map(Members::Plain)
+    }
+
+    /// The Floe files beneath a folder, whether or not it has a log.
+    pub async fn plain_members(&self, url: &ListingTableUrl) -> Result<Vec<ObjectMeta>> {
+        self.floe_files(url, self.objects(url).await?).await
+    }
+
+    /// Those of `objects` that are the table's, in the order of their paths.
+    async fn floe_files(&self, url: &ListingTableUrl, objects: Vec<ObjectMeta>) -> Result<Vec<ObjectMeta>> {
         let found = |file: ObjectMeta| {
             let names = url.strip_prefix(&file.location).into_iter().flatten().map(str::to_owned).collect();
             Found { names, size: file.size, file }
@@ -96,6 +167,7 @@ impl Listing<'_> {
         notes.extend(find::left_out(folder, "not in Floe's format", &others));
         // With no Floe file, it is another reader's folder.
         self.files.note(notes.into_iter().filter(|_| !members.is_empty()));
+        members.sort_unstable_by(|a, b| a.location.cmp(&b.location));
         Ok(members)
     }
 

@@ -21,12 +21,15 @@
 //! join, and aggregates from stored summaries. Without the rule, answers are the same and some come more slowly.
 
 mod aggregate;
+pub(crate) mod batches;
+pub mod blocking;
 mod dictionaries;
 mod factory;
 mod fields;
 pub(crate) mod format;
 pub(crate) mod infer;
 mod listing;
+pub(crate) mod live;
 pub(crate) mod location;
 mod memory;
 pub(crate) mod open;
@@ -38,6 +41,7 @@ pub(crate) mod schema;
 pub(crate) mod session;
 pub(crate) mod settings;
 pub(crate) mod sink;
+pub(crate) mod sort;
 mod statistics;
 pub(crate) mod store;
 mod table;
@@ -45,7 +49,7 @@ mod translate;
 
 use datafusion::error::DataFusionError;
 pub use session::{FloeSessionExt, with_floe};
-pub use table::FloeTable;
+pub use table::{Commit, FloeTable};
 
 use crate::Error;
 

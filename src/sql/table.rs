@@ -1,15 +1,17 @@
 //! The table provider.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use arrow::datatypes::{Schema, SchemaRef};
 use async_trait::async_trait;
 use datafusion::catalog::{Session, TableProvider};
-use datafusion::common::{Constraints, DFSchema, DFSchemaRef, internal_err};
+use datafusion::common::{Constraints, DFSchema, DFSchemaRef, SchemaExt, internal_err};
 use datafusion::datasource::TableType;
 use datafusion::datasource::listing::{
     ListingOptions, ListingTable, ListingTableConfig, ListingTableUrl, PartitionedFile,
 };
+use datafusion::datasource::physical_plan::{FileOutputMode, FileSinkConfig};
 use datafusion::datasource::table_schema::TableSchema;
 use datafusion::error::Result;
 use datafusion::execution::context::ExecutionProps;
@@ -25,17 +27,20 @@ use object_store::ObjectMeta;
 
 use super::fields::Flattened;
 use super::format::FloeFormat;
-use super::listing::Listing;
+use super::listing::{Listing, Members};
+use super::live::commits::Occasion;
+use super::live::{Folder, Snapshot};
 use super::location::table_url;
-use super::open::{Survey, nothing_at};
+use super::open::{Survey, nothing_at, statement_start};
 use super::scan::{FloeSource, ScanRequest, Shortcuts, Types};
-use super::store::Files;
 use super::translate;
+use crate::file::predicate::Predicate;
 
-/// A `.floe` file, or a folder of them with or without Hive partitions, as a table.
+/// A `.floe` file, a folder of them with or without Hive partitions, or a live table, as a table.
 ///
 /// Comparisons of a column or a struct's field with constants, `IN`, `IS NULL`, and any `AND`, `OR` and `NOT` of those are applied exactly
 /// inside the scan. Its schema is fixed when it is opened. Each scan reads the files that are there at that time.
+/// In a live table, all the scans of one statement read the same commit.
 #[derive(Clone, Debug)]
 pub struct FloeTable {
     /// Holds the locations and options, and plans inserts. Its scans are not used.
@@ -50,6 +55,31 @@ pub struct FloeTable {
     opened: Option<ObjectMeta>,
     /// When the statement started that the table was opened for, if that is known.
     opened_for: Option<i64>,
+    /// Whether it had no log when it was opened.
+    was_plain: bool,
+    /// The commit that it stays at, if it has been given one.
+    pub(super) commit: Option<Commit>,
+}
+
+/// One state of a live table. A table [at](FloeTable::at) it gives the same rows until compaction removes their files.
+#[derive(Clone, Debug)]
+pub struct Commit(Arc<Snapshot>);
+
+impl Commit {
+    /// Its number, which counts from 0.
+    pub fn number(&self) -> u64 {
+        self.0.commit.number
+    }
+
+    /// All of it, for another process.
+    pub fn to_bytes(&self) -> crate::Result<Vec<u8>> {
+        self.0.to_bytes()
+    }
+
+    /// Reads what [`to_bytes`](Self::to_bytes) gave.
+    pub fn from_bytes(bytes: &[u8]) -> crate::Result<Self> {
+        Snapshot::from_bytes(bytes).map(|snapshot| Self(Arc::new(snapshot)))
+    }
 }
 
 impl FloeTable {
@@ -68,7 +98,37 @@ impl FloeTable {
         if survey.first_empty().is_some() {
             return Ok(None);
         }
-        Ok(Some(Self { opened: survey.named_file(), ..Self::wrap(survey.infer(state, &[]).await?, Types::Inferred)? }))
+        let table = Self::wrap(survey.infer(state, &[]).await?, Types::Inferred)?;
+        Ok(Some(Self { opened: survey.named_file(), was_plain: survey.live.is_none(), ..table }))
+    }
+
+    /// The commit that a scan would read now. `None` unless it is a live table.
+    pub async fn commit(&self, state: &dyn Session) -> Result<Option<Commit>> {
+        match &self.listing.table_paths()[..] {
+            [url]
+                if self.commit.is_none()
+                    && self.opened.is_none()
+                    && url.get_glob().is_none()
+                    && !url.scheme().starts_with("http") =>
+            {
+                let folder = Folder::new(state.runtime_env().object_store(url)?, url.prefix().clone());
+                let occasion = Occasion { statement: statement_start(state), is_opening: false };
+                Ok(self.format()?.files.commit(&folder, occasion).await?.map(Commit))
+            }
+            _ => Ok(self.commit.clone()),
+        }
+    }
+
+    /// The live table as one of its commits has it, with that one's columns.
+    pub async fn at(&self, state: &dyn Session, commit: Commit) -> Result<Self> {
+        let survey =
+            Survey::of_commit(self.listing.table_paths().clone(), self.format()?.files.clone(), commit.0.clone());
+        Ok(Self { commit: Some(commit), ..Self::wrap(survey.infer(state, &[]).await?, Types::Inferred)? })
+    }
+
+    fn format(&self) -> Result<&FloeFormat> {
+        let format = self.listing.options().format.downcast_ref().filter(|_| !self.listing.table_paths().is_empty());
+        format.map_or_else(|| internal_err!("a Floe table has another format, or no location"), Ok)
     }
 
     /// Says that the table was opened for the statement of `state`. A scan for that very statement saves a request.
@@ -85,35 +145,76 @@ impl FloeTable {
             .build();
         let flattened = Flattened::of_table(&whole);
         let (listing, schema) = (Arc::new(listing), Arc::new(DFSchema::try_from(whole)?));
-        Ok(Self { listing, types, shortcuts: None, schema, flattened, columns, opened: None, opened_for: None })
+        Ok(Self {
+            listing,
+            types,
+            shortcuts: None,
+            schema,
+            flattened,
+            columns,
+            opened: None,
+            opened_for: None,
+            was_plain: false,
+            commit: None,
+        })
     }
 
-    /// The files that are there now, in the partitions that pass `filters`.
-    async fn files(&self, state: &dyn Session, session: &Files, filters: &[&Expr]) -> Result<Vec<PartitionedFile>> {
+    /// The files that are there now, in the partitions that pass `of_partitions`, but for those that a log shows to have no row
+    /// that passes `of_rows`. If a log has them all, their rows come too.
+    async fn files(
+        &self,
+        state: &dyn Session,
+        of_partitions: &[&Expr],
+        of_rows: &[Arc<dyn PhysicalExpr>],
+    ) -> Result<(Vec<PartitionedFile>, Option<u64>)> {
         if let Some(object) = &self.opened
             && self.opened_for.is_some_and(|start| Some(start) == statement_start(state))
         {
-            return Ok(vec![object.clone().into()]);
+            return Ok((vec![object.clone().into()], None));
         }
         let (urls, partitions) = (self.listing.table_paths(), Schema::new(self.columns.table_partition_cols().clone()));
         let filter =
             |filter: &&Expr| reassign_expr_columns(self.physical(filter, state.execution_props())?, &partitions);
         let store = state.runtime_env().object_store(&urls[0])?;
         let listing = Listing {
-            store: store.as_ref(),
-            files: session,
+            store: &store,
+            files: &self.format()?.files,
             ignore_subdirectory: state.config_options().execution.listing_table_ignore_subdirectory,
-            filters: filters.iter().map(filter).collect::<Result<_>>()?,
+            filters: of_partitions.iter().map(filter).collect::<Result<_>>()?,
             partitions: Arc::new(partitions),
+            occasion: Occasion { statement: statement_start(state), is_opening: false },
+            expects_log: !self.was_plain,
         };
-        let mut files = listing.files(urls).await?;
-        match &self.opened {
-            Some(object) if files.is_empty() => return Err(nothing_at(&urls[0]).at(&object.location).into()),
-            Some(_) => {}
-            // A writer may have only just made it.
-            None => files.retain(|file| file.object_meta.size > 0),
+        let (schema, mut files, mut rows) = (self.columns.table_schema(), Vec::new(), Some(0));
+        for url in urls {
+            let members = match &self.commit {
+                Some(Commit(snapshot)) => {
+                    Members::Live(Folder::new(store.clone(), url.prefix().clone()), snapshot.clone())
+                }
+                None => listing.members(url).await?,
+            };
+            let is_live = matches!(members, Members::Live(..));
+            let wanted =
+                is_live.then(|| Predicate::all(of_rows.iter().map(|filter| translate::at_least(filter, schema))));
+            let mut folders = HashMap::new();
+            for (object, own_rows) in members.objects(wanted.as_ref().map(|wanted| (wanted, schema.as_ref())))? {
+                // A writer may have only just made an empty one.
+                if (object.size > 0 || self.opened.is_some())
+                    && let Some(values) = listing.partition_values(url, &object.location, &mut folders)?
+                {
+                    rows = rows.zip(own_rows).map(|(rows, own): (u64, _)| rows.saturating_add(own));
+                    files.push(PartitionedFile::from(object).with_partition_values(values));
+                }
+            }
         }
-        Ok(files)
+        if urls.len() > 1 {
+            files.sort_by(|a, b| a.path().cmp(b.path()));
+            files.dedup_by(|a, b| a.path() == b.path());
+        }
+        match &self.opened {
+            Some(object) if files.is_empty() => Err(nothing_at(&urls[0]).at(&object.location).into()),
+            _ => Ok((files, rows.filter(|_| urls.len() == 1))),
+        }
     }
 
     fn physical(&self, filter: &Expr, props: &ExecutionProps) -> Result<Arc<dyn PhysicalExpr>> {
@@ -128,11 +229,6 @@ impl FloeTable {
             && filter.column_refs().iter().all(|column| partitions.find(&column.name).is_some())
             && !filter.is_volatile()
     }
-}
-
-/// When the session's statement started, in nanoseconds.
-fn statement_start(state: &dyn Session) -> Option<i64> {
-    state.execution_props().query_execution_start_time?.timestamp_nanos_opt()
 }
 
 /// A listing table whose whole schema, partition columns last, is `schema`.
@@ -183,11 +279,7 @@ impl TableProvider for FloeTable {
         filters: &[Expr],
         limit: Option<usize>,
     ) -> Result<Arc<dyn ExecutionPlan>> {
-        let (Some(format), [url, ..]) =
-            (self.listing.options().format.downcast_ref::<FloeFormat>(), &self.listing.table_paths()[..])
-        else {
-            return internal_err!("a Floe table has another format, or no location");
-        };
+        let (format, url) = (self.format()?, &self.listing.table_paths()[0]);
         let (of_partitions, of_rows): (Vec<_>, Vec<_>) = filters.iter().partition(|f| self.is_of_partitions(f));
         let mut source = FloeSource {
             pool: state.runtime_env().memory_pool.clone(),
@@ -198,9 +290,11 @@ impl TableProvider for FloeTable {
         if let Some(columns) = projection {
             source.projection = ProjectionExprs::from_indices(columns, self.columns.table_schema());
         }
+        let (files, logged_rows) = self.files(state, &of_partitions, &source.filters).await?;
         let request = ScanRequest {
             store: url.object_store(),
-            files: self.files(state, &format.files, &of_partitions).await?,
+            files,
+            logged_rows,
             source,
             limit,
             constraints: self.constraints().cloned().unwrap_or_default(),
@@ -215,6 +309,23 @@ impl TableProvider for FloeTable {
         input: Arc<dyn ExecutionPlan>,
         operation: InsertOp,
     ) -> Result<Arc<dyn ExecutionPlan>> {
-        self.listing.insert_into(state, input, operation).await
+        if self.commit(state).await?.is_none() {
+            return self.listing.insert_into(state, input, operation).await;
+        }
+        // DataFusion would list the whole folder first. The sink finds the log, and takes the partitions from that.
+        self.schema().logically_equivalent_names_and_types(&input.schema())?;
+        let config = FileSinkConfig {
+            original_url: String::new(),
+            object_store_url: self.listing.table_paths()[0].object_store(),
+            table_paths: self.listing.table_paths().clone(),
+            file_group: Default::default(),
+            output_schema: self.schema(),
+            table_partition_cols: self.listing.options().table_partition_cols.clone(),
+            insert_op: operation,
+            keep_partition_by_columns: false,
+            file_extension: super::EXTENSION.into(),
+            file_output_mode: FileOutputMode::Directory,
+        };
+        self.listing.options().format.create_writer_physical_plan(input, state, config, None).await
     }
 }

@@ -13,6 +13,8 @@ mod convert;
 #[cfg(feature = "convert")]
 mod data;
 mod file;
+#[cfg(feature = "convert")]
+mod live;
 #[cfg(feature = "sql")]
 mod sql;
 mod support;

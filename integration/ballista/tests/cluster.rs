@@ -148,6 +148,14 @@ async fn a_cluster_scans_and_writes_as_one_process_does() {
     run(&cluster, "INSERT INTO readings SELECT 'new', ts, value FROM readings WHERE sensor = 's042'").await;
     let inserted = run(&cluster, "SELECT ts FROM readings WHERE sensor = 'new'").await;
     assert_eq!(inserted.iter().map(RecordBatch::num_rows).sum::<usize>(), 14_400);
+
+    // The folder becomes a live table. Its replaced files are still there, and an insert is a commit.
+    let table = floe::live::Table::at(at("readings")).unwrap();
+    assert_eq!(table.compact(&Default::default()).unwrap().files_joined, 9);
+    run(&cluster, "INSERT INTO readings SELECT 'newer', ts, value FROM readings WHERE sensor = 'new'").await;
+    assert_eq!(table.verify().unwrap().rows(), 10 * 14_400);
+    let pairs = "SELECT a.ts FROM readings a JOIN readings b USING (ts) WHERE a.sensor = 'newer' AND b.sensor = 's042'";
+    assert_eq!(run(&cluster, pairs).await.iter().map(RecordBatch::num_rows).sum::<usize>(), 14_400);
 }
 
 /// `FLOE_TEST_SEEDS=N` runs more tables.

@@ -12,7 +12,7 @@ use arrow::ffi_stream::FFI_ArrowArrayStream;
 use datafusion::common::runtime::SpawnedTask;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
-use floe::convert::blocking::wait;
+use floe::sql::blocking::wait;
 use floe::{Error, Result};
 use futures::StreamExt;
 use pyo3::exceptions::PyKeyboardInterrupt;

@@ -14,7 +14,21 @@ use crate::error::{raise, warn};
 use crate::signals::interruptibly;
 
 /// Each an option and its setting, as the command takes them.
-type Settings = Vec<(String, String)>;
+pub type Settings = Vec<(String, String)>;
+
+pub fn writer_options(settings: &Settings) -> PyResult<WriterOptions> {
+    settings
+        .iter()
+        .try_fold(WriterOptions::new(), |options, (option, setting)| options.set(option, setting))
+        .map_err(raise)
+}
+
+pub fn csv_options(settings: &Settings) -> PyResult<CsvOptions> {
+    settings
+        .iter()
+        .try_fold(CsvOptions::new(), |options, (option, setting)| options.set(option, setting))
+        .map_err(raise)
+}
 
 fn run(
     py: Python<'_>,
@@ -23,10 +37,8 @@ fn run(
     sort_by: Vec<String>,
     overwrite: bool,
 ) -> PyResult<Report> {
-    let options =
-        settings.iter().try_fold(WriterOptions::new(), |options, (option, setting)| options.set(option, setting));
     let conversion = conversion
-        .with_options(options.map_err(raise)?)
+        .with_options(writer_options(settings)?)
         .with_sort_by(sort_by)
         .with_existing(if overwrite { Existing::Replace } else { Existing::Keep });
     let report = interruptibly(py, |signals| conversion.run_with(|_| signals.watch()))?;
@@ -59,15 +71,14 @@ pub fn convert(
     overwrite: bool,
     csv: Settings,
 ) -> PyResult<(u64, u64, u64, Vec<String>)> {
-    let csv = csv.iter().try_fold(CsvOptions::new(), |options, (option, setting)| options.set(option, setting));
-    let report = run(py, Conversion::new(inputs, output).with_csv(csv.map_err(raise)?), &settings, sort_by, overwrite)?;
+    let report = run(py, Conversion::new(inputs, output).with_csv(csv_options(&csv)?), &settings, sort_by, overwrite)?;
     Ok((report.rows, report.input_bytes, report.output_bytes, report.notes))
 }
 
 /// JSON.
 #[pyfunction]
 pub fn inspect(py: Python<'_>, path: PathBuf) -> PyResult<String> {
-    py.detach(|| floe::convert::open(path).map(|file| floe::cli::describe(file.metadata()))).map_err(raise)
+    py.detach(|| floe::cli::describe(path)).map_err(raise)
 }
 
 /// Returns the exit code.

@@ -4,6 +4,7 @@ mod batches;
 mod convert;
 mod encoded;
 mod error;
+mod live;
 mod provider;
 mod pushdown;
 mod query;
@@ -32,6 +33,8 @@ fn _floe(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<query::Query>()?;
     module.add_class::<scan::Scan>()?;
     module.add_class::<table::Table>()?;
+    module.add_function(wrap_pyfunction!(live::append, module)?)?;
+    module.add_function(wrap_pyfunction!(live::compact, module)?)?;
     module.add_function(wrap_pyfunction!(convert::command, module)?)?;
     module.add_function(wrap_pyfunction!(convert::convert, module)?)?;
     module.add_function(wrap_pyfunction!(convert::inspect, module)?)?;

@@ -64,7 +64,7 @@ fn projection(schema: &Schema, columns: &[String]) -> Result<Vec<usize>> {
 
 impl Request {
     pub fn start(self, py: Python<'_>, opened: &Opened) -> PyResult<Batches> {
-        let Opened { table, state, context, .. } = opened;
+        let (Opened { table, context, .. }, state) = (opened, &opened.session.state());
         let plan = async {
             let projection = self.columns.map(|columns| projection(&table.schema(), &columns)).transpose()?;
             let filters: Vec<Expr> = self

@@ -10,9 +10,9 @@ use datafusion::logical_expr::TableProviderFilterPushDown;
 use datafusion::logical_expr::utils::split_conjunction_owned;
 use datafusion::prelude::{Expr, SessionConfig, SessionContext};
 use datafusion_ffi::table_provider::FFI_TableProvider;
-use floe::convert::blocking::runtime;
 use floe::convert::runtime_env;
-use floe::sql::{FloeSessionExt, FloeTable, with_floe};
+use floe::sql::blocking::runtime;
+use floe::sql::{Commit, FloeSessionExt, FloeTable, with_floe};
 use pyo3::prelude::*;
 use pyo3::types::{PyCapsule, PyType};
 
@@ -28,15 +28,19 @@ use crate::signals::wait;
 pub struct Table {
     /// It does not depend on the working directory.
     location: String,
+    /// The commit that a live table stays at, if it has been pinned.
+    commit: Option<Commit>,
     opened: Mutex<Arc<Opened>>,
 }
+
+/// What a table is made from.
+type Arguments = (String, Option<Vec<u8>>);
 
 /// A table in a session of its own, which has its caches and counts.
 pub struct Opened {
     /// A child of `fork` must not use its parent's connections.
     process: u32,
     pub session: Arc<SessionContext>,
-    pub state: SessionState,
     pub context: Arc<TaskContext>,
     pub table: Arc<FloeTable>,
 }
@@ -68,12 +72,15 @@ impl Opened {
             .is_ok_and(|answer| answer == [TableProviderFilterPushDown::Exact])
     }
 
-    fn new(py: Python<'_>, location: &str) -> PyResult<Arc<Self>> {
+    fn new(py: Python<'_>, location: &str, commit: Option<Commit>) -> PyResult<Arc<Self>> {
         let open = async {
             let state = new_state(location.contains("://"))?;
-            let table = Arc::new(FloeTable::try_new(&state, location).await?);
-            let (session, context) = (Arc::new(SessionContext::new_with_state(state.clone())), state.task_ctx());
-            Ok(Self { process: std::process::id(), session, state, context, table })
+            let mut table = FloeTable::try_new(&state, location).await?;
+            if let Some(commit) = commit {
+                table = table.at(&state, commit).await?;
+            }
+            let (context, session) = (state.task_ctx(), Arc::new(SessionContext::new_with_state(state)));
+            Ok(Self { process: std::process::id(), session, context, table: Arc::new(table) })
         };
         let opened = wait(py, open)?;
         warn(py, opened.session.take_floe_notes())?;
@@ -88,7 +95,7 @@ impl Table {
         if opened.process == std::process::id() {
             return Ok(opened);
         }
-        let reopened = Opened::new(py, &self.location)?;
+        let reopened = Opened::new(py, &self.location, self.commit.clone())?;
         // Closing the parent's connections would end them for the parent too.
         std::mem::forget(std::mem::replace(&mut *known(), reopened.clone()));
         Ok(reopened)
@@ -98,12 +105,29 @@ impl Table {
 #[pymethods]
 impl Table {
     #[new]
-    fn new(py: Python<'_>, path: PathBuf) -> PyResult<Self> {
+    #[pyo3(signature = (path, _commit = None))]
+    fn new(py: Python<'_>, path: PathBuf, _commit: Option<&[u8]>) -> PyResult<Self> {
         let mut location = path.to_string_lossy().into_owned();
         if !location.contains("://") && path.is_relative() {
             location = std::env::current_dir()?.join(path).to_string_lossy().into_owned();
         }
-        Ok(Self { opened: Mutex::new(Opened::new(py, &location)?), location })
+        let commit = _commit.map(Commit::from_bytes).transpose().map_err(raise)?;
+        Ok(Self { opened: Mutex::new(Opened::new(py, &location, commit.clone())?), location, commit })
+    }
+
+    /// The same table with the same metrics, which stays at its newest commit if it is a live one. A host scans a table once for
+    /// each time that a query names it, and does not say which scans belong together.
+    fn _pinned(&self, py: Python<'_>) -> PyResult<Self> {
+        let opened = self.opened(py)?;
+        let state = opened.session.state();
+        let pin = async {
+            let Some(commit) = opened.table.commit(&state).await? else { return Ok((None, opened.clone())) };
+            let (session, context) = (opened.session.clone(), opened.context.clone());
+            let table = Arc::new(opened.table.at(&state, commit.clone()).await?);
+            Ok((Some(commit), Arc::new(Opened { process: opened.process, session, context, table })))
+        };
+        let (commit, opened) = wait(py, pin)?;
+        Ok(Self { location: self.location.clone(), commit, opened: Mutex::new(opened) })
     }
 
     /// The work that reads of it have done so far.
@@ -115,8 +139,9 @@ impl Table {
         format!("floe.Table({:?})", self.location)
     }
 
-    fn __reduce__<'py>(&self, py: Python<'py>) -> (Bound<'py, PyType>, (String,)) {
-        (py.get_type::<Self>(), (self.location.clone(),))
+    fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<(Bound<'py, PyType>, Arguments)> {
+        let commit = self.commit.as_ref().map(Commit::to_bytes).transpose().map_err(raise)?;
+        Ok((py.get_type::<Self>(), (self.location.clone(), commit)))
     }
 
     fn __arrow_c_schema__<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyCapsule>> {
@@ -124,7 +149,7 @@ impl Table {
     }
 
     fn __datafusion_table_provider__<'py>(&self, session: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyCapsule>> {
-        let (opened, runtime) = (self.opened(session.py())?, runtime().map_err(raise)?.handle());
+        let (opened, runtime) = (self._pinned(session.py())?.opened(session.py())?, runtime().map_err(raise)?.handle());
         // The provider holds this context weakly, and `Hosted` keeps it alive.
         let context: Arc<dyn TaskContextProvider> = opened.session.clone();
         let hosted =

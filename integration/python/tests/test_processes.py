@@ -3,6 +3,7 @@
 import _thread
 import multiprocessing
 import pickle
+import signal
 import threading
 
 import dask
@@ -77,6 +78,8 @@ def test_dask_reads_parts_of_a_pickled_table(folder, tmp_path, monkeypatch):
 def test_ctrl_c_stops_a_read_that_would_take_hours(folder, consume):
     endless = floe.sql("SELECT sum(sin(a.n + b.n)) FROM t a, t b", t=folder)
     slow = floe.read(folder, filter="repeat(CAST(n AS VARCHAR), 1000) ILIKE '%x%y%'")
+    # A shell starts a job in the background with Ctrl-C ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Timer(0.5, _thread.interrupt_main).start()
     with pytest.raises(KeyboardInterrupt):
         try:

@@ -60,7 +60,8 @@ pub(super) struct Evidence {
 impl Evidence {
     pub fn new(name: &String, options: &CsvOptions) -> Self {
         let epoch = options.time_columns.iter().rev().find(|(column, _)| column == name).map(|(_, epoch)| *epoch);
-        Self { class: options.text_columns.contains(name).then_some(Class::Text), epoch, ..Self::default() }
+        let is_text = options.text_columns.contains(name) || options.known_text.contains(name);
+        Self { class: is_text.then_some(Class::Text), epoch, ..Self::default() }
     }
 
     pub fn start_file(&mut self) {

@@ -15,12 +15,15 @@ use crate::error::{Error, Result};
 
 const SAMPLE_BYTES: u64 = 4 << 20;
 
+#[derive(Clone)]
 pub(super) struct Layout {
     pub split: Split,
     comments: Option<Comments>,
     /// The lines above the header, or above the first row if there is none.
     skip_lines: u64,
     header_rows: usize,
+    /// The lines that came before the text, if it goes on from other text.
+    lines_before: u64,
     /// The records of the title and the header, if a row that repeats one cannot be data.
     heading: Vec<Record>,
     /// With names and metadata, and no types yet.
@@ -73,16 +76,23 @@ impl Layout {
             comments: start.comments.map(may_be_a_row),
             skip_lines: line - 1,
             header_rows: end - first,
+            lines_before: 0,
             heading: sample.records[..if end > first && (sample.width > 1 || !starts_with_text) { end } else { 0 }]
                 .to_vec(),
             fields: fields(&sample, first, header.ok(), notes),
         })
     }
 
+    /// That of more rows of the same table, which come after this many lines.
+    pub fn after(&self, lines: u64) -> Self {
+        Self { skip_lines: 0, header_rows: 0, lines_before: lines, ..self.clone() }
+    }
+
     /// The table's rows, below its header.
     pub fn rows(&self, text: Text) -> Result<Rows> {
         let mut records = Records::new(text, self.split, self.comments);
         records.skip_lines(self.skip_lines)?;
+        records.count_lines(self.lines_before);
         for _ in 0..self.header_rows {
             records.next(&mut Record::default())?;
         }

@@ -7,6 +7,7 @@
 mod columns;
 mod conventions;
 mod dates;
+mod feed;
 mod header;
 mod infer;
 mod layout;
@@ -27,6 +28,7 @@ use arrow::array::RecordBatch;
 use arrow::datatypes::{Field, Schema, SchemaRef};
 use columns::{Builder, Kind};
 use encoding_rs::Encoding;
+pub(super) use feed::Feed;
 use infer::Evidence;
 use layout::Layout;
 pub use options::{CsvOptions, DateOrder, DecimalMark, Epoch};
@@ -74,6 +76,17 @@ impl<'a> Texts<'a> {
         let mut notes = Vec::new();
         let encoding = text::encoding(file, self.options, &mut notes)?;
         let layout = Layout::detect(text::decode(file, encoding)?, usual_delimiter, self.options, &mut notes)?;
+        self.examine_rows(name, file, encoding, layout, notes)
+    }
+
+    fn examine_rows(
+        &mut self,
+        name: &str,
+        file: &Input,
+        encoding: &'static Encoding,
+        layout: Layout,
+        mut notes: Vec<String>,
+    ) -> Result<Examined> {
         self.only_commas &= layout.split == Split::At(b',');
         let so_far = |field: &Field| {
             self.columns.remove(field.name()).unwrap_or_else(|| Evidence::new(field.name(), self.options))
@@ -116,13 +129,18 @@ impl<'a> Texts<'a> {
         Ok(Examined { encoding, layout, rows, notes })
     }
 
-    pub fn conclude(self, notes: &mut Vec<String>) -> Result<Kinds> {
+    pub fn conclude(&self, notes: &mut Vec<String>) -> Result<Kinds> {
         let times = self.options.time_columns.iter().map(|(name, _)| name);
         match self.options.text_columns.iter().chain(times).find(|name| !self.columns.contains_key(*name)) {
             Some(name) => Err(Error::NoSuchColumn(name.clone())),
             None => Ok(Kinds {
                 of_column: infer::conclude(&self.columns, self.options, self.only_commas, notes)?,
-                empty: self.columns.into_iter().filter(|(_, column)| column.is_empty()).map(|(name, _)| name).collect(),
+                empty: self
+                    .columns
+                    .iter()
+                    .filter(|(_, column)| column.is_empty())
+                    .map(|(name, _)| name.clone())
+                    .collect(),
             }),
         }
     }

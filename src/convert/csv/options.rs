@@ -52,6 +52,8 @@ pub struct CsvOptions {
     pub(super) decimal_mark: Option<DecimalMark>,
     pub(super) date_order: Option<DateOrder>,
     pub(super) text_columns: Vec<String>,
+    /// Columns that are text if the file has them.
+    pub(super) known_text: Vec<String>,
     pub(super) time_columns: Vec<(String, Epoch)>,
     pub(super) header_line: Option<u64>,
     /// The inner `None` is for no comments.
@@ -60,6 +62,10 @@ pub struct CsvOptions {
 }
 
 impl CsvOptions {
+    pub(in crate::convert) fn with_known_text(self, known_text: Vec<String>) -> Self {
+        Self { known_text, ..self }
+    }
+
     /// Nothing set.
     pub fn new() -> Self {
         Self::default()

@@ -171,6 +171,11 @@ impl<R: BufRead> Records<R> {
     }
 
     /// Passes over whole lines, whatever quotes they hold.
+    /// Numbers its lines as though this many had come before.
+    pub fn count_lines(&mut self, lines: u64) {
+        self.line += lines;
+    }
+
     pub fn skip_lines(&mut self, lines: u64) -> Result<()> {
         while self.line <= lines && !self.text.fill_buf()?.is_empty() {
             self.consume(1)?;

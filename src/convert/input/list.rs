@@ -4,12 +4,15 @@ use std::ffi::OsStr;
 use std::fs::File;
 use std::io;
 use std::path::Path;
+use std::sync::Arc;
 
 use glob::Pattern;
 
 use crate::convert::location::Location;
 use crate::error::{At, Error, Result};
 use crate::file::Source;
+use crate::sql::blocking::block_on;
+use crate::sql::live::{Folder, Snapshot};
 use crate::sql::schema::partitions;
 use crate::sql::store::Format;
 use crate::sql::store::find::{self, Found};
@@ -21,6 +24,8 @@ pub(in crate::convert) struct Entry {
     pub format: Option<Format>,
     /// The values that folders named `column=value` give it.
     pub partition: Vec<(String, Option<String>)>,
+    /// If it is a live table, its newest commit.
+    pub live: Option<(Folder, Arc<Snapshot>)>,
 }
 
 #[derive(Default)]
@@ -34,8 +39,17 @@ pub(in crate::convert) fn list(locations: impl IntoIterator<Item = impl AsRef<Os
     let mut listing = Listing::default();
     for text in locations {
         let (text, mut location) = (text.as_ref(), Location::parse(text.as_ref())?);
-        if !listing.add_all_beneath(text, &mut location).at(&location)? {
-            listing.entries.push(Entry { format: format_of_named(&location), location, partition: Vec::new() });
+        if location.has_log().at(&location)? {
+            let folder = location.folder()?;
+            let live = block_on(Snapshot::latest(&folder, None))?.map(|snapshot| (folder, snapshot));
+            listing.entries.push(Entry { format: Some(Format::Floe), location, partition: Vec::new(), live });
+        } else if !listing.add_all_beneath(text, &mut location).at(&location)? {
+            listing.entries.push(Entry {
+                format: format_of_named(&location),
+                location,
+                partition: Vec::new(),
+                live: None,
+            });
         }
     }
     if listing.entries.is_empty() {
@@ -111,6 +125,7 @@ impl Listing {
             Entry {
                 location: file,
                 format,
+                live: None,
                 partition: folders.map(|(column, value)| (column.into(), value.map(Into::into))).collect(),
             }
         };

@@ -10,22 +10,24 @@ mod source;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use arrow::array::{RecordBatch, RecordBatchReader};
+use arrow::array::RecordBatchReader;
 use arrow::datatypes::{Field, Schema, SchemaRef};
 pub(super) use list::{Entry, Listing, list};
 use part::Part;
-pub(super) use part::conform;
+use source::Closed;
 pub(super) use source::{Input, Opener};
 
 use super::csv::{CsvOptions, Examined, Texts};
+use super::live;
 use crate::column::categories::Recoder;
 use crate::error::{At, Error, Result, contain};
 use crate::file::{FloeFile, Source};
+pub(super) use crate::sql::batches::{Batches, batch_rows, conform};
+use crate::sql::blocking::block_on;
 use crate::sql::infer;
+use crate::sql::live::{Folder, Snapshot, strays};
 use crate::sql::schema::{Member, Merge, exact};
 use crate::sql::store::Format;
-
-pub(super) type Batches = Box<dyn Iterator<Item = Result<RecordBatch>> + Send>;
 
 /// What a first look at a file tells.
 pub(super) struct Survey {
@@ -83,11 +85,6 @@ impl Table {
     }
 }
 
-/// Rows in a batch: fewer in a wide table, so that a batch stays small.
-pub(super) fn batch_rows(columns: usize) -> usize {
-    ((1 << 20) / columns.max(1)).clamp(16, 8192)
-}
-
 /// What is known of a file before all have been seen.
 enum Glance {
     Done(Survey),
@@ -100,6 +97,12 @@ pub(super) fn open(Listing { entries, mut notes }: Listing, csv: &CsvOptions, pu
     let mut empty = Vec::new();
     for entry in entries {
         let location = &entry.location;
+        if let Some((folder, snapshot)) = entry.live.clone() {
+            bytes += snapshot.files().map(|file| file.bytes).sum::<u64>();
+            let survey = survey_live(folder, snapshot).at(location)?;
+            glances.push((entry, Closed::Other(Input::of_bytes(Default::default())), Glance::Done(survey)));
+            continue;
+        }
         let closed = opener.prepare(location).at(location)?;
         let input = closed.open().at(location)?;
         if input.len() == 0 {
@@ -206,4 +209,13 @@ fn survey_floe(input: &Input) -> Result<Survey> {
         lossy.map(|(_, field)| format!("column {:?} is lossy here, and the output does not record that", field.name()));
     let Member { schema, empty, .. } = infer::member(String::new(), floe.metadata());
     Ok(Survey { rows: Some(floe.metadata().num_rows()), empty, notes: notes.collect(), ..Survey::new(schema, read) })
+}
+
+fn survey_live(folder: Folder, snapshot: Arc<Snapshot>) -> Result<Survey> {
+    let head = snapshot.with_columns()?;
+    let (schema, empty, rows) = (head.whole_schema(), head.empty.clone(), snapshot.files().map(|file| file.rows).sum());
+    let notes = Vec::from_iter(block_on(strays::glance(&folder, &snapshot))?);
+    let read =
+        move |_| Ok(live::rows::read(&folder, snapshot.files().cloned().collect(), &snapshot.head().whole_schema()));
+    Ok(Survey { rows: Some(rows), empty, notes, ..Survey::new(schema, read) })
 }

@@ -2,17 +2,15 @@
 
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions, StringArray, new_null_array};
-use arrow::compute::cast_with_options;
 use arrow::datatypes::{DataType, Field, FieldRef, Schema, SchemaRef};
 
 use super::labels::Labels;
 use super::source::Closed;
 use super::{Batches, Survey};
-use crate::column::STRICT;
-use crate::error::{At, Result, contain};
+use crate::error::{At, contain};
+use crate::sql::batches::{conform, or_error};
+use crate::sql::schema::Member;
 use crate::sql::schema::partitions::recorded_type;
-use crate::sql::schema::{Member, exact};
 
 /// The columns and values of a file's folders.
 type Partition = Vec<(String, Option<String>)>;
@@ -73,35 +71,10 @@ impl Part {
     /// Its rows, with the columns and types of `schema`.
     pub fn read_as(&self, schema: SchemaRef) -> Batches {
         let opened = self.input.open().and_then(|input| contain(|| (self.survey.read)(input)));
-        let mut batches = opened.unwrap_or_else(|error| Box::new(std::iter::once(Err(error))));
+        let mut batches = or_error(opened);
         let (name, partition) = (self.name.clone(), self.partition.clone());
         let mut next =
             move || batches.next().transpose()?.map(|batch| conform(&batch, &partition, &schema)).transpose();
         Box::new(std::iter::from_fn(move || contain(&mut next).at(&name).transpose()))
     }
-}
-
-/// `batch`, with the columns and types of `schema`. One that it lacks has its value in `partition`, or else is null.
-pub(in crate::convert) fn conform(
-    batch: &RecordBatch,
-    partition: &[(String, Option<String>)],
-    schema: &SchemaRef,
-) -> Result<RecordBatch> {
-    let rows = batch.num_rows();
-    let column = |(number, field): (usize, &FieldRef)| {
-        let in_place = batch.schema_ref().fields().get(number).is_some_and(|own| own.name() == field.name());
-        let own = if in_place { Some(batch.column(number)) } else { batch.column_by_name(field.name()) };
-        let array: Result<ArrayRef> = match (own, partition.iter().find(|(name, _)| name == field.name())) {
-            (Some(array), _) => exact::cast(array, field.data_type()),
-            (None, Some((_, value))) => {
-                let texts: StringArray = std::iter::repeat_n(value.as_deref(), rows).collect();
-                cast_with_options(&texts, field.data_type(), &STRICT).map_err(Into::into)
-            }
-            (None, None) => Ok(new_null_array(field.data_type(), rows)),
-        };
-        array.at(format_args!("column {:?}", field.name()))
-    };
-    let columns = schema.fields().iter().enumerate().map(column).collect::<Result<_>>()?;
-    let options = RecordBatchOptions::new().with_row_count(Some(rows));
-    Ok(RecordBatch::try_new_with_options(schema.clone(), columns, &options)?)
 }

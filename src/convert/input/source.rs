@@ -90,6 +90,10 @@ impl Input {
         Ok(Self { start: 0, len: source.size()?, source })
     }
 
+    pub fn of_bytes(bytes: Bytes) -> Self {
+        Self { start: 0, len: bytes.len() as u64, source: Arc::new(bytes) }
+    }
+
     pub fn len(&self) -> u64 {
         self.len
     }

@@ -4,10 +4,10 @@ use std::io::{self, Write};
 use std::ops::ControlFlow;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use crate::convert::blocking::wait;
 use crate::convert::location::Location;
 use crate::convert::remote::Remote;
 use crate::error::{At, Error, Result};
+use crate::sql::blocking::wait;
 use crate::sql::store::Upload;
 use crate::sql::store::local::Partial;
 

@@ -22,9 +22,10 @@ use url::{Position, Url};
 use web::Web;
 
 use super::Existing;
-use super::blocking::block_on;
 use crate::error::{Error, Result};
 use crate::file::Source;
+use crate::sql::blocking::block_on;
+use crate::sql::live::Folder;
 use crate::sql::store::amended::Amendment;
 use crate::sql::store::find::Found;
 use crate::sql::store::local::Synced;
@@ -124,6 +125,10 @@ impl Remote {
             file: Self { path: meta.location.clone(), meta: Some(meta), is_folder: false, ..self.clone() },
         };
         Ok(objects.into_iter().map(found).collect())
+    }
+
+    pub fn as_folder(&self) -> Folder {
+        Folder::new(self.store.clone(), self.path.clone())
     }
 
     /// Whether it is on a plain HTTP server, which is asked nothing that it need not be.

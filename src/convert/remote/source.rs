@@ -7,9 +7,9 @@ use std::sync::Arc;
 use bytes::Bytes;
 use object_store::path::Path;
 
-use crate::convert::blocking::block_on;
 use crate::file::Source;
 use crate::file::cache::Cache;
+use crate::sql::blocking::block_on;
 use crate::sql::store::Object;
 
 const BLOCK: u64 = 1 << 20;

@@ -57,7 +57,7 @@ impl<W: Write> FloeWriter<W> {
         order.watched().for_each(|column| plan.leaves[column].watch_order = true);
         Ok(Self {
             buffer: Buffer::new(&tree, &plan, options.row_group_rows()?),
-            assembler: Assembler::new(out, Table::new(schema.clone(), plan::losses(&plan))?)?,
+            assembler: Assembler::new(out, Table::new(schema.clone(), plan::losses(&options, &tree, &plan))?)?,
             categories: Gatherer::new(&tree),
             schema,
             tree,

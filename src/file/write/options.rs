@@ -8,6 +8,7 @@ use crate::codec::{Codec, Goal};
 use crate::column::series::SeriesKey;
 use crate::column::tree::{Tree, Version};
 use crate::error::{Error, Result};
+use crate::file::Loss;
 use crate::file::limits::MAX_GROUP_ROWS;
 use crate::index::IndexForm;
 
@@ -35,6 +36,8 @@ pub struct WriterOptions {
     pub(super) forbids_references: bool,
     pub(super) expected_order: Vec<String>,
     pub(super) row_group_rows: Option<usize>,
+    /// Losses that the values have had before, by path. They are recorded, and not made again.
+    pub(super) earlier_losses: BTreeMap<String, Loss>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -105,6 +108,11 @@ impl WriterOptions {
     /// The most rows in a row group. The default is 131,072, or more for series that are interleaved or repeat themselves.
     pub fn with_row_group_rows(self, rows: usize) -> Self {
         Self { row_group_rows: Some(rows), ..self }
+    }
+
+    #[cfg(feature = "convert")]
+    pub(crate) fn with_earlier_losses(self, earlier_losses: BTreeMap<String, Loss>) -> Self {
+        Self { earlier_losses, ..self }
     }
 
     fn with_column(mut self, column: impl Into<String>, set: impl FnOnce(&mut ColumnOptions)) -> Self {

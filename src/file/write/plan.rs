@@ -116,10 +116,14 @@ fn hand_down(tree: &Tree, node: usize, given: &ColumnOptions, options: &mut [Col
 }
 
 /// The loss of each node that has one.
-pub(super) fn losses(plan: &TablePlan) -> BTreeMap<usize, Loss> {
+pub(super) fn losses(options: &WriterOptions, tree: &Tree, plan: &TablePlan) -> BTreeMap<usize, Loss> {
     let loss = |leaf: &LeafPlan| match leaf.encoding {
         Encoding::Within(max_error) => Some(Loss::MaxError(max_error)),
         _ => leaf.decimals.map(Loss::Decimals),
     };
-    plan.leaves.iter().enumerate().filter_map(|(node, leaf)| Some((node, loss(leaf)?))).collect()
+    let earlier = options
+        .earlier_losses
+        .iter()
+        .flat_map(|(path, &loss)| tree.find(path).into_iter().map(move |node| (node, loss)));
+    earlier.chain(plan.leaves.iter().enumerate().filter_map(|(node, leaf)| Some((node, loss(leaf)?)))).collect()
 }

@@ -59,6 +59,29 @@ impl WriterOptions {
             }
         })
     }
+
+    /// What makes these options of the defaults, by [`set`](Self::set). The expected order is not among it.
+    #[cfg(feature = "sql")]
+    pub(crate) fn settings(&self) -> Vec<(String, String)> {
+        let mut settings = Vec::new();
+        let mut add =
+            |option: &str, setting: Option<String>| settings.extend(setting.map(|own| (option.to_owned(), own)));
+        add("goal", (self.goal == Goal::Smallest).then(|| "smallest".into()));
+        add("codec", self.codec.map(|codec| codec.name().into()));
+        for (column, own) in &self.columns {
+            add("codec", own.codec.map(|codec| format!("{column}={}", codec.map_or("auto", Codec::name))));
+            add("index", own.index.map(|form| format!("{column}={}", form.name())));
+            add("max_error", own.max_error.map(|bound| format!("{column}={bound:?}")));
+            add("decimals", own.decimals.map(|places| format!("{column}={places}")));
+        }
+        if let SeriesKey::Named(columns) = &self.series {
+            add("series", Some("none".into()));
+            columns.iter().for_each(|column| add("series", Some(format!("{column}=key"))));
+        }
+        add("references", self.forbids_references.then(|| "none".into()));
+        add("row_group_rows", self.row_group_rows.map(|rows| rows.to_string()));
+        settings
+    }
 }
 
 fn number<'a, N: FromStr>(pair: Option<(&'a str, &str)>) -> Option<(&'a str, N)> {

@@ -20,12 +20,12 @@ use datafusion_proto::logical_plan::{AsLogicalPlan, LogicalExtensionCodec};
 use datafusion_proto::protobuf::{LogicalPlanNode, SortExprNodeCollection};
 
 use super::{get, put};
-use crate::sql::FloeTable;
 use crate::sql::aggregate::SummaryTable;
 use crate::sql::format::{FloeFormat, FloeFormatFactory};
 use crate::sql::scan::Types;
 use crate::sql::store::Files;
 use crate::sql::table::relist;
+use crate::sql::{Commit, FloeTable};
 
 #[derive(prost::Message)]
 struct Format {
@@ -51,6 +51,8 @@ struct Table {
     /// If this is set, it is a table of summaries, and has no other field.
     #[prost(message, optional, tag = 7)]
     aggregate: Option<LogicalPlanNode>,
+    #[prost(bytes = "vec", optional, tag = 8)]
+    commit: Option<Vec<u8>>,
 }
 
 #[derive(prost::Message)]
@@ -111,7 +113,9 @@ impl LogicalExtensionCodec for FloeLogicalCodec {
             glob.iter().try_fold(ListingTableUrl::parse(url)?, |url, glob| url.with_glob(glob))
         };
         let urls = table.locations.into_iter().map(url).collect::<Result<_>>()?;
-        Ok(Arc::new(FloeTable::wrap(relist(urls, options, &schema)?, types)?))
+        let mut decoded = FloeTable::wrap(relist(urls, options, &schema)?, types)?;
+        decoded.commit = table.commit.as_deref().map(Commit::from_bytes).transpose()?;
+        Ok(Arc::new(decoded))
     }
 
     fn try_encode_table_provider(
@@ -124,7 +128,7 @@ impl LogicalExtensionCodec for FloeLogicalCodec {
             let aggregate = Some(LogicalPlanNode::try_from_logical_plan(aggregate, self)?);
             return put(&Table { aggregate, ..Table::default() }, buffer);
         }
-        let Some(FloeTable { listing, types, .. }) = node.downcast_ref() else {
+        let Some(FloeTable { listing, types, commit, .. }) = node.downcast_ref() else {
             return self.others.try_encode_table_provider(name, node, buffer);
         };
         let options = listing.options();
@@ -145,6 +149,7 @@ impl LogicalExtensionCodec for FloeLogicalCodec {
             orders: options.file_sort_order.iter().map(order).collect::<Result<_>>()?,
             has_inferred_types: *types == Types::Inferred,
             aggregate: None,
+            commit: commit.as_ref().map(Commit::to_bytes).transpose()?,
         };
         put(&table, buffer)
     }

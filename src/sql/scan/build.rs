@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use arrow::compute::SortOptions;
 use datafusion::catalog::Session;
+use datafusion::common::stats::Precision;
 use datafusion::common::{Constraints, Statistics};
 use datafusion::datasource::listing::PartitionedFile;
 use datafusion::datasource::physical_plan::{FileGroup, FileScanConfig, FileScanConfigBuilder};
@@ -27,6 +28,8 @@ const ASCENDING: SortOptions = SortOptions { descending: false, nulls_first: fal
 pub(in crate::sql) struct ScanRequest {
     pub store: ObjectStoreUrl,
     pub files: Vec<PartitionedFile>,
+    /// The rows in `files`, if a log has told them.
+    pub logged_rows: Option<u64>,
     /// With its projection and filters.
     pub source: FloeSource,
     pub limit: Option<usize>,
@@ -37,9 +40,13 @@ pub(in crate::sql) struct ScanRequest {
 impl ScanRequest {
     pub async fn plan(mut self, state: &dyn Session) -> Result<Arc<dyn ExecutionPlan>> {
         let table = self.source.schema.table_schema().clone();
-        let statistics = match state.config().collect_statistics() {
-            true => self.read_footers(state).await?,
-            false => Statistics::new_unknown(&table),
+        let statistics = match self.logged_rows.filter(|_| !self.gains_by_footers()) {
+            _ if !state.config().collect_statistics() => Statistics::new_unknown(&table),
+            Some(rows) if self.source.filters.is_empty() => {
+                statistics::estimated(rows as usize, &table).with_num_rows(Precision::Exact(rows as usize))
+            }
+            Some(rows) => statistics::estimated(rows as usize, &table),
+            None => self.read_footers(state).await?,
         };
         if self.files.is_empty() {
             return Ok(Arc::new(EmptyExec::new(Arc::new(self.source.projection.project_schema(&table)?))));
@@ -47,7 +54,12 @@ impl ScanRequest {
         let partitions = state.config().target_partitions().max(1);
         self.source.threads = partitions;
         let (order, groups) = self.sorted(partitions).unzip();
-        let groups = groups.unwrap_or_else(|| FileGroup::new(self.files).split_files(partitions));
+        let groups = groups.unwrap_or_else(|| {
+            self.files
+                .chunks(self.files.len().div_ceil(partitions))
+                .map(|files| FileGroup::new(files.to_vec()))
+                .collect()
+        });
         let config = FileScanConfigBuilder::new(self.store, Arc::new(self.source))
             .with_file_groups(groups)
             .with_statistics(statistics)
@@ -58,6 +70,13 @@ impl ScanRequest {
             return Ok(plain_scan(config));
         }
         Ok(DataSourceExec::from_data_source(ShortcutScan { config, order, hint_columns: self.shortcuts.hints }))
+    }
+
+    /// Whether to read the footers now, though a log has sifted the files. They let a few files be divided evenly, order the files
+    /// for a top-k, and tell how few a limit needs.
+    fn gains_by_footers(&self) -> bool {
+        const FEW_FILES: usize = 64;
+        self.files.len() <= FEW_FILES || self.limit.is_some() || !self.shortcuts.hints.is_empty()
     }
 
     /// Leaves out the files and row groups that the scan does not need, and tells how many rows remain.

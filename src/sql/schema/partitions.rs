@@ -6,7 +6,7 @@ use std::borrow::Cow;
 use std::collections::HashMap;
 
 use arrow::datatypes::{DataType, Field, Schema};
-use percent_encoding::percent_decode_str;
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 use serde_json::Value;
 
 use super::common_type;
@@ -21,6 +21,15 @@ pub(crate) fn parse(folder: &str) -> Option<(Cow<'_, str>, Option<Cow<'_, str>>)
     let decode = |text| percent_decode_str(text).decode_utf8().unwrap_or(Cow::Borrowed(text));
     let (column, value) = folder.split_once('=')?;
     Some((decode(column), (value != NULL).then(|| decode(value))))
+}
+
+/// The folder of one value, with a slash after it.
+pub(crate) fn folder(column: &str, value: Option<&str>) -> String {
+    const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.');
+    let value = value.map_or(NULL.into(), |value| {
+        utf8_percent_encode(value, ESCAPED).to_string().replace(NULL, &NULL.replace('_', "%5F"))
+    });
+    format!("{}={value}/", utf8_percent_encode(column, ESCAPED))
 }
 
 /// Puts the types of a write's partition columns in the metadata of its files.

@@ -2,6 +2,7 @@
 
 mod commit;
 mod encoder;
+mod live;
 mod metadata;
 
 use std::fmt;
@@ -109,6 +110,11 @@ impl DataSink for FloeSink {
     }
 
     async fn write_all(&self, data: SendableRecordBatchStream, context: &Arc<TaskContext>) -> Result<u64> {
+        if self.foreign.is_none()
+            && let Some(table) = live::Live::find(&self.config, context).await?
+        {
+            return Ok(table.insert(&self.config, self.options.clone(), data).await?);
+        }
         // DataFusion would deal batches out to several files in turn, and so cut every series to pieces.
         let mut config = context.session_config().clone();
         config.options_mut().set("datafusion.execution.minimum_parallel_output_files", "1")?;

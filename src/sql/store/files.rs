@@ -9,12 +9,13 @@ use std::time::SystemTime;
 use bytes::Bytes;
 use object_store::{GetResultPayload, ObjectMeta, ObjectStore};
 
-use super::object::{Fetched, Object, replaced};
+use super::object::{Fetched, Object, UNLOGGED, is_of_a_log, logged_tag, not_as_committed, replaced};
 use crate::error::{At, Error, Result};
 use crate::file::cache::Cache;
 use crate::file::frame::END_LEN;
 use crate::file::read::{PartKey, read_metadata};
 use crate::file::{Counters, FileMetadata, FloeFile, Source};
+use crate::sql::live::commits::Commits;
 
 const FOOTER_CACHE_BYTES: usize = 256 << 20;
 const PART_CACHE_BYTES: usize = 256 << 20;
@@ -77,7 +78,8 @@ impl LocalFile {
     fn open(&self, listed: &ObjectMeta) -> Result<File> {
         let file = File::open(&self.path)?;
         let now = file.metadata()?;
-        let same = now.len() == listed.size && now.modified()? == SystemTime::from(listed.last_modified);
+        let same = now.len() == listed.size
+            && (is_of_a_log(listed) || now.modified()? == SystemTime::from(listed.last_modified));
         if same && read_end(&file, listed.size)? == self.end { Ok(file) } else { Err(replaced()) }
     }
 }
@@ -95,6 +97,7 @@ pub(crate) struct Files {
     pub outgrown: Cache<(Vec<u64>, String)>,
     next_id: AtomicU64,
     pub totals: Counters,
+    pub commits: Commits,
     /// What the user has yet to hear of.
     notes: Mutex<Vec<String>>,
 }
@@ -107,6 +110,7 @@ impl Default for Files {
             outgrown: Cache::new(KEY_WIDTH_CACHE_BYTES),
             next_id: AtomicU64::new(0),
             totals: Counters::default(),
+            commits: Commits::default(),
             notes: Mutex::default(),
         }
     }
@@ -140,7 +144,8 @@ impl Files {
         Ok(footer)
     }
 
-    async fn read_footer(&self, object: &Object) -> Result<Footer> {
+    /// The same without the cache.
+    pub async fn read_footer(&self, object: &Object) -> Result<Footer> {
         let (location, size) = (&object.meta.location, object.meta.size);
         if size == 0 {
             return Err(Error::Empty).at(location);
@@ -155,6 +160,10 @@ impl Files {
             GetResultPayload::Stream(_) => (location.to_string(), None, object.read_metadata(tail).await),
         };
         let (metadata, bytes_read) = read.at(&name)?;
+        let is_expected = |tag: &String| tag == UNLOGGED || *tag == logged_tag(metadata.checksum);
+        if is_of_a_log(&object.meta) && !object.meta.e_tag.as_ref().is_some_and(is_expected) {
+            return Err(not_as_committed().at(name));
+        }
         self.totals.bytes_read.add(bytes_read);
         let id = self.next_id.fetch_add(1, Ordering::Relaxed);
         Ok(Footer { metadata: Arc::new(metadata), id, name: name.into(), local, _store: Arc::downgrade(&object.store) })

@@ -68,6 +68,7 @@ fn spells_out(pattern: &Pattern, name: &str) -> bool {
 pub(crate) fn table_format(names: &[String]) -> Option<(&'static str, usize)> {
     names.iter().enumerate().find_map(|(level, name)| match (name.as_str(), &names[level + 1..]) {
         ("_delta_log", _) => Some(("Delta", level)),
+        ("_floe", rest) if rest.iter().all(|name| name.ends_with(".commit")) => Some(("Floe", level)),
         (".hoodie", _) => Some(("Hudi", level)),
         ("metadata", [file]) if file.trim_end_matches(".gz").ends_with(".metadata.json") => Some(("Iceberg", level)),
         _ => None,
@@ -105,6 +106,13 @@ pub(crate) fn sift<T>(
     });
 
     for (format, root) in &tables {
+        if *format == "Floe" && found.iter().any(|file| file.names.starts_with(root)) {
+            let table = [folder.trim_end_matches('/')].into_iter().chain(root.iter().map(String::as_str));
+            let table = Vec::from_iter(table).join("/");
+            return Err(Error::InvalidInput(format!(
+                "{table} is a live table, whose log says which files count; name it by itself"
+            )));
+        }
         let is_data = |file: &&Found<T>| {
             file.names.starts_with(root) && Format::of(file.name()).is_ok_and(|own| own == Format::Parquet)
         };

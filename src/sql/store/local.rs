@@ -21,12 +21,20 @@ pub(crate) struct Partial {
     path: PathBuf,
 }
 
+/// How the name of such a file starts and ends.
+const PARTIAL: [&str; 2] = [".floe-", ".partial"];
+
+#[cfg(feature = "convert")]
+pub(crate) fn is_partial(name: &str) -> bool {
+    name.starts_with(PARTIAL[0]) && name.ends_with(PARTIAL[1])
+}
+
 fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
 /// Not every system can sync a folder, and its files are complete either way.
-fn sync_folder(folder: &Path) {
+pub(crate) fn sync_folder(folder: &Path) {
     drop(File::open(folder).and_then(|folder| folder.sync_all()));
 }
 
@@ -41,7 +49,7 @@ impl Partial {
     pub fn create(path: &Path) -> io::Result<Self> {
         // Opened as any new file is, so that it gets the usual permissions rather than private ones.
         let create = |path: &Path| File::create_new(path);
-        let file = tempfile::Builder::new().prefix(".floe-").suffix(".partial").make_in(folder_of(path), create)?;
+        let file = tempfile::Builder::new().prefix(PARTIAL[0]).suffix(PARTIAL[1]).make_in(folder_of(path), create)?;
         Ok(Self { file, path: path.into() })
     }
 
@@ -70,6 +78,12 @@ impl Synced {
     /// This in the place of DataFusion's default store for local files. Any other stays.
     pub fn instead_of(store: Arc<dyn ObjectStore>) -> Arc<dyn ObjectStore> {
         if store.to_string() == LocalFileSystem::new().to_string() { Self::default().into_store() } else { store }
+    }
+
+    /// Whether `store` is this, or the one that this stands in for.
+    pub fn is_whole_file_system(store: &dyn ObjectStore) -> bool {
+        let (name, plain) = (store.to_string(), LocalFileSystem::new().to_string());
+        name == plain || name == format!("{}({plain})", Self::NAME)
     }
 
     fn start(&self, location: &object_store::path::Path) -> object_store::Result<Partial> {

@@ -16,7 +16,7 @@ mod upload;
 
 pub(crate) use files::{Files, Footer};
 pub(crate) use format::Format;
-pub(crate) use object::Object;
+pub(crate) use object::{Object, UNLOGGED, logged_tag};
 pub(crate) use secrets::check_url;
 pub(super) use secrets::redact;
 pub(crate) use upload::{UPLOAD_BYTES, Upload};

@@ -23,8 +23,24 @@ pub(crate) struct Object {
     pub meta: ObjectMeta,
 }
 
+/// A live table's log knows a file by its footer's checksum, which then stands in for its entity tag and its time.
+pub(crate) fn logged_tag(checksum: u32) -> String {
+    format!("{UNLOGGED}{checksum:08x}")
+}
+
+/// The tag of a live table's file that has only just been written.
+pub(crate) const UNLOGGED: &str = "floe footer ";
+
+pub(super) fn is_of_a_log(meta: &ObjectMeta) -> bool {
+    meta.e_tag.as_ref().is_some_and(|tag| tag.starts_with(UNLOGGED))
+}
+
 pub(super) fn replaced() -> Error {
     io::Error::other("the file was replaced while it was being read").into()
+}
+
+pub(super) fn not_as_committed() -> Error {
+    Error::InvalidInput("it is not the file that the table's log has; `floe recover` saves what is intact".into())
 }
 
 impl Object {
@@ -33,8 +49,10 @@ impl Object {
         let result = self.store.get_opts(&self.meta.location, GetOptions::new().with_range(Some(range))).await?;
         // Some stores quote a tag in a response and not in a listing.
         let tags = [&result.meta, &self.meta].map(|meta| meta.e_tag.as_deref().map(|tag| tag.trim_matches('"')));
-        if result.meta.size != self.meta.size || matches!(tags, [Some(now), Some(then)] if now != then) {
-            return Err(replaced());
+        if result.meta.size != self.meta.size
+            || matches!(tags, [Some(now), Some(then)] if now != then && !is_of_a_log(&self.meta))
+        {
+            return Err(if is_of_a_log(&self.meta) { not_as_committed() } else { replaced() });
         }
         Ok(result)
     }

@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from ._floe import CODECS, FloeError, FloeWarning, Scan, Table, __version__
+from ._live import Appended, Compacted, append, compact
 from ._read import dataset, read, read_pandas, scan_polars
 from ._sql import Result, sql
 from ._write import Report, convert, inspect, write
@@ -13,6 +14,8 @@ if TYPE_CHECKING:
 
 __all__ = [
     "CODECS",
+    "Appended",
+    "Compacted",
     "EncodedArray",
     "FloeError",
     "FloeWarning",
@@ -21,6 +24,8 @@ __all__ = [
     "Scan",
     "Table",
     "__version__",
+    "append",
+    "compact",
     "convert",
     "dataset",
     "decode",

@@ -42,7 +42,7 @@ def dataset(path: Location | Table, *, microseconds: bool = False) -> "Dataset":
     """
     from ._dataset import Dataset
 
-    return Dataset(_table(path), microseconds)
+    return Dataset(_table(path)._pinned(), microseconds)
 
 
 def scan_polars(path: Location | Table) -> "polars.LazyFrame":
@@ -52,7 +52,7 @@ def scan_polars(path: Location | Table) -> "polars.LazyFrame":
     """
     from ._polars import scan
 
-    return scan(_table(path))
+    return scan(_table(path)._pinned())
 
 
 def read_pandas(

@@ -9,6 +9,7 @@ from . import _floe
 from ._read import Location, names
 
 Settings = list[tuple[str, str]]
+CsvSetting = str | int | bool | Sequence[str] | Mapping[str, str]
 
 
 class ArrowStream(Protocol):
@@ -28,7 +29,7 @@ def as_stream(data: object) -> object:
     return data
 
 
-def _settings(
+def writer_settings(
     codec: str | Mapping[str, str],
     index: str | Sequence[str] | Mapping[str, str],
     goal: str,
@@ -51,6 +52,18 @@ def _settings(
     if series is not None:
         settings += [("series", f"{name}=key") for name in names(series)] or [("series", "none")]
     return settings
+
+
+def csv_settings(csv: Mapping[str, CsvSetting]) -> Settings:
+    reading: Settings = []
+    for option, given in csv.items():
+        if isinstance(given, Mapping):
+            reading += [(option, f"{name}={value}") for name, value in given.items()]
+        elif isinstance(given, bool):
+            reading.append((option, "yes" if given else "no"))
+        else:
+            reading += [(option, setting) for setting in names(str(given) if isinstance(given, int) else given)]
+    return reading
 
 
 def write(
@@ -85,7 +98,7 @@ def write(
         references: Whether a column that follows others may be stored as its difference from them.
         overwrite: Whether to replace an existing file, or else raise `FileExistsError`.
     """
-    settings = _settings(codec, index, goal, max_error, decimals, series, references)
+    settings = writer_settings(codec, index, goal, max_error, decimals, series, references)
     _floe.write(as_stream(data), os.fspath(path), settings, names(sort_by), overwrite)
 
 
@@ -111,7 +124,7 @@ def convert(
     series: str | Sequence[str] | None = None,
     references: bool = True,
     overwrite: bool = False,
-    **csv: str | int | bool | Sequence[str] | Mapping[str, str],
+    **csv: CsvSetting,
 ) -> Report:
     """Does what `floe convert` does: files, folders or patterns of any format become one file of any format.
 
@@ -121,20 +134,12 @@ def convert(
         csv: How to read text, by the command's options: `delimiter=";"`, `header_line=3`, `text=["zip"]`,
             `time={"t": "ms"}`.
     """
-    reading: Settings = []
-    for option, given in csv.items():
-        if isinstance(given, Mapping):
-            reading += [(option, f"{name}={value}") for name, value in given.items()]
-        elif isinstance(given, bool):
-            reading.append((option, "yes" if given else "no"))
-        else:
-            reading += [(option, setting) for setting in names(str(given) if isinstance(given, int) else given)]
     paths = [os.fspath(path) for path in ([inputs] if isinstance(inputs, str | os.PathLike) else inputs)]
-    settings = _settings(codec, index, goal, max_error, decimals, series, references)
-    return Report(*_floe.convert(paths, os.fspath(output), settings, names(sort_by), overwrite, reading))
+    settings = writer_settings(codec, index, goal, max_error, decimals, series, references)
+    return Report(*_floe.convert(paths, os.fspath(output), settings, names(sort_by), overwrite, csv_settings(csv)))
 
 
 def inspect(path: Location) -> dict[str, Any]:
-    """What `floe inspect --json` prints: a file's rows, sort key, and each column's type, codecs and size."""
+    """What `floe inspect --json` prints: the rows, sort key and columns of a file or a live table."""
     description: dict[str, Any] = json.loads(_floe.inspect(os.fspath(path)))
     return description

@@ -1,42 +1,14 @@
-//! `floe inspect`
+//! What `floe inspect` shows of a file.
 
 use std::collections::BTreeSet;
-use std::ffi::OsString;
 use std::io::{self, Write};
 use std::ops::Range;
-use std::path::PathBuf;
 
-use crate::Result;
-use crate::file::{ChunkMetadata, FileMetadata, LeafMetadata, Loss};
 use arrow::datatypes::Field;
 use serde_json::{Value, json};
 
-use crate::cli::plot;
 use crate::cli::terminal::{escape, size, table};
-
-#[derive(clap::Args)]
-pub struct Args {
-    /// A Floe file
-    file: OsString,
-    /// Print JSON
-    #[arg(long)]
-    json: bool,
-    /// Draw a float column, and for NeaTS its fragments and their error bands
-    #[arg(long, value_name = "OUT.svg", requires = "column")]
-    plot: Option<PathBuf>,
-    /// The column to draw
-    #[arg(long, value_name = "COL", requires = "plot")]
-    column: Option<String>,
-    /// The rows to draw, from A up to but not including B; either may be left out
-    #[arg(long, value_name = "A..B", requires = "plot", value_parser = rows)]
-    rows: Option<Range<u64>>,
-}
-
-fn rows(text: &str) -> Result<Range<u64>, &'static str> {
-    let bound = |text: &str, default| if text.is_empty() { Some(default) } else { text.parse().ok() };
-    let rows = text.split_once("..").and_then(|(start, end)| Some(bound(start, 0)?..bound(end, u64::MAX)?));
-    rows.filter(|rows| !rows.is_empty()).ok_or("expected A..B, with A less than B")
-}
+use crate::file::{ChunkMetadata, FileMetadata, LeafMetadata, Loss};
 
 /// One column, or one leaf of a nested column, over all row groups.
 struct Column<'a> {
@@ -161,9 +133,8 @@ fn row_number_bytes(metadata: &FileMetadata) -> u64 {
     metadata.row_groups().iter().map(|group| len(group.row_numbers_byte_range())).sum()
 }
 
-/// The JSON that `floe inspect --json` prints of a file.
-pub fn describe(metadata: &FileMetadata) -> String {
-    let description = json!({
+pub(super) fn json(metadata: &FileMetadata) -> Value {
+    json!({
         "format_version": metadata.version(),
         "bytes": metadata.size(),
         "rows": metadata.num_rows(),
@@ -173,23 +144,13 @@ pub fn describe(metadata: &FileMetadata) -> String {
         "row_number_bytes": row_number_bytes(metadata),
         "metadata": metadata.schema().metadata(),
         "columns": columns(metadata).iter().map(Column::json).collect::<Vec<_>>(),
-    });
-    format!("{description:#}")
+    })
 }
 
-pub fn run(args: &Args) -> Result<()> {
-    let file = crate::convert::open(&args.file)?;
-    if let (Some(path), Some(column)) = (&args.plot, &args.column) {
-        return plot::column(&file, column, args.rows.clone().unwrap_or(0..u64::MAX), path);
-    }
-    let (metadata, mut out) = (file.metadata(), io::stdout().lock());
-    if args.json {
-        return Ok(writeln!(out, "{}", describe(metadata))?);
-    }
+pub(super) fn print(out: &mut impl Write, name: &str, metadata: &FileMetadata) -> io::Result<()> {
     let (columns, sorted_by, row_numbers) = (columns(metadata), sorted_by(metadata), row_number_bytes(metadata));
     let (rows, groups) = (metadata.num_rows(), metadata.row_groups().len());
     let (version, series) = (metadata.version(), metadata.series_key());
-    let name = escape(&args.file.to_string_lossy());
     writeln!(out, "{name}: {rows} rows in {groups} row groups, {}, format version {version}", size(metadata.size()))?;
     if !sorted_by.is_empty() {
         writeln!(out, "sorted by {}", escape(&sorted_by.join(", ")))?;
@@ -206,5 +167,5 @@ pub fn run(args: &Args) -> Result<()> {
     }
     writeln!(out)?;
     let header = ["column", "type", "codecs", "nulls", "bytes", "bits/value", "index bytes", "loss"];
-    Ok(table(&mut out, 3, &header, &all().map(Column::cells).collect::<Vec<_>>())?)
+    table(out, 3, &header, &all().map(Column::cells).collect::<Vec<_>>())
 }

@@ -4,7 +4,7 @@ use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use arrow::array::{ArrayRef, AsArray, RecordBatch, UInt64Array};
-use arrow::compute::{SortOptions, take_record_batch};
+use arrow::compute::{SortColumn, SortOptions, concat_batches, lexsort_to_indices, take_record_batch};
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
@@ -17,14 +17,16 @@ use datafusion::physical_plan::streaming::{PartitionStream, StreamingTableExec};
 use datafusion::prelude::SessionConfig;
 use futures::StreamExt;
 
-use super::input::{Batches, batch_rows};
+use super::batches::{Batches, batch_rows};
+use super::blocking::block_on;
 use crate::column::categories::Recoder;
 use crate::column::layout::value_type;
 use crate::column::size::slice_size;
 use crate::column::walk::rewrite;
-use crate::error::{Error, Result};
+use crate::error::{At, Result};
 use crate::sql::schema::{exact, metadata};
 
+const ASCENDING: SortOptions = SortOptions { descending: false, nulls_first: false };
 const MEMORY: usize = 192 << 20;
 /// The sort holds a batch of each run that it merges, and cannot spill a part of one.
 const BATCH_BYTES: usize = 2 << 20;
@@ -55,7 +57,7 @@ fn pieces(batch: RecordBatch) -> impl Iterator<Item = Result<RecordBatch>> {
 /// `batches` in ascending order of `columns`, nulls last, and their schema. What does not fit in memory spills into `folder`.
 ///
 /// Dictionaries go through as plain keys, since Arrow's merge of them would reorder their entries, or overflow.
-pub(super) fn sort(
+pub(crate) fn sort(
     schema: &SchemaRef,
     batches: Batches,
     columns: &[usize],
@@ -112,14 +114,42 @@ pub(super) fn sort(
     Ok((schema, Box::new(first.map(Ok).into_iter().chain(sorted).map(decode))))
 }
 
+/// The same with a folder of its own. A few rows are sorted at once, which for a small append is much quicker.
+pub(crate) fn sort_anywhere(
+    schema: SchemaRef,
+    mut batches: Batches,
+    columns: &[usize],
+) -> Result<(SchemaRef, Batches)> {
+    if columns.is_empty() {
+        return Ok((schema, batches));
+    }
+    // Dictionaries cannot simply be joined.
+    let most = if schema.fields().iter().any(|field| Recoder::new(field).is_some()) { 1 } else { usize::MAX };
+    let (mut first, mut bytes) = (Vec::new(), 0);
+    while first.len() <= most && bytes <= BATCH_BYTES {
+        let Some(batch) = batches.next().transpose()? else {
+            let all = if let [only] = &first[..] { RecordBatch::clone(only) } else { concat_batches(&schema, &first)? };
+            let numbers: ArrayRef = Arc::new(UInt64Array::from_iter_values(0..all.num_rows() as u64));
+            let keys = columns.iter().map(|&column| all.column(column).clone()).chain([numbers]);
+            let keys = Vec::from_iter(keys.map(|values| SortColumn { values, options: Some(ASCENDING) }));
+            let sorted = take_record_batch(&all, &lexsort_to_indices(&keys, None)?)?;
+            return Ok((schema, Box::new(std::iter::once(Ok(sorted)))));
+        };
+        bytes += batch.columns().iter().map(slice_size).sum::<usize>();
+        first.push(batch);
+    }
+    let folder = tempfile::tempdir().at("the temporary folder")?;
+    let (schema, sorted) = sort(&schema, Box::new(first.into_iter().map(Ok).chain(batches)), columns, folder.path())?;
+    Ok((schema, Box::new(sorted.inspect(move |_| _ = folder.path()))))
+}
+
 fn sort_plain(schema: &SchemaRef, batches: Batches, columns: &[usize], folder: &Path) -> Result<Batches> {
     // The input's row numbers break ties, so that rows with equal keys keep their order.
     let width = schema.fields().len();
     let fields = schema.fields().iter().cloned().chain([Arc::new(Field::new("", DataType::UInt64, false))]);
     let numbered = Arc::new(Schema::new(fields.collect::<Vec<_>>()));
     let key = |&column: &usize| {
-        let options = SortOptions { descending: false, nulls_first: false };
-        PhysicalSortExpr::new(Arc::new(Column::new(numbered.field(column).name(), column)), options)
+        PhysicalSortExpr::new(Arc::new(Column::new(numbered.field(column).name(), column)), ASCENDING)
     };
     let Some(ordering) = LexOrdering::new(columns.iter().chain([&width]).map(key)) else { return Ok(batches) };
     let mut batches = batches.peekable();
@@ -137,12 +167,10 @@ fn sort_plain(schema: &SchemaRef, batches: Batches, columns: &[usize], folder: &
     let context = TaskContext::default()
         .with_session_config(SessionConfig::new().with_batch_size(batch_size))
         .with_runtime(environment.with_max_temp_directory_size(u64::MAX).build_arc()?);
-    let runtime = tokio::runtime::Runtime::new()?;
-    let mut sorted =
-        runtime.block_on(async { SortExec::new(ordering, Arc::new(input)).execute(0, Arc::new(context)) })?;
+    let mut sorted = block_on(async { SortExec::new(ordering, Arc::new(input)).execute(0, Arc::new(context)) })?;
     let schema = schema.clone();
     Ok(Box::new(std::iter::from_fn(move || {
-        let batch = runtime.block_on(sorted.next())?.map_err(Error::from);
+        let batch = block_on(async { sorted.next().await.transpose() }).transpose()?;
         Some(batch.and_then(|batch| Ok(RecordBatch::try_new(schema.clone(), batch.columns()[..width].to_vec())?)))
     })))
 }

@@ -13,7 +13,7 @@ use crate::error::{Error, Result};
 use crate::threads::PerProcess;
 
 /// The longest that a caller waits to be asked whether to go on.
-pub(super) const TICK: Duration = Duration::from_millis(100);
+pub(crate) const TICK: Duration = Duration::from_millis(100);
 
 /// The runtime of this process that [`wait`] uses.
 pub fn runtime() -> Result<&'static Runtime> {
@@ -47,6 +47,6 @@ pub fn wait<T>(work: impl Future<Output = T>, watch: &mut dyn FnMut() -> Control
     }
 }
 
-pub(super) fn block_on<T, E: Into<Error>>(work: impl Future<Output = Result<T, E>>) -> Result<T> {
+pub(crate) fn block_on<T, E: Into<Error>>(work: impl Future<Output = Result<T, E>>) -> Result<T> {
     wait(work, &mut || ControlFlow::Continue(()))?.map_err(Into::into)
 }

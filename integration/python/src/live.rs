@@ -1,0 +1,73 @@
+//! `floe.append` and `floe.compact`
+
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
+
+use arrow::ffi_stream::ArrowArrayStreamReader;
+use arrow_pyarrow::FromPyArrow;
+use floe::live::{AppendOptions, CompactOptions, Table};
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+
+use crate::convert::{Settings, csv_options, writer_options};
+use crate::error::{raise, warn};
+use crate::signals::Signals;
+
+/// Runs `work` without the lock. If a signal stops it, the result is what the handler raised.
+fn with_table<T: Send>(
+    py: Python<'_>,
+    path: PathBuf,
+    work: impl FnOnce(Table) -> floe::Result<T> + Send,
+) -> PyResult<T> {
+    let signals = Arc::new(Mutex::new(Signals::new(py)));
+    let watched = signals.clone();
+    let watch = move || watched.lock().unwrap_or_else(PoisonError::into_inner).watch();
+    let result = py.detach(|| work(Table::at(path)?.with_watch(watch)));
+    let raised = signals.lock().unwrap_or_else(PoisonError::into_inner).raised.take();
+    raised.map_or_else(|| result.map_err(raise), Err)
+}
+
+/// `data` is a list of paths, or has the stream protocol. Returns the commit, the rows and bytes, and whether the batch was there.
+#[pyfunction]
+pub fn append(
+    path: PathBuf,
+    data: &Bound<'_, PyAny>,
+    settings: Settings,
+    sort_by: Vec<String>,
+    partition_by: Vec<String>,
+    batch: Option<String>,
+    csv: Settings,
+) -> PyResult<(u64, u64, u64, bool)> {
+    let options = AppendOptions::new()
+        .with_writer(writer_options(&settings)?)
+        .with_sort_by(sort_by)
+        .with_partition_by(partition_by);
+    let (py, options, csv) =
+        (data.py(), batch.into_iter().fold(options, AppendOptions::with_batch), csv_options(&csv)?);
+    let appended = if data.is_exact_instance_of::<pyo3::types::PyList>() {
+        let inputs: Vec<PathBuf> = data.extract()?;
+        with_table(py, path, |table| table.append_files(inputs, &csv, &options))?
+    } else {
+        let reader = ArrowArrayStreamReader::from_pyarrow_bound(data)?;
+        with_table(py, path, |table| table.append(reader, &options))?
+    };
+    warn(py, appended.notes).map(|()| (appended.commit, appended.rows, appended.bytes, appended.was_there))
+}
+
+/// Returns the files joined and written, the bytes written, and the files removed.
+#[pyfunction]
+pub fn compact(
+    py: Python<'_>,
+    path: PathBuf,
+    grace: Option<f64>,
+    sort_by: Vec<String>,
+) -> PyResult<(usize, usize, u64, usize)> {
+    let grace = grace
+        .map(Duration::try_from_secs_f64)
+        .transpose()
+        .map_err(|error| PyValueError::new_err(format!("grace: {error}")))?;
+    let options = grace.into_iter().fold(CompactOptions::new().with_sort_by(sort_by), CompactOptions::with_grace);
+    let done = with_table(py, path, |table| table.compact(&options))?;
+    warn(py, done.notes).map(|()| (done.files_joined, done.files_written, done.bytes_written, done.files_removed))
+}

@@ -1,0 +1,152 @@
+//! Requests for the files of one table.
+//!
+//! A local folder is listed and read directly. Its store would look up every file, and on another thread, which takes
+//! longer than a lookup does.
+
+use std::io::ErrorKind;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use bytes::Bytes;
+use futures::{StreamExt, TryStreamExt};
+use object_store::local::LocalFileSystem;
+use object_store::path::Path;
+use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt, PutMode, PutPayload};
+
+use super::Entry;
+use super::names::{LOG, LogFile, milliseconds};
+use crate::error::{At, Error, Result};
+use crate::sql::store::local::{Synced, sync_folder};
+use crate::sql::store::{Object, logged_tag};
+
+const CONCURRENT_REQUESTS: usize = 16;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Folder {
+    pub store: Arc<dyn ObjectStore>,
+    pub prefix: Path,
+    pub local: Option<PathBuf>,
+}
+
+/// A file beneath the folder.
+pub(crate) struct Listed {
+    pub path: String,
+    pub bytes: u64,
+    pub modified: u64,
+}
+
+/// `None` if there is no such file or folder.
+pub(crate) fn if_there<T>(result: Result<T, impl Into<Error>>) -> Result<Option<T>> {
+    match result.map_err(Into::into) {
+        Err(error) if is_missing(&error) => Ok(None),
+        other => other.map(Some),
+    }
+}
+
+pub(crate) fn is_missing(error: &Error) -> bool {
+    matches!(error.root(), Error::Io(cause) if matches!(cause.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory))
+}
+
+impl Folder {
+    pub fn new(store: Arc<dyn ObjectStore>, prefix: Path) -> Self {
+        let log = || LocalFileSystem::new().path_to_filesystem(&prefix.clone().join(LOG)).ok();
+        let local = Synced::is_whole_file_system(store.as_ref()).then(|| Some(log()?.parent()?.to_owned())).flatten();
+        Self { store, prefix, local }
+    }
+
+    pub fn location(&self, path: &str) -> Result<Path> {
+        Ok(Path::parse(format!("{}/{path}", self.prefix)).map_err(object_store::Error::from)?)
+    }
+
+    /// What messages call the file at `path`.
+    pub fn name(&self, path: &str) -> String {
+        self.local
+            .as_ref()
+            .map_or_else(|| format!("{}/{path}", self.prefix), |own| own.join(path).display().to_string())
+    }
+
+    /// The file of `entry`. Reading it fails if it is no longer what was committed.
+    pub fn object(&self, entry: &Entry) -> Result<Object> {
+        self.object_at(&entry.path, entry.bytes, Some(logged_tag(entry.checksum)))
+    }
+
+    pub fn object_at(&self, path: &str, size: u64, e_tag: Option<String>) -> Result<Object> {
+        let meta = ObjectMeta {
+            location: self.location(path)?,
+            last_modified: Default::default(),
+            size,
+            e_tag,
+            version: None,
+        };
+        Ok(Object { store: self.store.clone(), meta })
+    }
+
+    /// The files of the log, each with its entity tag if a listing gives one.
+    pub async fn log(&self) -> Result<Vec<(LogFile, Option<String>)>> {
+        let Some(local) = &self.local else {
+            let listed: Vec<ObjectMeta> = self.store.list(Some(&self.location(LOG)?)).try_collect().await?;
+            let parse = |meta: ObjectMeta| Some((LogFile::parse(meta.location.filename()?)?, meta.e_tag));
+            return Ok(listed.into_iter().filter_map(parse).collect());
+        };
+        let mut files = Vec::new();
+        for entry in if_there(local.join(LOG).read_dir())?.into_iter().flatten() {
+            files.extend(entry?.file_name().to_str().and_then(LogFile::parse).map(|file| (file, None)));
+        }
+        Ok(files)
+    }
+
+    pub async fn read(&self, path: &str) -> Result<Bytes> {
+        Ok(match &self.local {
+            Some(local) => std::fs::read(local.join(path))?.into(),
+            None => self.store.get(&self.location(path)?).await?.bytes().await?,
+        })
+    }
+
+    /// Every file beneath the folder, hidden ones too, in the order of their paths.
+    pub async fn files(&self) -> Result<Vec<Listed>> {
+        let relative =
+            |meta: &ObjectMeta| meta.location.as_ref()[self.prefix.as_ref().len()..].trim_start_matches('/').into();
+        let listed = |meta: ObjectMeta| Listed {
+            path: relative(&meta),
+            bytes: meta.size,
+            modified: milliseconds(SystemTime::from(meta.last_modified)),
+        };
+        let mut files: Vec<Listed> = self.store.list(Some(&self.prefix)).map_ok(listed).try_collect().await?;
+        files.sort_unstable_by(|a, b| a.path.cmp(&b.path));
+        Ok(files)
+    }
+
+    /// When it returns, the file survives a power cut.
+    pub async fn put(&self, path: &str, bytes: Bytes, mode: PutMode) -> Result<()> {
+        Ok(self.store.put_opts(&self.location(path)?, bytes.into(), mode.into()).await.map(drop)?)
+    }
+
+    /// Makes an empty file, which need not survive one.
+    pub async fn touch(&self, path: &str) -> Result<()> {
+        match &self.local {
+            Some(local) => drop(std::fs::File::create(local.join(path))?),
+            None => drop(self.store.put(&self.location(path)?, PutPayload::new()).await?),
+        }
+        Ok(())
+    }
+
+    /// Makes the commits that others have just created survive one.
+    pub fn sync_log(&self) {
+        self.local.iter().for_each(|local| sync_folder(&local.join(LOG)));
+    }
+
+    /// Tries each, and gives the first failure. A file that is already gone is none.
+    pub async fn remove(&self, paths: Vec<String>) -> Result<()> {
+        let remove = |path: String| async move {
+            match &self.local {
+                Some(local) => if_there(std::fs::remove_file(local.join(&path))),
+                None => if_there(self.store.delete(&self.location(&path)?).await),
+            }
+            .at(self.name(&path))
+        };
+        let results: Vec<_> =
+            futures::stream::iter(paths).map(remove).buffer_unordered(CONCURRENT_REQUESTS).collect().await;
+        results.into_iter().try_for_each(|result| result.map(drop))
+    }
+}

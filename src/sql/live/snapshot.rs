@@ -1,0 +1,173 @@
+//! A table as one commit has it.
+
+use std::collections::VecDeque;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use bytes::Bytes;
+
+use super::folder::is_missing;
+use super::format::{Commit, Contents, Head};
+use super::names::LogFile;
+use super::{Entry, Folder};
+use crate::codec::error::ensure;
+use crate::codec::wire::{Cursor, Put};
+use crate::error::{At, Error, Result};
+
+#[derive(Debug)]
+pub(crate) struct Snapshot {
+    pub commit: Commit,
+    /// What its checkpoint has.
+    pub base: Arc<Contents>,
+    /// The commit's entity tag, if its store gave one.
+    tag: Option<String>,
+}
+
+/// The last checkpoint that the process has read or written of each of a few tables, with the table's id and its token.
+static CHECKPOINTS: Mutex<VecDeque<(u32, u64, Arc<Contents>)>> = Mutex::new(VecDeque::new());
+const REMEMBERED_TABLES: usize = 16;
+
+pub(super) fn remember(table: u32, token: u64, contents: Arc<Contents>) {
+    let mut known = CHECKPOINTS.lock().unwrap_or_else(PoisonError::into_inner);
+    let place = known.iter().position(|(own, ..)| *own == table).unwrap_or(REMEMBERED_TABLES);
+    let forgotten = known.remove(place);
+    known.push_front((table, token, contents));
+    drop((known, forgotten));
+}
+
+fn recall(table: u32, token: u64) -> Option<Arc<Contents>> {
+    let known = CHECKPOINTS.lock().unwrap_or_else(PoisonError::into_inner);
+    known.iter().find(|(id, own, _)| (*id, *own) == (table, token)).map(|(.., contents)| contents.clone())
+}
+
+/// The number of the newest commit that there is, or was.
+pub(crate) fn newest(log: &[(LogFile, Option<String>)]) -> Option<u64> {
+    let shown = |file: &LogFile| match *file {
+        LogFile::Commit(number) | LogFile::Done(number) => Some(number),
+        // Its writer had read the commit before, and may have died before it made its own.
+        LogFile::Checkpoint(number, _) => number.checked_sub(1),
+    };
+    log.iter().filter_map(|(file, _)| shown(file)).max()
+}
+
+async fn read<T>(folder: &Folder, file: LogFile, decode: impl FnOnce(&Bytes) -> Result<T>) -> Result<T> {
+    let advice = "`floe recover` saves what is intact";
+    let error = match folder.read(&file.path()).await.map(|bytes| decode(&bytes)) {
+        Ok(Ok(decoded)) => return Ok(decoded),
+        Ok(Err(newer @ Error::UnknownFeature { .. })) => newer,
+        Ok(Err(damage)) => Error::InvalidInput(format!("{damage}; {advice}")),
+        Err(error) if is_missing(&error) => {
+            std::io::Error::new(std::io::ErrorKind::NotFound, format!("it is missing from the table's log; {advice}"))
+                .into()
+        }
+        Err(other) => other,
+    };
+    Err(error.at(folder.name(&file.path())))
+}
+
+pub(crate) async fn read_commit(folder: &Folder, number: u64) -> Result<Commit> {
+    let decode = |bytes: &Bytes| {
+        let commit = Commit::decode(bytes)?;
+        ensure(commit.number == number, "it has another commit's number")?;
+        Ok(commit)
+    };
+    read(folder, LogFile::Commit(number), decode).await
+}
+
+pub(crate) async fn read_checkpoint(folder: &Folder, (number, token): (u64, u64)) -> Result<Arc<Contents>> {
+    read(folder, LogFile::Checkpoint(number, token), |bytes| Contents::decode_checkpoint(bytes, token))
+        .await
+        .map(Arc::new)
+}
+
+impl Snapshot {
+    pub fn new(commit: Commit, base: Arc<Contents>) -> Self {
+        Self { commit, base, tag: None }
+    }
+
+    /// The newest commit, or `None` if the folder has no log. `known` saves a request if it is still that one.
+    pub async fn latest(folder: &Folder, known: Option<Arc<Self>>) -> Result<Option<Arc<Self>>> {
+        Self::newest_of(folder, folder.log().await.at(folder.name(""))?, known).await
+    }
+
+    /// The same, from a listing of the log.
+    pub async fn newest_of(
+        folder: &Folder,
+        mut log: Vec<(LogFile, Option<String>)>,
+        known: Option<Arc<Self>>,
+    ) -> Result<Option<Arc<Self>>> {
+        while let Some(number) = newest(&log) {
+            let tag = log.into_iter().find(|(file, _)| *file == LogFile::Commit(number)).and_then(|(_, tag)| tag);
+            if known.as_ref().is_some_and(|known| known.commit.number == number && tag.is_some() && known.tag == tag) {
+                return Ok(known);
+            }
+            let read = Self::read(folder, number).await;
+            let Err(error) = read else { return read.map(|own| Some(Arc::new(Self { tag, ..own }))) };
+            // A newer commit's writer may have removed it meanwhile.
+            log = folder.log().await?;
+            if newest(&log) <= Some(number) {
+                return Err(error);
+            }
+        }
+        Ok(None)
+    }
+
+    async fn read(folder: &Folder, number: u64) -> Result<Self> {
+        let commit = read_commit(folder, number).await?;
+        let Some(base @ (_, token)) = commit.base else { return Ok(Self::new(commit, Arc::default())) };
+        if let Some(contents) = recall(commit.head.id, token) {
+            return Ok(Self::new(commit, contents));
+        }
+        let contents = read_checkpoint(folder, base).await?;
+        remember(commit.head.id, token, contents.clone());
+        Ok(Self::new(commit, contents))
+    }
+
+    pub fn head(&self) -> &Head {
+        &self.commit.head
+    }
+
+    /// Its head, unless no append to it has succeeded yet.
+    pub fn with_columns(&self) -> Result<&Head> {
+        let nothing =
+            || std::io::Error::new(std::io::ErrorKind::NotFound, "nothing has been appended to the table yet").into();
+        Some(self.head()).filter(|head| head.has_columns()).ok_or_else(nothing)
+    }
+
+    pub fn files(&self) -> impl Iterator<Item = &Entry> {
+        self.base.files.iter().chain(&self.commit.recent.files)
+    }
+
+    pub fn removed(&self) -> impl Iterator<Item = &(String, u64)> {
+        self.base.removed.iter().chain(&self.commit.recent.removed)
+    }
+
+    pub fn batches(&self) -> impl Iterator<Item = &String> {
+        self.base.batches.iter().chain(&self.commit.recent.batches)
+    }
+
+    /// The paths of the files that it has, or has removed.
+    pub fn paths(&self) -> impl Iterator<Item = &str> {
+        self.files().map(|entry| entry.path.as_str()).chain(self.removed().map(|(path, _)| path.as_str()))
+    }
+
+    pub fn contents(&self) -> Contents {
+        Contents {
+            files: self.files().cloned().collect(),
+            batches: self.batches().cloned().collect(),
+            removed: self.removed().cloned().collect(),
+        }
+    }
+
+    /// All of it, for another process.
+    pub fn to_bytes(&self) -> Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        bytes.put_blob(&self.commit.encode()?);
+        bytes.extend(self.base.encode_checkpoint(0));
+        Ok(bytes)
+    }
+
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
+        let mut cursor = Cursor::new(Bytes::copy_from_slice(bytes));
+        Ok(Self::new(Commit::decode(&cursor.blob()?)?, Arc::new(Contents::decode_checkpoint(&cursor.rest(), 0)?)))
+    }
+}

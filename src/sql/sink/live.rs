@@ -1,0 +1,86 @@
+//! A statement's rows as one commit to a live table.
+
+use std::io::ErrorKind;
+use std::ops::ControlFlow;
+use std::sync::Arc;
+
+use datafusion::common::runtime::SpawnedTask;
+use datafusion::datasource::physical_plan::FileSinkConfig;
+use datafusion::execution::{SendableRecordBatchStream, TaskContext};
+
+use super::joining;
+use crate::error::{At, Error, Result};
+use crate::file::WriterOptions;
+use crate::sql::blocking::wait;
+use crate::sql::live::append::AppendOptions;
+use crate::sql::live::{Folder, Snapshot, Writer};
+use crate::sql::store::cleanup::Pending;
+use futures::StreamExt;
+
+pub(super) struct Live(Writer, Arc<Snapshot>);
+
+impl Live {
+    /// `None` unless the statement writes to a folder that has a log.
+    pub async fn find(config: &FileSinkConfig, context: &TaskContext) -> Result<Option<Self>> {
+        let (url, is_insert) = (&config.table_paths[0], config.original_url.is_empty());
+        let is_one_file =
+            !is_insert && config.table_partition_cols.is_empty() && config.file_output_mode.single_file_output(url);
+        if is_one_file || url.scheme().starts_with("http") {
+            return Ok(None);
+        }
+        let folder = Folder::new(context.runtime_env().object_store(url)?, url.prefix().clone());
+        let snapshot = match Snapshot::latest(&folder, None).await {
+            // Leave to write does not always come with leave to list, which a live table needs.
+            Err(error)
+                if !is_insert
+                    && matches!(error.root(), Error::Io(cause) if cause.kind() == ErrorKind::PermissionDenied) =>
+            {
+                None
+            }
+            other => other?,
+        };
+        let files = context.session_config().get_extension().unwrap_or_default();
+        Ok(snapshot.map(|snapshot| Self(Writer { files, ..Writer::new(folder) }, snapshot)))
+    }
+
+    /// Returns the rows added. If the statement is dropped before the commit is under way, there is none.
+    pub async fn insert(
+        self,
+        config: &FileSinkConfig,
+        options: WriterOptions,
+        mut data: SendableRecordBatchStream,
+    ) -> Result<u64> {
+        let (Self(mut writer, snapshot), running) = (self, Arc::new(()));
+        let statement = Arc::downgrade(&running);
+        writer.watch =
+            Arc::new(
+                move || if statement.strong_count() > 0 { ControlFlow::Continue(()) } else { ControlFlow::Break(()) },
+            );
+        let partition_by = config.table_partition_cols.iter().map(|(name, _)| name);
+        let options = AppendOptions::new().with_writer(options).with_partition_by(partition_by);
+
+        // Only `None` says that the rows are all there. A channel also closes when its statement is dropped.
+        let (sender, mut receiver) = tokio::sync::mpsc::channel(2);
+        let batches = std::iter::from_fn(move || {
+            wait(receiver.recv(), &mut || ControlFlow::Continue(()))
+                .ok()
+                .flatten()
+                .unwrap_or(Some(Err(Error::Interrupted)))
+        });
+        let (schema, pending) = (config.output_schema().clone(), Pending::new());
+        let task = SpawnedTask::spawn_blocking(move || {
+            let appended = writer.append(Some(snapshot), (schema, Box::new(batches.fuse())), &options);
+            drop(pending);
+            appended.at(writer.folder.name(""))
+        });
+        loop {
+            let batch = data.next().await.map(|batch| batch.map_err(Error::from));
+            let is_last = !matches!(batch, Some(Ok(_)));
+            if sender.send(batch).await.is_err() || is_last {
+                break;
+            }
+        }
+        drop(sender);
+        Ok(task.join_unwind().await.map_err(joining)??.rows)
+    }
+}
