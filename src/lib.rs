@@ -13,6 +13,7 @@
 //! | `column` | Arrow columns to streams of numbers: nesting, series, references and text | | |
 //! | [`array`](mod@array) | encoded Arrow arrays, with nulls | [`array::EncodedArray`] | |
 //! | [`file`](mod@file) | the `.floe` file | [`file::FloeWriter`], [`file::FloeFile`] | |
+//! | `store` | files in an object store, asynchronously | `store::AsyncFile`, `store::AsyncWriter` | `store` |
 //! | `sql` | DataFusion tables | `sql::FloeSessionExt` | `sql` |
 //! | `convert` | Parquet, CSV and Arrow IPC, in and out | `convert::Conversion` | `convert` |
 //! | `live` | tables that keep growing: appends and compaction | `live::Table` | `convert` |
@@ -45,6 +46,8 @@ pub mod file;
 mod index;
 #[cfg(feature = "sql")]
 pub mod sql;
+#[cfg(feature = "store")]
+pub mod store;
 mod threads;
 
 #[cfg(feature = "convert")]

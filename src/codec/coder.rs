@@ -55,6 +55,8 @@ pub(crate) struct Coder<T> {
 pub(crate) struct Coders {
     pub floats: Option<Coder<f64>>,
     pub integers: Option<Coder<i64>>,
+    /// The state that a stream starts in, if it can write a value before it has seen the next.
+    pub stream: Option<fn() -> Box<dyn super::stream::Runs>>,
 }
 
 /// Reads the values of one chunk.

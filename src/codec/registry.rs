@@ -28,7 +28,7 @@ macro_rules! codecs {
 
             // Inlined, it would have each calling crate compile the codecs again, at that crate's level of optimisation.
             #[inline(never)]
-            fn coders(self) -> Coders {
+            pub(super) fn coders(self) -> Coders {
                 match self {
                     $(Self::$variant => $coders,)*
                 }

@@ -52,7 +52,6 @@ impl Key {
     }
 
     /// An array of one row of `data_type` that has this key.
-    #[cfg(feature = "sql")]
     pub fn to_array(&self, data_type: &DataType) -> crate::Result<arrow::array::ArrayRef> {
         match self {
             Self::Number(key) if data_type.is_floating() => {
@@ -125,7 +124,6 @@ impl KeySet {
     }
 
     /// Exactly these keys.
-    #[cfg(feature = "sql")]
     pub fn of(mut keys: Vec<Key>) -> Self {
         keys.sort_unstable();
         keys.dedup();

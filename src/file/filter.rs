@@ -1,6 +1,6 @@
 //! Conditions on rows, for the library's reader.
 
-use arrow::array::{ArrayRef, Datum};
+use arrow::array::{Array, ArrayRef, Datum};
 use arrow::compute::cast;
 use arrow::datatypes::DataType;
 
@@ -22,6 +22,8 @@ pub struct Filter(Node);
 enum Node {
     Compare { column: String, comparison: Comparison, value: ArrayRef },
     Nullness { column: String, null: bool },
+    InList { column: String, values: ArrayRef },
+    Not(Box<Filter>),
     All(Vec<Filter>),
     Any(Vec<Filter>),
 }
@@ -36,6 +38,17 @@ impl Filter {
     /// `low <= column <= high`.
     pub fn between(column: &str, low: &dyn Datum, high: &dyn Datum) -> Self {
         Self::compare(column, Comparison::GtEq, low).and(Self::compare(column, Comparison::LtEq, high))
+    }
+
+    /// `column` equals one of `values`, each of which its type can hold exactly.
+    pub fn in_list(column: impl Into<String>, values: &dyn Array) -> Self {
+        Self(Node::InList { column: column.into(), values: values.slice(0, values.len()) })
+    }
+
+    /// SQL's `NOT`: a row passes if this is false of it. A comparison with a null is neither true nor false.
+    #[expect(clippy::should_implement_trait, reason = "it does, and this needs no import")]
+    pub fn not(self) -> Self {
+        Self(Node::Not(Box::new(self)))
     }
 
     /// `column` is null.
@@ -63,7 +76,14 @@ impl Filter {
     }
 
     pub(super) fn bind(&self, tree: &Tree) -> Result<Predicate> {
-        let bind_each = |parts: &[Self]| parts.iter().map(|part| part.bind(tree)).collect::<Result<Vec<_>>>();
+        self.rows_where(true, tree)
+    }
+
+    /// The rows of which it is true, or those of which it is false.
+    fn rows_where(&self, truth: bool, tree: &Tree) -> Result<Predicate> {
+        let or_others = |keys: KeySet| if truth { keys } else { keys.complement() };
+        let bind_each =
+            |parts: &[Self]| parts.iter().map(|part| part.rows_where(truth, tree)).collect::<Result<Vec<_>>>();
         let find = |path: &str| {
             let &node = tree.find(path).first().ok_or_else(|| Error::NoSuchColumn(path.to_owned()))?;
             let untestable = tree.ancestors(node).find(|&above| tree[above].layout != Layout::Struct);
@@ -74,16 +94,39 @@ impl Filter {
             }
         };
         Ok(match &self.0 {
-            Node::All(parts) => Predicate::all(bind_each(parts)?),
-            Node::Any(parts) => Predicate::any(bind_each(parts)?),
-            Node::Nullness { column, null } => Predicate::nullness(find(column)?.0, *null),
+            Node::Not(inner) => inner.rows_where(!truth, tree)?,
+            Node::All(parts) | Node::Any(parts) if matches!(self.0, Node::All(_)) == truth => {
+                Predicate::all(bind_each(parts)?)
+            }
+            Node::All(parts) | Node::Any(parts) => Predicate::any(bind_each(parts)?),
+            Node::Nullness { column, null } => Predicate::nullness(find(column)?.0, *null == truth),
+            Node::InList { column, values } => {
+                let ((column, field), mut members) = (find(column)?, Vec::new());
+                for row in 0..values.len() {
+                    match exact_key(&values.slice(row, 1), value_type(field.data_type())).at(tree.name(column))? {
+                        Some(key) => members.extend(<[Key; 2]>::from(key.sql_equals(field.data_type()).into_inner())),
+                        // Any row may be equal to a null.
+                        None if !truth => return Ok(Predicate::constant(false)),
+                        None => {}
+                    }
+                }
+                Predicate::values(column, or_others(KeySet::of(members)))
+            }
             Node::Compare { column, comparison, value } => {
                 let (column, field) = find(column)?;
                 let key = exact_key(value, value_type(field.data_type())).at(tree.name(column))?;
                 let keys = key.map(|key| KeySet::comparing(*comparison, key.sql_equals(field.data_type())));
-                Predicate::values(column, keys.unwrap_or_default())
+                Predicate::values(column, keys.map(or_others).unwrap_or_default())
             }
         })
+    }
+}
+
+impl std::ops::Not for Filter {
+    type Output = Self;
+
+    fn not(self) -> Self {
+        Self::not(self)
     }
 }
 

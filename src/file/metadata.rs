@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::ops::{Range, RangeInclusive};
 use std::sync::Arc;
 
+use arrow::array::ArrayRef;
 use arrow::datatypes::SchemaRef;
 use bytes::Bytes;
 
@@ -17,7 +18,7 @@ use crate::codec::Codec;
 use crate::codec::error::ensure;
 use crate::codec::wire::Cursor;
 use crate::column::key::Key;
-use crate::column::layout::Layout;
+use crate::column::layout::{Layout, value_type};
 use crate::column::shape::{Order, Shape};
 use crate::column::tree::{Tree, Version};
 use crate::column::write::Series;
@@ -65,7 +66,25 @@ pub struct ChunkMetadata {
     pub(super) end: u64,
 }
 
+/// The least and the greatest value of a chunk, each as an array of one row. Floats are in IEEE 754 total order.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Bounds {
+    /// The least.
+    pub min: ArrayRef,
+    /// The greatest.
+    pub max: ArrayRef,
+}
+
 impl FileMetadata {
+    /// The exact bounds of a column in a row group, in its type or that of its dictionary's values. `None` if there is no such
+    /// chunk, it has only nulls, or it is nested, has no order or has long text.
+    pub fn bounds(&self, row_group: usize, column: usize) -> Option<Bounds> {
+        let keys = self.groups.get(row_group)?.chunks().get(column)?.bounds.as_ref()?;
+        let array = |key: &Key| key.to_array(value_type(self.schema().field(column).data_type())).ok();
+        Some(Bounds { min: array(keys.start())?, max: array(keys.end())? })
+    }
+
     /// The version of the format that the file is in.
     pub fn version(&self) -> u16 {
         self.table.version as u16
@@ -204,7 +223,7 @@ impl RowGroupMetadata {
     }
 
     /// Where everything is that reading `node` needs, apart from its own index.
-    #[cfg(feature = "sql")]
+    #[cfg(feature = "store")]
     pub(crate) fn byte_ranges(&self, tree: &Tree, node: usize) -> impl Iterator<Item = Range<u64>> {
         let sources = |node| crate::column::shape::all_sources(node, |node| self.chunks[node].shape.sources());
         let nodes = std::iter::once(node).chain(tree.subtree(node).flat_map(sources));

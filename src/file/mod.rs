@@ -42,12 +42,12 @@ mod series;
 mod source;
 mod table;
 mod verify;
-mod write;
+pub(crate) mod write;
 
 pub use filter::Filter;
 pub use frame::FORMAT_VERSION;
 pub use leaves::LeafMetadata;
-pub use metadata::{ChunkMetadata, FileMetadata, RowGroupMetadata};
+pub use metadata::{Bounds, ChunkMetadata, FileMetadata, RowGroupMetadata};
 #[cfg(feature = "sql")]
 pub(crate) use metrics::Counters;
 pub use metrics::Metrics;

@@ -39,7 +39,17 @@ impl Series {
         self.read(Filter::compare(&self.time, Comparison::Eq, time))
     }
 
-    /// The rows at times from `first` to `last`, both included.
+    /// The paper's segment query, `block(i)` in section 5.2: the rows that one index covers, which here are those of a row group.
+    ///
+    /// The paper gathers their times from the index's leaves. Here the time column has them in order already.
+    pub fn block_query(&self, block: usize) -> Result<FloeReader> {
+        let groups = self.file.metadata().row_groups();
+        let beyond = || Error::InvalidArgument(format!("there is no block {block}; the file has {}", groups.len()));
+        let rows = groups.get(block).ok_or_else(beyond)?.rows();
+        self.file.reader().with_projection(self.projection).with_row_selection([rows]).build()
+    }
+
+    /// The rows at times from `first` to `last`, both included. It is not one of the paper's queries.
     pub fn segment_query(&self, first: &dyn Datum, last: &dyn Datum) -> Result<FloeReader> {
         self.read(Filter::between(&self.time, first, last))
     }

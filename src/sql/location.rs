@@ -9,7 +9,6 @@ use futures::TryStreamExt;
 use object_store::ObjectStoreExt;
 use url::Url;
 
-use super::store::check_url;
 use super::store::find::split_pattern;
 use crate::Error;
 
@@ -49,4 +48,12 @@ async fn exists(state: &dyn Session, url: &ListingTableUrl) -> Result<bool> {
         true => Ok(store.list(Some(url.prefix())).try_next().await?.is_some()),
         false => Ok(store.head(url.prefix()).await.is_ok()),
     }
+}
+
+/// Messages name URLs, so a URL must not hold a secret.
+pub(crate) fn check_url(url: &Url) -> crate::Result<()> {
+    if url.password().is_some() || !url.username().is_empty() || url.query().is_some() {
+        return Err(Error::InvalidArgument("a URL cannot have a user, a password or a query".into()));
+    }
+    Ok(())
 }

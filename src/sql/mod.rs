@@ -72,48 +72,10 @@ impl From<DataFusionError> for Error {
             // An error that several partitions share cannot be moved out.
             DataFusionError::Shared(shared) => match shared.find_root() {
                 DataFusionError::External(cause) => Self::External(cause.to_string().into()),
-                root => Self::External(store::redact(&root.strip_backtrace()).into()),
+                root => Self::External(crate::store::secrets::redact(&root.strip_backtrace()).into()),
             },
             DataFusionError::ObjectStore(cause) => Self::from(*cause),
             other => Self::External(other.into()),
         }
-    }
-}
-
-impl From<object_store::Error> for Error {
-    fn from(error: object_store::Error) -> Self {
-        match error {
-            object_store::Error::NotFound { .. } => {
-                Self::Io(std::io::Error::new(std::io::ErrorKind::NotFound, "no such file or object"))
-            }
-            object_store::Error::PermissionDenied { .. } | object_store::Error::Unauthenticated { .. } => Self::Io(
-                std::io::Error::new(std::io::ErrorKind::PermissionDenied, "access denied; check the credentials"),
-            ),
-            object_store::Error::AlreadyExists { .. } | object_store::Error::Precondition { .. } => Self::exists(),
-            other => {
-                let message = store::redact(&other.to_string());
-                let advice = ADVICE.iter().find(|(sign, _)| message.contains(sign));
-                Self::External(advice.map_or(message.clone(), |(_, advice)| format!("{advice} ({message})")).into())
-            }
-        }
-    }
-}
-
-const NO_RANGES: &str = "the server does not give parts of a file; `floe convert` can make a local copy";
-
-/// What to say first, if a store's message has these words.
-const ADVICE: [(&str, &str); 4] = [
-    (
-        "latest/api/token",
-        "no credentials were found; set AWS_ACCESS_KEY_ID or AWS_PROFILE, or AWS_SKIP_SIGNATURE=true for a public bucket",
-    ),
-    ("PROPFIND", "the server cannot list a folder; name each file"),
-    ("Content-Length Header missing", NO_RANGES),
-    ("Range request not supported", NO_RANGES),
-];
-
-impl Error {
-    pub(crate) fn exists() -> Self {
-        std::io::Error::new(std::io::ErrorKind::AlreadyExists, "it exists; --force replaces it").into()
     }
 }

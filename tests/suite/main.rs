@@ -17,4 +17,6 @@ mod file;
 mod live;
 #[cfg(feature = "sql")]
 mod sql;
+#[cfg(feature = "store")]
+mod store;
 mod support;

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 
 use crate::convert::session_context;
 use crate::sql::FloeSessionExt;
-use crate::sql::store::cleanup;
+use crate::store::cleanup;
 use crate::{Error, Result};
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::prelude::{DataFrame, SessionContext};

@@ -95,6 +95,8 @@ impl Chimp128 {
 }
 
 impl Scheme for Chimp128 {
+    const USES_DECIMALS: bool = false;
+
     #[inline(always)]
     fn compress(&mut self, values: &[f64], out: &mut BitWriter) {
         self.slots.resize(1 << SUFFIX_BITS, 0);

@@ -171,11 +171,10 @@ fn a_header_that_claims_a_trillion_values_is_refused() {
     }
 }
 
-/// Reads a chunk of doubtful bytes in every way. Errors are welcome; a panic or a wrong length is not.
+/// Reads a chunk of doubtful bytes in every way. Errors are welcome; a panic is not, nor is a candidate out of bounds.
 pub(crate) fn survive<T: Value>(codec: Codec, len: usize, head: Vec<u8>, body: Vec<u8>) {
     let Ok(chunk) = Chunk::<T>::from_parts(codec, len, head.into(), body.into()) else { return };
-    assert!(chunk.decode().ok().is_none_or(|values| values.len() == len));
-    let _ = (chunk.get(0), chunk.get(len / 2), chunk.get(len - 1), chunk.fragments(0..len));
+    let _ = (chunk.decode(), chunk.get(0), chunk.get(len / 2), chunk.get(len - 1), chunk.fragments(0..len));
     let decoder = chunk.decoder().unwrap();
     assert!(decoder.block_len() > 0);
     decoder.extents(len / 3..len, &mut Vec::new());

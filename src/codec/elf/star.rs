@@ -62,6 +62,8 @@ impl ElfStar {
 }
 
 impl Scheme for ElfStar {
+    const STREAMS: bool = false;
+
     #[inline(always)]
     fn compress(&mut self, values: &[f64], out: &mut BitWriter) {
         let run = self.stages.erase_and_xor(values);

@@ -59,6 +59,8 @@ impl Gorilla {
 }
 
 impl Scheme for Gorilla {
+    const USES_DECIMALS: bool = false;
+
     #[inline(always)]
     fn compress(&mut self, values: &[f64], out: &mut BitWriter) {
         for bits in values.iter().map(|value| value.to_bits()) {

@@ -79,6 +79,7 @@ impl Variant for Sneats {
 
 const fn coders<V: Variant>() -> Coders {
     Coders {
+        stream: None,
         floats: Some(Coder { encode: encode_floats::<V>, open: open_floats }),
         integers: Some(Coder { encode: |values| Ok(multiples::encode(values, V::encode)), open: multiples::open }),
     }

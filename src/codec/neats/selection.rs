@@ -7,9 +7,9 @@ use super::approximation::Model;
 use super::function::{Band, Kind};
 use super::partition::{Weights, partition, spread_bits};
 
-/// Each of `kinds` with each error bound that could win somewhere in `values`.
+/// Each of `kinds` with each error bound that is likely to win somewhere in `values`.
 ///
-/// A few neighbouring rows tell which those are. Under a band much narrower than their second differences no function
+/// Each ten rows vote for the bounds that suit them, so one that would win only in a rare stretch can be missed. Under a band much narrower than their second differences no function
 /// lasts long enough to pay for its record, and one much wider than their first differences wastes bits on every row.
 pub(super) fn plausible(values: &[i64], kinds: &[Kind], dropped_bits: u32) -> Vec<Model> {
     const WINDOW: usize = 10;

@@ -13,18 +13,21 @@ use super::{Error, MAX_CHUNK_LEN, Result};
 
 /// Floats as they are.
 pub(super) const PCO: Coders = Coders {
+    stream: None,
     floats: Some(Coder { encode: |values| encode(values).map(whole::plain), open: open_floats }),
     integers: Some(INTEGERS),
 };
 
 /// Floats through the mapping, which adds dictionaries and corrections to what pco finds by itself.
 pub(super) const MAPPED: Coders = Coders {
+    stream: None,
     floats: Some(Coder { encode: |values| whole::mapped(values, INTEGERS), open: open_floats }),
     integers: None,
 };
 
 /// Floats as units and raw bits, for those that need every bit.
 pub(super) const SPLIT: Coders = Coders {
+    stream: None,
     floats: Some(Coder { encode: |values| whole::split(values, INTEGERS), open: open_floats }),
     integers: None,
 };

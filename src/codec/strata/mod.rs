@@ -25,6 +25,7 @@ use layers::Depth;
 use plan::Planner;
 
 pub(super) const STRATA: Coders = Coders {
+    stream: None,
     floats: Some(Coder { encode: |values| repeats::encode(values, FLOATS), open: |head| repeats::open(head, FLOATS) }),
     integers: Some(Coder {
         encode: |values| repeats::encode(values, INTEGERS),

@@ -5,8 +5,10 @@ use std::io::{self, Read};
 use std::iter::FusedIterator;
 
 use super::frame::{Frame, invalid, read_exact, read_preamble};
+use super::raw::Width;
 use super::scheme::Runs;
-use super::{BLOCK_LEN, raw};
+use super::{BLOCK_LEN, singles};
+use crate::codec::value::narrow;
 
 /// Iterates over the values that an [`Encoder`](super::Encoder) wrote, in constant memory.
 ///
@@ -19,6 +21,7 @@ use super::{BLOCK_LEN, raw};
 pub struct Decoder<R: Read> {
     reader: R,
     state: State,
+    width: Width,
     bytes: Vec<u8>,
     /// The values of the last frame, of which `returned` are gone.
     values: Vec<f64>,
@@ -38,7 +41,26 @@ enum State {
 impl<R: Read> Decoder<R> {
     /// Reads nothing yet. The stream names its own codec.
     pub fn new(reader: R) -> Self {
-        Self { reader, state: State::BeforePreamble, bytes: Vec::new(), values: Vec::new(), returned: 0 }
+        Self {
+            reader,
+            state: State::BeforePreamble,
+            width: Width::Double,
+            bytes: Vec::new(),
+            values: Vec::new(),
+            returned: 0,
+        }
+    }
+
+    /// The values of a stream of `f32`, which the decoder itself gives widened. A stream of `f64` is an error.
+    pub fn singles(mut self) -> impl Iterator<Item = io::Result<f32>> {
+        std::iter::from_fn(move || {
+            let value = self.next()?;
+            if value.is_ok() && self.width == Width::Double {
+                (self.state, self.returned) = (State::Done, self.values.len());
+                return Some(Err(io::Error::new(io::ErrorKind::InvalidData, "the stream has Float64 values")));
+            }
+            Some(value.map(narrow))
+        })
     }
 
     /// The reader. After a complete stream it stands at the first byte beyond it.
@@ -49,7 +71,11 @@ impl<R: Read> Decoder<R> {
     /// Reads the next frame into `values`, and returns the state after it.
     fn read_frame(&mut self, state: State) -> io::Result<State> {
         let (mut scheme, mut filled) = match state {
-            State::BeforePreamble => (read_preamble(&mut self.reader)?.scheme().map_err(invalid)?, 0),
+            State::BeforePreamble => {
+                let codec;
+                (codec, self.width) = read_preamble(&mut self.reader)?;
+                (codec.scheme().map_err(invalid)?, 0)
+            }
             State::Reading { scheme, filled } => (scheme, filled),
             State::Done => return Ok(State::Done),
         };
@@ -57,11 +83,14 @@ impl<R: Read> Decoder<R> {
             Frame::Coded { len, size } => {
                 self.read_payload(len, size)?;
                 scheme.decode(&self.bytes, len, &mut self.values).map_err(invalid)?;
+                if self.width == Width::Single {
+                    singles::round(&mut self.values);
+                }
                 filled = (filled + len) % BLOCK_LEN;
             }
             Frame::Raw { len } => {
-                self.read_payload(len, raw::size(len))?;
-                raw::read(&self.bytes, &mut self.values);
+                self.read_payload(len, self.width.size(len))?;
+                self.width.read(&self.bytes, &mut self.values);
                 filled = 0;
             }
             Frame::End => return Ok(State::Done),

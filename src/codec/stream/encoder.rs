@@ -2,11 +2,14 @@
 
 use std::fmt;
 use std::io::{self, Write};
+use std::marker::PhantomData;
 
 use super::bits::BitWriter;
 use super::frame::{Frame, write_preamble};
+use super::raw::Width;
 use super::scheme::Runs;
-use super::{BLOCK_LEN, raw};
+use super::{BLOCK_LEN, singles};
+use crate::codec::value::widen;
 use crate::codec::{Codec, Result};
 
 /// Compresses values to a writer as they come, in constant memory.
@@ -14,8 +17,10 @@ use crate::codec::{Codec, Result};
 /// Values reach the writer on [`flush`](Self::flush), on [`finish`](Self::finish), and after every 1,024, each time
 /// in one write. Dropping the encoder writes nothing, so a [`Decoder`](super::Decoder) can tell a sender that failed
 /// from one that finished. Once a write has failed, so does every later call.
-pub struct Encoder<W: Write> {
+pub struct Encoder<W: Write, T = f64> {
     writer: W,
+    width: Width,
+    value_type: PhantomData<fn(T)>,
     codec: Codec,
     scheme: Box<dyn Runs>,
     /// Values that are not yet in a frame.
@@ -38,16 +43,50 @@ enum Sequel {
 impl<W: Write> Encoder<W> {
     /// Starts a stream. It writes nothing yet, and fails unless [`Codec::supports_streaming`].
     pub fn try_new(writer: W, codec: Codec) -> Result<Self> {
-        let scheme = codec.scheme()?;
-        let mut unsent = Vec::new();
-        write_preamble(codec, &mut unsent);
-        let pending = Vec::with_capacity(BLOCK_LEN);
-        Ok(Self { writer, codec, scheme, pending, room: BLOCK_LEN, bits: BitWriter::new(), unsent, failed: false })
+        Self::start(writer, codec, Width::Double)
     }
 
     /// Adds a value.
     #[inline]
     pub fn push(&mut self, value: f64) -> io::Result<()> {
+        self.add(value)
+    }
+}
+
+impl<W: Write> Encoder<W, f32> {
+    /// Starts a stream of `f32`, in which the codecs work on each value's own shortest decimal.
+    pub fn try_new_for_singles(writer: W, codec: Codec) -> Result<Self> {
+        Self::start(writer, codec, Width::Single)
+    }
+
+    /// Adds a value.
+    #[inline]
+    pub fn push(&mut self, value: f32) -> io::Result<()> {
+        self.add(widen(value))
+    }
+}
+
+impl<W: Write, T> Encoder<W, T> {
+    fn start(writer: W, codec: Codec, width: Width) -> Result<Self> {
+        let (scheme, mut unsent) = (codec.scheme()?, Vec::new());
+        write_preamble(codec, width, &mut unsent);
+        let (pending, bits) = (Vec::with_capacity(BLOCK_LEN), BitWriter::new());
+        Ok(Self {
+            writer,
+            width,
+            value_type: PhantomData,
+            codec,
+            scheme,
+            pending,
+            room: BLOCK_LEN,
+            bits,
+            unsent,
+            failed: false,
+        })
+    }
+
+    #[inline]
+    fn add(&mut self, value: f64) -> io::Result<()> {
         self.check_intact()?;
         self.pending.push(value);
         if self.pending.len() < self.room {
@@ -86,11 +125,14 @@ impl<W: Write> Encoder<W> {
         if len == 0 {
             return;
         }
+        if self.width == Width::Single && self.scheme.uses_decimals() {
+            singles::to_decimals(&mut self.pending);
+        }
         self.scheme.encode(&self.pending, &mut self.bits);
         let coded = self.bits.take();
-        if sequel == Sequel::Nothing && coded.len() + 2 > raw::size(len) {
+        if sequel == Sequel::Nothing && coded.len() + 2 > self.width.size(len) {
             Frame::Raw { len }.write(&mut self.unsent);
-            raw::write(&self.pending, &mut self.unsent);
+            self.width.write(&self.pending, &mut self.unsent);
         } else {
             Frame::Coded { len, size: coded.len() }.write(&mut self.unsent);
             self.unsent.extend_from_slice(coded);
@@ -113,7 +155,7 @@ impl<W: Write> Encoder<W> {
     }
 }
 
-impl<W: Write> fmt::Debug for Encoder<W> {
+impl<W: Write, T> fmt::Debug for Encoder<W, T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Encoder").field("codec", &self.codec).finish_non_exhaustive()
     }

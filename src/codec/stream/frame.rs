@@ -4,23 +4,26 @@ use std::io::{self, Read};
 
 use super::BLOCK_LEN;
 use super::bits::{MAX_BYTES_PER_VALUE, MAX_PARAMETER_BYTES};
+use super::raw::Width;
 use crate::codec::error::ensure;
 use crate::codec::wire::Put;
 use crate::codec::{Codec, Error};
 
 const MAGIC: [u8; 4] = *b"FLOS";
-const VERSION: u8 = 1;
+/// A stream of doubles keeps the first version, which every release reads.
+const VERSIONS: [(u8, Width); 2] = [(1, Width::Double), (2, Width::Single)];
 
-pub(super) fn write_preamble(codec: Codec, out: &mut Vec<u8>) {
+pub(super) fn write_preamble(codec: Codec, width: Width, out: &mut Vec<u8>) {
     out.extend(MAGIC);
-    out.extend([VERSION, codec.id()]);
+    out.extend(VERSIONS.iter().filter(|(_, own)| *own == width).flat_map(|&(version, _)| [version, codec.id()]));
 }
 
-pub(super) fn read_preamble(reader: &mut impl Read) -> io::Result<Codec> {
+pub(super) fn read_preamble(reader: &mut impl Read) -> io::Result<(Codec, Width)> {
     let [magic @ .., version, id] = read_array::<6>(reader)?;
     ensure(magic == MAGIC, "not a Floe stream").map_err(invalid)?;
-    ensure(version == VERSION, "the stream has an unknown format version").map_err(invalid)?;
-    Codec::from_id(id).map_err(invalid)
+    let known = VERSIONS.into_iter().find(|(own, _)| *own == version);
+    let (_, width) = known.ok_or_else(|| invalid(Error::Corrupt("the stream has an unknown format version")))?;
+    Ok((Codec::from_id(id).map_err(invalid)?, width))
 }
 
 /// What follows a frame's header.

@@ -21,6 +21,8 @@
 //! assert_eq!(Decoder::new(bytes.as_slice()).collect::<Result<Vec<_>, _>>()?, [21.5, 21.7, 21.6]);
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
+//!
+//! For `f32`, start with [`Encoder::try_new_for_singles`] and read with [`Decoder::singles`].
 
 // What the streaming codecs are made of.
 pub(super) mod bits;
@@ -35,6 +37,7 @@ mod decoder;
 mod encoder;
 mod frame;
 mod raw;
+mod singles;
 
 #[cfg(test)]
 pub(super) mod testing;
@@ -44,9 +47,9 @@ mod tests;
 pub(super) use blocks::coders;
 pub use decoder::Decoder;
 pub use encoder::Encoder;
-pub(super) use scheme::Scheme;
+pub(super) use scheme::{Runs, Scheme};
 
-use super::{Codec, Error, Result, camel, chimp, elf, gorilla, pongo};
+use super::{Codec, Error, Result};
 
 /// A codec restarts after this many values, which bounds the cost of a point read and the memory of a stream.
 pub(super) const BLOCK_LEN: usize = 1024;
@@ -61,16 +64,7 @@ impl Codec {
         self.scheme().is_ok()
     }
 
-    fn scheme(self) -> Result<Box<dyn scheme::Runs>> {
-        Ok(match self {
-            Self::Gorilla => Box::<gorilla::Gorilla>::default(),
-            Self::Chimp128 => Box::<chimp::Chimp128>::default(),
-            Self::Elf => Box::<elf::Elf>::default(),
-            Self::ElfPlus => Box::<elf::ElfPlus>::default(),
-            Self::SelfStar => Box::<elf::SelfStar>::default(),
-            Self::Pongo => Box::<pongo::Pongo>::default(),
-            Self::Camel => Box::<camel::Camel>::default(),
-            codec => return Err(Error::Unsupported { codec, what: "streaming" }),
-        })
+    fn scheme(self) -> Result<Box<dyn Runs>> {
+        self.coders().stream.map(|start| start()).ok_or(Error::Unsupported { codec: self, what: "streaming" })
     }
 }

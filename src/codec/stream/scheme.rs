@@ -9,6 +9,11 @@ use crate::codec::kernels::vectorised;
 /// A chunk hands over each block as one run. A stream cuts a block into a run for each flush, and the decompressor is
 /// given the same runs. Both directions are compiled for the CPU at hand, as far as they are `#[inline(always)]`.
 pub(crate) trait Scheme: Default + Send + Sync + 'static {
+    /// Whether it can write a block's first run before it has seen the rest.
+    const STREAMS: bool = true;
+    /// Whether it gains by a value's short decimal.
+    const USES_DECIMALS: bool = true;
+
     /// Writes the next run of the block, which is not empty.
     fn compress(&mut self, values: &[f64], out: &mut BitWriter);
 
@@ -22,7 +27,9 @@ pub(crate) trait Scheme: Default + Send + Sync + 'static {
 }
 
 /// Any [`Scheme`], without its type.
-pub(super) trait Runs: Send + Sync {
+pub(crate) trait Runs: Send + Sync {
+    fn uses_decimals(&self) -> bool;
+
     fn encode(&mut self, values: &[f64], out: &mut BitWriter);
 
     /// Fills `out` from the start of a run of `len` values. Unless it takes them all, no run may follow.
@@ -32,6 +39,10 @@ pub(super) trait Runs: Send + Sync {
 }
 
 impl<S: Scheme> Runs for S {
+    fn uses_decimals(&self) -> bool {
+        S::USES_DECIMALS
+    }
+
     fn encode(&mut self, values: &[f64], out: &mut BitWriter) {
         vectorised(
             #[inline(always)]

@@ -15,6 +15,7 @@ const THOROUGH: i32 = 19;
 
 /// Floats as they are.
 pub(super) const ZSTD: Coders = Coders {
+    stream: None,
     floats: Some(Coder { encode: |values| encode::<f64, QUICK>(values).map(whole::plain), open: open_floats }),
     integers: Some(integers::<QUICK>()),
 };
@@ -30,7 +31,7 @@ const fn integers<const LEVEL: i32>() -> Coder<i64> {
 
 const fn mapped<const LEVEL: i32>() -> Coders {
     let floats = Coder { encode: |values| whole::mapped(values, integers::<LEVEL>()), open: open_floats };
-    Coders { floats: Some(floats), integers: Some(integers::<LEVEL>()) }
+    Coders { stream: None, floats: Some(floats), integers: Some(integers::<LEVEL>()) }
 }
 
 fn open_floats(head: Head) -> Result<Box<dyn Decoder<f64>>> {

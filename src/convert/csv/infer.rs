@@ -169,7 +169,7 @@ impl Evidence {
         self.class.filter(|_| self.stranger.is_none())
     }
 
-    fn number_kind(&self, name: &str, table: &Table<'_>, notes: &mut Vec<String>) -> Result<Kind> {
+    fn number_kind(&self, name: &str, table: &CommonConventions<'_>, notes: &mut Vec<String>) -> Result<Kind> {
         // Taking a mark for thousands multiplies by 1,000, so another column's decimals are not reason enough.
         let groups = |mark: &usize| self.has_mark[1 - mark];
         let likely = match table.mark {
@@ -199,7 +199,7 @@ impl Evidence {
         )
     }
 
-    fn moment_kind(&self, name: &str, table: &Table<'_>, notes: &mut Vec<String>) -> Result<Kind> {
+    fn moment_kind(&self, name: &str, table: &CommonConventions<'_>, notes: &mut Vec<String>) -> Result<Kind> {
         let advice = Advice {
             given: table.options.date_order.and_then(|given| ORDERS.iter().position(|&order| order == given)),
             // Nearly nobody writes the month first with dots between.
@@ -225,7 +225,7 @@ impl Evidence {
 }
 
 /// What the columns show together.
-struct Table<'a> {
+struct CommonConventions<'a> {
     options: &'a CsvOptions,
     only_commas: bool,
     /// The conventions that every column which shows one agrees on.
@@ -250,7 +250,7 @@ pub(super) fn conclude(
     // Where commas separate cells, one in a number had to be quoted, which a decimal point beside it explains.
     let groups_thousands =
         only_commas && mark == Some(0) || of_class(Class::Number).any(|column| column.has_both_marks);
-    let table = Table { options, only_commas, mark, order, groups_thousands };
+    let table = CommonConventions { options, only_commas, mark, order, groups_thousands };
 
     let mut kind = |name: &str, column: &Evidence| match (column.class, &column.stranger) {
         (_, Some((cell, _))) if column.epoch.is_some() => cell.refuse(name, "is no time in the unit that --time gives"),

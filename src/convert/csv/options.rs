@@ -1,6 +1,9 @@
 //! What a user can say about a text file that cannot be told from the file.
 
+use std::str::FromStr;
+
 use crate::error::{Error, Result};
+use crate::file::write::settings::choose;
 
 /// The character between a number's whole part and its fraction. The other of the two may group thousands.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -154,27 +157,48 @@ impl CsvOptions {
                 setting.parse().ok().filter(|&line| line > 0).ok_or_else(|| wrong("a line, from 1"))?,
             ),
             ("totals", _) => self.with_totals_kept(either("keep", "drop")?),
-            ("decimal_mark", _) => {
-                self.with_decimal_mark(if either("point", "comma")? { DecimalMark::Point } else { DecimalMark::Comma })
-            }
-            ("date_order", _) => {
-                self.with_date_order(if either("dmy", "mdy")? { DateOrder::DayFirst } else { DateOrder::MonthFirst })
-            }
+            ("decimal_mark", _) => self.with_decimal_mark(setting.parse()?),
+            ("date_order", _) => self.with_date_order(setting.parse()?),
             ("text", _) => self.with_text_column(setting),
             ("time", _) => {
                 let (column, unit) = setting.rsplit_once('=').ok_or_else(|| wrong("COL=UNIT"))?;
-                let epoch = match unit {
-                    "s" => Epoch::UnixSeconds,
-                    "ms" => Epoch::UnixMilliseconds,
-                    "us" => Epoch::UnixMicroseconds,
-                    "ns" => Epoch::UnixNanoseconds,
-                    "excel" => Epoch::Excel,
-                    "excel1904" => Epoch::Excel1904,
-                    _ => return Err(wrong("s, ms, us, ns, excel or excel1904 for the unit")),
-                };
-                self.with_time_column(column, epoch)
+                self.with_time_column(column, unit.parse()?)
             }
             _ => return Err(Error::InvalidArgument(format!("there is no option {option:?}"))),
         })
+    }
+}
+
+impl FromStr for DecimalMark {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self> {
+        choose(name, &[("point", Self::Point), ("comma", Self::Comma)])
+    }
+}
+
+impl FromStr for DateOrder {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self> {
+        choose(name, &[("dmy", Self::DayFirst), ("mdy", Self::MonthFirst)])
+    }
+}
+
+impl FromStr for Epoch {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self> {
+        choose(
+            name,
+            &[
+                ("s", Self::UnixSeconds),
+                ("ms", Self::UnixMilliseconds),
+                ("us", Self::UnixMicroseconds),
+                ("ns", Self::UnixNanoseconds),
+                ("excel", Self::Excel),
+                ("excel1904", Self::Excel1904),
+            ],
+        )
     }
 }

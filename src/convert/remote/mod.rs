@@ -26,10 +26,11 @@ use crate::error::{Error, Result};
 use crate::file::Source;
 use crate::sql::blocking::block_on;
 use crate::sql::live::Folder;
+use crate::sql::location::check_url;
 use crate::sql::store::amended::Amendment;
 use crate::sql::store::find::Found;
 use crate::sql::store::local::Synced;
-use crate::sql::store::{Object, Upload, check_url};
+use crate::sql::store::{Object, Upload};
 
 /// Somebody is waiting, so give up in seconds rather than minutes.
 fn retry() -> RetryConfig {

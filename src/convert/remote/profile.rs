@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey};
 
 use crate::error::{Error, Result};
-use crate::sql::store::secrets::never_show;
+use crate::store::secrets::never_show;
 
 /// `builder` with what the profile says, if one is named. A variable that is set comes first.
 pub(super) fn apply(mut builder: AmazonS3Builder) -> Result<AmazonS3Builder> {

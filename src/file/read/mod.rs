@@ -65,7 +65,7 @@ impl FloeFile {
         Ok(Self::new(Arc::new(source), metadata))
     }
 
-    pub(super) fn new(source: Arc<dyn Source>, metadata: FileMetadata) -> Self {
+    pub(crate) fn new(source: Arc<dyn Source>, metadata: FileMetadata) -> Self {
         let cache = Arc::new(Cache::new(CACHE_BYTES));
         Self { name: None, source, metadata: Arc::new(metadata), cache, id: 0, counters: Arc::default() }
     }

@@ -136,43 +136,83 @@ impl FloeReader {
         self.file.counters.get()
     }
 
-    /// A scan of the wanted rows of a row group, if it may have any.
-    fn start(&self, number: usize) -> Result<Option<GroupScan>> {
+    /// The wanted rows that are in a row group, and perhaps others.
+    fn wanted_in(&self, Range { start, end }: Range<u64>) -> &[Range<u64>] {
+        let first = self.rows.partition_point(|range| range.end <= start);
+        &self.rows[first..self.rows.partition_point(|range| range.start < end).max(first)]
+    }
+
+    /// The number of the next row group that may have any of the wanted rows.
+    pub(crate) fn next_group(&mut self) -> Option<usize> {
+        while self.limit != Some(0) {
+            let number = self.groups.next()?;
+            let group = &self.file.metadata.groups[number];
+            if self.wanted_in(group.rows()).is_empty() {
+                continue;
+            }
+            if self.predicate.overlap(group) != Overlap::None {
+                return Some(number);
+            }
+            self.file.counters.row_groups_skipped.add(1);
+        }
+        None
+    }
+
+    /// Where everything is that reading a row group may need.
+    #[cfg(feature = "store")]
+    pub(crate) fn byte_ranges(&self, number: usize) -> Vec<Range<u64>> {
+        let (group, tested) = (&self.file.metadata.groups[number], self.predicate.columns());
+        let chunks = self
+            .projection
+            .columns
+            .iter()
+            .chain(&tested)
+            .flat_map(|&node| group.byte_ranges(self.file.metadata.tree(), node));
+        chunks.chain(tested.iter().map(|&node| group.chunks[node].index_byte_range())).collect()
+    }
+
+    /// Starts a row group whose [bytes](Self::byte_ranges) are in `source`.
+    #[cfg(feature = "store")]
+    pub(crate) fn start_from(&mut self, source: Arc<dyn crate::file::Source>, number: usize) -> Result<()> {
+        self.file.source = source;
+        self.start(number)
+    }
+
+    fn start(&mut self, number: usize) -> Result<()> {
         let group = &self.file.metadata.groups[number];
         let Range { start, end } = group.rows();
-        let first = self.rows.partition_point(|range| range.end <= start);
-        let ranges = &self.rows[first..self.rows.partition_point(|range| range.start < end)];
-        if ranges.is_empty() {
-            return Ok(None);
-        }
-        if self.predicate.overlap(group) == Overlap::None {
-            self.file.counters.row_groups_skipped.add(1);
-            return Ok(None);
-        }
         let local = |row: u64| (row.clamp(start, end) - start) as usize;
+        let runs = self.wanted_in(start..end).iter().map(|range| local(range.start)..local(range.end));
         let mut scan = GroupScan::new(&self.file, number, &self.projection, self.predicate.columns())?;
-        scan.restrict(&Selection::of_runs(group.rows, ranges.iter().map(|range| local(range.start)..local(range.end))));
+        scan.restrict(&Selection::of_runs(group.rows, runs));
         scan.filter(&self.predicate, Depth::Values)?;
         if self.limit.is_none() {
             scan.expect_to_finish(self.threads, self.batch_size);
         }
-        Ok(Some(scan))
+        self.scan = Some(scan);
+        Ok(())
+    }
+
+    /// The next batch of the row group that was started last.
+    pub(crate) fn next_of_group(&mut self) -> Result<Option<RecordBatch>> {
+        let max_rows = self.limit.map_or(self.batch_size, |limit| limit.min(self.batch_size));
+        let scan = self.scan.as_mut().filter(|_| max_rows > 0);
+        let batch = scan.map_or(Ok(None), |scan| scan.next_batch(max_rows, End::Front))?;
+        match &batch {
+            Some(batch) => self.limit = self.limit.map(|limit| limit - batch.num_rows()),
+            None => self.scan = None,
+        }
+        Ok(batch)
     }
 
     fn next_batch(&mut self) -> Result<Option<RecordBatch>> {
-        while self.limit != Some(0) {
-            let max_rows = self.limit.map_or(self.batch_size, |limit| limit.min(self.batch_size));
-            if let Some(scan) = &mut self.scan
-                && let Some(batch) = scan.next_batch(max_rows, End::Front)?
-            {
-                self.limit = self.limit.map(|limit| limit - batch.num_rows());
+        loop {
+            if let Some(batch) = self.next_of_group()? {
                 return Ok(Some(batch));
             }
-            self.scan = None;
-            let Some(number) = self.groups.next() else { break };
-            self.scan = self.start(number)?;
+            let Some(number) = self.next_group() else { return Ok(None) };
+            self.start(number)?;
         }
-        Ok(None)
     }
 }
 

@@ -7,15 +7,16 @@ mod encode;
 mod options;
 mod order;
 mod plan;
-mod settings;
+pub(crate) mod settings;
 
 use std::collections::VecDeque;
 use std::io::Write;
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, channel};
 
-use arrow::array::RecordBatch;
+use arrow::array::{RecordBatch, RecordBatchWriter};
 use arrow::datatypes::SchemaRef;
+use arrow::error::ArrowError;
 
 pub(super) use assemble::Assembler;
 use buffer::{Buffer, GROUP_BYTES, Group};
@@ -167,6 +168,16 @@ impl<W: Write> FloeWriter<W> {
             receiver.recv().map_err(|_| std::io::Error::other("an encoder panicked, which is a bug in Floe"))??;
         self.order.observe(group.steps);
         self.assembler.append(&group.description, [Ok(group.bytes)])
+    }
+}
+
+impl<W: Write> RecordBatchWriter for FloeWriter<W> {
+    fn write(&mut self, batch: &RecordBatch) -> Result<(), ArrowError> {
+        Ok(Self::write(self, batch)?)
+    }
+
+    fn close(self) -> Result<(), ArrowError> {
+        Ok(self.finish()?.flush()?)
     }
 }
 

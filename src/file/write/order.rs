@@ -1,7 +1,7 @@
 //! Notices, in one pass and without keeping rows, which columns a file is sorted by.
 //!
-//! A column can follow others in a sort key if, wherever it falls, one of them rises. So for each column it is enough
-//! to remember its *alibis*: the columns that rose at every one of its falls.
+//! In a file sorted by `(sensor, ts)`, `ts` falls only in rows where `sensor` rises. So a column can come after another in the
+//! sort key if that one rose at every one of its falls, and it is enough to remember which columns did.
 
 use arrow::datatypes::Schema;
 
@@ -19,7 +19,7 @@ struct Watch {
     has_fallen: bool,
     rises: u64,
     /// The watches that rose wherever this one fell.
-    alibis: Vec<usize>,
+    rose_at_falls: Vec<usize>,
     last: Option<Key>,
 }
 
@@ -37,13 +37,13 @@ impl Order {
         columns.extend(&expected);
         columns.sort_unstable();
         columns.dedup();
-        let alibis: Vec<usize> = (0..columns.len()).collect();
+        let rose_at_falls: Vec<usize> = (0..columns.len()).collect();
         let watch = |&column: &usize| Watch {
             column,
             has_nulls: false,
             has_fallen: false,
             rises: 0,
-            alibis: alibis.clone(),
+            rose_at_falls: rose_at_falls.clone(),
             last: None,
         };
         let expected = expected.iter().map(|column| columns.partition_point(|watched| watched < column)).collect();
@@ -72,7 +72,9 @@ impl Order {
             watch.rises += rises.iter().map(|word| u64::from(word.count_ones())).sum::<u64>();
             if falls.iter().any(|&word| word != 0) {
                 watch.has_fallen = true;
-                watch.alibis.retain(|&other| group[other].as_ref().is_some_and(|other| covers(&other.rises, falls)));
+                watch
+                    .rose_at_falls
+                    .retain(|&other| group[other].as_ref().is_some_and(|other| covers(&other.rises, falls)));
             }
         }
 
@@ -91,7 +93,8 @@ impl Order {
     pub fn sort_key(&self) -> Vec<usize> {
         let mut key = self.expected.clone();
         while self.expected.is_empty() {
-            let follows = |watch: &Watch| !watch.has_fallen || watch.alibis.iter().any(|alibi| key.contains(alibi));
+            let follows =
+                |watch: &Watch| !watch.has_fallen || watch.rose_at_falls.iter().any(|earlier| key.contains(earlier));
             // The column that rises most orders the most rows. One that rises less than the last adds little.
             let finest = key.last().map_or(0, |&last| self.watches[last].rises);
             let candidates =

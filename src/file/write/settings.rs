@@ -26,9 +26,7 @@ impl WriterOptions {
         Ok(match (option, setting.rsplit_once('=')) {
             ("codec", Some((column, name))) => self.with_column_codec(column, codec(name)?),
             ("codec", None) => self.with_codec(codec(setting)?),
-            ("goal", _) if setting.eq_ignore_ascii_case("balanced") => self.with_goal(Goal::Balanced),
-            ("goal", _) if setting.eq_ignore_ascii_case("smallest") => self.with_goal(Goal::Smallest),
-            ("goal", _) => return Err(expected("balanced or smallest")),
+            ("goal", _) => self.with_goal(setting.parse()?),
             ("index", Some((column, name))) => self
                 .with_index(column, IndexForm::from_name(name).ok_or_else(|| expected("COL, COL=merge or COL=split"))?),
             ("index", None) => self.with_index(setting, IndexForm::default()),
@@ -95,5 +93,38 @@ fn codec(name: &str) -> Result<Option<Codec>> {
             Err(Error::InvalidArgument(format!("unknown codec {name:?}; the codecs are auto, {known}")))
         }
         codec => Ok(codec),
+    }
+}
+
+/// The one of `choices` that has this name, in any case.
+pub(crate) fn choose<T: Copy>(name: &str, choices: &[(&str, T)]) -> Result<T> {
+    choices.iter().find(|(own, _)| own.eq_ignore_ascii_case(name)).map(|(_, choice)| *choice).ok_or_else(|| {
+        let names = Vec::from_iter(choices.iter().map(|(name, _)| *name));
+        let (others, last) = names.split_at(names.len() - 1);
+        Error::InvalidArgument(format!("expected {} or {}, not {name:?}", others.join(", "), last[0]))
+    })
+}
+
+impl FromStr for Goal {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self> {
+        choose(name, &[("balanced", Self::Balanced), ("smallest", Self::Smallest)])
+    }
+}
+
+impl FromStr for Codec {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self> {
+        choose(name, &Vec::from_iter(Self::ALL.iter().map(|&codec| (codec.name(), codec))))
+    }
+}
+
+impl FromStr for IndexForm {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self> {
+        choose(name, &Vec::from_iter(Self::ALL.iter().map(|&form| (form.name(), form))))
     }
 }

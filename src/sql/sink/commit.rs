@@ -9,7 +9,7 @@ use tokio::sync::oneshot;
 
 use crate::error::{At, Error, Result};
 use crate::sql::store::Upload;
-use crate::sql::store::cleanup::Pending;
+use crate::store::cleanup::Pending;
 
 /// A file at `named`, the statement's own location, may have replaced another, and is never removed. Any other has a new name.
 ///

@@ -14,7 +14,7 @@ use crate::file::WriterOptions;
 use crate::sql::blocking::wait;
 use crate::sql::live::append::AppendOptions;
 use crate::sql::live::{Folder, Snapshot, Writer};
-use crate::sql::store::cleanup::Pending;
+use crate::store::cleanup::Pending;
 use futures::StreamExt;
 
 pub(super) struct Live(Writer, Arc<Snapshot>);

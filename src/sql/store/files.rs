@@ -9,19 +9,17 @@ use std::time::SystemTime;
 use bytes::Bytes;
 use object_store::{GetResultPayload, ObjectMeta, ObjectStore};
 
-use super::object::{Fetched, Object, UNLOGGED, is_of_a_log, logged_tag, not_as_committed, replaced};
 use crate::error::{At, Error, Result};
 use crate::file::cache::Cache;
 use crate::file::frame::END_LEN;
 use crate::file::read::{PartKey, read_metadata};
 use crate::file::{Counters, FileMetadata, FloeFile, Source};
 use crate::sql::live::commits::Commits;
+use crate::store::object::{Fetched, Object, TAIL, UNLOGGED, is_of_a_log, logged_tag, not_as_committed, replaced};
 
 const FOOTER_CACHE_BYTES: usize = 256 << 20;
 const PART_CACHE_BYTES: usize = 256 << 20;
 const KEY_WIDTH_CACHE_BYTES: usize = 4 << 20;
-/// How much of a remote file's end is fetched in the hope that it holds the footer.
-const TAIL: u64 = 64 << 10;
 /// A program may never ask for the notes.
 const MOST_NOTES: usize = 100;
 

@@ -5,18 +5,12 @@
 //! than a megabyte does.
 
 pub(crate) mod amended;
-pub(crate) mod cleanup;
 mod files;
 pub(crate) mod find;
 mod format;
 pub(crate) mod local;
-mod object;
-pub(crate) mod secrets;
-mod upload;
 
+pub(crate) use crate::store::object::{Object, UNLOGGED, logged_tag};
+pub(crate) use crate::store::upload::{UPLOAD_BYTES, Upload};
 pub(crate) use files::{Files, Footer};
 pub(crate) use format::Format;
-pub(crate) use object::{Object, UNLOGGED, logged_tag};
-pub(crate) use secrets::check_url;
-pub(super) use secrets::redact;
-pub(crate) use upload::{UPLOAD_BYTES, Upload};

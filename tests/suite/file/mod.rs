@@ -7,4 +7,5 @@ mod nested;
 mod read;
 mod references;
 mod series;
+mod singles;
 mod write;

@@ -103,10 +103,22 @@ fn the_four_queries_find_their_rows() {
         filter_record_batch(&both, &BooleanArray::from_unary(values, |value| (low..=high).contains(&value))).unwrap()
     };
     for form in [IndexForm::Merge, IndexForm::Split] {
-        let file = open(&batch, WriterOptions::new().with_codec(Codec::Camel).with_index("value", form));
+        let file = open(
+            &batch,
+            WriterOptions::new().with_codec(Codec::Camel).with_index("value", form).with_row_group_rows(25_000),
+        );
         let (series, value) = (Series::try_new(&file, "ts", "value").unwrap(), values.value(123));
-        assert_eq!(collect(series.value_query(value).unwrap()), between(value, value));
+        for (mut reader, low) in [
+            (series.value_query(value).unwrap(), value),
+            (series.range_query(value - 0.015, value).unwrap(), value - 0.015),
+        ] {
+            let found: Vec<_> = reader.by_ref().map(Result::unwrap).collect();
+            assert_eq!(arrow::compute::concat_batches(&both.schema(), &found).unwrap(), between(low, value));
+            assert!(reader.metrics().index_lookups > 0, "{form:?} from {low}");
+        }
         assert_eq!(collect(series.range_query(value - 1.0, value).unwrap()), between(value - 1.0, value));
+        assert_eq!(collect(series.block_query(1).unwrap()), both.slice(25_000, 15_000));
+        assert_fails(series.block_query(2), "no block 2");
         assert_eq!(collect(series.timestamp_query(&time(777)).unwrap()), both.slice(777, 1));
         assert_eq!(collect(series.segment_query(&time(1000), &time(2999)).unwrap()), both.slice(1000, 2000));
     }
@@ -134,4 +146,45 @@ fn where_zones_cannot_help_the_index_finds_a_value_in_two_percent_of_a_million()
             }
         }
     }
+}
+
+#[test]
+fn negations_and_lists_follow_the_logic_of_sql() {
+    let values = Float64Array::from(vec![Some(1.0), None, Some(-0.0), Some(f64::NAN), Some(3.0)]);
+    let file = open(
+        &table([("n", column(arrow::array::Int64Array::from_iter_values(0..5))), ("v", column(values))]),
+        WriterOptions::new(),
+    );
+    let among = |values: &[Option<f64>]| Filter::in_list("v", &Float64Array::from(values.to_vec()));
+    let above = |value| Filter::compare("v", Comparison::Gt, &Float64Array::new_scalar(value));
+    let cases: [(Filter, &[i64]); 8] = [
+        (among(&[Some(0.0), Some(3.0), None]), &[2, 4]),
+        (among(&[Some(0.0), Some(3.0)]).not(), &[0, 3]),
+        (among(&[Some(0.0), None]).not(), &[]),
+        (among(&[]), &[]),
+        (!above(1.0), &[0, 2]),
+        (!!above(1.0), &[3, 4]),
+        (above(0.0).and(above(3.0).not()).not(), &[2, 3]),
+        (above(2.0).or(Filter::is_null("v")).not(), &[0, 2]),
+    ];
+    for (filter, rows) in cases {
+        let found = collect(file.reader().with_filter(filter.clone()).build().unwrap());
+        assert_eq!(found["n"].as_primitive::<arrow::datatypes::Int64Type>().values(), rows, "{filter:?}");
+    }
+}
+
+#[test]
+fn a_file_from_arrows_writer_trait_gives_its_chunks_bounds() {
+    let (batch, mut bytes) = (readings(2, 10), Vec::new());
+    let options = WriterOptions::new().with_row_group_rows(10).with_codec("Elf-Plus".parse::<Codec>().unwrap());
+    let mut writer = floe::file::FloeWriter::try_new(&mut bytes, batch.schema(), options).unwrap();
+    arrow::array::RecordBatchWriter::write(&mut writer, &batch).unwrap();
+    arrow::array::RecordBatchWriter::close(writer).unwrap();
+    let file = floe::file::FloeFile::try_new(bytes::Bytes::from(bytes)).unwrap();
+    for column in [0, 1] {
+        let bounds = file.metadata().bounds(1, column).unwrap();
+        assert_eq!([bounds.min, bounds.max], [10, 19].map(|row| batch.column(column).slice(row, 1)));
+    }
+    assert!(file.metadata().bounds(2, 0).is_none());
+    assert_fails("tiny".parse::<floe::codec::Goal>(), "expected balanced or smallest, not \"tiny\"");
 }

@@ -60,7 +60,7 @@ fn at_every_request(
     for (fate, dies) in
         [(Fate::Fails, false), (Fate::LosesItsReply, false), (Fate::Fails, true), (Fate::LosesItsReply, true)]
     {
-        for fault in 0.. {
+        for fault in 0usize.. {
             let store = Scripted::new(Arc::new(memory.fork()), move |request, _| match request {
                 _ if request == fault => fate,
                 _ if request > fault && dies => Fate::Fails,
@@ -80,7 +80,7 @@ fn at_every_request(
 fn an_append_is_all_or_nothing_and_a_named_one_can_be_tried_again() {
     // The first commit, an ordinary one, and one that makes a checkpoint.
     for (before, is_named) in [(0, true), (2, false), (2, true), (32, true)] {
-        let check = |memory: &Arc<InMemory>, succeeded| {
+        let check = |memory: &Arc<InMemory>, succeeded: bool| {
             let found = batches_in(memory);
             assert!(
                 found == Vec::from_iter(0..=before) || !succeeded && found == Vec::from_iter(0..before),

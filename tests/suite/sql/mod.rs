@@ -1,5 +1,6 @@
 //! SQL over Floe tables.
 
+#[cfg(feature = "convert")]
 mod differential;
 mod guest;
 mod layouts;

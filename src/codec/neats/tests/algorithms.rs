@@ -119,7 +119,7 @@ fn exact_pieces_of_each_kind_pick_those_kinds() {
 }
 
 #[test]
-fn skipped_error_bounds_would_not_have_helped() {
+fn on_an_even_series_the_vote_keeps_every_bound_that_wins() {
     let rng = &mut Rng::with_seed(3);
     let values: Vec<i64> = wander(rng, 5000).iter().map(|value| value * 100_000 + rng.i64(0..50_000)).collect();
     let tried = plausible(&values, &Kind::ALL, 0);

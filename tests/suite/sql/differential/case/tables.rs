@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use datafusion::arrow::array::{ArrayRef, RecordBatch, StringArray, UInt32Array, new_null_array};
+use datafusion::arrow::array::{ArrayRef, RecordBatch, RecordBatchIterator, StringArray, UInt32Array, new_null_array};
 use datafusion::arrow::compute::{cast, concat_batches, take_record_batch};
 use datafusion::arrow::datatypes::{DataType, SchemaRef};
 use datafusion::execution::object_store::ObjectStoreUrl;
@@ -94,9 +94,25 @@ impl Table {
             }
             files.push(whole);
         }
+        // An append of no rows adopts the files as they are, and compaction joins them too.
+        let is_live = opening != Opening::View && Rng::with_seed(rng.get_seed()).u8(..3) == 0;
+        if is_live {
+            let table = floe::live::Table::in_store(store.clone(), Path::parse(&path).unwrap());
+            if count % 2 == 0 {
+                table.compact(&Default::default()).unwrap();
+            } else {
+                let nothing = RecordBatchIterator::new([], files[0].schema());
+                table.append(nothing, &Default::default()).unwrap();
+            }
+        }
         let rows: Vec<_> = files.iter().map(RecordBatch::num_rows).collect();
-        let flags =
-            [(overlapping, "overlapping"), (partitioned, "partitioned"), (in_memory, "in memory"), (far, "far times")];
+        let flags = [
+            (overlapping, "overlapping"),
+            (partitioned, "partitioned"),
+            (in_memory, "in memory"),
+            (far, "far times"),
+            (is_live, "live"),
+        ];
         let flags: Vec<_> = flags.into_iter().filter_map(|(set, flag)| set.then_some(flag)).collect();
         let about = format!("  {name}: {opening:?}, sorted by {key:?}, rows {rows:?}, {flags:?}");
         Self { name, key, about, files, partitioned, opening, store, origin, path, _folder: folder }

@@ -3,10 +3,6 @@
 use std::collections::BTreeSet;
 use std::sync::{Mutex, PoisonError};
 
-use url::Url;
-
-use crate::error::{Error, Result};
-
 /// Environment variables whose values a server may quote in its reply.
 const SECRETS: [&str; 3] = ["AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN", "AWS_ACCESS_KEY_ID"];
 /// A value shorter than this is no real secret, and may be an ordinary word.
@@ -21,17 +17,9 @@ pub(crate) fn never_show(secret: &str) {
 }
 
 /// A store's message without the credentials in it.
-pub(in crate::sql) fn redact(message: &str) -> String {
+pub(crate) fn redact(message: &str) -> String {
     let others = OTHERS.lock().unwrap_or_else(PoisonError::into_inner).clone();
     let secrets =
         SECRETS.iter().filter_map(|name| std::env::var(name).ok()).chain(others).filter(|s| s.len() >= SHORTEST_SECRET);
     secrets.fold(message.to_owned(), |message, secret| message.replace(&secret, "[secret]"))
-}
-
-/// Messages name URLs, so a URL must not hold a secret.
-pub(crate) fn check_url(url: &Url) -> Result<()> {
-    if url.password().is_some() || !url.username().is_empty() || url.query().is_some() {
-        return Err(Error::InvalidArgument("a URL cannot have a user, a password or a query".into()));
-    }
-    Ok(())
 }

@@ -12,6 +12,8 @@ use crate::error::{At, Error, Result};
 use crate::file::frame::{SIGNATURE_LEN, check_signature, locate_footer};
 use crate::file::{FileMetadata, Source};
 
+/// How much of a file's end is fetched in the hope that it holds the footer.
+pub(crate) const TAIL: u64 = 64 << 10;
 /// Ranges closer than this are fetched in one request.
 const GAP: u64 = 512 << 10;
 const CONCURRENT_REQUESTS: usize = 8;
@@ -24,6 +26,7 @@ pub(crate) struct Object {
 }
 
 /// A live table's log knows a file by its footer's checksum, which then stands in for its entity tag and its time.
+#[cfg(feature = "sql")]
 pub(crate) fn logged_tag(checksum: u32) -> String {
     format!("{UNLOGGED}{checksum:08x}")
 }
@@ -31,21 +34,21 @@ pub(crate) fn logged_tag(checksum: u32) -> String {
 /// The tag of a live table's file that has only just been written.
 pub(crate) const UNLOGGED: &str = "floe footer ";
 
-pub(super) fn is_of_a_log(meta: &ObjectMeta) -> bool {
+pub(crate) fn is_of_a_log(meta: &ObjectMeta) -> bool {
     meta.e_tag.as_ref().is_some_and(|tag| tag.starts_with(UNLOGGED))
 }
 
-pub(super) fn replaced() -> Error {
+pub(crate) fn replaced() -> Error {
     io::Error::other("the file was replaced while it was being read").into()
 }
 
-pub(super) fn not_as_committed() -> Error {
+pub(crate) fn not_as_committed() -> Error {
     Error::InvalidInput("it is not the file that the table's log has; `floe recover` saves what is intact".into())
 }
 
 impl Object {
     /// Fails if the object is no longer the one that was listed.
-    pub(super) async fn get(&self, range: Range<u64>) -> Result<GetResult> {
+    pub(crate) async fn get(&self, range: Range<u64>) -> Result<GetResult> {
         let result = self.store.get_opts(&self.meta.location, GetOptions::new().with_range(Some(range))).await?;
         // Some stores quote a tag in a response and not in a listing.
         let tags = [&result.meta, &self.meta].map(|meta| meta.e_tag.as_deref().map(|tag| tag.trim_matches('"')));
@@ -62,7 +65,7 @@ impl Object {
     }
 
     /// Reads the footer, given the end of the file. Also tells how many bytes that took.
-    pub(super) async fn read_metadata(&self, tail: GetResult) -> Result<(FileMetadata, usize)> {
+    pub(crate) async fn read_metadata(&self, tail: GetResult) -> Result<(FileMetadata, usize)> {
         let (size, tail_start) = (self.meta.size, tail.range.start);
         let tail = tail.bytes().await?;
         let read = async {
@@ -102,6 +105,7 @@ pub(crate) struct Fetched {
     stretches: Vec<(u64, Bytes)>,
 }
 
+#[cfg(feature = "sql")]
 impl Fetched {
     pub fn bytes(&self) -> u64 {
         self.stretches.iter().map(|(_, bytes)| bytes.len() as u64).sum()
