@@ -54,7 +54,7 @@ impl Widen for Float32Type {
 
 /// One chunk of an array.
 #[derive(Clone)]
-pub(super) struct Piece {
+pub(super) struct ArrayChunk {
     pub head_bytes: Bytes,
     pub head: Arc<ColumnHead>,
     pub body: [Segment; 1],
@@ -62,7 +62,7 @@ pub(super) struct Piece {
     pub rows: Range<usize>,
 }
 
-impl Piece {
+impl ArrayChunk {
     pub fn open<T: FloatType>(shape: Shape, head_bytes: Bytes, body: Bytes) -> Result<Self> {
         let head = ColumnHead::open(&T::DATA_TYPE, shape, head_bytes.clone(), body.len())?;
         Ok(Self { head_bytes, head: Arc::new(head), body: [Segment { offset: 0, bytes: body }], rows: 0..shape.rows })
@@ -82,7 +82,7 @@ impl Piece {
 /// Clones and slices share the bytes. Reads return a `Result` because an array may be made from
 /// [stored chunks](Self::from_chunks); on one that was just encoded they fail only when out of bounds.
 pub struct EncodedArray<T: FloatType = Float64Type> {
-    pub(super) pieces: Vec<Piece>,
+    pub(super) pieces: Vec<ArrayChunk>,
     /// The array's row at which each piece starts, and then its length.
     starts: Vec<usize>,
     value_type: PhantomData<fn() -> T>,
@@ -109,13 +109,13 @@ impl<T: FloatType> EncodedArray<T> {
         let encode = |start: usize| {
             let chunk = Array::slice(array, start, CHUNK_ROWS.min(array.len() - start));
             let (shape, parts) = encode_floats_alone(chunk, encoding)?;
-            Piece::open::<T>(shape, parts.head.into(), parts.body.into())
+            ArrayChunk::open::<T>(shape, parts.head.into(), parts.body.into())
         };
         let pieces = || (0..array.len()).into_par_iter().step_by(CHUNK_ROWS).map(encode).collect::<Result<_>>();
         ENCODERS.lend_after_fork(pieces)?.map(Self::new)
     }
 
-    pub(super) fn new(pieces: Vec<Piece>) -> Self {
+    pub(super) fn new(pieces: Vec<ArrayChunk>) -> Self {
         let mut starts = vec![0];
         pieces.iter().for_each(|piece| starts.push(starts[starts.len() - 1] + piece.rows.len()));
         Self { pieces, starts, value_type: PhantomData }
@@ -164,10 +164,10 @@ impl<T: FloatType> EncodedArray<T> {
     /// If they do not all exist, as Arrow's `slice` does.
     pub fn slice(&self, offset: usize, len: usize) -> Self {
         assert!(offset.saturating_add(len) <= self.len(), "the slice ends past the array's {} rows", self.len());
-        let cut = |(piece, &start): (&Piece, &usize)| {
+        let cut = |(piece, &start): (&ArrayChunk, &usize)| {
             let clamp = |index: usize| piece.rows.start + index.saturating_sub(start).min(piece.rows.len());
             let rows = clamp(offset)..clamp(offset + len);
-            (!rows.is_empty()).then(|| Piece { rows, ..piece.clone() })
+            (!rows.is_empty()).then(|| ArrayChunk { rows, ..piece.clone() })
         };
         Self::new(self.pieces.iter().zip(&self.starts).filter_map(cut).collect())
     }
@@ -232,7 +232,7 @@ impl<T: FloatType> EncodedArray<T> {
         let key = Key::Number(T::WIDEN(value).key());
         let keys = KeySet::comparing(comparison, key.clone()..=key).of_numbers()?;
         let (mut values, mut valid) = (BooleanBufferBuilder::new(self.len()), BooleanBufferBuilder::new(self.len()));
-        for Piece { head, body, rows, .. } in &self.pieces {
+        for ArrayChunk { head, body, rows, .. } in &self.pieces {
             let (mut cursor, body) = (ChunkCursor::new(head), Body::new(body));
             let spans = cursor.candidates(body, std::slice::from_ref(rows), &keys)?.spans();
             let matches = cursor.matches(body, &spans, &keys)?;

@@ -9,7 +9,7 @@ use arrow_schema::extension::ExtensionType;
 use bytes::Bytes;
 
 use super::checksum;
-use super::encoded::{EncodedArray, FloatType, Piece};
+use super::encoded::{ArrayChunk, EncodedArray, FloatType};
 use crate::codec::error::ensure;
 use crate::codec::wire::{Cursor, Put};
 use crate::codec::{Codec, MAX_CHUNK_LEN};
@@ -108,7 +108,7 @@ fn width<T: FloatType>() -> u8 {
     size_of::<T::Native>() as u8
 }
 
-fn serialise<T: FloatType>(piece: &Piece) -> Vec<u8> {
+fn serialise<T: FloatType>(piece: &ArrayChunk) -> Vec<u8> {
     let shape = piece.head.shape;
     let mut bytes = vec![VERSION, width::<T>(), shape.codec.id()];
     [shape.rows, shape.nulls, piece.rows.start, piece.rows.len()].into_iter().for_each(|len| bytes.put_len(len));
@@ -117,7 +117,7 @@ fn serialise<T: FloatType>(piece: &Piece) -> Vec<u8> {
     checksum::seal(bytes)
 }
 
-fn deserialise<T: FloatType>(bytes: Bytes) -> Result<Piece> {
+fn deserialise<T: FloatType>(bytes: Bytes) -> Result<ArrayChunk> {
     let mut cursor = Cursor::new(bytes.slice_ref(checksum::unseal(&bytes)?));
     let [version, value_width, codec] = cursor.array()?;
     if version != VERSION {
@@ -128,7 +128,7 @@ fn deserialise<T: FloatType>(bytes: Bytes) -> Result<Piece> {
     let shape = Shape::new(Version::One, Layout::Float, Codec::from_id(codec)?, rows, cursor.len(rows)?);
     let start = cursor.len(rows)?;
     let end = start + cursor.len(rows - start)?;
-    let piece = Piece::open::<T>(shape, cursor.blob()?, cursor.blob()?)?;
+    let piece = ArrayChunk::open::<T>(shape, cursor.blob()?, cursor.blob()?)?;
     cursor.finish()?;
-    Ok(Piece { rows: start..end, ..piece })
+    Ok(ArrayChunk { rows: start..end, ..piece })
 }

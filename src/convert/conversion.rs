@@ -9,7 +9,7 @@ use arrow::array::RecordBatchReader;
 use arrow::datatypes::SchemaRef;
 
 use super::csv::CsvOptions;
-use super::input::{self, Listing, Purpose, Table};
+use super::input::{self, Inputs, Listing, Purpose};
 use super::location::Location;
 use super::output::{self, Existing, Staged, Writer};
 use crate::error::{At, Error, Result, contain};
@@ -192,9 +192,9 @@ fn open(
 ) -> Result<(Opened, input::Batches)> {
     let purpose = if sort_by.is_empty() { Purpose::Copy } else { Purpose::Sort };
     let is_of_files = matches!(input, Input::Files(_));
-    let Table { mut schema, rows, bytes, mut notes, mut batches, .. } = match input {
+    let Inputs { mut schema, rows, bytes, mut notes, mut batches, .. } = match input {
         Input::Files(listing) => input::open(listing, csv, purpose)?,
-        Input::Batches(reader) => Table::of_reader(reader, purpose),
+        Input::Batches(reader) => Inputs::of_reader(reader, purpose),
     };
     let sorted_by = column_names(sort_by, &schema)?;
     if !sorted_by.is_empty() {

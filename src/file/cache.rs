@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use std::hash::Hash;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-type Entry = (Arc<dyn Any + Send + Sync>, usize);
+type Cached = (Arc<dyn Any + Send + Sync>, usize);
 
 /// Approximates least-recently-used eviction with two generations. Entries join the young one, and move back to it when
 /// used. Over the budget, old ones go in no order, so a scan that comes round again still finds most of what fits. When
@@ -16,8 +16,8 @@ pub(crate) struct Cache<K> {
 }
 
 struct Generations<K> {
-    young: HashMap<K, Entry, foldhash::fast::RandomState>,
-    old: HashMap<K, Entry, foldhash::fast::RandomState>,
+    young: HashMap<K, Cached, foldhash::fast::RandomState>,
+    old: HashMap<K, Cached, foldhash::fast::RandomState>,
     bytes: usize,
 }
 
@@ -45,7 +45,7 @@ impl<K: Hash + Eq> Cache<K> {
     }
 
     pub fn insert<T: Any + Send + Sync>(&self, key: K, value: &Arc<T>, bytes: usize) {
-        let bytes = bytes + size_of::<(K, Entry, T)>();
+        let bytes = bytes + size_of::<(K, Cached, T)>();
         let Generations { young, old, bytes: held } = &mut *self.lock();
         *held -= young.remove(&key).or_else(|| old.remove(&key)).map_or(0, |(_, bytes)| bytes);
         // Making some more room than is needed spares a pass over the map for each entry.
@@ -78,7 +78,7 @@ mod tests {
 
     /// The misses of ten rounds over `keys` entries that each take a hundredth of the budget.
     fn misses(keys: i32) -> usize {
-        let cache = Cache::new(100 * (1_000 + size_of::<(i32, Entry, i32)>()));
+        let cache = Cache::new(100 * (1_000 + size_of::<(i32, Cached, i32)>()));
         let rounds = (0..10).flat_map(|_| 0..keys);
         let misses = rounds.filter(|key| cache.get::<i32>(key).is_none());
         let misses = misses.map(|key| cache.insert(key, &Arc::new(key), 1_000)).count();

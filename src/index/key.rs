@@ -27,7 +27,7 @@ const BINARY_DECIMALS: u64 = 1 << 62;
 
 /// The unit of a chunk's decimal parts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Scale {
+pub(super) enum DecimalUnit {
     /// Every value has at most this many decimal places.
     Digits(u8),
     /// Takes any value.
@@ -42,7 +42,7 @@ struct Place {
     exact: bool,
 }
 
-impl Scale {
+impl DecimalUnit {
     pub fn id(self) -> u8 {
         match self {
             Self::Digits(digits) => digits,
@@ -138,7 +138,7 @@ fn binary_decimal(fraction: f64) -> u64 {
 
 /// The keys of a chunk's values, by position.
 pub(super) struct Columns {
-    pub scale: Scale,
+    pub scale: DecimalUnit,
     pub integers: Vec<u64>,
     pub decimals: Vec<u64>,
 }
@@ -147,10 +147,10 @@ impl Columns {
     /// Takes the coarsest scale on which every value has a key.
     pub fn new(values: &[f64]) -> Self {
         let column = || Vec::with_capacity(values.len());
-        let mut columns = Self { scale: Scale::Digits(0), integers: column(), decimals: column() };
+        let mut columns = Self { scale: DecimalUnit::Digits(0), integers: column(), decimals: column() };
         while let Some(misfit) = columns.fill(values) {
-            let finer = (columns.scale.id() + 1..=MAX_DIGITS).map(Scale::Digits);
-            columns.scale = finer.into_iter().find(|scale| scale.place(misfit).exact).unwrap_or(Scale::Binary);
+            let finer = (columns.scale.id() + 1..=MAX_DIGITS).map(DecimalUnit::Digits);
+            columns.scale = finer.into_iter().find(|scale| scale.place(misfit).exact).unwrap_or(DecimalUnit::Binary);
         }
         columns
     }

@@ -12,8 +12,8 @@ use super::ascending::{self, Discard, Sink};
 use super::bits::{BitReader, BitWriter};
 use super::granule::Granule;
 use super::key::Key;
-use super::plan::{self, Entry};
-use super::tree::{Shape, in_order};
+use super::plan::{self, KeyRows};
+use super::tree::{TreeShape, in_order};
 use crate::codec::body::Body;
 use crate::codec::wire::{Cursor, Put};
 use crate::codec::{Error, Result};
@@ -29,7 +29,7 @@ struct Grid {
 }
 
 impl Grid {
-    fn new(shape: Shape, dropped: u32) -> Self {
+    fn new(shape: TreeShape, dropped: u32) -> Self {
         let decimals = (shape.decimals - 1).unbounded_shr(dropped) + 1;
         Self { dropped, decimal_bits: shape.decimal_bits().saturating_sub(dropped), decimals }
     }
@@ -61,7 +61,7 @@ pub(super) struct Leaf {
 
 impl Leaf {
     /// Appends a leaf of `entries` to `body`.
-    pub fn write(entries: &[Entry<'_>], shape: Shape, body: &mut Vec<u8>) -> Self {
+    pub fn write(entries: &[KeyRows<'_>], shape: TreeShape, body: &mut Vec<u8>) -> Self {
         let grid = Grid::new(shape, plan::dropped_bits(entries, shape.len));
         let contents = Contents::gather(entries, grid, shape);
         let [first, last] = [0, entries.len() - 1].map(|index| grid.cell(entries[index].key));
@@ -78,7 +78,7 @@ impl Leaf {
         leaf
     }
 
-    fn encode(&self, contents: &Contents, shape: Shape) -> BitWriter {
+    fn encode(&self, contents: &Contents, shape: TreeShape) -> BitWriter {
         let mut out = BitWriter::default();
         out.put_below(contents.integers.len() as u64 - 1, self.most_integers());
         ascending::write(&mut out, &contents.integers, self.integers());
@@ -98,7 +98,7 @@ impl Leaf {
         &self,
         body: Body<'_>,
         keys: &RangeInclusive<u128>,
-        shape: Shape,
+        shape: TreeShape,
         sink: &mut impl Sink,
     ) -> Result<()> {
         let bits = &mut BitReader::new(body.get(self.extent.clone())?);
@@ -175,7 +175,7 @@ impl Leaf {
     }
 
     /// Reads what [`write_line`](Self::write_line) wrote, for a leaf at the start of `body`.
-    pub fn read_line(cursor: &mut Cursor, previous: u128, shape: Shape, body: &Range<usize>) -> Result<Self> {
+    pub fn read_line(cursor: &mut Cursor, previous: u128, shape: TreeShape, body: &Range<usize>) -> Result<Self> {
         const OUT_OF_RANGE: Error = Error::Corrupt("an index key is out of range");
         let grid = Grid::new(shape, cursor.len(shape.key_bits() as usize - 1)? as u32);
         let integer = grid.cell(previous).integer.wrapping_add_signed(cursor.signed()?);
@@ -212,7 +212,7 @@ struct Contents {
 }
 
 impl Contents {
-    fn gather(entries: &[Entry<'_>], grid: Grid, shape: Shape) -> Self {
+    fn gather(entries: &[KeyRows<'_>], grid: Grid, shape: TreeShape) -> Self {
         let list = || Vec::with_capacity(entries.len());
         let postings = Vec::with_capacity(entries.iter().map(|entry| entry.postings).sum());
         let mut contents =
@@ -234,7 +234,7 @@ impl Contents {
         self.decimal_ends.push(self.decimals.len() as u64);
     }
 
-    fn push_postings(&mut self, sharers: &[Entry<'_>], granule: Granule) {
+    fn push_postings(&mut self, sharers: &[KeyRows<'_>], granule: Granule) {
         let start = self.postings.len();
         for entry in sharers {
             let together = entry.rows.chunk_by(|&a, &b| granule.of(a) == granule.of(b));

@@ -6,8 +6,8 @@
 use std::ops::{Range, RangeInclusive};
 
 use super::granule::Granule;
-use super::key::{Columns, Key, Scale};
-use super::tree::{Roots, Shape, Tree};
+use super::key::{Columns, DecimalUnit, Key};
+use super::tree::{Roots, Tree, TreeShape};
 use crate::codec::Result;
 use crate::codec::body::Body;
 use crate::codec::coder::Parts;
@@ -15,8 +15,8 @@ use crate::codec::coder::Parts;
 #[derive(Debug)]
 pub(super) struct MergeIndex(Tree);
 
-fn shape(scale: Scale, len: usize) -> Shape {
-    Shape { decimals: scale.decimals(), granule: Granule::BLOCK, len }
+fn shape(scale: DecimalUnit, len: usize) -> TreeShape {
+    TreeShape { decimals: scale.decimals(), granule: Granule::BLOCK, len }
 }
 
 impl MergeIndex {
@@ -25,7 +25,7 @@ impl MergeIndex {
         Tree::write(&by_value, |row| columns.key(row), shape(columns.scale, by_value.len()), parts);
     }
 
-    pub fn open(roots: &mut Roots, scale: Scale) -> Result<Self> {
+    pub fn open(roots: &mut Roots, scale: DecimalUnit) -> Result<Self> {
         Tree::open(roots, shape(scale, roots.len)).map(Self)
     }
 
@@ -38,7 +38,7 @@ impl MergeIndex {
     }
 
     pub fn lookup(&self, body: Body<'_>, keys: RangeInclusive<Key>) -> Result<Vec<Range<usize>>> {
-        let Shape { granule, len, .. } = self.0.shape();
+        let TreeShape { granule, len, .. } = self.0.shape();
         Ok(granule.runs(&self.0.search(body, &keys)?, len))
     }
 

@@ -23,7 +23,7 @@ mod tree;
 use std::fmt;
 use std::ops::{Range, RangeInclusive};
 
-use self::key::{Columns, Scale};
+use self::key::{Columns, DecimalUnit};
 use self::merge::MergeIndex;
 use self::split::SplitIndex;
 use crate::codec::body::Body;
@@ -87,7 +87,7 @@ fn check_len(len: usize) -> Result<()> {
 /// The bytes promise nothing: whatever they are, no method panics or names a position outside the chunk.
 #[derive(Debug)]
 pub(crate) struct ValueIndex {
-    scale: Scale,
+    scale: DecimalUnit,
     trees: Trees,
 }
 
@@ -102,7 +102,7 @@ impl ValueIndex {
     pub fn open(head: Head, form: IndexForm) -> Result<Self> {
         check_len(head.len)?;
         let mut roots = tree::Roots { cursor: Cursor::new(head.bytes), len: head.len, body: 0..head.body_len };
-        let scale = Scale::from_id(roots.cursor.byte()?)?;
+        let scale = DecimalUnit::from_id(roots.cursor.byte()?)?;
         let trees = match form {
             IndexForm::Merge => Trees::Merge(MergeIndex::open(&mut roots, scale)?),
             IndexForm::Split => Trees::Split(SplitIndex::open(&mut roots, scale)?),

@@ -3,7 +3,7 @@
 use super::granule::{Granule, lookups_per_false_block};
 
 /// A distinct key of a tree.
-pub(super) struct Entry<'a> {
+pub(super) struct KeyRows<'a> {
     /// Both parts in one number.
     pub key: u128,
     /// The positions that have it, ascending.
@@ -22,7 +22,7 @@ const FREQUENT: usize = 32;
 const MAX_FALSE_POSTINGS: usize = 4;
 
 /// Groups positions that are in `order` of their `key`, ties by position.
-pub(super) fn entries(order: &[u32], key: impl Fn(u32) -> u128, granule: Granule) -> Vec<Entry<'_>> {
+pub(super) fn entries(order: &[u32], key: impl Fn(u32) -> u128, granule: Granule) -> Vec<KeyRows<'_>> {
     let mut entries = Vec::with_capacity(order.len());
     let mut rest = order;
     while let Some(&first) = rest.first() {
@@ -32,18 +32,18 @@ pub(super) fn entries(order: &[u32], key: impl Fn(u32) -> u128, granule: Granule
             postings += usize::from(granule.of(rest[count]) != granule.of(rest[count - 1]));
             count += 1;
         }
-        entries.push(Entry { key: shared, rows: &rest[..count], postings });
+        entries.push(KeyRows { key: shared, rows: &rest[..count], postings });
         rest = &rest[count..];
     }
     entries
 }
 
 /// Cuts the `entries` of a chunk of `len` rows into leaves.
-pub(super) fn leaves<'a, 'b>(entries: &'a [Entry<'b>], len: usize) -> impl Iterator<Item = &'a [Entry<'b>]> {
+pub(super) fn leaves<'a, 'b>(entries: &'a [KeyRows<'b>], len: usize) -> impl Iterator<Item = &'a [KeyRows<'b>]> {
     let total: usize = entries.iter().map(|entry| entry.postings).sum();
     let target = MIN_LEAF_POSTINGS.max(total / ROOT_LINES);
     let frequent = MIN_LEAF_POSTINGS.max(len / FREQUENT);
-    let stands_alone = move |entry: &Entry<'_>| entry.postings >= target || entry.rows.len() >= frequent;
+    let stands_alone = move |entry: &KeyRows<'_>| entry.postings >= target || entry.rows.len() >= frequent;
     let mut postings = 0;
     entries.chunk_by(move |last, next| {
         postings += last.postings;
@@ -58,7 +58,7 @@ pub(super) fn leaves<'a, 'b>(entries: &'a [Entry<'b>], len: usize) -> impl Itera
 /// How many low bits to drop from the keys of a leaf. Keys that then agree share a cell and its posting list.
 ///
 /// False postings should be as rare as [`lookups_per_false_block`] asks, whether or not the chunk has the value sought.
-pub(super) fn dropped_bits(leaf: &[Entry<'_>], len: usize) -> u32 {
+pub(super) fn dropped_bits(leaf: &[KeyRows<'_>], len: usize) -> u32 {
     let rarity = lookups_per_false_block(len);
     let most = sparse_limit(leaf, rarity);
     if keeps_keys_apart(leaf, most, rarity) {
@@ -70,7 +70,7 @@ pub(super) fn dropped_bits(leaf: &[Entry<'_>], len: usize) -> u32 {
 
 /// For values that the chunk lacks: the most bits that leave `rarity` or more cells for each posting. It goes by the median
 /// gap between keys, which an outlier cannot stretch.
-fn sparse_limit(leaf: &[Entry<'_>], rarity: usize) -> u32 {
+fn sparse_limit(leaf: &[KeyRows<'_>], rarity: usize) -> u32 {
     let mut gaps: Vec<u128> = leaf.windows(2).map(|pair| pair[1].key - pair[0].key).collect();
     if gaps.is_empty() {
         return 0;
@@ -84,7 +84,7 @@ fn sparse_limit(leaf: &[Entry<'_>], rarity: usize) -> u32 {
 }
 
 /// For values that the chunk has: whether they take on few postings from the others in their cells.
-fn keeps_keys_apart(leaf: &[Entry<'_>], dropped: u32, rarity: usize) -> bool {
+fn keeps_keys_apart(leaf: &[KeyRows<'_>], dropped: u32, rarity: usize) -> bool {
     let mut false_postings = 0;
     for cell in cells(leaf, dropped).filter(|cell| cell.len() > 1) {
         let postings: usize = cell.iter().map(|entry| entry.postings).sum();
@@ -97,6 +97,6 @@ fn keeps_keys_apart(leaf: &[Entry<'_>], dropped: u32, rarity: usize) -> bool {
 }
 
 /// The groups of entries whose keys differ only in their `dropped` low bits.
-pub(super) fn cells<'a, 'b>(leaf: &'a [Entry<'b>], dropped: u32) -> impl Iterator<Item = &'a [Entry<'b>]> {
+pub(super) fn cells<'a, 'b>(leaf: &'a [KeyRows<'b>], dropped: u32) -> impl Iterator<Item = &'a [KeyRows<'b>]> {
     leaf.chunk_by(move |a, b| a.key ^ b.key < 1 << dropped)
 }

@@ -6,8 +6,8 @@
 use std::ops::{Range, RangeInclusive};
 
 use super::granule::{Granule, Orders};
-use super::key::{Columns, Key, Scale};
-use super::tree::{Roots, Shape, Tree, in_order};
+use super::key::{Columns, DecimalUnit, Key};
+use super::tree::{Roots, Tree, TreeShape, in_order};
 use crate::codec::Result;
 use crate::codec::body::Body;
 use crate::codec::coder::Parts;
@@ -37,8 +37,8 @@ fn decimal_key(decimal: u64) -> Key {
 }
 
 /// The shapes of the integer tree and the decimal tree.
-fn shapes(scale: Scale, granule: Granule, len: usize) -> [Shape; 2] {
-    [1, scale.decimals()].map(|decimals| Shape { decimals, granule, len })
+fn shapes(scale: DecimalUnit, granule: Granule, len: usize) -> [TreeShape; 2] {
+    [1, scale.decimals()].map(|decimals| TreeShape { decimals, granule, len })
 }
 
 impl SplitIndex {
@@ -53,7 +53,7 @@ impl SplitIndex {
         Tree::write(&orders.by_decimal, |row| decimal_key(columns.decimals[row as usize]), decimals, parts);
     }
 
-    pub fn open(roots: &mut Roots, scale: Scale) -> Result<Self> {
+    pub fn open(roots: &mut Roots, scale: DecimalUnit) -> Result<Self> {
         let [integers, decimals] = shapes(scale, Granule::read(&mut roots.cursor)?, roots.len);
         Ok(Self { integers: Tree::open(roots, integers)?, decimals: Tree::open(roots, decimals)? })
     }
@@ -113,7 +113,7 @@ impl SplitIndex {
         for subrange in self.subranges(keys) {
             granules.append(&mut self.search(body, &subrange)?);
         }
-        let Shape { granule, len, .. } = self.integers.shape();
+        let TreeShape { granule, len, .. } = self.integers.shape();
         Ok(granule.runs(&in_order(granules), len))
     }
 

@@ -5,7 +5,7 @@ use std::ops::{Range, RangeInclusive};
 use bytes::Bytes;
 use fastrand::Rng;
 
-use super::key::Scale;
+use super::key::DecimalUnit;
 use super::{IndexForm, ValueIndex, build};
 use crate::codec::body::{Body, Segment};
 use crate::codec::coder::{Head, Parts, push_run};
@@ -137,7 +137,7 @@ fn keys_keep_the_order_of_neighbouring_floats() {
     let mut centres = inputs::float_pitfalls().concat();
     centres.extend(inputs::floats(rng, 300).into_iter().flat_map(|(_, values)| values));
     centres.extend((-60..60).flat_map(|power| [2f64.powi(power), 10f64.powi(power / 3)]));
-    for scale in (0..=9).map(Scale::Digits).chain([Scale::Binary]) {
+    for scale in (0..=9).map(DecimalUnit::Digits).chain([DecimalUnit::Binary]) {
         for centre in centres.iter().flat_map(|&centre| [centre, -centre]) {
             let floors = (-3..=3).map(|step| scale.bounds(i64::MIN..=centre.key().saturating_add(step)).unwrap());
             let floors: Vec<_> = floors.map(|bounds| *bounds.end()).collect();

@@ -14,7 +14,7 @@ use crate::codec::{Error, Result};
 
 /// What the writer and the reader of a tree agree on beforehand.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Shape {
+pub(super) struct TreeShape {
     /// How many decimal parts there are; 1 in a tree of integers alone.
     pub decimals: u64,
     pub granule: Granule,
@@ -22,7 +22,7 @@ pub(super) struct Shape {
     pub len: usize,
 }
 
-impl Shape {
+impl TreeShape {
     #[inline]
     pub fn decimal_bits(self) -> u32 {
         u64::BITS - (self.decimals - 1).leading_zeros()
@@ -76,13 +76,13 @@ pub(super) struct Estimate {
 
 #[derive(Debug)]
 pub(super) struct Tree {
-    shape: Shape,
+    shape: TreeShape,
     leaves: Vec<Leaf>,
 }
 
 impl Tree {
     /// Appends the tree of a chunk whose positions are in `order` of their `key`, ties by position.
-    pub fn write(order: &[u32], key: impl Fn(u32) -> Key, shape: Shape, parts: &mut Parts) {
+    pub fn write(order: &[u32], key: impl Fn(u32) -> Key, shape: TreeShape, parts: &mut Parts) {
         let entries = plan::entries(order, |row| shape.join(key(row)), shape.granule);
         let mut previous = 0;
         for entries in plan::leaves(&entries, shape.len) {
@@ -92,7 +92,7 @@ impl Tree {
         }
     }
 
-    pub fn open(roots: &mut Roots, shape: Shape) -> Result<Self> {
+    pub fn open(roots: &mut Roots, shape: TreeShape) -> Result<Self> {
         let mut leaves = Vec::new();
         let (mut previous, mut rows) = (0, 0);
         while rows < shape.len {
@@ -109,7 +109,7 @@ impl Tree {
         Ok(Self { shape, leaves })
     }
 
-    pub fn shape(&self) -> Shape {
+    pub fn shape(&self) -> TreeShape {
         self.shape
     }
 

@@ -30,7 +30,7 @@ pub enum Format {
 type Out = BufWriter<Box<dyn Write>>;
 
 pub enum Printer {
-    Table(Table),
+    Table(Grid),
     Csv(CsvWriter<Out>),
     Json(ArrayWriter<Out>),
     Arrow(Box<StreamWriter<Out>>),
@@ -41,7 +41,7 @@ impl Printer {
     pub fn new(format: Format, schema: SchemaRef, multiline: bool) -> Result<Self> {
         let out: Out = BufWriter::new(terminal::stdout());
         Ok(match format {
-            Format::Table => Self::Table(Table { out, schema, multiline, pending: Vec::new(), printed: false }),
+            Format::Table => Self::Table(Grid { out, schema, multiline, pending: Vec::new(), printed: false }),
             Format::Csv => Self::Csv(CsvWriter::try_new(out, &schema, b',')?),
             Format::Json => {
                 let builder = WriterBuilder::new().with_explicit_nulls(true).with_encoder_factory(Arc::new(Floats));
@@ -78,7 +78,7 @@ impl Printer {
     }
 }
 
-pub struct Table {
+pub struct Grid {
     out: Out,
     schema: SchemaRef,
     multiline: bool,
@@ -86,7 +86,7 @@ pub struct Table {
     printed: bool,
 }
 
-impl Table {
+impl Grid {
     fn write(&mut self, batch: &RecordBatch) -> Result<()> {
         self.pending.push(batch.clone());
         if self.pending.iter().map(RecordBatch::num_rows).sum::<usize>() >= TABLE_ROWS { self.print() } else { Ok(()) }

@@ -30,7 +30,7 @@ impl Places {
 
 /// The fields of a decimal part with a given number of places.
 #[derive(Clone, Copy)]
-struct Shape {
+struct FieldWidths {
     /// 5^l, which is 2^-l in units of the last place.
     modulus: u64,
     /// The width of the flag that says whether there are centre bits. An integer has no decimal part at all.
@@ -40,8 +40,8 @@ struct Shape {
     widths: [u8; 4],
 }
 
-static SHAPES: [Shape; MAX_PLACES as usize + 1] = {
-    let mut shapes = [Shape { modulus: 1, flag_bits: 0, selector_bits: 0, widths: [0; 4] }; _];
+static SHAPES: [FieldWidths; MAX_PLACES as usize + 1] = {
+    let mut shapes = [FieldWidths { modulus: 1, flag_bits: 0, selector_bits: 0, widths: [0; 4] }; _];
     let mut places = 1;
     while places < shapes.len() {
         let modulus = 5u64.pow(places as u32);
@@ -51,7 +51,7 @@ static SHAPES: [Shape; MAX_PLACES as usize + 1] = {
             2 => (1, [2, max, max, max]),
             _ => (2, [max / 4, max / 2, 3 * max / 4, max]),
         };
-        shapes[places] = Shape { modulus, flag_bits: 1, selector_bits, widths };
+        shapes[places] = FieldWidths { modulus, flag_bits: 1, selector_bits, widths };
         places += 1;
     }
     shapes

@@ -13,13 +13,13 @@ const MAX_PLACES_BITS: u32 = 4;
 const ESCAPE_PENALTY: u32 = 60;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Layout {
+pub(super) struct BlockParameters {
     /// The width of a large step.
     pub step_bits: u32,
     pub places: Places,
 }
 
-impl Layout {
+impl BlockParameters {
     /// The cheapest layout. It leaves out a rare long step or long decimal, which would widen a field for all.
     #[inline(always)]
     pub fn fit(run: &[Parts]) -> Self {

@@ -14,7 +14,7 @@ mod tests;
 pub(crate) use round::round;
 
 use self::decimal_part::DecimalPart;
-use self::layout::Layout;
+use self::layout::BlockParameters;
 use self::split::{integer_of, join, split};
 use super::Result;
 use super::coder::Coders;
@@ -33,7 +33,7 @@ impl Scheme for Camel {
     #[inline(always)]
     fn compress(&mut self, values: &[f64], out: &mut BitWriter) {
         let parts = split(values, &mut self.previous);
-        let layout = Layout::fit(&parts);
+        let layout = BlockParameters::fit(&parts);
         layout.write(out);
         for (parts, value) in parts.iter().zip(values) {
             match (integer_part::code(parts.step, layout.step_bits), parts.decimal.fit(layout.places)) {
@@ -47,7 +47,7 @@ impl Scheme for Camel {
 
     #[inline(always)]
     fn decompress(&mut self, input: &mut BitReader<'_>, out: &mut [f64]) -> Result<()> {
-        let layout = Layout::read(input)?;
+        let layout = BlockParameters::read(input)?;
         for value in out {
             if let Some(step) = integer_part::read(input, layout.step_bits) {
                 self.previous = self.previous.wrapping_add(step);

@@ -1,11 +1,11 @@
 use super::decimal_part::{DecimalPart, Places};
-use super::layout::Layout;
+use super::layout::BlockParameters;
 use super::{Camel, integer_part, split};
 use crate::codec::stream::bits::Code;
 use crate::codec::stream::testing::{assert_bits, assert_refused, compress};
 
-fn layout(values: &[f64]) -> Layout {
-    Layout::fit(&split(values, &mut 0))
+fn layout(values: &[f64]) -> BlockParameters {
+    BlockParameters::fit(&split(values, &mut 0))
 }
 
 #[test]
@@ -46,7 +46,7 @@ fn what_is_no_short_decimal_is_stored_whole_and_still_moves_the_integer_part() {
 #[test]
 fn the_layout_follows_the_run_and_not_its_outliers() {
     let mut values: Vec<f64> = (0..1000).map(|i| f64::from(i * 3701 % 10_000) / 100.0).collect();
-    let usual = Layout { step_bits: 6, places: Places { fewest: 2, bits: 0 } };
+    let usual = BlockParameters { step_bits: 6, places: Places { fewest: 2, bits: 0 } };
     assert_eq!(layout(&values), usual);
     (values[10], values[20]) = (1e12, 0.123456789);
     assert_eq!(layout(&values), usual);

@@ -30,9 +30,9 @@ impl<T: Copy, F: Fn(T, i64) -> T + Copy> Convert<T> for F {
 
 /// Takes integers as positions in a table. One that is outside it, as only damage can cause, takes the last entry.
 #[derive(Clone, Copy)]
-pub(crate) struct Table<'a, T>(pub &'a [T]);
+pub(crate) struct Lookup<'a, T>(pub &'a [T]);
 
-impl<T: Copy + Default> Table<'_, T> {
+impl<T: Copy + Default> Lookup<'_, T> {
     #[inline(always)]
     pub fn get(self, position: i64) -> T {
         let position = usize::try_from(position).unwrap_or(usize::MAX);
@@ -40,7 +40,7 @@ impl<T: Copy + Default> Table<'_, T> {
     }
 }
 
-impl<T: Copy + Default> Convert<T> for Table<'_, T> {
+impl<T: Copy + Default> Convert<T> for Lookup<'_, T> {
     #[inline(always)]
     fn one(self, _old: T, integer: i64) -> T {
         self.get(integer)

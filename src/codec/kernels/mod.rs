@@ -25,7 +25,7 @@ mod text;
 mod vector;
 mod windows;
 
-pub(crate) use convert::{Convert, Table};
+pub(crate) use convert::{Convert, Lookup};
 pub(crate) use gather::gather;
 pub(crate) use packed::{BLOCK_LEN, Layers, MAX_PACKED_SIZE, Model, Packed, for_each_mark};
 pub use path::simd_path;

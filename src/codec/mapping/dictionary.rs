@@ -13,7 +13,7 @@ use super::{DICTIONARY, FLAGGED_DICTIONARY};
 use crate::codec::body::Body;
 use crate::codec::coder::{Coder, Decoder, Fragment, Head, Parts, RankSearch, narrow_in_pieces};
 use crate::codec::error::ensure;
-use crate::codec::kernels::{BLOCK_LEN, Table};
+use crate::codec::kernels::{BLOCK_LEN, Lookup};
 use crate::codec::strata::{self, BLOCKS, Nested};
 use crate::codec::wire::{Cursor, Put};
 use crate::codec::{Error, Result};
@@ -212,7 +212,7 @@ impl<I: Integers, T: Entry> Decoder<T> for Ranked<I, T> {
                 self.positions.decoder().decode(body, start, ranks)?;
                 paged.gather(body, ranks, out)
             }
-            None => self.positions.restore(body, start, out, Table(self.table(body)?)),
+            None => self.positions.restore(body, start, out, Lookup(self.table(body)?)),
         }
     }
 
@@ -222,7 +222,7 @@ impl<I: Integers, T: Entry> Decoder<T> for Ranked<I, T> {
         }
         let table = self.table(body)?;
         let table = self.narrow_table.get_or_init(|| table.iter().map(|entry| entry.to_narrow()).collect());
-        self.positions.restore(body, start, out, Table(table))
+        self.positions.restore(body, start, out, Lookup(table))
     }
 
     fn get(&self, body: Body<'_>, index: usize) -> Result<T> {
@@ -232,7 +232,7 @@ impl<I: Integers, T: Entry> Decoder<T> for Ranked<I, T> {
                 let mut entry = [T::default()];
                 paged.gather(body, &[position], &mut entry).map(|()| entry[0])
             }
-            None => Ok(Table(self.table(body)?).get(position)),
+            None => Ok(Lookup(self.table(body)?).get(position)),
         }
     }
 
@@ -260,7 +260,7 @@ impl<I: Integers, T: Entry> Decoder<T> for Ranked<I, T> {
 
     fn fragments(&self, body: Body<'_>, rows: Range<usize>) -> Vec<Fragment<T>> {
         let Ok(table) = self.table(body) else { return Vec::new() };
-        self.positions.fragments(body, rows, |rank| Table(table).get(rank.max(0)))
+        self.positions.fragments(body, rows, |rank| Lookup(table).get(rank.max(0)))
     }
 
     fn memory(&self) -> usize {

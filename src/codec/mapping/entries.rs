@@ -10,7 +10,7 @@ use super::scaled::{Applied, Scaled};
 use crate::codec::Result;
 use crate::codec::body::Body;
 use crate::codec::coder::{Coder, Decoder, Head, Parts};
-use crate::codec::kernels::Table;
+use crate::codec::kernels::Lookup;
 use crate::codec::strata::{BLOCKS, Nested};
 use crate::codec::value::Word;
 use crate::codec::wire::Cursor;
@@ -106,7 +106,7 @@ impl<T: Entry> PagedEntries<T> {
         Ok(entries)
     }
 
-    /// Fills `out` with the entries at `ranks`. One that is outside the dictionary takes the last, as in a [`Table`].
+    /// Fills `out` with the entries at `ranks`. One that is outside the dictionary takes the last, as in a [`Lookup`].
     pub fn gather(&self, body: Body<'_>, ranks: &[i64], out: &mut [T]) -> Result<()> {
         let (decoder, mut extents) = (self.decoder()?, Vec::new());
         let place = |rank: &i64| usize::try_from(*rank).unwrap_or(usize::MAX).min(self.len() - 1);
@@ -153,7 +153,7 @@ impl NestedEntries {
         let entries = self.entries.decode_boxed(|head| T::open(head, self.coder))?;
         let Some(common) = &self.common else { return Ok(entries) };
         let mut table: Vec<T> =
-            common.decode_boxed(BLOCKS.open)?.into_iter().map(|rank| Table(&entries).get(rank)).collect();
+            common.decode_boxed(BLOCKS.open)?.into_iter().map(|rank| Lookup(&entries).get(rank)).collect();
         table.extend(entries);
         Ok(table)
     }

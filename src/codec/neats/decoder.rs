@@ -3,7 +3,7 @@
 use std::ops::{Range, RangeInclusive};
 
 use super::bits::{field, padded, window};
-use super::directory::{Directory, Entry};
+use super::directory::{Directory, PlacedFragment};
 use super::function::{Function, Positions};
 use crate::codec::Result;
 use crate::codec::body::Body;
@@ -137,7 +137,7 @@ impl Envelope {
     /// Runs this short are not worth halving.
     const MIN_RUN: usize = 32;
 
-    fn new(Entry { rows, record, .. }: &Entry) -> Self {
+    fn new(PlacedFragment { rows, record, .. }: &PlacedFragment) -> Self {
         Self {
             function: record.function(),
             first_row: rows.start,

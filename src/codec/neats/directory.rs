@@ -29,7 +29,7 @@ struct Start {
 }
 
 /// A fragment, and where it is.
-pub(super) struct Entry {
+pub(super) struct PlacedFragment {
     pub rows: Range<usize>,
     pub record: Record,
     /// The stored bits of each correction.
@@ -37,7 +37,7 @@ pub(super) struct Entry {
     first_bit: usize,
 }
 
-impl Entry {
+impl PlacedFragment {
     /// Where in the body the correction of `row` starts, in bits.
     #[inline(always)]
     pub fn correction_bit(&self, row: usize) -> usize {
@@ -108,17 +108,22 @@ impl Directory {
     }
 
     #[inline(always)]
-    pub fn entry(&self, index: usize) -> Entry {
+    pub fn entry(&self, index: usize) -> PlacedFragment {
         let (start, end) = (self.starts[index], self.starts[index + 1]);
         let len = (end.row - start.row) as usize;
         let record =
             self.groups[index / GROUP_LEN].unpack(&self.records, start.record_bit as usize, start.outline, len);
         let width = record.grid.band.bits - self.dropped_bits;
-        Entry { rows: start.row as usize..end.row as usize, record, width, first_bit: start.correction_bit as usize }
+        PlacedFragment {
+            rows: start.row as usize..end.row as usize,
+            record,
+            width,
+            first_bit: start.correction_bit as usize,
+        }
     }
 
     /// The fragments that overlap `rows`, each with its share of them.
-    pub fn overlapping(&self, rows: Range<usize>) -> impl Iterator<Item = (Range<usize>, Entry)> {
+    pub fn overlapping(&self, rows: Range<usize>) -> impl Iterator<Item = (Range<usize>, PlacedFragment)> {
         (self.rank(rows.start)..=self.rank(rows.end - 1))
             .map(|index| self.entry(index))
             .map(move |entry| (entry.rows.start.max(rows.start)..entry.rows.end.min(rows.end), entry))

@@ -2,7 +2,7 @@
 
 use super::approximation::{Approximator, Model};
 use super::bits::BitWriter;
-use super::partition::{Piece, Weights, partition};
+use super::partition::{Edge, Weights, partition};
 use super::record::{Frames, GROUP_LEN};
 use super::rounding::{Fitted, Rounded, round_group};
 use crate::codec::coder::Parts;
@@ -11,7 +11,7 @@ use crate::codec::wire::Put;
 /// Encodes `values` with `models`, leaving out the lowest `dropped_bits` of every correction.
 pub(super) fn encode(values: &[i64], models: &[Model], dropped_bits: u32) -> Parts {
     let mut approximator = Approximator::new(values);
-    let fit = |Piece { rows, model, origin }| Fitted {
+    let fit = |Edge { rows, model, origin }| Fitted {
         curve: approximator.fit(model, origin, rows.clone()),
         values: &values[rows],
         band: model.band,

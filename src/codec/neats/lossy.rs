@@ -33,7 +33,7 @@ enum Float {
 
 /// Turns marks back into floats, in order.
 #[derive(Clone, Copy)]
-struct Scale {
+struct MarkGrid {
     /// The distance between marks.
     step: f64,
     /// No value decodes outside the range of the originals.
@@ -42,7 +42,7 @@ struct Scale {
     float: Float,
 }
 
-impl Scale {
+impl MarkGrid {
     fn new(values: &[f64], max_error: f64) -> Self {
         let single = values.iter().all(|&value| widen(narrow(value)).to_bits() == value.to_bits());
         let (float, rounding) = if single { (Float::Single, -24) } else { (Float::Double, -50) };
@@ -110,7 +110,7 @@ impl Scale {
 
 /// Encodes `values` to within `max_error`, with functions of `kinds`.
 pub(super) fn encode(values: &[f64], max_error: f64, kinds: &[Kind]) -> Result<Parts> {
-    let scale = Scale::new(values, max_error);
+    let scale = MarkGrid::new(values, max_error);
     // A value that is off the scale repeats the mark before it, so that it does not end a fragment.
     let mut last = values.iter().find_map(|&value| scale.mark(value)).unwrap_or(0);
     let mut next_mark = |&value| {
@@ -136,7 +136,7 @@ pub(super) fn encode(values: &[f64], max_error: f64, kinds: &[Kind]) -> Result<P
 }
 
 pub(super) struct Lossy {
-    scale: Scale,
+    scale: MarkGrid,
     exact: ExactRuns,
     marks: Fragments,
 }
@@ -144,7 +144,7 @@ pub(super) struct Lossy {
 impl Lossy {
     pub fn open(head: Head) -> Result<Self> {
         let mut cursor = Cursor::new(head.bytes);
-        let (scale, exact) = (Scale::read(&mut cursor)?, ExactRuns::read(&mut cursor, head.len)?);
+        let (scale, exact) = (MarkGrid::read(&mut cursor)?, ExactRuns::read(&mut cursor, head.len)?);
         Ok(Self { scale, exact, marks: Fragments::open(Head { bytes: cursor.rest(), ..head }, DROPPED_BITS)? })
     }
 }

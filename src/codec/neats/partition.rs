@@ -9,7 +9,7 @@ use super::math::bit_len;
 
 /// An edge of the shortest path.
 #[derive(Clone, Debug)]
-pub(super) struct Piece {
+pub(super) struct Edge {
     pub rows: Range<usize>,
     pub model: Model,
     /// The start of the longest fragment that it is cut from.
@@ -90,7 +90,7 @@ struct Arrival {
 ///
 /// The paper relaxes each longest fragment's prefixes and suffixes. Carrying the best start along relaxes those and
 /// every run between them, in the same time.
-pub(super) fn partition(weights: &Weights<'_>, models: &[Model]) -> Vec<Piece> {
+pub(super) fn partition(weights: &Weights<'_>, models: &[Model]) -> Vec<Edge> {
     let len = weights.values.len();
     let mut approximator = Approximator::new(weights.values);
     let mut tracks = vec![Track::default(); models.len()];
@@ -117,7 +117,7 @@ pub(super) fn partition(weights: &Weights<'_>, models: &[Model]) -> Vec<Piece> {
     let mut pieces = Vec::new();
     let mut end = len;
     while let Some(&Arrival { start, origin, model }) = arrivals[..end].last() {
-        pieces.push(Piece { rows: start as usize..end, model: models[model as usize], origin: origin as usize });
+        pieces.push(Edge { rows: start as usize..end, model: models[model as usize], origin: origin as usize });
         end = start as usize;
     }
     pieces.reverse();

@@ -123,20 +123,20 @@ pub(super) fn open<T: Word>(head: Head, plain: Coder<T>) -> Result<Box<dyn Decod
             source.wrapping_sub(1)
         };
         ensure((0..=count as i64 - length).contains(&source), "a copy lies outside the literals")?;
-        pieces.push(Piece { start: start as u32, source: source as u32, len: length as u32 });
+        pieces.push(Span { start: start as u32, source: source as u32, len: length as u32 });
         start += length;
     }
     Ok(Box::new(Copies { pieces, literals }))
 }
 
-struct Piece {
+struct Span {
     start: u32,
     source: u32,
     len: u32,
 }
 
 struct Copies<T> {
-    pieces: Vec<Piece>,
+    pieces: Vec<Span>,
     literals: Vec<T>,
 }
 

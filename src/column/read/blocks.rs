@@ -80,7 +80,7 @@ impl<T: Word> Output<T> for u32 {
 }
 
 #[derive(Default)]
-pub(super) struct Blocks<T> {
+pub(super) struct BlockReader<T> {
     /// The positions of the long block that was last read in part, and its values.
     kept: Range<usize>,
     kept_values: Vec<T>,
@@ -88,7 +88,7 @@ pub(super) struct Blocks<T> {
     pub decoded: usize,
 }
 
-impl<T: Word> Blocks<T> {
+impl<T: Word> BlockReader<T> {
     /// Fills `out` with the values from position `start` on.
     pub fn decode<O: Output<T>>(&mut self, stored: &Stored<'_, T>, start: usize, out: &mut [O]) -> Result<()> {
         let positions = start..start + out.len();

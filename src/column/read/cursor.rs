@@ -9,7 +9,7 @@ use arrow::compute::take;
 use arrow::datatypes::DataType;
 use bytes::Bytes;
 
-use super::blocks::{Blocks, Stored};
+use super::blocks::{BlockReader, Stored};
 use super::{Picks, search};
 use crate::codec::Fragment;
 use crate::codec::body::Body;
@@ -26,9 +26,9 @@ use crate::error::Result;
 /// fetch.
 pub(crate) struct ChunkCursor {
     head: Arc<ColumnHead>,
-    floats: Blocks<f64>,
-    integers: Blocks<i64>,
-    corrections: Blocks<i64>,
+    floats: BlockReader<f64>,
+    integers: BlockReader<i64>,
+    corrections: BlockReader<i64>,
     whole: Option<ArrayRef>,
 }
 

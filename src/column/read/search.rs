@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::blocks::{Blocks, Stored, by_row, whole_blocks};
+use super::blocks::{BlockReader, Stored, by_row, whole_blocks};
 use crate::codec::Result;
 use crate::codec::coder::RankSearch;
 use crate::codec::kernels::vectorised;
@@ -62,7 +62,7 @@ pub(super) fn candidates<T: Word>(
 
 /// The rows within `spans` whose key is in `keys`, and any of the nulls there.
 pub(super) fn matches<T: Word>(
-    blocks: &mut Blocks<T>,
+    blocks: &mut BlockReader<T>,
     stored: &Stored<'_, T>,
     spans: &[Range<usize>],
     keys: &KeyRanges,

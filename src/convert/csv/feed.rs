@@ -5,17 +5,17 @@
 
 use bytes::Bytes;
 
-use super::layout::Layout;
+use super::layout::TextLayout;
 use super::records::Split;
 use super::{CsvOptions, Texts, text};
-use crate::convert::input::{Input, Table};
+use crate::convert::input::{Input, Inputs};
 use crate::error::{Error, Result};
 
 const NAME: &str = "-";
 
 pub(in crate::convert) struct Feed<'a> {
     texts: Texts<'a>,
-    layout: Option<Layout>,
+    layout: Option<TextLayout>,
     pending: Vec<u8>,
     /// The lines before `pending`.
     lines: u64,
@@ -41,7 +41,7 @@ impl<'a> Feed<'a> {
     }
 
     /// The rows that are whole, which at the text's end are all. Unless it `is_sure`, the first wait for a row with a value.
-    pub fn take(&mut self, has_ended: bool, is_sure: bool) -> Result<Option<Table>> {
+    pub fn take(&mut self, has_ended: bool, is_sure: bool) -> Result<Option<Inputs>> {
         if !has_ended && self.layout.is_none() && self.pending.iter().take(1024).any(|&byte| byte == 0) {
             return Err(Error::InvalidInput("a stream must be plain text, and not UTF-16 or compressed".into()));
         }
@@ -73,7 +73,7 @@ impl<'a> Feed<'a> {
         let mut notes = Vec::new();
         let survey = examined.survey(&self.texts.conclude(&mut notes)?);
         let (batches, notes) = ((survey.read)(input)?, [survey.notes, notes].concat());
-        Ok(Some(Table {
+        Ok(Some(Inputs {
             schema: survey.schema,
             rows: survey.rows,
             bytes: len as u64,

@@ -9,6 +9,7 @@ use std::collections::{HashMap, HashSet};
 
 use arrow::datatypes::{DataType, Field};
 
+use super::reading::is_value;
 use super::sample::{Sample, TITLE_ROWS, is_word};
 
 /// The keys of the fields' metadata.
@@ -119,6 +120,15 @@ impl Header {
             && is_word(cells.first()?)
         {
             return Some(Role::IndexNames);
+        }
+        // A dash is the unit of a plain number. A row of data would have something in its first column too.
+        let is_dashed = || {
+            let mut pairs = sample.cells(row).zip(sample.cells(row + 1));
+            pairs.next().is_some_and(|(own, below)| is_blank(own) && is_value(below))
+                && pairs.all(|(own, below)| is_blank(own) || own == "-" && is_value(below))
+        };
+        if last.is_none() && !cells.is_empty() && row + 1 < sample.records.len() && is_dashed() {
+            return Some(Role::Other);
         }
         // Any other row is data, unless it has a word where the rows below have values.
         let words = || cells.iter().filter(|text| is_word(text));

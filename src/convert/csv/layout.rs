@@ -16,7 +16,7 @@ use crate::error::{Error, Result};
 const SAMPLE_BYTES: u64 = 4 << 20;
 
 #[derive(Clone)]
-pub(super) struct Layout {
+pub(super) struct TextLayout {
     pub split: Split,
     comments: Option<Comments>,
     /// The lines above the header, or above the first row if there is none.
@@ -30,7 +30,7 @@ pub(super) struct Layout {
     pub fields: Vec<Field>,
 }
 
-impl Layout {
+impl TextLayout {
     pub fn detect(mut text: Text, usual_delimiter: u8, options: &CsvOptions, notes: &mut Vec<String>) -> Result<Self> {
         let mut bytes = Vec::new();
         text.by_ref().take(SAMPLE_BYTES).read_to_end(&mut bytes)?;

@@ -30,7 +30,7 @@ use columns::{Builder, Kind};
 use encoding_rs::Encoding;
 pub(super) use feed::Feed;
 use infer::Evidence;
-use layout::Layout;
+use layout::TextLayout;
 pub use options::{CsvOptions, DateOrder, DecimalMark, Epoch};
 use records::{Record, Split};
 use rows::{Rows, total_label};
@@ -61,7 +61,7 @@ pub(super) struct Kinds {
 /// A file whose every cell has been seen.
 pub(super) struct Examined {
     encoding: &'static Encoding,
-    layout: Layout,
+    layout: TextLayout,
     rows: u64,
     notes: Vec<String>,
 }
@@ -75,7 +75,7 @@ impl<'a> Texts<'a> {
     pub fn examine(&mut self, name: &str, file: &Input, usual_delimiter: u8) -> Result<Examined> {
         let mut notes = Vec::new();
         let encoding = text::encoding(file, self.options, &mut notes)?;
-        let layout = Layout::detect(text::decode(file, encoding)?, usual_delimiter, self.options, &mut notes)?;
+        let layout = TextLayout::detect(text::decode(file, encoding)?, usual_delimiter, self.options, &mut notes)?;
         self.examine_rows(name, file, encoding, layout, notes)
     }
 
@@ -84,7 +84,7 @@ impl<'a> Texts<'a> {
         name: &str,
         file: &Input,
         encoding: &'static Encoding,
-        layout: Layout,
+        layout: TextLayout,
         mut notes: Vec<String>,
     ) -> Result<Examined> {
         self.only_commas &= layout.split == Split::At(b',');

@@ -18,7 +18,7 @@ use crate::sql::store::Format;
 use crate::sql::store::find::{self, Found};
 
 /// A file to read.
-pub(in crate::convert) struct Entry {
+pub(in crate::convert) struct InputFile {
     pub location: Location,
     /// `None` if neither its name nor a listing has told it.
     pub format: Option<Format>,
@@ -30,7 +30,7 @@ pub(in crate::convert) struct Entry {
 
 #[derive(Default)]
 pub(in crate::convert) struct Listing {
-    pub entries: Vec<Entry>,
+    pub entries: Vec<InputFile>,
     pub notes: Vec<String>,
 }
 
@@ -42,9 +42,9 @@ pub(in crate::convert) fn list(locations: impl IntoIterator<Item = impl AsRef<Os
         if location.has_log().at(&location)? {
             let folder = location.folder()?;
             let live = block_on(Snapshot::latest(&folder, None))?.map(|snapshot| (folder, snapshot));
-            listing.entries.push(Entry { format: Some(Format::Floe), location, partition: Vec::new(), live });
+            listing.entries.push(InputFile { format: Some(Format::Floe), location, partition: Vec::new(), live });
         } else if !listing.add_all_beneath(text, &mut location).at(&location)? {
-            listing.entries.push(Entry {
+            listing.entries.push(InputFile {
                 format: format_of_named(&location),
                 location,
                 partition: Vec::new(),
@@ -56,7 +56,8 @@ pub(in crate::convert) fn list(locations: impl IntoIterator<Item = impl AsRef<Os
         return Err(Error::InvalidArgument("there is no input".into()));
     }
     // A shell expands `table/*.parquet` itself, and then no listing shows the table's log.
-    if let [Entry { location: Location::Path(path), format: Some(Format::Parquet), .. }, _, ..] = &listing.entries[..]
+    if let [InputFile { location: Location::Path(path), format: Some(Format::Parquet), .. }, _, ..] =
+        &listing.entries[..]
         && listing.notes.is_empty()
     {
         listing.notes.extend(path.parent().and_then(table_around));
@@ -122,7 +123,7 @@ impl Listing {
         self.notes.extend(find::left_out(folder, "of no known format", &unknown));
         let entry = |(Found { names, file, .. }, format): (Found<Location>, _)| {
             let folders = names[..names.len() - 1].iter().filter_map(|name| partitions::parse(name));
-            Entry {
+            InputFile {
                 location: file,
                 format,
                 live: None,

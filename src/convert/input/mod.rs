@@ -12,7 +12,7 @@ use std::sync::Arc;
 
 use arrow::array::RecordBatchReader;
 use arrow::datatypes::{Field, Schema, SchemaRef};
-pub(super) use list::{Entry, Listing, list};
+pub(super) use list::{InputFile, Listing, list};
 use part::Part;
 use source::Closed;
 pub(super) use source::{Input, Opener};
@@ -55,7 +55,7 @@ impl Survey {
     }
 }
 
-pub(super) struct Table {
+pub(super) struct Inputs {
     pub schema: SchemaRef,
     pub rows: Option<u64>,
     pub bytes: u64,
@@ -74,7 +74,7 @@ pub(super) enum Purpose {
     Query,
 }
 
-impl Table {
+impl Inputs {
     pub fn of_reader(reader: Box<dyn RecordBatchReader + Send>, purpose: Purpose) -> Self {
         let mut schema = reader.schema();
         let mut batches: Batches = Box::new(until_error(reader.map(|batch| Ok(batch?))));
@@ -92,7 +92,7 @@ enum Glance {
     Text(Examined),
 }
 
-pub(super) fn open(Listing { entries, mut notes }: Listing, csv: &CsvOptions, purpose: Purpose) -> Result<Table> {
+pub(super) fn open(Listing { entries, mut notes }: Listing, csv: &CsvOptions, purpose: Purpose) -> Result<Inputs> {
     let (mut opener, mut bytes, mut texts, mut glances) = (Opener::default(), 0, Texts::new(csv), Vec::new());
     let mut empty = Vec::new();
     for entry in entries {
@@ -120,7 +120,7 @@ pub(super) fn open(Listing { entries, mut notes }: Listing, csv: &CsvOptions, pu
     let kinds = texts.conclude(&mut notes)?;
 
     let mut parts = Vec::new();
-    for (Entry { location, partition, .. }, input, glance) in glances {
+    for (InputFile { location, partition, .. }, input, glance) in glances {
         let survey = match glance {
             Glance::Done(survey) => survey,
             Glance::Text(examined) => examined.survey(&kinds),
@@ -137,7 +137,7 @@ pub(super) fn open(Listing { entries, mut notes }: Listing, csv: &CsvOptions, pu
     let plain_parquet = parts.iter().all(|part| part.is_plain_parquet(&schema, &partitions)).then_some(partitions);
     let target = schema.clone();
     let batches = parts.into_iter().flat_map(move |part| part.read_as(target.clone()));
-    Ok(Table { schema, rows, bytes, plain_parquet, notes, batches: Box::new(until_error(batches)) })
+    Ok(Inputs { schema, rows, bytes, plain_parquet, notes, batches: Box::new(until_error(batches)) })
 }
 
 /// A file whose types change is read once more for this, if its values decide what they change to.
@@ -179,7 +179,7 @@ fn until_error<T>(items: impl Iterator<Item = Result<T>>) -> impl Iterator<Item 
     std::iter::from_fn(move || items.as_mut()?.next().inspect(|item| drop(items.take_if(|_| item.is_err()))))
 }
 
-fn glance(entry: &Entry, input: &Input, texts: &mut Texts<'_>) -> Result<Glance> {
+fn glance(entry: &InputFile, input: &Input, texts: &mut Texts<'_>) -> Result<Glance> {
     let name = entry.location.to_string();
     let format = match entry.format {
         Some(format) => format,

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use bytes::{Buf, Bytes};
 
 use crate::convert::location::Location;
-use crate::convert::remote::Blocks;
+use crate::convert::remote::BlockCache;
 use crate::error::Result;
 use crate::file::Source;
 
@@ -34,7 +34,7 @@ impl Closed {
 /// What the inputs of one conversion share.
 #[derive(Default)]
 pub(in crate::convert) struct Opener {
-    blocks: Blocks,
+    blocks: BlockCache,
     copies: Copies,
 }
 

@@ -83,7 +83,7 @@ impl Table {
     pub fn append(&self, reader: impl RecordBatchReader + Send + 'static, options: &AppendOptions) -> Result<Appended> {
         self.append_table(
             self.named(self.writer.latest())?,
-            input::Table::of_reader(Box::new(reader), Purpose::Sort),
+            input::Inputs::of_reader(Box::new(reader), Purpose::Sort),
             options,
         )
     }
@@ -118,7 +118,7 @@ impl Table {
     fn append_table(
         &self,
         snapshot: Option<Arc<Snapshot>>,
-        table: input::Table,
+        table: input::Inputs,
         options: &AppendOptions,
     ) -> Result<Appended> {
         let mut appended = self.named(self.writer.append(snapshot, (table.schema, table.batches), options))?;

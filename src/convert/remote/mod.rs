@@ -17,7 +17,7 @@ use datafusion::execution::runtime_env::{RuntimeEnv, RuntimeEnvBuilder};
 use futures::TryStreamExt;
 use object_store::path::Path;
 use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt, RetryConfig};
-pub(super) use source::{Blocks, Buffered, Direct};
+pub(super) use source::{BlockCache, Buffered, Direct};
 use url::{Position, Url};
 use web::Web;
 
@@ -152,7 +152,7 @@ impl Remote {
     }
 
     /// The object, to be read by range through `blocks`. `None` if the server gives only the whole, which is then in `copy`.
-    pub fn buffered(&self, blocks: &Blocks, copy: &mut impl io::Write) -> Result<Option<Buffered>> {
+    pub fn buffered(&self, blocks: &BlockCache, copy: &mut impl io::Write) -> Result<Option<Buffered>> {
         let buffered = self.source().map(|object| Buffered { object, blocks: blocks.clone() });
         let Some(web) = &self.web else { return buffered.map(Some) };
         match buffered {

@@ -35,9 +35,9 @@ impl Source for Direct {
 
 /// The blocks that one conversion has fetched last, by store, path and number.
 #[derive(Clone)]
-pub(in crate::convert) struct Blocks(Arc<Cache<(usize, Path, u64)>>);
+pub(in crate::convert) struct BlockCache(Arc<Cache<(usize, Path, u64)>>);
 
-impl Default for Blocks {
+impl Default for BlockCache {
     fn default() -> Self {
         Self(Arc::new(Cache::new(CACHE_BYTES)))
     }
@@ -46,12 +46,12 @@ impl Default for Blocks {
 /// An object that is read through, a block at a time.
 pub(in crate::convert) struct Buffered {
     pub object: Direct,
-    pub blocks: Blocks,
+    pub blocks: BlockCache,
 }
 
 impl Buffered {
     fn block(&self, number: u64) -> io::Result<Bytes> {
-        let (Direct(Object { store, meta }), Blocks(cache)) = (&self.object, &self.blocks);
+        let (Direct(Object { store, meta }), BlockCache(cache)) = (&self.object, &self.blocks);
         let key = |number| (Arc::as_ptr(store).addr(), meta.location.clone(), number);
         if let Some(block) = cache.get::<Bytes>(&key(number)) {
             return Ok(Bytes::clone(&block));

@@ -26,7 +26,7 @@ use object_store::path::Path;
 
 use crate::Error;
 use crate::convert::CsvOptions;
-use crate::convert::input::{self, Entry, Listing, Purpose, Table, conform};
+use crate::convert::input::{self, InputFile, Inputs, Listing, Purpose, conform};
 use crate::convert::location::Location;
 use crate::sql::open::text_partition;
 use crate::sql::session::state_of;
@@ -68,7 +68,7 @@ async fn open(state: &dyn Session, location: &str, only: Option<Format>) -> Resu
         Err(error) if matches!(error.root(), Error::InvalidInput(_)) => return Err(error.into()),
         Err(_) => return Ok(None),
     };
-    let is_missing = |entry: &Entry| matches!(&entry.location, Location::Path(path) if !path.is_file());
+    let is_missing = |entry: &InputFile| matches!(&entry.location, Location::Path(path) if !path.is_file());
     let is_one_file = listing.entries.len() == 1 && listing.entries[0].location.to_string() == location;
     let has_other_extension = is_one_file
         && listing.entries[0].format.is_none()
@@ -94,7 +94,7 @@ async fn open(state: &dyn Session, location: &str, only: Option<Format>) -> Resu
         }
         Err(error) => return Err(error.into()),
     };
-    let Table { schema, plain_parquet, notes, .. } = table;
+    let Inputs { schema, plain_parquet, notes, .. } = table;
     files.note(notes);
     Ok(Some(match same_files.zip(plain_parquet) {
         Some(((url, extension), partitions)) => Arc::new(parquet_table(state, url, &extension, &schema, &partitions)?),
@@ -109,13 +109,13 @@ async fn open(state: &dyn Session, location: &str, only: Option<Format>) -> Resu
 async fn same_files(
     state: &dyn Session,
     location: &str,
-    entries: &[Entry],
+    entries: &[InputFile],
 ) -> Result<Option<(ListingTableUrl, String)>> {
     let name = entries[0].location.to_string();
     let (Ok(url), Ok(_), Some(dot)) = (ListingTableUrl::parse(location), Format::of(&name), name.rfind('.')) else {
         return Ok(None);
     };
-    let path = |entry: &Entry| match &entry.location {
+    let path = |entry: &InputFile| match &entry.location {
         Location::Path(path) => Path::from_absolute_path(std::path::absolute(path).ok()?).ok(),
         Location::Remote(remote) => Some(remote.path.clone()),
         Location::Standard => None,

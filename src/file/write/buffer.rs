@@ -35,7 +35,7 @@ pub(super) struct Group {
     pub section_rows: usize,
 }
 
-struct Piece {
+struct Waiting {
     batch: RecordBatch,
     bytes_per_row: usize,
 }
@@ -61,7 +61,7 @@ pub(super) struct Buffer {
     keys: Vec<usize>,
     /// The columns that may hold dictionaries, at any depth.
     dictionaries: Vec<usize>,
-    pieces: Vec<Piece>,
+    pieces: Vec<Waiting>,
     rows: usize,
     bytes: usize,
 }
@@ -107,7 +107,7 @@ impl Buffer {
             return self.take_group();
         }
         let bytes_per_row = bytes.div_ceil(rows).max(1);
-        self.pieces.push(Piece { batch: batch.slice(0, rows), bytes_per_row });
+        self.pieces.push(Waiting { batch: batch.slice(0, rows), bytes_per_row });
         (self.rows, self.bytes) = (self.rows + rows, self.bytes + rows * bytes_per_row);
         *batch = batch.slice(rows, batch.num_rows() - rows);
         if self.rows < self.max_rows() {
@@ -155,7 +155,7 @@ impl Buffer {
         };
         let section_rows = if let Some(Growth::Series(_)) = growth { SECTION_ROWS } else { MAX_GROUP_ROWS };
         let mut group = Group { batches: Vec::new(), rows: 0, bytes: 0, section_rows };
-        self.pieces.retain_mut(|Piece { batch, bytes_per_row }| {
+        self.pieces.retain_mut(|Waiting { batch, bytes_per_row }| {
             let taken = batch.num_rows().min(rows - group.rows);
             if taken > 0 {
                 group.batches.push(batch.slice(0, taken));
@@ -169,7 +169,7 @@ impl Buffer {
     }
 
     fn key(&self, column: usize, mut row: usize) -> Option<Key> {
-        for Piece { batch, .. } in &self.pieces {
+        for Waiting { batch, .. } in &self.pieces {
             if row < batch.num_rows() {
                 return Key::at(batch.column(column), row);
             }

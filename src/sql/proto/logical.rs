@@ -34,7 +34,7 @@ struct Format {
 }
 
 #[derive(prost::Message)]
-struct Table {
+struct TableMessage {
     #[prost(map = "string, string", tag = 1)]
     settings: HashMap<String, String>,
     #[prost(message, repeated, tag = 2)]
@@ -93,7 +93,7 @@ impl LogicalExtensionCodec for FloeLogicalCodec {
         schema: SchemaRef,
         context: &TaskContext,
     ) -> Result<Arc<dyn TableProvider>> {
-        let Some(table) = get::<Table>(bytes)? else {
+        let Some(table) = get::<TableMessage>(bytes)? else {
             return self.others.try_decode_table_provider(bytes, name, schema, context);
         };
         // Shortcuts never travel: the process that makes the physical plan chooses its own.
@@ -126,7 +126,7 @@ impl LogicalExtensionCodec for FloeLogicalCodec {
     ) -> Result<()> {
         if let Some(SummaryTable { aggregate, .. }) = node.downcast_ref() {
             let aggregate = Some(LogicalPlanNode::try_from_logical_plan(aggregate, self)?);
-            return put(&Table { aggregate, ..Table::default() }, buffer);
+            return put(&TableMessage { aggregate, ..TableMessage::default() }, buffer);
         }
         let Some(FloeTable { listing, types, commit, .. }) = node.downcast_ref() else {
             return self.others.try_encode_table_provider(name, node, buffer);
@@ -137,7 +137,7 @@ impl LogicalExtensionCodec for FloeLogicalCodec {
             glob: url.get_glob().as_ref().map(ToString::to_string),
         };
         let order = |order| Ok(SortExprNodeCollection { sort_expr_nodes: serialize_sorts(order, self)? });
-        let table = Table {
+        let table = TableMessage {
             settings: options
                 .format
                 .downcast_ref::<FloeFormat>()

@@ -36,6 +36,7 @@ fn rows_beneath_the_names_are_units_levels_or_widths() {
             "day [UTC], temp [degC], wind [m/s]",
             "line 2 was taken for the columns' units",
         ),
+        ("day,temp,wind\n,-,-\n", "day, temp, wind", "line 2 was taken for a header line"),
         ("day,temp,wind\n,°C,(knots)\n", "day, temp [°C], wind [knots]", "units"),
         ("Plot 4\n\nday,temp,wind\n,degrees_north,1\n", "day, temp [degrees_north], wind [1]", "title"),
         (
