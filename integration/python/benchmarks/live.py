@@ -1,6 +1,6 @@
 """Commits of 1,000 rows beside Lance, Delta and DuckDB, and lookups before and after compaction.
 
-The argument is a folder that `floe-peers sql --table arrivals --keep FOLDER` has left. The tables are written beside it.
+The argument is a folder that `floe-peers sql --table arrivals --keep FOLDER` has left. The tables are written in it.
 """
 
 import statistics
@@ -60,7 +60,10 @@ def as_it_grows(batches: list[pa.Table], folder: Path) -> None:
     for name, count in [("short", 100 - 32), ("long", len(batches) - 64)]:
         for rows in batches[:count]:
             floe.append(folder / name, rows, sort_by=KEY)
-    times = [[milliseconds(partial(floe.append, folder / name, rows)) for name in ("short", "long")] for rows in batches[-64:]]
+    times = [
+        [milliseconds(partial(floe.append, folder / name, rows)) for name in ("short", "long")]
+        for rows in batches[-64:]
+    ]
     for number, own in zip([100, len(batches)], zip(*times, strict=True), strict=True):
         print(f"near commit {number}: {statistics.median(own):.2f} ms (mean {statistics.fmean(own):.2f})")
 
@@ -80,7 +83,10 @@ def lookups(batches: list[pa.Table], folder: Path) -> None:
     for stage in ("before", "after"):
         times = race({"table": partial(look_up, table), "file": partial(look_up, file)})
         ratio, share = times["table"].milliseconds / times["file"].milliseconds, size(table) / file.stat().st_size
-        print(f"{stage} compaction: {times['table']} for {times['file']}, {ratio:.2f} of one file's time, {share:.3f} of its size")
+        print(
+            f"{stage} compaction: {times['table']} for {times['file']}, "
+            f"{ratio:.2f} of one file's time, {share:.3f} of its size"
+        )
         floe.compact(table, grace=0)
 
 
