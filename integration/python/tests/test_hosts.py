@@ -185,6 +185,19 @@ def test_polars_answers_as_over_its_own_frame(awkward):
     )
 
 
+@pytest.mark.parametrize("zone", ["UTC", "Europe/Paris", "America/New_York"])
+def test_polars_skips_by_zoned_times_when_clocks_go_back(tmp_path, zone):
+    start = dt.datetime(2026, 10, 20, tzinfo=dt.timezone.utc)
+    times = pl.datetime_range(start, start + dt.timedelta(days=20), "1m", eager=True).dt.convert_time_zone(zone)
+    frame, ts = pl.DataFrame({"ts": times}), pl.col("ts")
+    floe.write(frame, tmp_path / "t.floe")
+    for row in (5 * 1440 + 30, 5 * 1440 + 90, 12 * 1440 + 330, 12 * 1440 + 390):
+        for filter in (ts == times[row], ts <= times[row], ts.is_between(times[row], times[row + 70], closed="left")):
+            table = floe.Table(tmp_path / "t.floe")
+            assert_frame_equal(floe.scan_polars(table).filter(filter).collect(), frame.filter(filter))
+            assert table.metrics()["zones_skipped"] > 0
+
+
 @pytest.fixture(scope="module")
 def path(readings, tmp_path_factory):
     """As Polars writes it, with views for strings."""

@@ -5,6 +5,9 @@ only projections and limits, and last the table is read whole.
 """
 
 import functools
+import json
+import operator
+import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -31,14 +34,35 @@ def _sliced(frames: Iterator[pl.DataFrame], offset: int, length: int | None) -> 
         yield part
 
 
+_COMPARISONS = {"Eq": operator.eq, "Lt": operator.lt, "LtEq": operator.le, "Gt": operator.gt, "GtEq": operator.ge}
+_UNITS = {"Milliseconds": "ms", "Microseconds": "us", "Nanoseconds": "ns"}
+
+
+def _on_zoned_time(expression: pl.Expr) -> Any:
+    """A comparison of a column with one time, or a range that holds its own, for pyarrow. Anything else raises."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    def time(literal: Any) -> Any:
+        count, unit, _ = literal["Literal"]["Scalar"]["Datetime"]
+        return pa.scalar(count, pa.timestamp(_UNITS[unit], "UTC"))
+
+    tree = json.loads(expression.meta.serialize(format="json"))
+    if binary := tree.get("BinaryExpr"):
+        return _COMPARISONS[binary["op"]](pc.field(binary["left"]["Column"]), time(binary["right"]))
+    column, low, high = tree["Function"]["input"]
+    if "IsBetween" not in tree["Function"]["function"]["Boolean"]:
+        raise ValueError("it is not a range")
+    return (pc.field(column["Column"]) >= time(low)) & (pc.field(column["Column"]) <= time(high))
+
+
 def _understood(filters: Sequence[Any], schema: pl.Schema) -> Iterator[Pushdown]:
     for filter in filters:
         try:
-            # Polars hands over a list of zoned times shifted by the zone's offset.
-            has_zones = any("time_zone='" in repr(schema[name]) for name in filter.expr.meta.root_names())
-            if has_zones and "is_in(" in str(filter.pyarrow_expr):
-                continue
-            pushdown = understand(filter.pyarrow_expr)
+            # The pyarrow form that Polars gives has zoned times shifted by the zone's offset.
+            types = [repr(schema[name]) for name in filter.expr.meta.root_names()]
+            has_zones = any(re.search("time_zone='(?!UTC')", own) for own in types)
+            pushdown = understand(_on_zoned_time(filter.expr) if has_zones else filter.pyarrow_expr)
         except Exception:
             continue
         if pushdown:
