@@ -33,6 +33,11 @@ impl Wake for Unpark {
 /// [`Error::Interrupted`].
 pub fn wait<T>(work: impl Future<Output = T>, watch: &mut dyn FnMut() -> ControlFlow<()>) -> Result<T> {
     let _entered = runtime()?.enter();
+    poll_here(work, watch)
+}
+
+/// The same without a runtime, for work that needs none.
+pub(crate) fn poll_here<T>(work: impl Future<Output = T>, watch: &mut dyn FnMut() -> ControlFlow<()>) -> Result<T> {
     let waker = Waker::from(Arc::new(Unpark(std::thread::current())));
     let (mut work, mut watched) = (pin!(tokio::task::unconstrained(work)), Instant::now());
     loop {

@@ -67,6 +67,12 @@ impl Upload {
         &self.path
     }
 
+    /// Whether it has sent a part, and so needs a runtime.
+    #[cfg(feature = "sql")]
+    pub fn is_in_parts(&self) -> bool {
+        self.parts.is_some()
+    }
+
     /// Adds `bytes`. It waits while too many parts are under way.
     pub async fn put(&mut self, mut bytes: Bytes) -> Result<()> {
         while !bytes.is_empty() {

@@ -50,7 +50,8 @@ impl Table {
 
         if let Some(newest) = abandoned(&listed, &snapshot, expiry).iter().map(|(_, left)| *left).max() {
             writer.wait(async {
-                Ok(tokio::time::sleep(Duration::from_millis((newest + LAST_CHANCE).saturating_sub(now()))).await)
+                tokio::time::sleep(Duration::from_millis((newest + LAST_CHANCE).saturating_sub(now()))).await;
+                Ok(())
             })?;
             // Such a writer may only be slow. So first a commit says that its files can no longer be added.
             let fence = |snapshot: &Snapshot, _: &mut Staged| {

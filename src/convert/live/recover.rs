@@ -181,7 +181,10 @@ impl Table {
             None => recover(Direct(folder.object_at(&file.path, file.bytes, None)?), out),
         };
         let recovery = match recovery {
-            Err(error) if is_damage(&error) => return Ok(notes.push(format!("lost {name}: {error}"))),
+            Err(error) if is_damage(&error) => {
+                notes.push(format!("lost {name}: {error}"));
+                return Ok(());
+            }
             other => other.map_err(|error| error.at(&name))?,
         };
         notes.extend(

@@ -16,7 +16,7 @@ use crate::sql::store::Files;
 /// The file of `entry`, if it is still what was committed. It has caches of its own, which go when it does.
 pub(super) fn open(folder: &Folder, entry: &Entry) -> Result<FloeFile> {
     let (files, object) = (Files::default(), folder.object(entry)?);
-    let footer = block_on(files.read_footer(&object))?;
+    let footer = folder.block_on(files.read_footer(&object))?;
     let file = files.open(&object, &footer)?;
     Ok(if footer.is_local() { file } else { FloeFile { source: Arc::new(Direct(object)), ..file } })
 }

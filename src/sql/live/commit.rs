@@ -166,7 +166,9 @@ impl Writer {
         let (path, bytes): (_, Bytes) = (LogFile::Commit(commit.number).path(), commit.encode()?);
         let mut attempts = 1..;
         loop {
-            let Err(error) = block_on(self.folder.put(&path, bytes.clone(), PutMode::Create)) else { return Ok(true) };
+            let Err(error) = self.folder.block_on(self.folder.put(&path, bytes.clone(), PutMode::Create)) else {
+                return Ok(true);
+            };
             // Only the reply may have been lost. A store that retries then finds its own request's file in the way.
             match if_there(block_on(self.folder.read(&path))) {
                 Ok(Some(there)) => return Ok(there == bytes),

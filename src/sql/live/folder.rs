@@ -4,6 +4,7 @@
 //! longer than a lookup does.
 
 use std::io::ErrorKind;
+use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::SystemTime;
@@ -17,6 +18,7 @@ use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt, PutMode, PutPayload}
 use super::Entry;
 use super::names::{LOG, LogFile, milliseconds};
 use crate::error::{At, Error, Result};
+use crate::sql::blocking::{block_on, poll_here};
 use crate::sql::store::local::{Synced, sync_folder};
 use crate::sql::store::{Object, logged_tag};
 
@@ -53,6 +55,12 @@ impl Folder {
         let log = || LocalFileSystem::new().path_to_filesystem(&prefix.clone().join(LOG)).ok();
         let local = Synced::is_whole_file_system(store.as_ref()).then(|| Some(log()?.parent()?.to_owned())).flatten();
         Self { store, prefix, local }
+    }
+
+    /// Waits for requests that send at most one part. Outside a runtime the local store works on the caller's thread, which spares
+    /// a commit three trips to another.
+    pub fn block_on<T>(&self, requests: impl Future<Output = Result<T>>) -> Result<T> {
+        if self.local.is_some() { poll_here(requests, &mut || ControlFlow::Continue(()))? } else { block_on(requests) }
     }
 
     pub fn location(&self, path: &str) -> Result<Path> {

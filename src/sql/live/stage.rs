@@ -143,8 +143,16 @@ impl Staged {
     /// Completes an [`upload`](Self::upload) of this many bytes, and reads its footer back.
     pub fn add(&mut self, writer: &Writer, path: String, mut upload: Upload, bytes: u64) -> Result<()> {
         let object = self.folder.object_at(&path, bytes, Some(UNLOGGED.into()))?;
-        match block_on(async { upload.commit().await.and(writer.files.read_footer(&object).await) }) {
-            Ok(footer) => Ok(self.files.push(NewFile { path, object, footer: Arc::new(footer) })),
+        let is_in_parts = upload.is_in_parts();
+        let complete = async {
+            upload.commit().await?;
+            writer.files.read_footer(&object).await
+        };
+        match if is_in_parts { block_on(complete) } else { self.folder.block_on(complete) } {
+            Ok(footer) => {
+                self.files.push(NewFile { path, object, footer: Arc::new(footer) });
+                Ok(())
+            }
             Err(error) => {
                 drop(block_on(async {
                     upload.abort().await;

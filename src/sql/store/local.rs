@@ -40,7 +40,7 @@ pub(crate) fn sync_folder(folder: &Path) {
 
 fn create_folder(folder: &Path) -> io::Result<()> {
     let missing: Vec<&Path> = folder.ancestors().take_while(|folder| !folder.exists()).collect();
-    std::fs::create_dir_all(folder)?;
+    missing.first().map_or(Ok(()), std::fs::create_dir_all)?;
     missing.into_iter().for_each(|made| sync_folder(folder_of(made)));
     Ok(())
 }
@@ -98,7 +98,11 @@ pub(crate) fn write_payload(mut file: &File, payload: &PutPayload) -> object_sto
 
 async fn commit(partial: Partial, replaces: bool) -> object_store::Result<PutResult> {
     let path = partial.path.display().to_string();
-    match tokio::task::spawn_blocking(move || partial.commit(replaces)).await? {
+    let committed = match tokio::runtime::Handle::try_current() {
+        Ok(runtime) => runtime.spawn_blocking(move || partial.commit(replaces)).await?,
+        Err(_) => partial.commit(replaces),
+    };
+    match committed {
         Ok(_) => Ok(PutResult { e_tag: None, version: None }),
         Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
             Err(object_store::Error::AlreadyExists { path, source: error.into() })
