@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use async_trait::async_trait;
 use datafusion::catalog::{Session, TableProvider, TableProviderFactory};
 use datafusion::common::plan_err;
 use datafusion::datasource::file_format::FileFormatFactory;
 use datafusion::datasource::listing::ListingTable;
 use datafusion::error::Result;
 use datafusion::logical_expr::CreateExternalTable;
+use futures::future::BoxFuture;
 
 use super::format::FloeFormatFactory;
 use super::location::table_url;
@@ -19,19 +19,34 @@ use super::table::{FloeTable, relist};
 #[derive(Debug)]
 pub(super) struct FloeTableFactory;
 
-#[async_trait]
+impl FloeTableFactory {
+    fn open<'a>(
+        &'a self,
+        state: &'a dyn Session,
+        command: &'a CreateExternalTable,
+    ) -> BoxFuture<'a, Result<Arc<dyn TableProvider>>> {
+        Box::pin(async move {
+            let listing = list(state, command).await?;
+            let mut options = listing.options().clone().with_file_sort_order(command.order_exprs.clone());
+            options.format = FloeFormatFactory::new(state.config().get_extension().unwrap_or_default())
+                .create(state, &command.options)?;
+            let listing = relist(listing.table_paths().clone(), options, &listing.schema())?
+                .with_definition(command.definition.clone())
+                .with_constraints(command.constraints.clone())
+                .with_column_defaults(command.column_defaults.clone());
+            let types = if command.schema.fields().is_empty() { Types::Inferred } else { Types::Declared };
+            Ok(Arc::new(FloeTable::wrap(listing, types)?) as _)
+        })
+    }
+}
+
 impl TableProviderFactory for FloeTableFactory {
-    async fn create(&self, state: &dyn Session, command: &CreateExternalTable) -> Result<Arc<dyn TableProvider>> {
-        let listing = list(state, command).await?;
-        let mut options = listing.options().clone().with_file_sort_order(command.order_exprs.clone());
-        options.format = FloeFormatFactory::new(state.config().get_extension().unwrap_or_default())
-            .create(state, &command.options)?;
-        let listing = relist(listing.table_paths().clone(), options, &listing.schema())?
-            .with_definition(command.definition.clone())
-            .with_constraints(command.constraints.clone())
-            .with_column_defaults(command.column_defaults.clone());
-        let types = if command.schema.fields().is_empty() { Types::Inferred } else { Types::Declared };
-        Ok(Arc::new(FloeTable::wrap(listing, types)?))
+    fn create<'a: 'f, 'b: 'f, 'c: 'f, 'f>(
+        &'a self,
+        state: &'b dyn Session,
+        command: &'c CreateExternalTable,
+    ) -> BoxFuture<'f, Result<Arc<dyn TableProvider>>> {
+        self.open(state, command)
     }
 }
 

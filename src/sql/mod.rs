@@ -20,6 +20,10 @@
 //! any plan. An optimiser rule adds what is sound only under some: sort orders, skipping by the bounds of a top-k or a
 //! join, and aggregates from stored summaries. Without the rule, answers are the same and some come more slowly.
 
+// DataFusion's asynchronous trait methods are written without `#[async_trait]` where they hold an expression, a plan or a
+// session. Each only calls a function that boxes the future. In the trait's method, which has bounds between lifetimes, the
+// compiler cannot reuse its proof that those large types are `Send`, and spends about 15 seconds on it for each method.
+
 mod aggregate;
 pub(crate) mod batches;
 pub mod blocking;

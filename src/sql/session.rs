@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use async_trait::async_trait;
 use datafusion::catalog::{DynamicFileCatalog, TableProvider, UrlTableFactory};
 use datafusion::common::TableReference;
 use datafusion::datasource::dynamic_file::DynamicListTableFactory;
@@ -11,6 +10,7 @@ use datafusion::execution::SessionState;
 use datafusion::optimizer::OptimizerRule;
 use datafusion::prelude::SessionContext;
 use datafusion_session::SessionStore;
+use futures::future::BoxFuture;
 
 use super::EXTENSION;
 use super::factory::FloeTableFactory;
@@ -126,25 +126,38 @@ struct FileTables {
     others: Arc<dyn UrlTableFactory>,
 }
 
-#[async_trait]
-impl UrlTableFactory for FileTables {
-    async fn try_new(&self, location: &str) -> Result<Option<Arc<dyn TableProvider>>> {
-        let Some(state) = state_of(&self.session) else { return Ok(None) };
-        let name = location.trim_end_matches('/').rsplit(['/', '\\']).next().unwrap_or_default();
-        if name.rsplit_once('.').is_some_and(|(_, extension)| extension.eq_ignore_ascii_case(EXTENSION)) {
-            return Ok(Some(Arc::new(FloeTable::try_new(&state, location).await?.for_statement(&state))));
-        }
-        // A bare name is a table's, even if a folder has it too: `CREATE TABLE` asks whether the name is taken.
-        if location.contains(['/', '\\']) {
-            let url = table_url(&state, location).await?;
-            if Format::of(name).is_err() || url.is_collection() && url.get_glob().is_none() {
-                match FloeTable::open(&state, url).await.map_err(Error::from) {
-                    Ok(Some(table)) => return Ok(Some(Arc::new(table))),
-                    Err(error) if !matches!(error.root(), Error::NotFloe | Error::Empty) => return Err(error.into()),
-                    _ => {}
+impl FileTables {
+    fn find<'a>(&'a self, location: &'a str) -> BoxFuture<'a, Result<Option<Arc<dyn TableProvider>>>> {
+        Box::pin(async move {
+            let Some(state) = state_of(&self.session) else { return Ok(None) };
+            let name = location.trim_end_matches('/').rsplit(['/', '\\']).next().unwrap_or_default();
+            if name.rsplit_once('.').is_some_and(|(_, extension)| extension.eq_ignore_ascii_case(EXTENSION)) {
+                return Ok(Some(Arc::new(FloeTable::try_new(&state, location).await?.for_statement(&state))
+                    as Arc<dyn TableProvider>));
+            }
+            // A bare name is a table's, even if a folder has it too: `CREATE TABLE` asks whether the name is taken.
+            if location.contains(['/', '\\']) {
+                let url = table_url(&state, location).await?;
+                if Format::of(name).is_err() || url.is_collection() && url.get_glob().is_none() {
+                    match FloeTable::open(&state, url).await.map_err(Error::from) {
+                        Ok(Some(table)) => return Ok(Some(Arc::new(table))),
+                        Err(error) if !matches!(error.root(), Error::NotFloe | Error::Empty) => {
+                            return Err(error.into());
+                        }
+                        _ => {}
+                    }
                 }
             }
-        }
-        self.others.try_new(location).await
+            self.others.try_new(location).await
+        })
+    }
+}
+
+impl UrlTableFactory for FileTables {
+    fn try_new<'a: 'f, 'b: 'f, 'f>(
+        &'a self,
+        location: &'b str,
+    ) -> BoxFuture<'f, Result<Option<Arc<dyn TableProvider>>>> {
+        self.find(location)
     }
 }

@@ -4,7 +4,6 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use arrow::datatypes::{Schema, SchemaRef};
-use async_trait::async_trait;
 use datafusion::catalog::{Session, TableProvider};
 use datafusion::common::{Constraints, DFSchema, DFSchemaRef, SchemaExt, internal_err};
 use datafusion::datasource::TableType;
@@ -23,6 +22,7 @@ use datafusion::physical_expr::projection::ProjectionExprs;
 use datafusion::physical_expr::utils::reassign_expr_columns;
 use datafusion::physical_expr::{PhysicalExpr, create_physical_expr};
 use datafusion::physical_plan::ExecutionPlan;
+use futures::future::BoxFuture;
 use object_store::ObjectMeta;
 
 use super::fields::Flattened;
@@ -238,7 +238,69 @@ pub(super) fn relist(urls: Vec<ListingTableUrl>, options: ListingOptions, schema
     ListingTable::try_new(config.with_schema(Arc::new(schema.project(&in_files)?)))
 }
 
-#[async_trait]
+impl FloeTable {
+    fn plan_scan<'a>(
+        &'a self,
+        state: &'a dyn Session,
+        projection: Option<&'a Vec<usize>>,
+        filters: &'a [Expr],
+        limit: Option<usize>,
+    ) -> BoxFuture<'a, Result<Arc<dyn ExecutionPlan>>> {
+        Box::pin(async move {
+            let (format, url) = (self.format()?, &self.listing.table_paths()[0]);
+            let (of_partitions, of_rows): (Vec<_>, Vec<_>) = filters.iter().partition(|f| self.is_of_partitions(f));
+            let mut source = FloeSource {
+                pool: state.runtime_env().memory_pool.clone(),
+                types: self.types,
+                filters: of_rows.iter().map(|f| self.physical(f, state.execution_props())).collect::<Result<_>>()?,
+                ..FloeSource::new(format.files.clone(), self.columns.clone())
+            };
+            if let Some(columns) = projection {
+                source.projection = ProjectionExprs::from_indices(columns, self.columns.table_schema());
+            }
+            let (files, logged_rows) = self.files(state, &of_partitions, &source.filters).await?;
+            let request = ScanRequest {
+                store: url.object_store(),
+                files,
+                logged_rows,
+                source,
+                limit,
+                constraints: self.constraints().cloned().unwrap_or_default(),
+                shortcuts: self.shortcuts.clone().unwrap_or_default(),
+            };
+            request.plan(state).await
+        })
+    }
+
+    fn plan_insert<'a>(
+        &'a self,
+        state: &'a dyn Session,
+        input: Arc<dyn ExecutionPlan>,
+        operation: InsertOp,
+    ) -> BoxFuture<'a, Result<Arc<dyn ExecutionPlan>>> {
+        Box::pin(async move {
+            if self.commit(state).await?.is_none() {
+                return self.listing.insert_into(state, input, operation).await;
+            }
+            // DataFusion would list the whole folder first. The sink finds the log, and takes the partitions from that.
+            self.schema().logically_equivalent_names_and_types(&input.schema())?;
+            let config = FileSinkConfig {
+                original_url: String::new(),
+                object_store_url: self.listing.table_paths()[0].object_store(),
+                table_paths: self.listing.table_paths().clone(),
+                file_group: Default::default(),
+                output_schema: self.schema(),
+                table_partition_cols: self.listing.options().table_partition_cols.clone(),
+                insert_op: operation,
+                keep_partition_by_columns: false,
+                file_extension: super::EXTENSION.into(),
+                file_output_mode: FileOutputMode::Directory,
+            };
+            self.listing.options().format.create_writer_physical_plan(input, state, config, None).await
+        })
+    }
+}
+
 impl TableProvider for FloeTable {
     fn schema(&self) -> SchemaRef {
         self.listing.schema()
@@ -272,60 +334,22 @@ impl TableProvider for FloeTable {
         Ok(filters.iter().map(answer).collect())
     }
 
-    async fn scan(
-        &self,
-        state: &dyn Session,
-        projection: Option<&Vec<usize>>,
-        filters: &[Expr],
+    fn scan<'a: 'f, 'b: 'f, 'c: 'f, 'd: 'f, 'f>(
+        &'a self,
+        state: &'b dyn Session,
+        projection: Option<&'c Vec<usize>>,
+        filters: &'d [Expr],
         limit: Option<usize>,
-    ) -> Result<Arc<dyn ExecutionPlan>> {
-        let (format, url) = (self.format()?, &self.listing.table_paths()[0]);
-        let (of_partitions, of_rows): (Vec<_>, Vec<_>) = filters.iter().partition(|f| self.is_of_partitions(f));
-        let mut source = FloeSource {
-            pool: state.runtime_env().memory_pool.clone(),
-            types: self.types,
-            filters: of_rows.iter().map(|f| self.physical(f, state.execution_props())).collect::<Result<_>>()?,
-            ..FloeSource::new(format.files.clone(), self.columns.clone())
-        };
-        if let Some(columns) = projection {
-            source.projection = ProjectionExprs::from_indices(columns, self.columns.table_schema());
-        }
-        let (files, logged_rows) = self.files(state, &of_partitions, &source.filters).await?;
-        let request = ScanRequest {
-            store: url.object_store(),
-            files,
-            logged_rows,
-            source,
-            limit,
-            constraints: self.constraints().cloned().unwrap_or_default(),
-            shortcuts: self.shortcuts.clone().unwrap_or_default(),
-        };
-        request.plan(state).await
+    ) -> BoxFuture<'f, Result<Arc<dyn ExecutionPlan>>> {
+        self.plan_scan(state, projection, filters, limit)
     }
 
-    async fn insert_into(
-        &self,
-        state: &dyn Session,
+    fn insert_into<'a: 'f, 'b: 'f, 'f>(
+        &'a self,
+        state: &'b dyn Session,
         input: Arc<dyn ExecutionPlan>,
         operation: InsertOp,
-    ) -> Result<Arc<dyn ExecutionPlan>> {
-        if self.commit(state).await?.is_none() {
-            return self.listing.insert_into(state, input, operation).await;
-        }
-        // DataFusion would list the whole folder first. The sink finds the log, and takes the partitions from that.
-        self.schema().logically_equivalent_names_and_types(&input.schema())?;
-        let config = FileSinkConfig {
-            original_url: String::new(),
-            object_store_url: self.listing.table_paths()[0].object_store(),
-            table_paths: self.listing.table_paths().clone(),
-            file_group: Default::default(),
-            output_schema: self.schema(),
-            table_partition_cols: self.listing.options().table_partition_cols.clone(),
-            insert_op: operation,
-            keep_partition_by_columns: false,
-            file_extension: super::EXTENSION.into(),
-            file_output_mode: FileOutputMode::Directory,
-        };
-        self.listing.options().format.create_writer_physical_plan(input, state, config, None).await
+    ) -> BoxFuture<'f, Result<Arc<dyn ExecutionPlan>>> {
+        self.plan_insert(state, input, operation)
     }
 }

@@ -7,7 +7,6 @@ use std::fmt;
 use std::sync::Arc;
 
 use arrow::datatypes::SchemaRef;
-use async_trait::async_trait;
 use datafusion::catalog::{Session, TableProvider};
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::config::ConfigOptions;
@@ -20,6 +19,7 @@ use datafusion::physical_plan::metrics::MetricsSet;
 use datafusion::physical_plan::{DisplayAs, DisplayFormatType, ExecutionPlan, PlanProperties};
 use datafusion::prelude::SessionContext;
 use floe::sql::FloeTable;
+use futures::future::BoxFuture;
 use tokio::runtime::Handle;
 
 pub struct Hosted {
@@ -34,7 +34,25 @@ impl fmt::Debug for Hosted {
     }
 }
 
-#[async_trait]
+impl Hosted {
+    fn plan<'a>(
+        &'a self,
+        projection: Option<&'a Vec<usize>>,
+        filters: &'a [Expr],
+        limit: Option<usize>,
+    ) -> BoxFuture<'a, Result<Arc<dyn ExecutionPlan>>> {
+        Box::pin(async move {
+            let (table, state, projection, filters) =
+                (self.table.clone(), self.session.state(), projection.cloned(), filters.to_vec());
+            // The host's runtime is in another copy of tokio, which this library's code cannot see.
+            let planning =
+                self.runtime.spawn(async move { table.scan(&state, projection.as_ref(), &filters, limit).await });
+            let scan = planning.await.map_err(|error| DataFusionError::ExecutionJoin(error.into()))??;
+            Ok(Arc::new(FloeScanExec { scan, context: self.session.task_ctx() }) as _)
+        })
+    }
+}
+
 impl TableProvider for Hosted {
     fn schema(&self) -> SchemaRef {
         self.table.schema()
@@ -48,20 +66,14 @@ impl TableProvider for Hosted {
         self.table.supports_filters_pushdown(filters)
     }
 
-    async fn scan(
-        &self,
-        _host: &dyn Session,
-        projection: Option<&Vec<usize>>,
-        filters: &[Expr],
+    fn scan<'a: 'f, 'b: 'f, 'c: 'f, 'd: 'f, 'f>(
+        &'a self,
+        _host: &'b dyn Session,
+        projection: Option<&'c Vec<usize>>,
+        filters: &'d [Expr],
         limit: Option<usize>,
-    ) -> Result<Arc<dyn ExecutionPlan>> {
-        let (table, state, projection, filters) =
-            (self.table.clone(), self.session.state(), projection.cloned(), filters.to_vec());
-        // The host's runtime is in another copy of tokio, which this library's code cannot see.
-        let planning =
-            self.runtime.spawn(async move { table.scan(&state, projection.as_ref(), &filters, limit).await });
-        let scan = planning.await.map_err(|error| DataFusionError::ExecutionJoin(error.into()))??;
-        Ok(Arc::new(FloeScanExec { scan, context: self.session.task_ctx() }))
+    ) -> BoxFuture<'f, Result<Arc<dyn ExecutionPlan>>> {
+        self.plan(projection, filters, limit)
     }
 }
 

@@ -7,7 +7,6 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use arrow::datatypes::{DataType, Field, SchemaRef};
-use async_trait::async_trait;
 use datafusion::catalog::streaming::StreamingTable;
 use datafusion::catalog::{Session, TableProvider, TableProviderFactory, UrlTableFactory};
 use datafusion::common::runtime::SpawnedTask;
@@ -22,6 +21,7 @@ use datafusion::physical_plan::stream::RecordBatchReceiverStream;
 use datafusion::physical_plan::streaming::PartitionStream;
 use datafusion::prelude::SessionContext;
 use futures::TryStreamExt;
+use futures::future::BoxFuture;
 use object_store::path::Path;
 
 use crate::Error;
@@ -151,33 +151,56 @@ fn parquet_table(
     ListingTable::try_new(ListingTableConfig::new(url).with_listing_options(options).with_schema(Arc::new(in_files)))
 }
 
-#[async_trait]
-impl UrlTableFactory for ForeignTables {
-    async fn try_new(&self, location: &str) -> Result<Option<Arc<dyn TableProvider>>> {
-        // A bare name is a table's.
-        if location.contains(['/', '\\', '.'])
-            && let Some(state) = state_of(self.datafusion.session_store())
-            && let Some(table) = open(&state, location, None).await?
-        {
-            return Ok(Some(table));
-        }
-        self.datafusion.try_new(location).await
+impl ForeignTables {
+    fn find<'a>(&'a self, location: &'a str) -> BoxFuture<'a, Result<Option<Arc<dyn TableProvider>>>> {
+        Box::pin(async move {
+            // A bare name is a table's.
+            if location.contains(['/', '\\', '.'])
+                && let Some(state) = state_of(self.datafusion.session_store())
+                && let Some(table) = open(&state, location, None).await?
+            {
+                return Ok(Some(table));
+            }
+            self.datafusion.try_new(location).await
+        })
+    }
+
+    fn declare<'a>(
+        &'a self,
+        state: &'a dyn Session,
+        command: &'a CreateExternalTable,
+    ) -> BoxFuture<'a, Result<Arc<dyn TableProvider>>> {
+        Box::pin(async move {
+            let says_more = !command.schema.fields().is_empty()
+                || !command.table_partition_cols.is_empty()
+                || !command.order_exprs.is_empty();
+            if let ([location], false) =
+                (&command.locations[..], says_more || command.unbounded || !command.options.is_empty())
+                && let Some(table) = open(state, location, Some(Format::Parquet)).await?
+            {
+                return Ok(table);
+            }
+            DefaultTableFactory::new().create(state, command).await
+        })
     }
 }
 
-#[async_trait]
+impl UrlTableFactory for ForeignTables {
+    fn try_new<'a: 'f, 'b: 'f, 'f>(
+        &'a self,
+        location: &'b str,
+    ) -> BoxFuture<'f, Result<Option<Arc<dyn TableProvider>>>> {
+        self.find(location)
+    }
+}
+
 impl TableProviderFactory for ForeignTables {
-    async fn create(&self, state: &dyn Session, command: &CreateExternalTable) -> Result<Arc<dyn TableProvider>> {
-        let says_more = !command.schema.fields().is_empty()
-            || !command.table_partition_cols.is_empty()
-            || !command.order_exprs.is_empty();
-        if let ([location], false) =
-            (&command.locations[..], says_more || command.unbounded || !command.options.is_empty())
-            && let Some(table) = open(state, location, Some(Format::Parquet)).await?
-        {
-            return Ok(table);
-        }
-        DefaultTableFactory::new().create(state, command).await
+    fn create<'a: 'f, 'b: 'f, 'c: 'f, 'f>(
+        &'a self,
+        state: &'b dyn Session,
+        command: &'c CreateExternalTable,
+    ) -> BoxFuture<'f, Result<Arc<dyn TableProvider>>> {
+        self.declare(state, command)
     }
 }
 
