@@ -1,8 +1,9 @@
 //! Picks a codec for a chunk.
 
 use super::coder::{Coders, Parts};
+use super::support::repeats;
 use super::value::Word;
-use super::{Codec, Result, pco, repeats, zstd};
+use super::{Codec, Result, pco, zstd};
 
 /// What to choose a codec for.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -6,7 +6,7 @@ use bytes::Bytes;
 
 use super::Result;
 use super::body::Body;
-use super::kernels::vectorised;
+use super::support::kernels::vectorised;
 use super::value::Word;
 
 /// What an encoder writes. The number of values is not in it: the container keeps that.
@@ -56,7 +56,7 @@ pub(crate) struct Coders {
     pub floats: Option<Coder<f64>>,
     pub integers: Option<Coder<i64>>,
     /// The state that a stream starts in, if it can write a value before it has seen the next.
-    pub stream: Option<fn() -> Box<dyn super::stream::Runs>>,
+    pub stream: Option<fn() -> Box<dyn super::support::streaming::Runs>>,
 }
 
 /// Reads the values of one chunk.

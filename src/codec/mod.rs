@@ -16,6 +16,7 @@
 //! is the rest, and the head tells which of its bytes a run of values needs. That is all a container has to know to
 //! fetch a few KiB for a point read.
 
+// The codecs.
 mod camel;
 mod chimp;
 mod elf;
@@ -26,6 +27,7 @@ mod pongo;
 mod strata;
 mod zstd;
 
+// What they implement and share, and the types that users see.
 pub(crate) mod body;
 mod choose;
 mod chunk;
@@ -33,13 +35,10 @@ pub(crate) mod coder;
 #[cfg(test)]
 pub(crate) mod conformance;
 pub(crate) mod error;
-pub(crate) mod kernels;
-mod mapping;
 mod registry;
-mod repeats;
 pub mod stream;
+mod support;
 pub(crate) mod value;
-mod whole;
 pub(crate) mod wire;
 
 pub(crate) use camel::round;
@@ -48,8 +47,9 @@ pub(crate) use chunk::check_max_error;
 pub use chunk::{Chunk, MAX_CHUNK_LEN};
 pub use coder::Fragment;
 pub use error::{Error, Result};
-pub use kernels::simd_path;
-pub(crate) use mapping::Grid;
 pub use registry::Codec;
-pub(crate) use strata::estimate;
+pub(crate) use support::blocks::estimate;
+pub use support::kernels::simd_path;
+pub(crate) use support::mapping::Grid;
+pub(crate) use support::{bits, kernels};
 pub use value::Value;

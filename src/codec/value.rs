@@ -10,7 +10,9 @@ impl Value for f64 {}
 impl Value for i64 {}
 
 /// What the crate needs from a [`Value`].
-pub(crate) trait Word: super::kernels::Bits + Default + std::fmt::Debug + Send + Sync + 'static {
+pub(crate) trait Word:
+    super::support::kernels::Bits + Default + std::fmt::Debug + Send + Sync + 'static
+{
     /// Tells the kinds apart in serialised chunks.
     const TAG: u8;
     /// The kind's name in messages.

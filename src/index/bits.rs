@@ -1,5 +1,7 @@
 //! The bit stream of a leaf: fields and bounded numbers, least significant bit first.
 
+pub(super) use crate::codec::bits::BitWriter;
+
 /// The truncated binary code for the numbers below a bound: the first `short` take `width` bits, the rest one more.
 struct Code {
     width: u32,
@@ -15,53 +17,13 @@ impl Code {
     }
 }
 
-#[derive(Default)]
-pub(super) struct BitWriter {
-    words: Vec<u64>,
-    /// The bits after `words`.
-    tail: u64,
-    len: usize,
-}
-
 impl BitWriter {
-    /// How many bits have been written.
-    pub fn position(&self) -> usize {
-        self.len
-    }
-
-    /// `value` fits in `width` bits, of which there are fewer than 64.
-    #[inline]
-    pub fn put(&mut self, value: u64, width: u32) {
-        let used = self.len as u32 % 64;
-        self.tail |= value << used;
-        self.len += width as usize;
-        if used + width >= 64 {
-            self.words.push(self.tail);
-            self.tail = value >> (64 - used);
-        }
-    }
-
     /// Writes a number below `bound`, in no bits at all if `bound` is 1.
     #[inline]
-    pub fn put_below(&mut self, value: u64, bound: u64) {
+    pub(super) fn put_below(&mut self, value: u64, bound: u64) {
         let Code { width, short } = Code::below(bound);
         let is_high = value >> width != 0;
         self.put(if is_high { value + short } else { value }, width + u32::from(value >= short));
-    }
-
-    /// Fills in a field that was written as zero at `position`.
-    pub fn patch(&mut self, position: usize, value: u64) {
-        let wide = u128::from(value) << (position % 64);
-        for (index, bits) in (position / 64..).zip([wide as u64, (wide >> 64) as u64]) {
-            *self.words.get_mut(index).unwrap_or(&mut self.tail) |= bits;
-        }
-    }
-
-    /// Appends the bits to `out`, with zeros up to a whole byte.
-    pub fn finish(self, out: &mut Vec<u8>) {
-        let end = out.len() + self.len.div_ceil(8);
-        self.words.iter().chain([&self.tail]).for_each(|word| out.extend_from_slice(&word.to_le_bytes()));
-        out.truncate(end);
     }
 }
 

@@ -20,7 +20,7 @@ use crate::codec::{Error, Result};
 
 /// The cells that keys fall in once their low bits are dropped: first those of the decimal part, then the integer's.
 #[derive(Clone, Copy, Debug)]
-struct Grid {
+struct Spacing {
     dropped: u32,
     /// How many bits of the decimal part are left.
     decimal_bits: u32,
@@ -28,7 +28,7 @@ struct Grid {
     decimals: u64,
 }
 
-impl Grid {
+impl Spacing {
     fn new(shape: TreeShape, dropped: u32) -> Self {
         let decimals = (shape.decimals - 1).unbounded_shr(dropped) + 1;
         Self { dropped, decimal_bits: shape.decimal_bits().saturating_sub(dropped), decimals }
@@ -56,13 +56,13 @@ pub(super) struct Leaf {
     pub rows: usize,
     /// Where it is in the body.
     pub extent: Range<usize>,
-    grid: Grid,
+    grid: Spacing,
 }
 
 impl Leaf {
     /// Appends a leaf of `entries` to `body`.
     pub fn write(entries: &[KeyRows<'_>], shape: TreeShape, body: &mut Vec<u8>) -> Self {
-        let grid = Grid::new(shape, plan::dropped_bits(entries, shape.len));
+        let grid = Spacing::new(shape, plan::dropped_bits(entries, shape.len));
         let contents = Contents::gather(entries, grid, shape);
         let [first, last] = [0, entries.len() - 1].map(|index| grid.cell(entries[index].key));
         let mut leaf = Self {
@@ -73,7 +73,7 @@ impl Leaf {
             extent: body.len()..body.len(),
             grid,
         };
-        leaf.encode(&contents, shape).finish(body);
+        body.extend(leaf.encode(&contents, shape).finish());
         leaf.extent.end = body.len();
         leaf
     }
@@ -177,7 +177,7 @@ impl Leaf {
     /// Reads what [`write_line`](Self::write_line) wrote, for a leaf at the start of `body`.
     pub fn read_line(cursor: &mut Cursor, previous: u128, shape: TreeShape, body: &Range<usize>) -> Result<Self> {
         const OUT_OF_RANGE: Error = Error::Corrupt("an index key is out of range");
-        let grid = Grid::new(shape, cursor.len(shape.key_bits() as usize - 1)? as u32);
+        let grid = Spacing::new(shape, cursor.len(shape.key_bits() as usize - 1)? as u32);
         let integer = grid.cell(previous).integer.wrapping_add_signed(cursor.signed()?);
         let first = Key { integer, decimal: cursor.varint()? };
         let last =
@@ -195,7 +195,7 @@ impl Leaf {
 }
 
 /// The keys from the cell `first` to the cell `last`.
-fn span(grid: Grid, first: Key, last: Key) -> RangeInclusive<u128> {
+fn span(grid: Spacing, first: Key, last: Key) -> RangeInclusive<u128> {
     grid.start(first)..=grid.start(last) + ((1 << grid.dropped) - 1)
 }
 
@@ -212,7 +212,7 @@ struct Contents {
 }
 
 impl Contents {
-    fn gather(entries: &[KeyRows<'_>], grid: Grid, shape: TreeShape) -> Self {
+    fn gather(entries: &[KeyRows<'_>], grid: Spacing, shape: TreeShape) -> Self {
         let list = || Vec::with_capacity(entries.len());
         let postings = Vec::with_capacity(entries.iter().map(|entry| entry.postings).sum());
         let mut contents =

@@ -82,7 +82,8 @@ impl Object {
         result
     }
 
-    /// Fetches `ranges`, those that are near each other together.
+    /// Fetches `ranges`, those that are near each other together. `ObjectStore::get_ranges` merges ranges too, but does not tell
+    /// which version of the object it read.
     pub async fn fetch(&self, mut ranges: Vec<Range<u64>>) -> Result<Fetched> {
         ranges.retain(|range| !range.is_empty());
         ranges.sort_unstable_by_key(|range| range.start);

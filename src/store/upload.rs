@@ -30,10 +30,10 @@ pub(crate) struct Upload {
     unsent: Vec<Bytes>,
     unsent_len: u64,
     /// Only an object of more than one part has these.
-    parts: Option<Parts>,
+    parts: Option<Multipart>,
 }
 
-struct Parts {
+struct Multipart {
     upload: Box<dyn MultipartUpload>,
     count: u64,
     in_flight: JoinSet<object_store::Result<()>>,
@@ -41,7 +41,7 @@ struct Parts {
     _pending: Pending,
 }
 
-impl Parts {
+impl Multipart {
     async fn wait_until(&mut self, most_in_flight: usize) -> Result<()> {
         while self.in_flight.len() > most_in_flight
             && let Some(sent) = self.in_flight.join_next().await
@@ -99,7 +99,7 @@ impl Upload {
             Some(parts) => parts,
             None => {
                 let (_pending, upload) = (Pending::new(), self.store.put_multipart(&self.path).await?);
-                Parts { upload, count: 0, in_flight: JoinSet::new(), runtime: Handle::current(), _pending }
+                Multipart { upload, count: 0, in_flight: JoinSet::new(), runtime: Handle::current(), _pending }
             }
         };
         let parts = self.parts.insert(parts);

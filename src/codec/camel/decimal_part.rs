@@ -8,8 +8,8 @@ use std::hint::select_unpredictable;
 
 use crate::codec::Result;
 use crate::codec::error::ensure;
-use crate::codec::stream::bits::{BitReader, Code};
-use crate::codec::stream::decimal::integer_scale;
+use crate::codec::support::streaming::bits::{BitReader, Code};
+use crate::codec::support::streaming::decimal::integer_scale;
 
 pub(super) const MAX_PLACES: u32 = 15;
 

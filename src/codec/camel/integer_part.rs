@@ -2,7 +2,7 @@
 
 use std::hint::select_unpredictable;
 
-use crate::codec::stream::bits::{BitReader, Code};
+use crate::codec::support::streaming::bits::{BitReader, Code};
 
 /// Opens a step other than -1, 0 and 1.
 const FAR: Code = Code::new(0b11, 2);

@@ -2,10 +2,10 @@
 
 use super::decimal_part::{MAX_PLACES, Places, typical_bits};
 use super::integer_part::{self, MAX_STEP_BITS, SMALL_STEP_BITS};
-use super::split::Parts;
+use super::split::SplitValue;
 use crate::codec::Result;
 use crate::codec::error::ensure;
-use crate::codec::stream::bits::{BitReader, BitWriter, Code};
+use crate::codec::support::streaming::bits::{BitReader, BitWriter, Code};
 
 /// Enough to name every count of places.
 const MAX_PLACES_BITS: u32 = 4;
@@ -22,7 +22,7 @@ pub(super) struct BlockParameters {
 impl BlockParameters {
     /// The cheapest layout. It leaves out a rare long step or long decimal, which would widen a field for all.
     #[inline(always)]
-    pub fn fit(run: &[Parts]) -> Self {
+    pub fn fit(run: &[SplitValue]) -> Self {
         let mut steps = [0; MAX_STEP_BITS as usize + 1];
         let mut places = [0; MAX_PLACES as usize + 1];
         for parts in run {

@@ -18,10 +18,10 @@ use self::layout::BlockParameters;
 use self::split::{integer_of, join, split};
 use super::Result;
 use super::coder::Coders;
-use super::stream::bits::{BitReader, BitWriter, Code};
-use super::stream::{self, Scheme};
+use super::support::streaming::bits::{BitReader, BitWriter, Code};
+use super::support::streaming::{self, Scheme};
 
-pub(super) const CAMEL: Coders = stream::coders::<Camel>();
+pub(super) const CAMEL: Coders = streaming::coders::<Camel>();
 
 #[derive(Default)]
 pub(super) struct Camel {

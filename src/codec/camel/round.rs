@@ -1,6 +1,6 @@
 //! The paper's lossy mode: rounding to fewer decimal places before encoding.
 
-use crate::codec::stream::decimal::{MAX_PLACES, nearest, scale};
+use crate::codec::support::streaming::decimal::{MAX_PLACES, nearest, scale};
 
 /// Rounds `value` to the nearest decimal of `places` places, and an exact tie to the even digit.
 ///

@@ -3,14 +3,14 @@
 use std::hint::select_unpredictable;
 
 use super::decimal_part::DecimalPart;
-use crate::codec::stream::BATCH_LEN;
-use crate::codec::stream::decimal::{Decimal, floor, integer_scale, scale, to_integer};
+use crate::codec::support::streaming::BATCH_LEN;
+use crate::codec::support::streaming::decimal::{Decimal, floor, integer_scale, scale, to_integer};
 
 /// A value of this magnitude or more has no integer part.
 const LIMIT: f64 = 1e15;
 
 #[derive(Clone, Copy, Default)]
-pub(super) struct Parts {
+pub(super) struct SplitValue {
     /// The value's floor, or else the last integer part.
     pub integer: i64,
     /// The distance from the last integer part.
@@ -21,8 +21,8 @@ pub(super) struct Parts {
 
 /// Splits `values`, which follow the integer part `previous`, and moves that on.
 #[inline(always)]
-pub(super) fn split(values: &[f64], previous: &mut i64) -> Vec<Parts> {
-    let mut all = vec![Parts::default(); values.len()];
+pub(super) fn split(values: &[f64], previous: &mut i64) -> Vec<SplitValue> {
+    let mut all = vec![SplitValue::default(); values.len()];
     let (mut integers, mut digits, mut places) = ([0; BATCH_LEN], [0; BATCH_LEN], [0; BATCH_LEN]);
     for (values, all) in values.chunks(BATCH_LEN).zip(all.chunks_mut(BATCH_LEN)) {
         for (i, &value) in (0..BATCH_LEN).zip(values) {
@@ -34,7 +34,7 @@ pub(super) fn split(values: &[f64], previous: &mut i64) -> Vec<Parts> {
         for ((i, value), parts) in (0..BATCH_LEN).zip(values).zip(all) {
             let integer = if value.abs() < LIMIT { integers[i] } else { *previous };
             let step = integer - std::mem::replace(previous, integer);
-            *parts = Parts { integer, step, decimal: DecimalPart { digits: digits[i], places: places[i] } };
+            *parts = SplitValue { integer, step, decimal: DecimalPart { digits: digits[i], places: places[i] } };
         }
     }
     all

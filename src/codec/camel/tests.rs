@@ -1,8 +1,8 @@
 use super::decimal_part::{DecimalPart, Places};
 use super::layout::BlockParameters;
 use super::{Camel, integer_part, split};
-use crate::codec::stream::bits::Code;
-use crate::codec::stream::testing::{assert_bits, assert_refused, compress};
+use crate::codec::support::streaming::bits::Code;
+use crate::codec::support::streaming::testing::{assert_bits, assert_refused, compress};
 
 fn layout(values: &[f64]) -> BlockParameters {
     BlockParameters::fit(&split(values, &mut 0))

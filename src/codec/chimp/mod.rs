@@ -7,12 +7,12 @@ use std::hint::select_unpredictable;
 
 use super::Result;
 use super::coder::Coders;
-use super::stream::bits::{BitReader, BitWriter, Code};
-use super::stream::rule::Rule;
-use super::stream::window::Window;
-use super::stream::{self, Scheme};
+use super::support::streaming::bits::{BitReader, BitWriter, Code};
+use super::support::streaming::rule::Rule;
+use super::support::streaming::window::Window;
+use super::support::streaming::{self, Scheme};
 
-pub(super) const CHIMP128: Coders = stream::coders::<Chimp128>();
+pub(super) const CHIMP128: Coders = streaming::coders::<Chimp128>();
 
 const EQUAL_TO_EARLIER: Code = Code::new(0b00, 2);
 const CLOSE_TO_EARLIER: Code = Code::new(0b01, 2);
@@ -119,7 +119,7 @@ impl Scheme for Chimp128 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::codec::stream::testing::{assert_bits, assert_refused, compress};
+    use crate::codec::support::streaming::testing::{assert_bits, assert_refused, compress};
 
     #[test]
     fn each_case_has_its_flag() {

@@ -5,9 +5,9 @@ use std::hint::select_unpredictable;
 use super::stages::XorStage;
 use crate::codec::Result;
 use crate::codec::error::ensure;
-use crate::codec::stream::bits::{BitReader, BitWriter, Code};
-use crate::codec::stream::rule::Rule;
-use crate::codec::stream::window::Window;
+use crate::codec::support::streaming::bits::{BitReader, BitWriter, Code};
+use crate::codec::support::streaming::rule::Rule;
+use crate::codec::support::streaming::window::Window;
 
 const SHARED_WINDOW: Code = Code::new(0b1, 1);
 const EQUAL: Code = Code::new(0b01, 2);

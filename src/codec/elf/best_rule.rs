@@ -1,6 +1,6 @@
 //! The approximation rule that costs least for a distribution of zeros (Elf* paper, section III-B).
 
-use crate::codec::stream::rule::{MAX_INDEX_BITS, Rule};
+use crate::codec::support::streaming::rule::{MAX_INDEX_BITS, Rule};
 
 /// How many XORed values of a block have each number of leading, or of trailing, zeros.
 pub(super) type Distribution = [u32; 64];

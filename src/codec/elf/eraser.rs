@@ -4,7 +4,9 @@
 use std::hint::select_unpredictable;
 
 use super::stages::{Erased, Mark};
-use crate::codec::stream::decimal::{Decimal, MANTISSA_BITS, MAX_PLACES, exponent, floor, scale, start_position};
+use crate::codec::support::streaming::decimal::{
+    Decimal, MANTISSA_BITS, MAX_PLACES, exponent, floor, scale, start_position,
+};
 
 /// Erasing has to gain more than the significand count costs.
 const MIN_ERASED_BITS: i32 = Mark::COUNT_BITS as i32 + 1;

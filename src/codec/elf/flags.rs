@@ -4,8 +4,8 @@ use std::hint::select_unpredictable;
 
 use super::eraser;
 use super::stages::{Batch, Erased, Eraser, Mark};
-use crate::codec::stream::bits::{BitReader, Code};
-use crate::codec::stream::decimal::{Decimal, MAX_DIGITS, start_position};
+use crate::codec::support::streaming::bits::{BitReader, Code};
+use crate::codec::support::streaming::decimal::{Decimal, MAX_DIGITS, start_position};
 
 /// Erases the values that have at most `DIGITS` significant digits. If all do, it returns the most that any has.
 #[inline(always)]

@@ -26,12 +26,12 @@ pub(super) use star::SelfStar;
 pub(super) use xor::ElfXor;
 
 use super::coder::Coders;
-use super::stream;
+use super::support::streaming;
 
 pub(super) type Elf = Stages<flags::ElfEraser, ElfXor>;
 pub(super) type ElfPlus = Stages<flags::ElfPlusEraser, ElfXor>;
 
-pub(super) const ELF: Coders = stream::coders::<Elf>();
-pub(super) const ELF_PLUS: Coders = stream::coders::<ElfPlus>();
-pub(super) const ELF_STAR: Coders = stream::coders::<star::ElfStar>();
-pub(super) const SELF_STAR: Coders = stream::coders::<SelfStar>();
+pub(super) const ELF: Coders = streaming::coders::<Elf>();
+pub(super) const ELF_PLUS: Coders = streaming::coders::<ElfPlus>();
+pub(super) const ELF_STAR: Coders = streaming::coders::<star::ElfStar>();
+pub(super) const SELF_STAR: Coders = streaming::coders::<SelfStar>();

@@ -5,8 +5,8 @@
 
 use crate::codec::Result;
 use crate::codec::error::ensure;
-use crate::codec::stream::bits::{BitReader, BitWriter, Code};
-use crate::codec::stream::{BATCH_LEN, Scheme};
+use crate::codec::support::streaming::bits::{BitReader, BitWriter, Code};
+use crate::codec::support::streaming::{BATCH_LEN, Scheme};
 
 /// What the restorer has to know of a value: a count of decimal digits, or that the value was left whole.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

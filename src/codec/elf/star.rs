@@ -5,8 +5,8 @@ use super::best_rule::{Distribution, globally_best};
 use super::flags::ElfPlusEraser;
 use super::stages::{Stages, Xored};
 use crate::codec::Result;
-use crate::codec::stream::Scheme;
-use crate::codec::stream::bits::{BitReader, BitWriter};
+use crate::codec::support::streaming::Scheme;
+use crate::codec::support::streaming::bits::{BitReader, BitWriter};
 
 /// The zeros of a block's XORed values.
 struct Distributions {

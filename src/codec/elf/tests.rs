@@ -4,9 +4,9 @@ use super::flags::{ElfEraser, ElfPlusEraser};
 use super::star::ElfStar;
 use super::{Batch, Elf, ElfPlus, Erased, Eraser, Mark, eraser};
 use crate::codec::conformance::inputs;
-use crate::codec::stream::BATCH_LEN;
-use crate::codec::stream::decimal::Decimal;
-use crate::codec::stream::testing::{assert_bits, assert_refused, compress};
+use crate::codec::support::streaming::BATCH_LEN;
+use crate::codec::support::streaming::decimal::Decimal;
+use crate::codec::support::streaming::testing::{assert_bits, assert_refused, compress};
 use crate::codec::{Chunk, Codec};
 
 fn erase(value: f64) -> Erased {

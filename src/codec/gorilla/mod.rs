@@ -6,11 +6,11 @@ use std::hint::select_unpredictable;
 
 use super::Result;
 use super::coder::Coders;
-use super::stream::bits::{BitReader, BitWriter, Code};
-use super::stream::window::Window;
-use super::stream::{self, Scheme};
+use super::support::streaming::bits::{BitReader, BitWriter, Code};
+use super::support::streaming::window::Window;
+use super::support::streaming::{self, Scheme};
 
-pub(super) const GORILLA: Coders = stream::coders::<Gorilla>();
+pub(super) const GORILLA: Coders = streaming::coders::<Gorilla>();
 
 const EQUAL: Code = Code::new(0b0, 1);
 const SAME_WINDOW: Code = Code::new(0b10, 2);
@@ -88,7 +88,7 @@ impl Scheme for Gorilla {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::codec::stream::testing::{assert_bits, assert_refused};
+    use crate::codec::support::streaming::testing::{assert_bits, assert_refused};
 
     #[test]
     fn each_case_has_its_flag() {

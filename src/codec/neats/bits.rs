@@ -1,33 +1,6 @@
-//! Fields of up to 64 bits, lowest bit first.
+//! Reads fields of up to 64 bits, lowest bit first.
 
-use crate::codec::kernels::octets::low_bits;
-
-#[derive(Default)]
-pub(super) struct BitWriter {
-    bytes: Vec<u8>,
-    pending: u128,
-    pending_bits: u32,
-}
-
-impl BitWriter {
-    /// Appends `value`, which fits in `width` bits.
-    #[inline]
-    pub fn put(&mut self, value: u64, width: u32) {
-        debug_assert!(value <= low_bits(width));
-        self.pending |= u128::from(value) << self.pending_bits;
-        self.pending_bits += width;
-        if self.pending_bits >= 64 {
-            self.bytes.extend((self.pending as u64).to_le_bytes());
-            self.pending >>= 64;
-            self.pending_bits -= 64;
-        }
-    }
-
-    pub fn finish(mut self) -> Vec<u8> {
-        self.bytes.extend(&self.pending.to_le_bytes()[..self.pending_bits.div_ceil(8) as usize]);
-        self.bytes
-    }
-}
+use crate::codec::support::kernels::octets::low_bits;
 
 /// The `N` bytes from `at` on, with zeros for those that `bytes` lacks.
 #[cold]

@@ -8,8 +8,8 @@ use super::function::{Function, Positions};
 use crate::codec::Result;
 use crate::codec::body::Body;
 use crate::codec::coder::{Decoder, Fragment, Head, push_run};
-use crate::codec::kernels::Path;
-use crate::codec::kernels::octets::{OCTET, OctetJob, Unpacker, low_bits};
+use crate::codec::support::kernels::Path;
+use crate::codec::support::kernels::octets::{OCTET, OctetJob, Unpacker, low_bits};
 
 pub(super) struct Fragments {
     directory: Directory,
@@ -24,7 +24,7 @@ impl Fragments {
     pub fn decode_on(&self, path: Path, body: Body<'_>, start: usize, out: &mut [i64]) -> Result<()> {
         let extent = self.directory.extent(start..start + out.len());
         let (first_byte, corrections) = (extent.start, body.get_with_slack(extent)?);
-        path.run_octets(Scan { directory: &self.directory, corrections, first_byte, start, out });
+        path.run_octets(RangeRead { directory: &self.directory, corrections, first_byte, start, out });
         Ok(())
     }
 }
@@ -72,7 +72,7 @@ impl Decoder<i64> for Fragments {
 }
 
 /// A range read: one seek, then each fragment an octet at a time.
-struct Scan<'a> {
+struct RangeRead<'a> {
     directory: &'a Directory,
     /// The body from `first_byte` on.
     corrections: &'a [u8],
@@ -81,7 +81,7 @@ struct Scan<'a> {
     out: &'a mut [i64],
 }
 
-impl OctetJob for Scan<'_> {
+impl OctetJob for RangeRead<'_> {
     type Output = ();
 
     #[inline(always)]

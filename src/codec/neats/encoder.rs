@@ -1,10 +1,10 @@
 //! Integers to a head and a body.
 
 use super::approximation::{Approximator, Model};
-use super::bits::BitWriter;
 use super::partition::{Edge, Weights, partition};
 use super::record::{Frames, GROUP_LEN};
 use super::rounding::{Fitted, Rounded, round_group};
+use crate::codec::bits::BitWriter;
 use crate::codec::coder::Parts;
 use crate::codec::wire::Put;
 

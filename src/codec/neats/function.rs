@@ -95,13 +95,13 @@ pub(super) struct Parameters {
 
 /// The units of [`Parameters`]. One unit moves a fragment's function by about `2^-precision` of its band.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Grid {
+pub(super) struct Resolution {
     pub len: usize,
     pub band: Band,
     pub precision: u32,
 }
 
-impl Grid {
+impl Resolution {
     pub const MAX_PRECISION: u32 = 40;
 
     /// The exponents of the slope's and the bend's unit, in steps.
@@ -128,16 +128,16 @@ impl Grid {
         let len = self.len as u32 as f64;
         let first_slope = slope - bend * len;
         let mut constant = f64::from(parameters.phase) * 0.25;
-        let mut formula = Formula::Polynomial { first_slope, bend };
+        let mut formula = Evaluation::Polynomial { first_slope, bend };
         if parameters.kind == Kind::Radical {
             let offset = f64::from(parameters.offset);
             let scale = slope * ((len + offset).sqrt() + offset.sqrt());
             constant -= scale * offset.sqrt();
-            formula = Formula::Radical { scale, offset };
+            formula = Evaluation::Radical { scale, offset };
         } else if parameters.kind == Kind::Exponential {
             let rate = (bend + bend) / first_slope;
             if rate != 0.0 && (rate * len).abs() <= MAX_EXPONENT {
-                formula = Formula::Exponential { scale: first_slope / rate, rate };
+                formula = Evaluation::Exponential { scale: first_slope / rate, rate };
             }
         }
         Function { formula, constant, lift: self.band.lift() }
@@ -145,7 +145,7 @@ impl Grid {
 }
 
 #[derive(Clone, Copy, Debug)]
-enum Formula {
+enum Evaluation {
     Polynomial { first_slope: f64, bend: f64 },
     Radical { scale: f64, offset: f64 },
     Exponential { scale: f64, rate: f64 },
@@ -154,7 +154,7 @@ enum Formula {
 /// A function of the position in a fragment, ready to be evaluated.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Function {
-    formula: Formula,
+    formula: Evaluation,
     constant: f64,
     lift: u32,
 }
@@ -170,9 +170,9 @@ impl Function {
             }
         }
         match self.formula {
-            Formula::Polynomial { first_slope, bend } => each(&mut lanes, |x| (bend * x + first_slope) * x),
-            Formula::Radical { scale, offset } => each(&mut lanes, |x| scale * (x + offset).sqrt()),
-            Formula::Exponential { scale, rate } => each(&mut lanes, |x| scale * exp_m1(rate * x)),
+            Evaluation::Polynomial { first_slope, bend } => each(&mut lanes, |x| (bend * x + first_slope) * x),
+            Evaluation::Radical { scale, offset } => each(&mut lanes, |x| scale * (x + offset).sqrt()),
+            Evaluation::Exponential { scale, rate } => each(&mut lanes, |x| scale * exp_m1(rate * x)),
         }
         each(&mut lanes, |steps| steps + self.constant);
         lanes
@@ -199,12 +199,12 @@ impl Function {
         let [a, b] = self.steps([first, last]);
         // Lines and radicals are monotonic even after rounding. The others get a margin far above their rounding errors.
         let margin = match self.formula {
-            Formula::Polynomial { bend: 0.0, .. } | Formula::Radical { .. } => 0.0,
-            Formula::Polynomial { first_slope, bend } => {
+            Evaluation::Polynomial { bend: 0.0, .. } | Evaluation::Radical { .. } => 0.0,
+            Evaluation::Polynomial { first_slope, bend } => {
                 let bulge = bend.abs() * (last - first) * (last - first) / 4.0;
                 bulge + (bend.abs() * last + first_slope.abs() + 1.0) * last * power_of_two(-40)
             }
-            Formula::Exponential { .. } => (a.abs() + b.abs() + 1.0) * power_of_two(-40),
+            Evaluation::Exponential { .. } => (a.abs() + b.abs() + 1.0) * power_of_two(-40),
         };
         let bounds = [a.min(b) - margin, a.max(b) + margin];
         let exact = bounds.iter().all(|bound| bound.abs() < ROUND_LIMIT);

@@ -16,7 +16,7 @@ use crate::codec::Result;
 use crate::codec::body::{Body, Segment};
 use crate::codec::coder::{Decoder, Fragment, Head, Parts, push_run};
 use crate::codec::error::ensure;
-use crate::codec::kernels::vectorised;
+use crate::codec::support::kernels::vectorised;
 use crate::codec::value::{Word, narrow, widen};
 use crate::codec::wire::{Cursor, Put};
 

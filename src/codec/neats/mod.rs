@@ -39,8 +39,9 @@ use self::encoder::smaller;
 use self::function::Kind;
 use self::lossy::Lossy;
 use super::coder::{Coder, Coders, Decoder, Head, Parts};
+use super::support::mapping;
 use super::wire::Cursor;
-use super::{Error, Result, mapping};
+use super::{Error, Result};
 
 pub(super) const NEATS: Coders = coders::<Neats>();
 pub(super) const LEATS: Coders = coders::<Leats>();

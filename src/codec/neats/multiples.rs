@@ -8,8 +8,8 @@ use crate::codec::Result;
 use crate::codec::body::Body;
 use crate::codec::coder::{Decoder, Fragment, Head, Parts};
 use crate::codec::error::ensure;
-use crate::codec::kernels::vectorised;
-use crate::codec::strata::divisor::Divisor;
+use crate::codec::support::blocks::divisor::Divisor;
+use crate::codec::support::kernels::vectorised;
 use crate::codec::wire::{Cursor, Put};
 
 /// Divides `values` by what their differences share, and codes the quotients with `encode`.

@@ -1,8 +1,9 @@
 //! A fragment's record, and the frames by which a group packs its records' fields.
 
-use super::bits::{BitWriter, field, padded, peek, window};
-use super::function::{Band, Function, Grid, Kind, Parameters};
+use super::bits::{field, padded, peek, window};
+use super::function::{Band, Function, Kind, Parameters, Resolution};
 use super::math::bit_len;
+use crate::codec::bits::BitWriter;
 use crate::codec::error::ensure;
 use crate::codec::wire::{Cursor, Put};
 use crate::codec::{MAX_CHUNK_LEN, Result};
@@ -16,7 +17,7 @@ type Window = [u8; 40];
 /// All that is known of a fragment without its corrections.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Record {
-    pub grid: Grid,
+    pub grid: Resolution,
     /// What the function and the correction are added to.
     pub base: i64,
     pub parameters: Parameters,
@@ -128,7 +129,7 @@ impl Frames {
 
     pub fn read(cursor: &mut Cursor) -> Result<Self> {
         let (precision, bits) = (cursor.byte()?, cursor.array()?);
-        ensure(u32::from(precision) <= Grid::MAX_PRECISION, "a group's precision is too high")?;
+        ensure(u32::from(precision) <= Resolution::MAX_PRECISION, "a group's precision is too high")?;
         let mut least = [0; FIELDS.len()];
         for (i, max_bits) in FIELDS.map(Field::max_bits).into_iter().enumerate() {
             least[i] = cursor.signed()?;
@@ -193,7 +194,7 @@ impl Frames {
             offset: if kind.has_offset() { self.long(window, skip, Field::Offset) as u32 } else { 0 },
             phase: outline.phase.into(),
         };
-        let grid = Grid { len, band: Band { bits: outline.band_bits.into() }, precision: self.precision.into() };
+        let grid = Resolution { len, band: Band { bits: outline.band_bits.into() }, precision: self.precision.into() };
         Record { grid, base: self.long(window, skip, Field::Base), parameters }
     }
 }

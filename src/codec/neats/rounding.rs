@@ -3,11 +3,11 @@
 
 use std::ops::Range;
 
-use super::function::{Band, Curve, Function, Grid, Kind, Parameters, Positions};
+use super::function::{Band, Curve, Function, Kind, Parameters, Positions, Resolution};
 use super::math::bit_len;
 use super::record::Record;
-use crate::codec::kernels::octets::{OCTET, low_bits};
-use crate::codec::kernels::vectorised;
+use crate::codec::support::kernels::octets::{OCTET, low_bits};
+use crate::codec::support::kernels::vectorised;
 
 /// A fragment before rounding.
 pub(super) struct Fitted<'a> {
@@ -54,19 +54,19 @@ impl<'a> Fitted<'a> {
         Self { values, curve: Curve { kind: Kind::Linear, slope: 0.0, bend: 0.0, offset: 0 }, band: Band { bits: 64 } }
     }
 
-    fn grid(&self, band: Band, precision: u32) -> Grid {
-        Grid { len: self.values.len(), band, precision }
+    fn grid(&self, band: Band, precision: u32) -> Resolution {
+        Resolution { len: self.values.len(), band, precision }
     }
 
     /// Narrows the band to what the function needs, which may be a bound that the partition did not try.
     fn tighten(&mut self, dropped_bits: u32) {
-        let grid = self.grid(self.band, Grid::MAX_PRECISION / 2);
+        let grid = self.grid(self.band, Resolution::MAX_PRECISION / 2);
         let residuals = Residuals::of(self.values, &grid.function(grid.snap(self.curve)));
         self.band.bits = bit_len(residuals.spread).max(dropped_bits).min(self.band.bits);
     }
 
     /// The record on `grid`, if every value stays in the band.
-    fn record(&self, grid: Grid, dropped_bits: u32) -> Option<Record> {
+    fn record(&self, grid: Resolution, dropped_bits: u32) -> Option<Record> {
         /// A wider band rarely needs a phase, and a group that has none stores none.
         const PHASED_BITS: u32 = 6;
 
@@ -107,13 +107,13 @@ impl<'a> Fitted<'a> {
 
 /// Rounds a group. Each bit of precision costs one in every parameter; a fragment that gets too few needs a wider band.
 pub(super) fn round_group(fragments: &mut [Fitted<'_>], dropped_bits: u32) -> Rounded {
-    let precisions = 0..Grid::MAX_PRECISION + 1;
+    let precisions = 0..Resolution::MAX_PRECISION + 1;
     fragments.iter_mut().for_each(|fragment| fragment.tighten(dropped_bits));
     let coarsest: Vec<_> = fragments.iter().map(|fitted| fitted.coarsest(precisions.clone(), dropped_bits)).collect();
     let parameters: usize = fragments.iter().map(|fragment| 1 + usize::from(fragment.curve.kind.bends())).sum();
     let bits = |precision: u32| {
         let widening = |(fragment, record): (&Fitted<'_>, &Option<Record>)| {
-            let lacking = record.map_or(Grid::MAX_PRECISION + 1, |record| record.grid.precision);
+            let lacking = record.map_or(Resolution::MAX_PRECISION + 1, |record| record.grid.precision);
             fragment.values.len() * usize::from(lacking > precision) * if precision == 0 { 2 } else { 1 }
         };
         parameters * precision as usize + fragments.iter().zip(&coarsest).map(widening).sum::<usize>()

@@ -7,8 +7,8 @@ use ::pco::{ChunkConfig, PagingSpec};
 
 use super::coder::{Coder, Coders, Decoder, Head, Parts};
 use super::error::ensure;
+use super::support::whole;
 use super::value::Word;
-use super::whole;
 use super::{Error, MAX_CHUNK_LEN, Result};
 
 /// Floats as they are.

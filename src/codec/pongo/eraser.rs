@@ -5,8 +5,8 @@ use std::hint::select_unpredictable;
 
 use super::fraction::Split;
 use crate::codec::elf::{Batch, Erased, Eraser, Mark};
-use crate::codec::stream::bits::{BitReader, Code};
-use crate::codec::stream::decimal::{start_position, to_float, to_integer};
+use crate::codec::support::streaming::bits::{BitReader, Code};
+use crate::codec::support::streaming::decimal::{start_position, to_float, to_integer};
 
 const REVERSED: Code = Code::new(0b1, 1);
 const REVERSED_AFTER_ZEROS: Code = Code::new(0b00, 2);
@@ -76,7 +76,7 @@ impl Eraser for PongoEraser {
 mod tests {
     use super::*;
     use crate::codec::pongo::Pongo;
-    use crate::codec::stream::testing::{assert_bits, assert_refused};
+    use crate::codec::support::streaming::testing::{assert_bits, assert_refused};
 
     #[test]
     fn figure_7() {

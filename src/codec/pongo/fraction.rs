@@ -1,6 +1,6 @@
 //! A float's fraction in binary and in decimal, and the decimal-native test (section 5).
 
-use crate::codec::stream::decimal::{Decimal, MANTISSA_BITS, decimal_exponent, exponent, scale};
+use crate::codec::support::streaming::decimal::{Decimal, MANTISSA_BITS, decimal_exponent, exponent, scale};
 
 const MANTISSA: u64 = (1 << MANTISSA_BITS) - 1;
 

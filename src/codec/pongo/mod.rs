@@ -8,8 +8,8 @@ mod fraction;
 
 use super::coder::Coders;
 use super::elf::{ElfXor, Stages};
-use super::stream;
+use super::support::streaming;
 
 pub(super) type Pongo = Stages<eraser::PongoEraser, ElfXor>;
 
-pub(super) const PONGO: Coders = stream::coders::<Pongo>();
+pub(super) const PONGO: Coders = streaming::coders::<Pongo>();

@@ -1,28 +1,15 @@
-//! Strata: integers in blocks of 128, each a line and a model of the deviations from it, with the residuals in layers.
+//! Strata, Floe's own codec. `docs/format/strata.md` defines its bytes.
 //!
-//! To encode a block, [`plan`] picks its model and [`layers`] cuts up and packs its residuals. The [`block`] headers
-//! make the head, as a [`directory`]. Floats come through [`mapping`]. `docs/format/strata.md` defines the bytes.
+//! It has three steps, which other codecs use too:
+//!
+//! 1. [`repeats`] stores runs and patterns once.
+//! 2. [`mapping`] makes integers of what is left: 21.3 and 21.5 become 213 and 215, or their ranks in a dictionary.
+//! 3. [`blocks`](super::support::blocks) packs those, 128 at a time.
 
-mod block;
-mod decoder;
-mod directory;
-pub(super) mod divisor;
-mod layers;
-mod nested;
-mod plan;
-#[cfg(test)]
-mod tests;
-
-pub(super) use decoder::Blocks;
-pub(super) use nested::Nested;
-
-use super::coder::{Coder, Coders, Parts};
-use super::kernels::BLOCK_LEN;
-use super::mapping::sparse::INTEGERS;
-use super::{mapping, repeats};
-use block::Block;
-use layers::Depth;
-use plan::Planner;
+use super::coder::{Coder, Coders};
+use super::support::blocks::Blocks;
+use super::support::mapping::sparse::INTEGERS;
+use super::support::{mapping, repeats};
 
 pub(super) const STRATA: Coders = Coders {
     stream: None,
@@ -35,50 +22,3 @@ pub(super) const STRATA: Coders = Coders {
 
 const FLOATS: Coder<f64> =
     Coder { encode: mapping::encode_in_blocks, open: |head| mapping::open_with(head, Blocks::open) };
-
-/// Integers straight into blocks.
-pub(super) const BLOCKS: Coder<i64> =
-    Coder { encode: |values| Ok(encode(values)), open: |head| Ok(Box::new(Blocks::open(head)?)) };
-
-/// Takes one or more values.
-pub(super) fn encode(values: &[i64]) -> Parts {
-    let mut parts = Parts::default();
-    let mut blocks = Vec::with_capacity(values.len().div_ceil(BLOCK_LEN));
-    let mut planner = Planner::new();
-    planner.depth = depth(&mut planner, values);
-    for values in values.chunks(BLOCK_LEN) {
-        let mut plan = planner.plan(values);
-        planner.reuse_base(&mut plan, blocks.last().map_or(0, |previous: &Block| previous.base));
-        blocks.push(planner.write(plan, &mut parts.body));
-    }
-    directory::write(&blocks, &mut parts.head);
-    parts
-}
-
-/// Blocks are decoded in batches, as deep as the deepest, so third layers are allowed for a whole chunk or not at all.
-fn depth(planner: &mut Planner, values: &[i64]) -> Depth {
-    /// They are tried on one block in this many.
-    const STRIDE: usize = 31;
-    /// They must save one part in this many.
-    const LEAST_SAVING: usize = 40;
-    if values.len() <= STRIDE * BLOCK_LEN {
-        return Depth::Three;
-    }
-    let [two, three] = [Depth::Two, Depth::Three].map(|depth| {
-        planner.depth = depth;
-        values.chunks(BLOCK_LEN).skip(STRIDE / 2).step_by(STRIDE).map(|values| planner.plan(values).bits).sum::<usize>()
-    });
-    if three + two / LEAST_SAVING < two { Depth::Three } else { Depth::Two }
-}
-
-/// About how many bits [`encode`] would write.
-pub(crate) fn estimate(values: &[i64]) -> usize {
-    let mut planner = Planner::new();
-    values.chunks(BLOCK_LEN).map(|values| planner.plan(values).bits).sum()
-}
-
-/// The bits that `value` needs.
-#[inline(always)]
-pub(super) fn width(value: u64) -> u32 {
-    u64::BITS - value.leading_zeros()
-}

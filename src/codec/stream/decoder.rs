@@ -5,9 +5,9 @@ use std::io::{self, Read};
 use std::iter::FusedIterator;
 
 use super::frame::{Frame, invalid, read_exact, read_preamble};
-use super::raw::Width;
-use super::scheme::Runs;
-use super::{BLOCK_LEN, singles};
+use crate::codec::support::streaming::raw::Width;
+use crate::codec::support::streaming::scheme::Runs;
+use crate::codec::support::streaming::{BLOCK_LEN, singles};
 use crate::codec::value::narrow;
 
 /// Iterates over the values that an [`Encoder`](super::Encoder) wrote, in constant memory.

@@ -4,11 +4,11 @@ use std::fmt;
 use std::io::{self, Write};
 use std::marker::PhantomData;
 
-use super::bits::BitWriter;
 use super::frame::{Frame, write_preamble};
-use super::raw::Width;
-use super::scheme::Runs;
-use super::{BLOCK_LEN, singles};
+use crate::codec::support::streaming::bits::BitWriter;
+use crate::codec::support::streaming::raw::Width;
+use crate::codec::support::streaming::scheme::Runs;
+use crate::codec::support::streaming::{BLOCK_LEN, singles};
 use crate::codec::value::widen;
 use crate::codec::{Codec, Result};
 

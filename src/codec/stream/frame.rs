@@ -2,10 +2,10 @@
 
 use std::io::{self, Read};
 
-use super::BLOCK_LEN;
-use super::bits::{MAX_BYTES_PER_VALUE, MAX_PARAMETER_BYTES};
-use super::raw::Width;
 use crate::codec::error::ensure;
+use crate::codec::support::streaming::BLOCK_LEN;
+use crate::codec::support::streaming::bits::{MAX_BYTES_PER_VALUE, MAX_PARAMETER_BYTES};
+use crate::codec::support::streaming::raw::Width;
 use crate::codec::wire::Put;
 use crate::codec::{Codec, Error};
 

@@ -24,39 +24,17 @@
 //!
 //! For `f32`, start with [`Encoder::try_new_for_singles`] and read with [`Decoder::singles`].
 
-// What the streaming codecs are made of.
-pub(super) mod bits;
-pub(super) mod decimal;
-pub(super) mod rule;
-mod scheme;
-pub(super) mod window;
-
-// Their two containers: the blocks of a chunk, and the frames of a stream.
-mod blocks;
 mod decoder;
 mod encoder;
 mod frame;
-mod raw;
-mod singles;
-
-#[cfg(test)]
-pub(super) mod testing;
 #[cfg(test)]
 mod tests;
 
-pub(super) use blocks::coders;
 pub use decoder::Decoder;
 pub use encoder::Encoder;
-pub(super) use scheme::{Runs, Scheme};
 
+use super::support::streaming::Runs;
 use super::{Codec, Error, Result};
-
-/// A codec restarts after this many values, which bounds the cost of a point read and the memory of a stream.
-pub(super) const BLOCK_LEN: usize = 1024;
-
-/// How many values a vectorised loop takes at a time. It writes to arrays of this length on the stack: only then can
-/// the compiler tell that its stores leave the tables of powers alone.
-pub(super) const BATCH_LEN: usize = 128;
 
 impl Codec {
     /// Whether a stream's [`Encoder`] takes it. The others must see many values before they can write one.

@@ -2,8 +2,9 @@ use std::io::{self, ErrorKind, Write};
 
 use fastrand::Rng;
 
-use super::{BLOCK_LEN, Decoder, Encoder};
+use super::{Decoder, Encoder};
 use crate::codec::conformance::{assert_same_bits, inputs};
+use crate::codec::support::streaming::BLOCK_LEN;
 use crate::codec::{Chunk, Codec};
 
 fn streaming() -> impl Iterator<Item = Codec> {

@@ -2,9 +2,9 @@
 
 use super::coder::{Coder, Coders, Decoder, Head, Parts};
 use super::error::ensure;
-use super::strata::width;
+use super::support::blocks::width;
+use super::support::whole;
 use super::value::Word;
-use super::whole;
 use super::wire::{Cursor, Put};
 use super::{Error, Result};
 

@@ -1,7 +1,7 @@
 //! Finds the columns that name interleaved series.
 //!
 //! A key is good if a row's values are nearer to those of the last row with the same key than to those of the row just
-//! before. That is measured at a few hundred *probes*, for a few candidates and a few *witness* columns, so the time does
+//! before. That is measured at a few hundred *probes*, for a few candidates and a sample of the columns, so the time does
 //! not grow with the number of columns.
 
 use std::cell::OnceCell;
@@ -25,12 +25,12 @@ const GLANCE: usize = 2048;
 const MOST_GLANCES: usize = 12;
 const MOST_CANDIDATES: usize = 6;
 const MOST_KEY_COLUMNS: usize = 3;
-const MOST_WITNESSES: usize = 12;
+const MOST_SAMPLED_COLUMNS: usize = 12;
 /// A saving of fewer bits a row than this may be chance.
 const NOISE: f64 = 0.4;
 
 /// A key, and what regrouping by it seems to do.
-pub(in crate::column) struct Found {
+pub(in crate::column) struct JudgedKey {
     pub nodes: Vec<usize>,
     /// The bits a row that it saves, and that the row takes without it.
     saving: f64,
@@ -68,12 +68,12 @@ pub(crate) fn interleaving(tree: &Tree, batches: &[RecordBatch], key: &SeriesKey
         return Ok(None);
     };
     // Series that never come round within the rows so far are as many as those.
-    let found = Trial { rows, witnesses: Vec::new(), weight: 0.0 }.judge(&key.iter().collect::<Vec<_>>())?;
+    let found = Trial { rows, sampled: Vec::new(), weight: 0.0 }.judge(&key.iter().collect::<Vec<_>>())?;
     Ok(Some(found.map_or(rows, |found| found.gap)).filter(|&gap| gap > 1))
 }
 
 /// The best key among `leaves`, which have the same rows.
-pub(in crate::column) fn find(leaves: &[&Leaf]) -> Result<Option<Found>> {
+pub(in crate::column) fn find(leaves: &[&Leaf]) -> Result<Option<JudgedKey>> {
     let numeric: Vec<&Leaf> = leaves.iter().copied().filter(|leaf| leaf.layout().is_numeric()).collect();
     let Some(rows) = numeric.first().map(|leaf| leaf.rows()).filter(|&rows| rows >= FEWEST_ROWS) else {
         return Ok(None);
@@ -82,11 +82,11 @@ pub(in crate::column) fn find(leaves: &[&Leaf]) -> Result<Option<Found>> {
     if candidates.is_empty() {
         return Ok(None);
     }
-    let step = numeric.len().div_ceil(MOST_WITNESSES);
-    let trial = Trial { rows, witnesses: numeric.into_iter().step_by(step).collect(), weight: step as f64 };
+    let step = numeric.len().div_ceil(MOST_SAMPLED_COLUMNS);
+    let trial = Trial { rows, sampled: numeric.into_iter().step_by(step).collect(), weight: step as f64 };
 
     // Each round tries one more column beside the two best keys of the last.
-    let (mut best, mut bases) = (None::<Found>, vec![Vec::new()]);
+    let (mut best, mut bases) = (None::<JudgedKey>, vec![Vec::new()]);
     for _ in 0..MOST_KEY_COLUMNS {
         let extend = |base: &Vec<usize>, next| Some([&base[..], &[next]].concat()).filter(|_| !base.contains(&next));
         let mut keys: Vec<Vec<usize>> =
@@ -165,14 +165,14 @@ fn comes_round(fingerprints: &[u64], distinct: usize) -> bool {
 
 struct Trial<'a> {
     rows: usize,
-    witnesses: Vec<&'a Leaf>,
-    /// The columns that each witness stands for.
+    sampled: Vec<&'a Leaf>,
+    /// The columns that each of those stands for.
     weight: f64,
 }
 
 impl Trial<'_> {
     /// `None` if too few rows have an earlier one with the same key.
-    fn judge(&self, key: &[&Candidate<'_>]) -> Result<Option<Found>> {
+    fn judge(&self, key: &[&Candidate<'_>]) -> Result<Option<JudgedKey>> {
         let mut pairs = self.predecessors(key, 0)?;
         if pairs.len() < PROBES / 2 && self.rows > REACHES[0] {
             pairs = self.predecessors(key, 1)?;
@@ -182,9 +182,9 @@ impl Trial<'_> {
         }
         let rows: Vec<u32> = pairs.iter().flat_map(|&(row, earlier)| [row, row - 1, earlier]).collect();
         let (mut saving, mut cost, mut key_cost) = (0.0, 0.0, 0.0);
-        for witness in &self.witnesses {
-            let [from_neighbour, from_series] = distances(&witness.pick(&rows)?);
-            if key.iter().any(|column| column.leaf.node == witness.node) {
+        for sampled in &self.sampled {
+            let [from_neighbour, from_series] = distances(&sampled.pick(&rows)?);
+            if key.iter().any(|column| column.leaf.node == sampled.node) {
                 key_cost += from_neighbour;
             } else if from_neighbour > from_series + NOISE {
                 saving += self.weight * (from_neighbour - from_series);
@@ -201,7 +201,7 @@ impl Trial<'_> {
             saving -= (row_cost - key_cost).max(0.0);
         }
         let nodes = key.iter().map(|column| column.leaf.node).collect();
-        Ok(Some(Found { nodes, saving: saving * pairs.len() as f64 / PROBES as f64, cost, gap: gap as usize }))
+        Ok(Some(JudgedKey { nodes, saving: saving * pairs.len() as f64 / PROBES as f64, cost, gap: gap as usize }))
     }
 
     /// The probes that have an earlier row with the same `key` within a reach, each with that row.

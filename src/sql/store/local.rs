@@ -138,20 +138,20 @@ impl Amendment for Synced {
         path: &object_store::path::Path,
         _: PutMultipartOptions,
     ) -> object_store::Result<Box<dyn MultipartUpload>> {
-        Ok(Box::new(Parts(Some(self.start(path)?))))
+        Ok(Box::new(LocalUpload(Some(self.start(path)?))))
     }
 }
 
 /// `None` once it is completed or aborted.
 #[derive(Debug)]
-struct Parts(Option<Partial>);
+struct LocalUpload(Option<Partial>);
 
 fn ended() -> object_store::Error {
     failure("the upload has ended")
 }
 
 #[async_trait]
-impl MultipartUpload for Parts {
+impl MultipartUpload for LocalUpload {
     fn put_part(&mut self, payload: PutPayload) -> UploadPart {
         let written = self.0.as_ref().ok_or_else(ended).and_then(|partial| write_payload(partial.file(), &payload));
         Box::pin(std::future::ready(written))

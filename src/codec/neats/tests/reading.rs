@@ -4,9 +4,9 @@ use super::{exact_pieces, wander};
 use crate::codec::body::{Body, Segment};
 use crate::codec::coder::Head;
 use crate::codec::conformance::{check, inputs};
-use crate::codec::kernels::Path;
 use crate::codec::neats::decoder::Fragments;
 use crate::codec::neats::{Neats, Variant};
+use crate::codec::support::kernels::Path;
 use crate::codec::{Chunk, Codec};
 
 const CODECS: [Codec; 3] = [Codec::Neats, Codec::Leats, Codec::Sneats];
