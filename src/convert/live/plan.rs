@@ -115,7 +115,7 @@ mod tests {
     fn a_row_is_rewritten_a_few_times_however_often_compaction_runs() {
         assert_eq!(live(2000, 2000, 0), (1.0, 1));
         for (period, late, most) in [(1, 0, 6.0), (60, 0, 5.0), (1, 3, 9.0), (60, 500, 9.0)] {
-            let (rewrites, files) = live(200_000, period, late);
+            let (rewrites, files) = live(240_000, period, late);
             assert!(rewrites <= most && files <= 50, "every {period}, {late} late: {rewrites} times, {files} files");
         }
     }
