@@ -1,108 +1,136 @@
-//! Keeps what was parsed from files, within a budget of memory.
+//! Keeps what was parsed or fetched from files, within a budget of memory.
 
 use std::any::Any;
-use std::collections::HashMap;
 use std::hash::Hash;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-type Cached = (Arc<dyn Any + Send + Sync>, usize);
+use quick_cache::{OptionsBuilder, Weighter, unsync};
 
-/// Approximates least-recently-used eviction with two generations. Entries join the young one, and move back to it when
-/// used. Over the budget, old ones go in no order, so a scan that comes round again still finds most of what fits. When
-/// none is left, the young ones become the old.
-pub(crate) struct Cache<K> {
-    budget: usize,
-    generations: Mutex<Generations<K>>,
+/// The share of the budget that a scan cannot push out. The rest holds the newest entries. With the library's default of 97%, blocks
+/// that were read ahead would go before their use, and a full cache would never take in a large new working set.
+const PROTECTED: f64 = 0.5;
+
+type Entries<K> = unsync::Cache<K, Entry, Weight, foldhash::fast::RandomState>;
+
+struct Entry {
+    value: Arc<dyn Any + Send + Sync>,
+    weight: u64,
 }
 
-struct Generations<K> {
-    young: HashMap<K, Cached, foldhash::fast::RandomState>,
-    old: HashMap<K, Cached, foldhash::fast::RandomState>,
-    bytes: usize,
+struct Weight;
+
+impl<K> Weighter<K, Entry> for Weight {
+    fn weight(&self, _: &K, entry: &Entry) -> u64 {
+        entry.weight
+    }
 }
+
+/// Values of any type, shared between threads. What is evicted depends on the order of use alone.
+pub(crate) struct Cache<K>(Mutex<Entries<K>>);
 
 impl<K: Hash + Eq> Cache<K> {
     pub fn new(budget: usize) -> Self {
-        Self {
-            budget,
-            generations: Mutex::new(Generations { young: HashMap::default(), old: HashMap::default(), bytes: 0 }),
-        }
+        let options = OptionsBuilder::new().weight_capacity(budget as u64).hot_allocation(PROTECTED).build();
+        let options = options.expect("the capacity is set");
+        Self(Mutex::new(Entries::with_options(options, Weight, Default::default(), Default::default())))
     }
 
-    fn lock(&self) -> MutexGuard<'_, Generations<K>> {
-        self.generations.lock().unwrap_or_else(PoisonError::into_inner)
+    fn lock(&self) -> MutexGuard<'_, Entries<K>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     pub fn get<T: Any + Send + Sync>(&self, key: &K) -> Option<Arc<T>> {
-        let mut generations = self.lock();
-        if let Some((value, _)) = generations.young.get(key) {
-            return Arc::clone(value).downcast().ok();
-        }
-        let (key, entry) = generations.old.remove_entry(key)?;
-        let value = Arc::clone(&entry.0);
-        generations.young.insert(key, entry);
-        value.downcast().ok()
+        Arc::clone(&self.lock().get(key)?.value).downcast().ok()
     }
 
+    /// An entry counts for at most the protected share. The library would refuse a heavier one, and it would be parsed again for
+    /// each use. So at most two entries are larger than they count for.
     pub fn insert<T: Any + Send + Sync>(&self, key: K, value: &Arc<T>, bytes: usize) {
-        let bytes = bytes + size_of::<(K, Cached, T)>();
-        let Generations { young, old, bytes: held } = &mut *self.lock();
-        *held -= young.remove(&key).or_else(|| old.remove(&key)).map_or(0, |(_, bytes)| bytes);
-        // Making some more room than is needed spares a pass over the map for each entry.
-        let room = if *held + bytes > self.budget { bytes + self.budget / 16 } else { 0 };
-        while *held > self.budget.saturating_sub(room) {
-            if old.is_empty() {
-                std::mem::swap(young, old);
-            }
-            for (_, (_, bytes)) in old.extract_if(|_, _| true) {
-                *held -= bytes;
-                if *held + room <= self.budget {
-                    break;
-                }
-            }
-        }
-        young.insert(key, (Arc::clone(value) as _, bytes));
-        *held += bytes;
+        let mut entries = self.lock();
+        let heaviest = (entries.capacity() as f64 * PROTECTED) as u64;
+        let weight = heaviest.min((bytes + size_of::<(K, Entry, T)>()) as u64);
+        entries.insert(key, Entry { value: Arc::clone(value) as _, weight });
     }
 }
 
 impl<K> std::fmt::Debug for Cache<K> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Cache").field("budget", &self.budget).finish_non_exhaustive()
+        f.debug_struct("Cache").finish_non_exhaustive()
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use std::ops::Range;
+
     use super::*;
 
-    /// The misses of ten rounds over `keys` entries that each take a hundredth of the budget.
-    fn misses(keys: i32) -> usize {
-        let cache = Cache::new(100 * (1_000 + size_of::<(i32, Cached, i32)>()));
-        let rounds = (0..10).flat_map(|_| 0..keys);
-        let misses = rounds.filter(|key| cache.get::<i32>(key).is_none());
-        let misses = misses.map(|key| cache.insert(key, &Arc::new(key), 1_000)).count();
-        let generations = cache.lock();
-        assert!(generations.young.len() + generations.old.len() <= 100);
+    const BYTES: usize = 1_000;
+
+    fn cache_of_a_hundred() -> Cache<i32> {
+        Cache::new(100 * (BYTES + size_of::<(i32, Entry, i32)>()))
+    }
+
+    /// Looks each key up, and inserts those that it misses.
+    fn misses(cache: &Cache<i32>, keys: impl Iterator<Item = i32>) -> usize {
+        let missed = keys.filter(|key| cache.get::<i32>(key).is_none());
+        let misses = missed.map(|key| cache.insert(key, &Arc::new(key), BYTES)).count();
+        assert!(cache.lock().len() <= 100);
         misses
     }
 
-    #[test]
-    fn all_that_fits_stays_and_so_does_some_of_what_does_not() {
-        assert_eq!(misses(100), 100);
-        assert!((110..600).contains(&misses(110)));
+    fn ten_rounds(keys: Range<i32>) -> impl Iterator<Item = i32> {
+        (0..10).flat_map(move |_| keys.clone())
     }
 
     #[test]
-    fn what_is_used_often_mostly_stays() {
-        let (cache, mut misses) = (Cache::new(100_000), 0);
-        for key in 1..2000 {
-            cache.insert(key, &Arc::new(key), 1_000);
-            if cache.get::<i32>(&0).is_none() {
-                cache.insert(0, &Arc::new(0), 1_000);
-                misses += 1;
-            }
+    fn all_that_fits_stays() {
+        assert_eq!(misses(&cache_of_a_hundred(), ten_rounds(0..100)), 100);
+    }
+
+    #[test]
+    fn a_scan_that_does_not_fit_finds_half_of_the_budget_again() {
+        for keys in [110, 150, 200, 400] {
+            let cache = cache_of_a_hundred();
+            misses(&cache, ten_rounds(0..keys));
+            let hits = keys as usize - misses(&cache, 0..keys);
+            assert!(hits >= 50, "{hits} of {keys}");
         }
-        assert!(misses < 15, "{misses}");
+    }
+
+    #[test]
+    fn what_is_used_often_stays() {
+        let between_others = (1..=2_000).flat_map(|key| [key, 0]);
+        assert_eq!(misses(&cache_of_a_hundred(), between_others), 2_001);
+    }
+
+    #[test]
+    fn a_new_working_set_replaces_the_old_one() {
+        for keys in [10, 50, 60, 95] {
+            let cache = cache_of_a_hundred();
+            misses(&cache, ten_rounds(-100..0).chain(ten_rounds(0..keys)));
+            assert_eq!(misses(&cache, 0..keys), 0, "of {keys}");
+        }
+    }
+
+    #[test]
+    fn what_is_read_ahead_into_a_full_cache_stays_until_its_use() {
+        let cache = cache_of_a_hundred();
+        misses(&cache, ten_rounds(-100..0));
+        for start in (0..1_000).step_by(40) {
+            assert_eq!(misses(&cache, start..start + 40), 40);
+            assert_eq!(misses(&cache, start..start + 40), 0, "from {start}");
+        }
+    }
+
+    #[test]
+    fn entries_beyond_the_budget_are_kept_but_only_two() {
+        let cache = cache_of_a_hundred();
+        misses(&cache, ten_rounds(-100..0));
+        for key in 0..10 {
+            cache.insert(key, &Arc::new(key), 1_000 * BYTES);
+            assert_eq!(cache.get(&key), Some(Arc::new(key)));
+            assert!((0..10).filter(|key| cache.get::<i32>(key).is_some()).count() <= 2);
+        }
     }
 }
