@@ -1,6 +1,6 @@
 //! Which of the files in a folder belong to its table. Conversions and queries both go by these rules.
 
-use std::collections::HashSet;
+use std::collections::BTreeSet;
 
 use glob::{MatchOptions, Pattern};
 
@@ -88,7 +88,7 @@ pub(crate) fn sift<T>(
 ) -> Result<Vec<Found<T>>> {
     let table =
         |found: &Found<T>| table_format(&found.names).map(|(format, len)| (format, found.names[..len].to_vec()));
-    let tables: HashSet<_> = found.iter().filter_map(table).collect();
+    let tables: BTreeSet<_> = found.iter().filter_map(table).collect();
     found.sort_by(|a, b| a.names.cmp(&b.names));
 
     // A store has no folders. Tools stand an empty object in for one.
@@ -138,5 +138,19 @@ pub(crate) fn left_out<T>(folder: &str, what: &str, files: &[Found<T>]) -> Optio
         [first, ..] => {
             Some(format!("{folder}: left out {} files that are {what}, such as {}", files.len(), first.path()))
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn of_many_tables_with_a_log_the_first_by_name_is_reported() {
+        let files = (100..200).flat_map(|number| ["_delta_log", "0.parquet"].map(|name| (number, name)));
+        let found =
+            files.map(|(number, name)| Found { names: vec![format!("t{number}"), name.into()], size: 1, file: () });
+        let error = sift("lake", None, found.collect(), &mut Vec::new()).err().expect("a log is refused").to_string();
+        assert!(error.contains("t100/0.parquet"), "{error}");
     }
 }
