@@ -49,6 +49,7 @@ pub mod sql;
 #[cfg(feature = "store")]
 pub mod store;
 mod threads;
+mod thresholds;
 
 #[cfg(feature = "convert")]
 #[doc(inline)]

@@ -21,6 +21,9 @@ pub struct Args {
     /// The columns whose values each get a folder; only when the table is new
     #[arg(long, value_name = "COL,COL")]
     partition_by: Vec<String>,
+    /// Refuse a batch that adds or lacks a column, or would change a type; for this append only
+    #[arg(long)]
+    strict_schema: bool,
     #[command(flatten)]
     writer: WriterArgs,
     #[command(flatten)]
@@ -32,7 +35,8 @@ pub fn run(args: &Args) -> Result<()> {
     let options = AppendOptions::new()
         .with_writer(args.writer.options()?)
         .with_sort_by(&args.writer.sort_by)
-        .with_partition_by(&args.partition_by);
+        .with_partition_by(&args.partition_by)
+        .with_strict_schema(args.strict_schema);
     let options = args.batch.iter().fold(options, AppendOptions::with_batch);
     let tell = |Appended { commit, rows, bytes, was_there, notes }| {
         notes.iter().for_each(|note| say(format_args!("note: {note}")));

@@ -85,8 +85,8 @@ pub struct CsvArgs {
     /// Whether 1,234 is over a thousand (point) or under two (comma)
     #[arg(long, value_parser = ["point", "comma"])]
     decimal_mark: Option<String>,
-    /// Whether 01/02/2024 is in February (dmy) or January (mdy)
-    #[arg(long, value_parser = ["dmy", "mdy"])]
+    /// Whether 01/02/2024 is in February (dmy) or January (mdy), or 24/02/01 has its year first (ymd)
+    #[arg(long, value_parser = ["dmy", "mdy", "ymd"])]
     date_order: Option<String>,
     /// Keep a column as text
     #[arg(long, value_name = "COL")]

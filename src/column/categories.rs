@@ -144,7 +144,7 @@ impl Recoder {
     }
 }
 
-#[cfg(feature = "convert")]
+#[cfg(feature = "sql")]
 impl Recoder {
     /// The field of what [`keys`](Self::keys) returns.
     pub fn keyed(&self) -> &FieldRef {

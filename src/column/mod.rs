@@ -12,11 +12,12 @@
 //! | nulls are taken out, and codecs write the rest as a [`stream`] | |
 
 pub(crate) mod categories;
+pub(crate) mod compare;
 pub(crate) mod head;
 pub(crate) mod ipc;
 pub(crate) mod key;
 pub(crate) mod layout;
-mod nested;
+pub(crate) mod nested;
 pub(crate) mod packed;
 pub(crate) mod read;
 mod reference;

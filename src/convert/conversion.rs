@@ -2,7 +2,7 @@
 
 use std::ffi::{OsStr, OsString};
 use std::ops::ControlFlow;
-use std::path::{Path, PathBuf};
+
 use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
 
 use arrow::array::RecordBatchReader;
@@ -141,13 +141,12 @@ impl Conversion {
         let entries = if let Input::Files(listing) = &input { &listing.entries[..] } else { &[] };
         output::check(&output, entries.iter().map(|entry| &entry.location), self.existing)?;
         let mut staged = Staged::create(&output).at(&output)?;
-        let spills = (!self.sort_by.is_empty()).then(tempfile::tempdir).transpose().at("the temporary folder")?;
 
         // Input is read on a thread of its own, so that this one can stop even while that waits on a pipe.
         let ((tell, told), (send, batches)) = (sync_channel(1), sync_channel(QUEUE));
-        let folder = spills.as_ref().map_or_else(PathBuf::new, |spills| spills.path().into());
+
         let reader = std::thread::Builder::new().name("floe-read".into()).spawn(move || {
-            match open(input, &self.csv, &self.sort_by, &folder) {
+            match open(input, &self.csv, &self.sort_by) {
                 Ok((opened, mut table)) => {
                     drop(tell.send(Ok(opened)).map(|()| table.try_for_each(|batch| send.send(batch))))
                 }
@@ -184,12 +183,7 @@ impl Conversion {
     }
 }
 
-fn open(
-    input: Input<Listing>,
-    csv: &CsvOptions,
-    sort_by: &[String],
-    spills: &Path,
-) -> Result<(Opened, input::Batches)> {
+fn open(input: Input<Listing>, csv: &CsvOptions, sort_by: &[String]) -> Result<(Opened, input::Batches)> {
     let purpose = if sort_by.is_empty() { Purpose::Copy } else { Purpose::Sort };
     let is_of_files = matches!(input, Input::Files(_));
     let Inputs { mut schema, rows, bytes, mut notes, mut batches, .. } = match input {
@@ -205,7 +199,7 @@ fn open(
                 "pandas will number the sorted rows from 0; reset_index() makes a column of the old numbers".into(),
             );
         }
-        (schema, batches) = sort(&schema, batches, &columns, spills)?;
+        (schema, batches) = sort(schema, batches, &columns)?;
     }
     Ok((Opened { schema, rows, sorted_by, report: Report { input_bytes: bytes, notes, ..Report::default() } }, batches))
 }

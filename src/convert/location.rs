@@ -12,10 +12,11 @@ use super::remote::Remote;
 use crate::error::{Error, Result};
 use crate::sql::blocking::block_on;
 use crate::sql::live::Folder;
-use crate::sql::live::names::LOG;
-use crate::sql::live::snapshot::newest;
+use crate::sql::live::names::{DataName, LOG};
+use crate::sql::live::owner;
 use crate::sql::location::is_url;
 use crate::sql::store::Format;
+use crate::sql::store::local::resolve;
 
 #[derive(Clone, Debug)]
 pub(super) enum Location {
@@ -46,7 +47,7 @@ impl Location {
     pub fn folder(&self) -> Result<Folder> {
         match self {
             Self::Path(path) => {
-                let path = std::fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
+                let path = resolve(path)?;
                 let prefix = object_store::path::Path::from_absolute_path(path).map_err(object_store::Error::from)?;
                 Ok(Folder::new(Arc::new(LocalFileSystem::new()), prefix))
             }
@@ -65,7 +66,24 @@ impl Location {
             Self::Standard => false,
         };
         // Without leave to list, it can only be read as a file.
-        Ok(may_be && block_on(self.folder()?.log()).is_ok_and(|log| newest(&log).is_some()))
+        Ok(may_be && block_on(async { Result::<_>::Ok(owner::has_log(&self.folder()?).await) })?)
+    }
+
+    /// Whether it holds the files of a live table whose log is lost.
+    pub fn has_lost_log(&self) -> bool {
+        let may_be = match self {
+            Self::Path(path) => path.is_dir(),
+            Self::Remote(remote) => remote.is_folder || self.format().is_err(),
+            Self::Standard => false,
+        };
+        let files = self.folder().ok().filter(|_| may_be).and_then(|folder| block_on(folder.files()).ok());
+        files.iter().flatten().any(|file| DataName::parse(&file.path).is_some())
+    }
+
+    /// Fails if writing here would put a Floe file into a live table, or replace a file of its log.
+    pub fn check_outside_tables(&self) -> Result<()> {
+        let place = self.folder().ok().filter(|_| self.format().ok().is_none_or(|own| own == Format::Floe));
+        place.map_or(Ok(()), |place| block_on(owner::check_output(&place.store, &place.prefix)))
     }
 
     /// Whether the two name one file, by whatever links.

@@ -38,7 +38,7 @@ pub use output::Existing;
 use output::{Staged, Unwatched};
 pub(crate) use printable::printable;
 pub use remote::runtime_env;
-pub use session::session_context;
+pub use session::{PlannedStatement, SqlStatement, session_context};
 
 use crate::error::{At, Result};
 use crate::file::{FloeFile, Recovery};

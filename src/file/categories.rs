@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
 use arrow::datatypes::{DataType, Field};
 
-use super::fields::{self, Fields};
+use super::fields::Fields;
 use crate::codec::error::ensure;
 use crate::codec::wire::{Cursor, Put};
 use crate::column::categories::{Categories, capacity};
@@ -19,7 +19,7 @@ use crate::column::{ipc, parts_of};
 use crate::error::{Error, Result};
 
 /// The footer's field. It comes once for each dictionary.
-const TAG: u64 = 2;
+pub(super) const TAG: u64 = 2;
 /// Every query reads the footer, so a larger dictionary is not kept.
 const MOST_BYTES: usize = 1 << 20;
 /// The most that those of one file unpack to, with Arrow's framing.
@@ -85,8 +85,7 @@ fn array_of(tree: &Tree, node: usize, batch: &RecordBatch) -> ArrayRef {
     }
 }
 
-pub(super) fn write(categories: &Entries, out: &mut Vec<u8>) -> Result<()> {
-    let mut fields = Fields::default();
+pub(super) fn write(categories: &Entries, fields: &mut Fields) -> Result<()> {
     for (&node, entries) in categories {
         let packed = ipc::encode_array(&Field::new("", entries.data_type().clone(), true), entries.clone())?;
         fields.add(TAG, |value| {
@@ -95,22 +94,20 @@ pub(super) fn write(categories: &Entries, out: &mut Vec<u8>) -> Result<()> {
             value.put_blob(&packed);
         });
     }
-    fields.write(out);
+
     Ok(())
 }
 
-pub(super) fn read(cursor: &mut Cursor, tree: &Tree) -> Result<Entries> {
+/// Parses the values of the footer's fields that have [`TAG`].
+pub(super) fn read(values: Vec<Cursor>, tree: &Tree) -> Result<Entries> {
     let (mut categories, mut room) = (Entries::new(), MOST_IN_FILE);
-    let take = |tag, mut value: Cursor| {
-        if tag == TAG {
-            let node = value.len(tree.len())?;
-            let (keys, values) = dictionary(tree, node).ok_or(Error::corrupt("categories belong to no dictionary"))?;
-            let (len, packed) = (value.len(capacity(keys))?, value.blob()?);
-            let entries = ipc::decode_array(packed, values, len, room.min(4 * MOST_BYTES))?;
-            room = room.saturating_sub(slice_size(&entries) + FRAMING);
-            ensure(categories.insert(node, entries).is_none(), "a dictionary has categories twice")?;
-        }
-        Ok(tag == TAG)
-    };
-    fields::read(cursor, take)?.map_or(Ok(categories), |unknown| Err(unknown.into()))
+    for mut value in values {
+        let node = value.len(tree.len())?;
+        let (keys, values) = dictionary(tree, node).ok_or(Error::corrupt("categories belong to no dictionary"))?;
+        let (len, packed) = (value.len(capacity(keys))?, value.blob()?);
+        let entries = ipc::decode_array(packed, values, len, room.min(4 * MOST_BYTES))?;
+        room = room.saturating_sub(slice_size(&entries) + FRAMING);
+        ensure(categories.insert(node, entries).is_none(), "a dictionary has categories twice")?;
+    }
+    Ok(categories)
 }

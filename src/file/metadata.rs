@@ -8,6 +8,7 @@ use arrow::array::ArrayRef;
 use arrow::datatypes::SchemaRef;
 use bytes::Bytes;
 
+use super::fields;
 use super::frame::{self, TRAILER_LEN};
 use super::leaves::LeafMetadata;
 use super::pages::{Paged, Part};
@@ -25,6 +26,9 @@ use crate::column::write::Series;
 use crate::error::{At, Result};
 use crate::index::IndexForm;
 
+/// The tag of the footer field for [`FileMetadata::replaced`].
+pub(super) const REPLACED: u64 = 4;
+
 /// What a file's footer says.
 #[derive(Debug)]
 pub struct FileMetadata {
@@ -32,6 +36,8 @@ pub struct FileMetadata {
     pub(super) groups: Vec<RowGroupMetadata>,
     pub(super) sort_key: Vec<usize>,
     pub(super) categories: categories::Entries,
+    /// If compaction wrote the file, a digest of the name of each file that it replaces.
+    pub(crate) replaced: Bytes,
     pub(super) size: u64,
     /// That of the footer, which tells this file from another.
     #[cfg_attr(not(feature = "sql"), expect(dead_code))]
@@ -141,6 +147,25 @@ impl FileMetadata {
         self.size
     }
 
+    pub(super) fn without_rows(table: Table, size: u64) -> Self {
+        let (groups, sort_key, categories, replaced) = Default::default();
+        Self { table, groups, sort_key, categories, replaced, size, checksum: 0 }
+    }
+
+    fn read_fields(&mut self, cursor: &mut Cursor) -> Result<()> {
+        let mut dictionaries = Vec::new();
+        let unknown = fields::read(cursor, |tag, mut value| {
+            match tag {
+                categories::TAG => dictionaries.push(value),
+                REPLACED => self.replaced = Bytes::copy_from_slice(&value.blob()?),
+                _ => return Ok(false),
+            }
+            Ok(true)
+        })?;
+        self.categories = categories::read(dictionaries, self.tree())?;
+        unknown.map_or(Ok(()), |unknown| Err(unknown.into()))
+    }
+
     /// Reads the footer of a source of `size` bytes.
     pub(super) fn read(source: &dyn Source, size: u64) -> Result<Self> {
         let footer = frame::locate_footer(size, &source.read(size.saturating_sub(TRAILER_LEN)..size)?)?;
@@ -156,13 +181,12 @@ impl FileMetadata {
             let columns = table.schema.fields().len();
             let sort_key = (0..cursor.len(columns)?).map(|_| cursor.len(columns - 1)).collect::<Result<_, _>>()?;
             let checksum = footer.last_chunk().map_or(0, |bytes| u32::from_le_bytes(*bytes));
-            let mut metadata =
-                Self { table, groups: Vec::new(), sort_key, categories: Default::default(), size, checksum };
+            let mut metadata = Self { sort_key, checksum, ..Self::without_rows(table, size) };
             let mut offset = frame::len(&frame::header_tag(version), metadata.table.bytes.len());
             while cursor.remaining() > 0 {
                 let descriptor = cursor.blob()?;
                 if descriptor.is_empty() && version != Version::One {
-                    metadata.categories = categories::read(&mut cursor, metadata.tree())?;
+                    metadata.read_fields(&mut cursor)?;
                     cursor.finish()?;
                     break;
                 }

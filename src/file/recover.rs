@@ -70,7 +70,7 @@ pub fn recover(source: impl Source, out: impl Write) -> Result<Recovery> {
         recovery.row_groups += 1;
         recovery.rows += group.rows as u64;
     }
-    assembler.finish(&file.metadata.sort_key, &file.metadata.categories)?;
+    assembler.finish(&file.metadata.sort_key, &file.metadata.categories, &[])?;
     Ok(recovery)
 }
 
@@ -81,14 +81,7 @@ fn search(source: &dyn Source, size: u64) -> Result<FileMetadata> {
     let table = frame::read(&tag, source, 0, size).and_then(|bytes| Table::decode(bytes, version));
     let table = table.at("the footer is lost, and the header has the only other copy of the schema")?;
     let mut offset = frame::len(&tag, table.bytes.len());
-    let mut metadata = FileMetadata {
-        table,
-        groups: Vec::new(),
-        sort_key: Vec::new(),
-        categories: Default::default(),
-        size,
-        checksum: 0,
-    };
+    let mut metadata = FileMetadata::without_rows(table, size);
     while offset + ROW_GROUP.len() as u64 <= size {
         let window = source.read(offset..size.min(offset + WINDOW))?;
         let tags = window.windows(ROW_GROUP.len()).zip(offset..).filter(|(bytes, _)| *bytes == ROW_GROUP);

@@ -23,6 +23,16 @@ pub enum Loss {
     Decimals(u8),
 }
 
+impl Loss {
+    /// The furthest that a value may have moved.
+    pub(crate) fn max_error(self) -> f64 {
+        match self {
+            Self::MaxError(bound) => bound,
+            Self::Decimals(places) => 0.5 / 10f64.powi(places.into()),
+        }
+    }
+}
+
 const MAX_ERROR: u8 = 1;
 const DECIMALS: u8 = 2;
 

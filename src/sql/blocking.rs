@@ -15,10 +15,17 @@ use crate::threads::PerProcess;
 /// The longest that a caller waits to be asked whether to go on.
 pub(crate) const TICK: Duration = Duration::from_millis(100);
 
+/// The stack of a thread that plans or runs SQL, which recurses for each level of an expression. Only its used pages take memory.
+pub(crate) const STACK_BYTES: usize = 64 << 20;
+
 /// The runtime of this process that [`wait`] uses.
 pub fn runtime() -> Result<&'static Runtime> {
     static RUNTIME: PerProcess<Runtime> = PerProcess::new();
-    Ok(RUNTIME.get(Runtime::new)?)
+    Ok(RUNTIME.get(new_runtime)?)
+}
+
+pub(crate) fn new_runtime() -> std::io::Result<Runtime> {
+    tokio::runtime::Builder::new_multi_thread().enable_all().thread_stack_size(STACK_BYTES).build()
 }
 
 struct Unpark(Thread);

@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
+use arrow::datatypes::Schema;
 use datafusion::catalog::{Session, TableProvider, TableProviderFactory};
-use datafusion::common::plan_err;
+use datafusion::common::{Constraint, Constraints, plan_err};
 use datafusion::datasource::file_format::FileFormatFactory;
 use datafusion::datasource::listing::ListingTable;
 use datafusion::error::Result;
@@ -30,9 +31,10 @@ impl FloeTableFactory {
             let mut options = listing.options().clone().with_file_sort_order(command.order_exprs.clone());
             options.format = FloeFormatFactory::new(state.config().get_extension().unwrap_or_default())
                 .create(state, &command.options)?;
+            let constraints = renumber(&command.constraints, command.schema.inner(), &listing.schema());
             let listing = relist(listing.table_paths().clone(), options, &listing.schema())?
                 .with_definition(command.definition.clone())
-                .with_constraints(command.constraints.clone())
+                .with_constraints(constraints)
                 .with_column_defaults(command.column_defaults.clone());
             let types = if command.schema.fields().is_empty() { Types::Inferred } else { Types::Declared };
             Ok(Arc::new(FloeTable::wrap(listing, types)?) as _)
@@ -72,4 +74,16 @@ async fn list(state: &dyn Session, command: &CreateExternalTable) -> Result<List
         Some(column) => plan_err!("the table has no column {column} to be in the order of"),
         None => Ok(table),
     }
+}
+
+/// Constraints on the `declared` columns, for a `table` that has moved its partition columns to the end.
+fn renumber(constraints: &Constraints, declared: &Schema, table: &Schema) -> Constraints {
+    let moved = |columns: &[usize]| {
+        columns.iter().map(|&column| table.index_of(declared.fields().get(column)?.name()).ok()).collect::<Option<_>>()
+    };
+    let renumbered = constraints.iter().filter_map(|constraint| match constraint {
+        Constraint::PrimaryKey(columns) => moved(columns).map(Constraint::PrimaryKey),
+        Constraint::Unique(columns) => moved(columns).map(Constraint::Unique),
+    });
+    Constraints::new_unverified(renumbered.collect())
 }

@@ -21,6 +21,7 @@ use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt};
 
 use super::live::commits::Occasion;
 use super::live::names::LOG;
+use super::live::owner::{self, Search};
 use super::live::{Folder, Snapshot};
 use super::schema::partitions;
 use super::store::find::{self, Found};
@@ -136,7 +137,19 @@ impl<'a> Listing<'a> {
                 return Ok(Members::Live(folder(), snapshot));
             }
         }
-        self.floe_files(url, objects).await.map(Members::Plain)
+        let members = self.floe_files(url, objects).await?;
+        if !url.scheme().starts_with("http") {
+            let search =
+                if self.occasion.is_opening || folder().local.is_some() { Search::Upward } else { Search::Names };
+            owner::check_inputs(
+                self.store,
+                url.prefix(),
+                &Vec::from_iter(members.iter().map(|own| &own.location)),
+                search,
+            )
+            .await?;
+        }
+        Ok(Members::Plain(members))
     }
 
     /// The Floe files beneath a folder, whether or not it has a log.

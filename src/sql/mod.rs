@@ -17,8 +17,9 @@
 //!
 //! A [`FloeTable`] lists its files for each query, and scans them with a `DataSourceExec`. Its filters are translated
 //! into sets of keys, which the file layer judges against statistics, indexes and encoded data. That much is sound under
-//! any plan. An optimiser rule adds what is sound only under some: sort orders, skipping by the bounds of a top-k or a
-//! join, and aggregates from stored summaries. Without the rule, answers are the same and some come more slowly.
+//! any plan. An optimiser rule adds what is sound only under some: sorts that the files' order answers, skipping by the bounds
+//! of a top-k or a join, and aggregates from stored summaries. A second rule corrects the plans for which DataFusion gives a
+//! wrong answer over any table.
 
 // DataFusion's asynchronous trait methods are written without `#[async_trait]` where they hold an expression, a plan or a
 // session. Each only calls a function that boxes the future. In the trait's method, which has bounds between lifetimes, the
@@ -36,6 +37,7 @@ mod listing;
 pub(crate) mod live;
 pub(crate) mod location;
 mod memory;
+pub(crate) mod mend;
 pub(crate) mod open;
 #[cfg(feature = "proto")]
 pub mod proto;
@@ -59,6 +61,8 @@ use crate::Error;
 
 /// The format's name, and the extension of its files.
 const EXTENSION: &str = "floe";
+const RAISE_LIMIT: &str =
+    "The query needs more than the memory limit. To raise that: SET datafusion.runtime.memory_limit = '16G'";
 
 impl From<Error> for DataFusionError {
     fn from(error: Error) -> Self {
@@ -68,6 +72,12 @@ impl From<Error> for DataFusionError {
 
 impl From<DataFusionError> for Error {
     fn from(error: DataFusionError) -> Self {
+        if let DataFusionError::ResourcesExhausted(cause) = error.find_root()
+            && !cause.contains(RAISE_LIMIT)
+            && !cause.contains("disk")
+        {
+            return Self::External(DataFusionError::ResourcesExhausted(format!("{cause}\n{RAISE_LIMIT}")).into());
+        }
         match error {
             DataFusionError::External(cause) => cause.downcast().map_or_else(Self::External, |ours| *ours),
             DataFusionError::ArrowError(cause, _) => Self::from(*cause),

@@ -38,7 +38,9 @@ pub(crate) fn text_partition() -> DataType {
 
 pub(super) fn nothing_at(url: &ListingTableUrl) -> Error {
     let reason = match (url.get_glob(), url.is_collection()) {
-        (Some(_), _) => "no Floe file matches it; * stays within a folder, and ** goes into folders",
+        (Some(_), _) => {
+            "no Floe file matches it; * stays within a folder, and ** goes into folders; a pattern for folders ends with /"
+        }
         (None, true) => "there is no .floe file in it",
         (None, false) => "no such file or object",
     };
@@ -146,12 +148,20 @@ impl Survey {
 
 /// Those of the folders' `names` that are columns of a table whose files have `schema`, with their types.
 pub(super) fn partition_columns(mut names: Vec<String>, schema: &Schema, footers: &Footers) -> Vec<(String, DataType)> {
-    // A value that the files hold too is read from them, with its type. But an insert can leave out only the innermost
-    // partitions, so any other such column gives way to its partition.
-    while names.pop_if(|name| schema.index_of(name).is_ok()).is_some() {}
+    // A value that every file holds too is read from them. But an insert can leave out only the innermost partitions, so any
+    // other such column gives way to its partition.
+    let schemas = || footers.iter().map(|(_, footer)| footer.metadata.schema().as_ref());
+    let not_in_all =
+        Vec::from_iter(names.iter().filter(|name| schemas().any(|own| own.index_of(name).is_err())).cloned());
+    while names.pop_if(|name| !not_in_all.contains(name)).is_some() {}
     let typed = |name: String| {
-        let recorded = recorded_type(&name, footers.iter().map(|(_, footer)| footer.metadata.schema().as_ref()));
-        (name, recorded.unwrap_or_else(text_partition))
+        let stored = schema
+            .field_with_name(&name)
+            .ok()
+            .filter(|_| not_in_all.contains(&name))
+            .map(|field| field.data_type().clone());
+        let data_type = recorded_type(&name, schemas()).or(stored);
+        (name, data_type.unwrap_or_else(text_partition))
     };
     names.into_iter().map(typed).collect()
 }

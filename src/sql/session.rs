@@ -15,15 +15,19 @@ use futures::future::BoxFuture;
 use super::EXTENSION;
 use super::factory::FloeTableFactory;
 use super::format::FloeFormatFactory;
-use super::location::table_url;
+use super::location::{may_name_files, table_url};
+use super::mend::Mend;
+use super::open::nothing_at;
 use super::rule::ChooseShortcuts;
 use super::store::{Files, Format};
 use super::table::FloeTable;
 use crate::Error;
 use crate::file::Metrics;
 
-/// Adds to `state` the file format, `STORED AS FLOE`, the optimiser rule that chooses each scan's shortcuts, and caches
-/// that its tables share. It changes no setting and keeps all that the state has. Adding them again changes nothing.
+/// Adds to `state` the file format, `STORED AS FLOE`, the rules that choose each scan's shortcuts and correct
+/// DataFusion's plans over Floe tables, and caches that its tables share.
+///
+/// It changes no setting and keeps all that the state has. Adding them again changes nothing.
 ///
 /// Use it where a session is built from a state. With a `SessionContext`, [`FloeSessionExt`] is shorter.
 pub fn with_floe(state: SessionState) -> SessionState {
@@ -46,7 +50,12 @@ fn install(context: &SessionContext) {
     state.table_factories_mut().insert(EXTENSION.to_uppercase(), Arc::new(FloeTableFactory));
     // It fails only where it may not overwrite.
     drop(state.register_file_format(Arc::new(FloeFormatFactory::new(files)), true));
+    let has_mend = state.optimizers().iter().any(|rule| rule.name() == Mend::NAME);
     drop(state);
+    if !has_mend {
+        context.add_analyzer_rule(Arc::new(Mend::FloeQueries));
+        context.add_optimizer_rule(Arc::new(Mend::FloeQueries));
+    }
     if !has_rule {
         context.add_optimizer_rule(Arc::new(ChooseShortcuts));
     }
@@ -119,7 +128,25 @@ pub(crate) fn state_of(session: &SessionStore) -> Option<SessionState> {
     session.get_session().upgrade()?.read().as_any().downcast_ref::<SessionState>().cloned()
 }
 
-/// Finds the tables that a query names by path.
+/// The table or view that the current statement creates or drops. DataFusion asks for it by name to learn whether it exists, and
+/// a folder of that name must not answer.
+pub(crate) struct Defined {
+    pub name: String,
+    pub stage: Stage,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[cfg_attr(not(feature = "convert"), expect(dead_code))]
+pub(crate) enum Stage {
+    Planning,
+    Running,
+}
+
+tokio::task_local! {
+    pub(crate) static DEFINED: Defined;
+}
+
+/// Finds the tables that a query names by path. Every such name is resolved here.
 #[derive(Debug)]
 struct FileTables {
     session: SessionStore,
@@ -129,27 +156,37 @@ struct FileTables {
 impl FileTables {
     fn find<'a>(&'a self, location: &'a str) -> BoxFuture<'a, Result<Option<Arc<dyn TableProvider>>>> {
         Box::pin(async move {
+            let defined =
+                DEFINED.try_with(|defined| (defined.name == location).then_some(defined.stage)).ok().flatten();
+            if !may_name_files(location) || defined == Some(Stage::Running) {
+                return Ok(None);
+            }
             let Some(state) = state_of(&self.session) else { return Ok(None) };
-            let name = location.trim_end_matches('/').rsplit(['/', '\\']).next().unwrap_or_default();
-            if name.rsplit_once('.').is_some_and(|(_, extension)| extension.eq_ignore_ascii_case(EXTENSION)) {
-                return Ok(Some(Arc::new(FloeTable::try_new(&state, location).await?.for_statement(&state))
-                    as Arc<dyn TableProvider>));
-            }
-            // A bare name is a table's, even if a folder has it too: `CREATE TABLE` asks whether the name is taken.
-            if location.contains(['/', '\\']) {
-                let url = table_url(&state, location).await?;
-                if Format::of(name).is_err() || url.is_collection() && url.get_glob().is_none() {
-                    match FloeTable::open(&state, url).await.map_err(Error::from) {
-                        Ok(Some(table)) => return Ok(Some(Arc::new(table))),
-                        Err(error) if !matches!(error.root(), Error::NotFloe | Error::Empty) => {
-                            return Err(error.into());
-                        }
-                        _ => {}
-                    }
-                }
-            }
-            self.others.try_new(location).await
+            // While the statement is planned, its query may still read the files that have the new name.
+            self.open(&state, location).await.or_else(|error| if defined.is_some() { Ok(None) } else { Err(error) })
         })
+    }
+
+    async fn open(&self, state: &SessionState, location: &str) -> Result<Option<Arc<dyn TableProvider>>> {
+        let name = location.trim_end_matches('/').rsplit(['/', '\\']).next().unwrap_or_default();
+        if name.rsplit_once('.').is_some_and(|(_, extension)| extension.eq_ignore_ascii_case(EXTENSION)) {
+            return Ok(Some(Arc::new(FloeTable::try_new(state, location).await?.for_statement(state))));
+        }
+        let url = table_url(state, location).await?;
+        if Format::of(name).is_err() || url.is_collection() && url.get_glob().is_none() {
+            match FloeTable::open(state, url.clone()).await.map_err(Error::from) {
+                Ok(Some(table)) => return Ok(Some(Arc::new(table))),
+                Err(error) if !matches!(error.root(), Error::NotFloe | Error::Empty) => return Err(error.into()),
+                _ => {}
+            }
+        }
+        match self.others.try_new(location).await? {
+            // That is what DataFusion makes of a folder or pattern in which it finds no file.
+            Some(table) if url.is_collection() && table.schema().fields().is_empty() => {
+                Err(nothing_at(&url).at(location).into())
+            }
+            table => Ok(table),
+        }
     }
 }
 

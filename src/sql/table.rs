@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use arrow::datatypes::{Schema, SchemaRef};
 use datafusion::catalog::{Session, TableProvider};
-use datafusion::common::{Constraints, DFSchema, DFSchemaRef, SchemaExt, internal_err};
+use datafusion::common::{Constraints, DFSchema, DFSchemaRef, SchemaExt, internal_err, plan_err};
 use datafusion::datasource::TableType;
 use datafusion::datasource::listing::{
     ListingOptions, ListingTable, ListingTableConfig, ListingTableUrl, PartitionedFile,
@@ -27,10 +27,11 @@ use object_store::ObjectMeta;
 
 use super::fields::Flattened;
 use super::format::FloeFormat;
-use super::listing::{Listing, Members};
+use super::listing::{Listing, Members, partition_names};
 use super::live::commits::Occasion;
 use super::live::{Folder, Snapshot};
 use super::location::table_url;
+use super::mend::opaque::Hide;
 use super::open::{Survey, nothing_at, statement_start};
 use super::scan::{FloeSource, ScanRequest, Shortcuts, Types};
 use super::translate;
@@ -218,7 +219,8 @@ impl FloeTable {
     }
 
     fn physical(&self, filter: &Expr, props: &ExecutionProps) -> Result<Arc<dyn PhysicalExpr>> {
-        create_physical_expr(&unnormalize_col(filter.clone()), &self.schema, props, &PhysicalPlanningContext::default())
+        let filter = Hide::Nullability.strip(unnormalize_col(filter.clone()))?;
+        create_physical_expr(&filter, &self.schema, props, &PhysicalPlanningContext::default())
     }
 
     /// Whether `filter` has one answer for each partition.
@@ -279,10 +281,31 @@ impl FloeTable {
         operation: InsertOp,
     ) -> BoxFuture<'a, Result<Arc<dyn ExecutionPlan>>> {
         Box::pin(async move {
+            let (url, declared) = (&self.listing.table_paths()[0], &self.listing.options().table_partition_cols);
+            // For a live table DataFusion would list the whole folder first. The sink finds the log, and takes the partitions from that.
+            let (mut table_partition_cols, mut keep_partition_by_columns) = (declared.clone(), false);
             if self.commit(state).await?.is_none() {
-                return self.listing.insert_into(state, input, operation).await;
+                let files =
+                    Vec::from_iter(self.files(state, &[], &[]).await?.0.into_iter().map(|file| file.object_meta));
+                let folders = if self.listing.table_paths().len() == 1 {
+                    partition_names(url, &files).unwrap_or_default()
+                } else {
+                    Vec::new()
+                };
+                if folders.len() <= declared.len() {
+                    return self.listing.insert_into(state, input, operation).await;
+                }
+                // The files hold partition columns too, and so must the new ones.
+                let typed =
+                    |name: String| Some((name.clone(), self.schema().field_with_name(&name).ok()?.data_type().clone()));
+                let columns = folders.iter().cloned().map(typed).collect::<Option<_>>().filter(|_| declared.is_empty());
+                let Some(columns) = columns else {
+                    return plan_err!(
+                        "{url} has folders for {folders:?}, and an insert would not write them all; use COPY … PARTITIONED BY"
+                    );
+                };
+                (table_partition_cols, keep_partition_by_columns) = (columns, true);
             }
-            // DataFusion would list the whole folder first. The sink finds the log, and takes the partitions from that.
             self.schema().logically_equivalent_names_and_types(&input.schema())?;
             let config = FileSinkConfig {
                 original_url: String::new(),
@@ -290,9 +313,9 @@ impl FloeTable {
                 table_paths: self.listing.table_paths().clone(),
                 file_group: Default::default(),
                 output_schema: self.schema(),
-                table_partition_cols: self.listing.options().table_partition_cols.clone(),
+                table_partition_cols,
                 insert_op: operation,
-                keep_partition_by_columns: false,
+                keep_partition_by_columns,
                 file_extension: super::EXTENSION.into(),
                 file_output_mode: FileOutputMode::Directory,
             };

@@ -3,14 +3,13 @@
 use std::ffi::OsString;
 use std::path::PathBuf;
 
-use arrow::ffi_stream::ArrowArrayStreamReader;
-use arrow_pyarrow::FromPyArrow;
 use floe::convert::{Conversion, CsvOptions, Existing, Report};
 use floe::file::WriterOptions;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use crate::error::{raise, warn};
+use crate::import::Imported;
 use crate::signals::interruptibly;
 
 /// Each an option and its setting, as the command takes them.
@@ -56,7 +55,7 @@ pub fn write(
     if !path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("floe")) {
         return Err(PyValueError::new_err(format!("{}: the name must end with .floe", path.display())));
     }
-    let conversion = Conversion::from_reader(ArrowArrayStreamReader::from_pyarrow_bound(data)?, path);
+    let conversion = Conversion::from_reader(Imported::new(data)?, path);
     run(data.py(), conversion, &settings, sort_by, overwrite).map(drop)
 }
 

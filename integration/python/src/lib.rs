@@ -4,6 +4,8 @@ mod batches;
 mod convert;
 mod encoded;
 mod error;
+mod host_functions;
+mod import;
 mod live;
 mod provider;
 mod pushdown;

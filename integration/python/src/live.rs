@@ -4,14 +4,13 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
-use arrow::ffi_stream::ArrowArrayStreamReader;
-use arrow_pyarrow::FromPyArrow;
 use floe::live::{AppendOptions, CompactOptions, Table};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use crate::convert::{Settings, csv_options, writer_options};
 use crate::error::{raise, warn};
+use crate::import::Imported;
 use crate::signals::Signals;
 
 /// Runs `work` without the lock. If a signal stops it, the result is what the handler raised.
@@ -30,6 +29,7 @@ fn with_table<T: Send>(
 
 /// `data` is a list of paths, or has the stream protocol. Returns the commit, the rows and bytes, and whether the batch was there.
 #[pyfunction]
+#[expect(clippy::too_many_arguments, reason = "one for each option of the Python function")]
 pub fn append(
     path: PathBuf,
     data: &Bound<'_, PyAny>,
@@ -38,18 +38,20 @@ pub fn append(
     partition_by: Vec<String>,
     batch: Option<String>,
     csv: Settings,
+    strict_schema: bool,
 ) -> PyResult<(u64, u64, u64, bool)> {
     let options = AppendOptions::new()
         .with_writer(writer_options(&settings)?)
         .with_sort_by(sort_by)
-        .with_partition_by(partition_by);
+        .with_partition_by(partition_by)
+        .with_strict_schema(strict_schema);
     let (py, options, csv) =
         (data.py(), batch.into_iter().fold(options, AppendOptions::with_batch), csv_options(&csv)?);
     let appended = if data.is_exact_instance_of::<pyo3::types::PyList>() {
         let inputs: Vec<PathBuf> = data.extract()?;
         with_table(py, path, |table| table.append_files(inputs, &csv, &options))?
     } else {
-        let reader = ArrowArrayStreamReader::from_pyarrow_bound(data)?;
+        let reader = Imported::new(data)?;
         with_table(py, path, |table| table.append(reader, &options))?
     };
     warn(py, appended.notes).map(|()| (appended.commit, appended.rows, appended.bytes, appended.was_there))

@@ -5,12 +5,13 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use arrow::array::{RecordBatch, RecordBatchReader};
-use arrow::ffi_stream::ArrowArrayStreamReader;
+
 use arrow::util::display::FormatOptions;
 use arrow::util::pretty::pretty_format_batches_with_options;
-use arrow_pyarrow::FromPyArrow;
+
 use datafusion::catalog::{MemTable, TableProvider};
 use datafusion::common::TableReference;
+use datafusion::common::runtime::SpawnedTask;
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::error::DataFusionError;
 use datafusion::logical_expr::LogicalPlan;
@@ -18,8 +19,7 @@ use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
 use datafusion::physical_plan::coop::CooperativeExec;
 use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
 use datafusion::prelude::{DataFrame, SessionContext};
-use datafusion::sql::parser::{DFParser, Statement};
-use floe::convert::session_context;
+use floe::convert::{SqlStatement, session_context};
 use floe::sql::FloeSessionExt;
 use floe::{Error, Result};
 use pyo3::exceptions::PyValueError;
@@ -28,6 +28,7 @@ use pyo3::types::PyCapsule;
 
 use crate::batches::{Batches, Thread, schema_capsule, stream_capsule};
 use crate::error::{raise, warn};
+use crate::import::Imported;
 use crate::scan::Scan;
 use crate::signals::wait;
 use crate::table::Table;
@@ -55,7 +56,7 @@ impl Session {
     }
 
     /// Plans a statement, with `tables` in the place of any that have their names.
-    async fn plan(&self, statement: Statement, tables: &[(String, Source)]) -> Result<DataFrame> {
+    async fn plan(&self, statement: SqlStatement, tables: &[(String, Source)]) -> Result<DataFrame> {
         let _planning = self.planning.lock().await;
         let mut lent = Lent { context: &self.context, displaced: Vec::new() };
         for (name, source) in tables {
@@ -74,16 +75,21 @@ impl Session {
                 self.context.register_table(name, table.clone())?;
             }
         }
-        let shared = self.context.state_ref();
-        shared.write().mark_start_execution();
-        let state = shared.read().clone();
-        let plan = state.statement_to_plan(statement).await?;
+        let planned = statement.plan(&self.context).await?;
         drop(lent);
-        match plan {
-            LogicalPlan::Ddl(_) | LogicalPlan::Statement(_) => Ok(self.context.execute_logical_plan(plan).await?),
-            query => Ok(DataFrame::new(state, query)),
-        }
+        planned.into_frame(&self.context).await
     }
+}
+
+/// Runs `work` on one of Floe's threads, whose stacks are deep enough for any statement. A Python thread's may not be.
+fn plan_elsewhere<T: Send + 'static>(
+    py: Python<'_>,
+    work: impl Future<Output = Result<T>> + Send + 'static,
+) -> PyResult<T> {
+    wait(py, async {
+        let done = SpawnedTask::spawn(work).join().await.map_err(|error| Error::External(error.into()))?;
+        done.map_or_else(|error| blame(error).map(Err), |planned| Ok(Ok(planned)))
+    })?
 }
 
 fn missing(path: &str, error: DataFusionError) -> Error {
@@ -131,7 +137,7 @@ impl Source {
             ));
         } else {
             // A query may read it more than once.
-            let reader = ArrowArrayStreamReader::from_pyarrow_bound(object)?;
+            let reader = Imported::new(object)?;
             let (schema, batches) = (reader.schema(), py.detach(|| reader.collect::<Result<_, _>>()).map_err(raise)?);
             Arc::new(MemTable::try_new(schema, vec![batches]).map_err(raise)?)
         }))
@@ -175,20 +181,15 @@ fn stoppable(plan: Arc<dyn ExecutionPlan>) -> Result<Arc<dyn ExecutionPlan>> {
 
 fn run(py: Python<'_>, frame: DataFrame) -> PyResult<Batches> {
     let (state, plan) = frame.into_parts();
-    let plan = wait(py, async {
-        state
-            .create_physical_plan(&plan)
-            .await
-            .map_err(Error::from)
-            .map_or_else(|error| blame(error).map(Err), |plan| Ok(Ok(plan)))
-    })??;
+    let context = state.task_ctx();
+    let plan = plan_elsewhere(py, async move { Ok(state.create_physical_plan(&plan).await?) })?;
     let plan = stoppable(plan).map_err(raise)?;
     let plan: Arc<dyn ExecutionPlan> = if plan.output_partitioning().partition_count() > 1 {
         Arc::new(CoalescePartitionsExec::new(plan))
     } else {
         plan
     };
-    Ok(Batches::new(py, plan, state.task_ctx(), Thread::Another))
+    Ok(Batches::new(py, plan, context, Thread::Another))
 }
 
 #[pymethods]
@@ -197,13 +198,13 @@ impl Query {
     fn new(py: Python<'_>, statements: &str, tables: Vec<(String, Bound<'_, PyAny>)>) -> PyResult<Self> {
         let tables =
             tables.into_iter().map(|(name, object)| Ok((name, Source::of(&object)?))).collect::<PyResult<Vec<_>>>()?;
-        let session = Session::get().map_err(raise)?;
+        let (session, tables) = (Session::get().map_err(raise)?, Arc::new(tables));
         let (before, mut last) = (session.context.floe_metrics().iter().collect(), None);
-        for statement in DFParser::parse_sql(statements).map_err(|error| PyValueError::new_err(error.to_string()))? {
-            let planned = async {
-                session.plan(statement, &tables).await.map_or_else(|error| blame(error).map(Err), |frame| Ok(Ok(frame)))
-            };
-            let mut frame = wait(py, planned)??;
+        for statement in
+            SqlStatement::parse_all(statements).map_err(|error| PyValueError::new_err(error.to_string()))?
+        {
+            let tables = tables.clone();
+            let mut frame = plan_elsewhere(py, async move { session.plan(statement, &tables).await })?;
             if matches!(frame.logical_plan(), LogicalPlan::Copy(_) | LogicalPlan::Dml(_) | LogicalPlan::Analyze(_)) {
                 let done = run(py, frame)?.take_rows(py, usize::MAX)?;
                 frame = session.context.read_batches(done).map_err(raise)?;

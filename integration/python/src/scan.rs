@@ -15,6 +15,7 @@ use datafusion::physical_expr::expressions::{CastExpr, Column as PhysicalColumn}
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::projection::ProjectionExec;
 use datafusion::prelude::{DataFrame, Expr};
+use floe::convert::SqlStatement;
 use floe::{Error, Result};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
@@ -150,6 +151,10 @@ pub struct Scan {
 type Arguments = (Py<Table>, Option<Vec<String>>, Option<String>);
 
 fn condition(frame: &DataFrame, filter: &str) -> PyResult<Expr> {
+    // A condition that is malformed gets its message from the parser of expressions.
+    if let Err(refusal @ Error::InvalidArgument(_)) = SqlStatement::parse_all(&format!("SELECT {filter}")) {
+        return Err(wrong_filter(filter, &refusal));
+    }
     frame.parse_sql_expr(filter).map_err(|error| wrong_filter(filter, &error))
 }
 

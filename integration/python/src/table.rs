@@ -18,6 +18,7 @@ use pyo3::types::{PyCapsule, PyType};
 
 use crate::batches::{Pieces, cores, schema_capsule};
 use crate::error::{raise, warn};
+use crate::host_functions::HostFunctions;
 use crate::provider::Hosted;
 use crate::pushdown::Pushdown;
 use crate::scan::{Request, Text, Types};
@@ -154,7 +155,8 @@ impl Table {
         let context: Arc<dyn TaskContextProvider> = opened.session.clone();
         let hosted =
             Arc::new(Hosted { session: opened.session.clone(), table: opened.table.clone(), runtime: runtime.clone() });
-        let provider = FFI_TableProvider::new(hosted, true, Some(runtime.clone()), &context, None);
+        let provider =
+            FFI_TableProvider::new(hosted, true, Some(runtime.clone()), &context, Some(Arc::new(HostFunctions)));
         PyCapsule::new_with_value(session.py(), provider, c"datafusion_table_provider")
     }
 

@@ -7,13 +7,13 @@ use std::io::{self, IsTerminal};
 use std::pin::pin;
 use std::time::{Duration, Instant};
 
-use crate::convert::session_context;
+use crate::convert::{SqlStatement, session_context};
 use crate::sql::FloeSessionExt;
+use crate::sql::blocking::{STACK_BYTES, new_runtime};
 use crate::store::cleanup;
 use crate::{Error, Result};
 use datafusion::logical_expr::LogicalPlan;
-use datafusion::prelude::{DataFrame, SessionContext};
-use datafusion::sql::parser::{DFParser, Statement};
+use datafusion::prelude::SessionContext;
 use futures::TryStreamExt;
 use print::{Format, Printer};
 use serde_json::{Map, json};
@@ -55,7 +55,11 @@ struct Session<'a> {
 }
 
 pub fn run(args: &Args) -> Result<()> {
-    let session = Session { args, runtime: Runtime::new()?, context: session_context()? };
+    stacker::grow(STACK_BYTES, || run_here(args))
+}
+
+fn run_here(args: &Args) -> Result<()> {
+    let session = Session { args, runtime: new_runtime()?, context: session_context()? };
     match &args.statements {
         Some(statements) => session.run(statements),
         None if io::stdin().is_terminal() => prompt::run(|statements| session.run(statements)),
@@ -65,7 +69,7 @@ pub fn run(args: &Args) -> Result<()> {
 
 impl Session<'_> {
     fn run(&self, statements: &str) -> Result<()> {
-        let statements = DFParser::parse_sql(statements.trim_start_matches('\u{feff}'))?;
+        let statements = SqlStatement::parse_all(statements)?;
         statements.into_iter().try_for_each(|statement| {
             let done = self.runtime.block_on(self.execute_until_interrupted(statement));
             self.runtime.block_on(cleanup::finished());
@@ -75,7 +79,7 @@ impl Session<'_> {
         })
     }
 
-    async fn execute_until_interrupted(&self, statement: Statement) -> Result<()> {
+    async fn execute_until_interrupted(&self, statement: SqlStatement) -> Result<()> {
         let mut work = pin!(self.execute(statement));
         while !interrupt::was_caught() {
             if let Ok(done) = tokio::time::timeout(TICK, &mut work).await {
@@ -85,21 +89,15 @@ impl Session<'_> {
         Err(Error::Interrupted)
     }
 
-    async fn execute(&self, statement: Statement) -> Result<()> {
+    async fn execute(&self, statement: SqlStatement) -> Result<()> {
         let (before, start) = (self.context.floe_metrics(), Instant::now());
-        // One state plans the statement and runs it, so that a file which it names is looked up only once.
-        let shared = self.context.state_ref();
-        shared.write().mark_start_execution();
-        let state = shared.read().clone();
-        let plan = state.statement_to_plan(statement).await?;
+        let planned = statement.plan(&self.context).await?;
+        let plan = planned.logical_plan();
         let explains = matches!(plan, LogicalPlan::Explain(_) | LogicalPlan::Analyze(_));
         if matches!(plan, LogicalPlan::Copy(_) | LogicalPlan::Dml(_) | LogicalPlan::Analyze(_)) {
             interrupt::catch();
         }
-        let frame = match plan {
-            LogicalPlan::Ddl(_) | LogicalPlan::Statement(_) => self.context.execute_logical_plan(plan).await?,
-            query => DataFrame::new(state, query),
-        };
+        let frame = planned.into_frame(&self.context).await?;
         let mut batches = frame.execute_stream().await?;
         // A statement such as CREATE has no columns, and prints nothing.
         let schema = Some(batches.schema()).filter(|schema| !schema.fields().is_empty());

@@ -9,4 +9,4 @@ mod split;
 pub(crate) use join::Hidden;
 pub(super) use join::{Items, join};
 pub(crate) use split::parts_of;
-pub(super) use split::{Piece, hide_fields, split};
+pub(super) use split::{Piece, hide_fields, offsets_and_items, split};

@@ -28,7 +28,7 @@ pub(in crate::column) enum Piece {
 }
 
 /// The offsets of a list or map, and all the items that they point into.
-fn offsets_and_items(array: &dyn Array) -> Option<(Vec<usize>, ArrayRef)> {
+pub(in crate::column) fn offsets_and_items(array: &dyn Array) -> Option<(Vec<usize>, ArrayRef)> {
     let narrow = |offsets: &[i32]| offsets.iter().map(|&offset| offset as usize).collect();
     Some(match array.data_type() {
         DataType::List(_) => (narrow(array.as_list().value_offsets()), array.as_list::<i32>().values().clone()),

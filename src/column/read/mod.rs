@@ -12,6 +12,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use arrow::array::ArrayRef;
+use arrow::array::new_empty_array;
 use arrow::datatypes::DataType;
 
 pub(crate) use cursor::ChunkCursor;
@@ -141,6 +142,8 @@ impl<C: Chunks> GroupReader<C> {
     pub fn read(&mut self, node: usize, picks: Picks<'_>, hidden: Hidden) -> Result<ArrayRef> {
         let shape = self.chunks.shape(node);
         match shape.layout {
+            // Lists that are all empty pick no item, and for those no byte has been fetched.
+            Layout::Whole if picks.spans.is_empty() => Ok(new_empty_array(self.chunks.tree()[node].field.data_type())),
             Layout::Whole => {
                 let array = self.with_cursor(node, picks.spans, |cursor, body| cursor.read(body, picks))?;
                 if hidden == Hidden::Nulls { hide_fields(array) } else { Ok(array) }

@@ -33,6 +33,8 @@ pub(super) struct Conventions {
 pub(super) struct Advice<'a> {
     /// The user's word.
     pub given: Option<usize>,
+    /// What has been shown besides by single cells: by earlier batches, or by how the rows advance.
+    pub shown: Option<usize>,
     /// What the rest of the table, or custom, suggests.
     pub likely: Option<usize>,
     /// Whether following `likely` is worth a note.
@@ -48,13 +50,17 @@ impl Conventions {
         differ: impl Fn(&T, &T) -> bool,
         example: impl Fn() -> Example,
     ) {
-        let slot = match readings {
-            [None, _] => &mut self.against[0],
-            [_, None] => &mut self.against[1],
-            [Some(a), Some(b)] if differ(a, b) => &mut self.ambiguous,
-            _ => return,
-        };
-        slot.get_or_insert_with(example);
+        for (against, _) in self.against.iter_mut().zip(readings).filter(|(_, reading)| reading.is_none()) {
+            against.get_or_insert_with(&example);
+        }
+        if matches!(readings, [Some(a), Some(b)] if differ(a, b)) {
+            self.ambiguous.get_or_insert_with(example);
+        }
+    }
+
+    /// Whether no cell rules the convention out.
+    pub fn allows(&self, convention: usize) -> bool {
+        self.against[convention].is_none()
     }
 
     /// The one convention that the cells leave.
@@ -68,7 +74,7 @@ impl Conventions {
 
     /// The convention to use: the one given, the column's own, or else the likely one.
     pub fn settle(&self, column: &str, advice: &Advice<'_>, notes: &mut Vec<String>) -> Result<usize> {
-        let (certain, options) = (advice.given.or(self.only()), advice.options);
+        let (certain, options) = (advice.given.or(self.only()).or(advice.shown), advice.options);
         let chosen = certain.or(advice.likely).unwrap_or(0);
         if let Some(cell) = &self.against[chosen] {
             return cell.refuse(

@@ -35,6 +35,7 @@ static DAY_FIRST: Formats =
     LazyLock::new(|| compile(&["%d/%m/%Y", "%d-%m-%Y", "%d.%m.%Y", "%d/%m/%y", "%d-%m-%y", "%d.%m.%y"]));
 static MONTH_FIRST: Formats =
     LazyLock::new(|| compile(&["%m/%d/%Y", "%m-%d-%Y", "%m.%d.%Y", "%m/%d/%y", "%m-%d-%y", "%m.%d.%y"]));
+static YEAR_FIRST: Formats = LazyLock::new(|| compile(&["%y/%m/%d", "%y-%m-%d", "%y.%m.%d"]));
 static TIMES: Formats = LazyLock::new(|| compile(&["%I:%M:%S%.f %p", "%I:%M %p", "%H:%M:%S%.f", "%H:%M"]));
 static OFFSET: Formats = LazyLock::new(|| compile(&["%#z"]));
 
@@ -64,7 +65,12 @@ pub(super) fn parse(text: &str, order: DateOrder) -> Option<Moment> {
     if !(6..=64).contains(&text.len()) || text.len() < 8 && !text.contains('/') {
         return None;
     }
-    let ordered = if order == DateOrder::DayFirst { &DAY_FIRST } else { &MONTH_FIRST };
+    let ordered: &[_] = match order {
+        DateOrder::DayFirst => &DAY_FIRST,
+        DateOrder::MonthFirst => &MONTH_FIRST,
+        DateOrder::YearFirst if text.as_bytes()[1].is_ascii_digit() => &YEAR_FIRST,
+        DateOrder::YearFirst => &[],
+    };
     // `%Y` takes any number of digits, and so would read `01/02/03` or the version `1.2.3` as ancient dates.
     let has_year =
         |parsed: &Parsed| parsed.year().is_none_or(|year| year >= 1000 || text.starts_with(&format!("{year:04}-")));

@@ -5,12 +5,15 @@ use std::collections::BTreeMap;
 use arrow::datatypes::TimeUnit;
 use chrono::Timelike;
 
+use super::DateOrder;
 use super::columns::Kind;
 use super::conventions::{Advice, Conventions, Example};
 use super::dates::{self, Moment, Notation};
 use super::numbers::Number;
 use super::options::{CsvOptions, DecimalMark, Epoch};
 use super::reading::{MARKS, ORDERS, Reading, is_missing};
+use super::remembered::Earlier;
+use super::steadiness::ShortDates;
 use crate::error::Result;
 
 /// A column that starts with this many values is a column of values, and text in it is a fault.
@@ -34,6 +37,7 @@ pub(super) struct Evidence {
     stranger: Option<(Example, u64)>,
     strangers: u64,
     conventions: Conventions,
+    short_dates: ShortDates,
     /// What its numbers count, if the user has said that they are times.
     epoch: Option<Epoch>,
     /// The sum of the numbers in the file that is being read, under each decimal mark.
@@ -59,8 +63,17 @@ pub(super) struct Evidence {
 
 impl Evidence {
     pub fn new(name: &String, options: &CsvOptions) -> Self {
-        let epoch = options.time_columns.iter().rev().find(|(column, _)| column == name).map(|(_, epoch)| *epoch);
-        let is_text = options.text_columns.contains(name) || options.known_text.contains(name);
+        let epoch = options
+            .earlier
+            .time_columns
+            .iter()
+            .chain(&options.time_columns)
+            .rev()
+            .find(|(column, _)| column == name)
+            .map(|(_, epoch)| *epoch);
+        let is_text = [&options.text_columns, &options.known_text, &options.earlier.text_columns]
+            .iter()
+            .any(|names| names.contains(name));
         Self { class: is_text.then_some(Class::Text), epoch, ..Self::default() }
     }
 
@@ -93,7 +106,7 @@ impl Evidence {
         let example = || Example { file: file.to_owned(), line, text: text.chars().take(60).collect() };
         let reading = match self.epoch {
             Some(epoch) => {
-                dates::parse_count(text, epoch).map_or(Reading::Text, |moment| Reading::Moment([Some(moment); 2]))
+                dates::parse_count(text, epoch).map_or(Reading::Text, |moment| Reading::Moment([Some(moment); 3]))
             }
             None => Reading::of(text),
         };
@@ -126,7 +139,8 @@ impl Evidence {
             }
             Reading::Moment(moments) => {
                 self.dotted |= text.bytes().take(3).any(|byte| byte == b'.');
-                self.conventions.observe(&moments, |a, b| a != b, example);
+                self.conventions.observe(&[moments[0], moments[1]], |a, b| a != b, example);
+                self.short_dates.observe(&moments, example);
                 moments.into_iter().flatten().take(1).for_each(|moment| self.observe_moment(moment, example));
             }
             Reading::Boolean | Reading::Text => {}
@@ -179,6 +193,7 @@ impl Evidence {
         };
         let advice = Advice {
             given: table.options.decimal_mark.and_then(|given| MARKS.iter().position(|&mark| mark == given)),
+            shown: table.options.earlier.marks.get(name).and_then(|shown| MARKS.iter().position(|mark| mark == shown)),
             likely,
             doubtful: likely.as_ref().is_some_and(groups) || table.mark.is_none() && !table.only_commas,
             options: "--decimal-mark point or --decimal-mark comma",
@@ -199,15 +214,63 @@ impl Evidence {
         )
     }
 
-    fn moment_kind(&self, name: &str, table: &CommonConventions<'_>, notes: &mut Vec<String>) -> Result<Kind> {
+    /// The order of its dates, if its cells leave only one or its rows advance steadily under only one.
+    fn shown_order(&self) -> Option<DateOrder> {
+        let allowed = [self.conventions.allows(0), self.conventions.allows(1), self.short_dates.against.is_none()];
+        let possible = || (0..ORDERS.len()).filter(|&order| allowed[order]);
+        let wins = |&order: &usize| possible().all(|other| other == order || self.short_dates.prefers(order, other));
+        possible().find(wins).map(|order| ORDERS[order])
+    }
+
+    /// Adds the conventions that it has proven to `earlier`.
+    pub fn teach(&self, name: &str, earlier: &mut Earlier) {
+        match self.pure() {
+            Some(Class::Number) => earlier.marks.extend(self.conventions.only().map(|mark| (name.into(), MARKS[mark]))),
+            Some(Class::Moment) if let Some(order) = self.shown_order() => {
+                earlier.orders.entry(name.into()).or_insert(order);
+            }
+            _ => {}
+        }
+    }
+
+    fn date_order(&self, name: &str, table: &CommonConventions<'_>, notes: &mut Vec<String>) -> Result<DateOrder> {
+        const OPTIONS: &str = "--date-order dmy or --date-order mdy";
+        let (given, short) = (table.options.date_order, &self.short_dates);
+        let may_be_year_first = short.against.is_none();
+        let earlier = table
+            .options
+            .earlier
+            .orders
+            .get(name)
+            .copied()
+            .filter(|&order| order != DateOrder::YearFirst || may_be_year_first);
+        let shown = earlier.or(self.shown_order());
+        if given.or(shown) == Some(DateOrder::YearFirst) {
+            let fault = "is not written as the options say, with its year first; see --date-order";
+            return short.against.as_ref().map_or(Ok(DateOrder::YearFirst), |cell| cell.refuse(name, fault));
+        }
+        let number = |order: DateOrder| ORDERS.iter().position(|&own| own == order);
+        let ambiguous = short.ambiguous.as_ref().filter(|_| may_be_year_first && given.or(shown).is_none());
+        let options = if ambiguous.is_some() { &format!("{OPTIONS} or --date-order ymd") } else { OPTIONS };
         let advice = Advice {
-            given: table.options.date_order.and_then(|given| ORDERS.iter().position(|&order| order == given)),
+            given: given.and_then(number),
+            shown: shown.and_then(number),
             // Nearly nobody writes the month first with dots between.
             likely: self.dotted.then_some(0).or(table.order),
             doubtful: !self.dotted,
-            options: "--date-order dmy or --date-order mdy",
+            options,
         };
-        let order = ORDERS[self.conventions.settle(name, &advice, notes)?];
+        let order = self.conventions.settle(name, &advice, notes)?;
+        if let Some(cell) = ambiguous.filter(|_| !short.prefers(order, ORDERS.len() - 1)) {
+            notes.push(
+                cell.describe(name, "was read with its year last, and could have it first; --date-order ymd says so"),
+            );
+        }
+        Ok(ORDERS[order])
+    }
+
+    fn moment_kind(&self, name: &str, table: &CommonConventions<'_>, notes: &mut Vec<String>) -> Result<Kind> {
+        let order = self.date_order(name, table, notes)?;
         let notation = self.epoch.map_or(Notation::Dates(order), Notation::Counts);
         let refuse = |cell: &Example, why: &str| cell.refuse(name, &format!("{why}; --text keeps the column as text"));
         let unit = match (&self.zoned, self.finer, &self.distant) {
@@ -243,7 +306,9 @@ pub(super) fn conclude(
 ) -> Result<BTreeMap<String, Kind>> {
     let of_class = |class| columns.values().filter(move |column| column.pure() == Some(class));
     let shared = |class| {
-        let mut shown = of_class(class).filter_map(|column| column.conventions.only());
+        let mut shown = of_class(class)
+            .filter(|column| column.shown_order() != Some(DateOrder::YearFirst))
+            .filter_map(|column| column.conventions.only());
         shown.next().filter(|&first| shown.all(|other| other == first))
     };
     let (mark, order) = (shared(Class::Number), shared(Class::Moment));

@@ -15,9 +15,11 @@ mod numbers;
 mod options;
 mod reading;
 mod records;
+mod remembered;
 mod rows;
 mod sample;
 mod spaces;
+mod steadiness;
 mod text;
 mod write;
 
@@ -106,7 +108,8 @@ impl<'a> Texts<'a> {
         // Rows that may be totals wait until it is known whether the table ends with them.
         let mut waiting: Vec<Record> = Vec::new();
         while records.next(&mut record)? {
-            if !self.options.keeps_totals && waiting.len() < MOST_TOTALS && total_label(&record).is_some() {
+            if self.options.keeps_totals != Some(true) && waiting.len() < MOST_TOTALS && total_label(&record).is_some()
+            {
                 waiting.push(record.clone());
                 continue;
             }
@@ -127,6 +130,13 @@ impl<'a> Texts<'a> {
         notes.extend(records.notes());
         self.columns.extend(layout.fields.iter().map(|field| field.name().clone()).zip(evidence));
         Ok(Examined { encoding, layout, rows, notes })
+    }
+
+    /// What a live table is to remember of how these files were read. It is empty if there were none.
+    pub fn settings(&self) -> Vec<(String, String)> {
+        let mut options = self.options.clone();
+        self.columns.iter().for_each(|(name, column)| column.teach(name, &mut options.earlier));
+        if self.columns.is_empty() { Vec::new() } else { options.settings() }
     }
 
     pub fn conclude(&self, notes: &mut Vec<String>) -> Result<Kinds> {

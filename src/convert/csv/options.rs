@@ -2,6 +2,7 @@
 
 use std::str::FromStr;
 
+use super::remembered::Earlier;
 use crate::error::{Error, Result};
 use crate::file::write::settings::choose;
 
@@ -23,6 +24,8 @@ pub enum DateOrder {
     DayFirst,
     /// As January 2.
     MonthFirst,
+    /// With a two-digit year first, so that `24/02/01` is 1 February 2024.
+    YearFirst,
 }
 
 /// What a column of numbers counts, if they stand for times.
@@ -61,7 +64,9 @@ pub struct CsvOptions {
     pub(super) header_line: Option<u64>,
     /// The inner `None` is for no comments.
     pub(super) comment: Option<Option<u8>>,
-    pub(super) keeps_totals: bool,
+    pub(super) keeps_totals: Option<bool>,
+    /// What a live table remembers of its earlier batches.
+    pub(super) earlier: Earlier,
 }
 
 impl CsvOptions {
@@ -99,7 +104,7 @@ impl CsvOptions {
         Self { decimal_mark: Some(mark), ..self }
     }
 
-    /// The order of day and month in dates.
+    /// The order of day, month and a two-digit year in dates.
     pub fn with_date_order(self, order: DateOrder) -> Self {
         Self { date_order: Some(order), ..self }
     }
@@ -128,7 +133,7 @@ impl CsvOptions {
 
     /// Whether last rows named Total, Sum or the like are data.
     pub fn with_totals_kept(self, keeps_totals: bool) -> Self {
-        Self { keeps_totals, ..self }
+        Self { keeps_totals: Some(keeps_totals), ..self }
     }
 
     /// Applies one option that is given as text, as the command takes it: `set("date_order", "dmy")` is `--date-order dmy`.
@@ -169,11 +174,23 @@ impl CsvOptions {
     }
 }
 
+pub(super) const MARK_NAMES: [(&str, DecimalMark); 2] = [("point", DecimalMark::Point), ("comma", DecimalMark::Comma)];
+pub(super) const ORDER_NAMES: [(&str, DateOrder); 3] =
+    [("dmy", DateOrder::DayFirst), ("mdy", DateOrder::MonthFirst), ("ymd", DateOrder::YearFirst)];
+pub(super) const EPOCH_NAMES: [(&str, Epoch); 6] = [
+    ("s", Epoch::UnixSeconds),
+    ("ms", Epoch::UnixMilliseconds),
+    ("us", Epoch::UnixMicroseconds),
+    ("ns", Epoch::UnixNanoseconds),
+    ("excel", Epoch::Excel),
+    ("excel1904", Epoch::Excel1904),
+];
+
 impl FromStr for DecimalMark {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self> {
-        choose(name, &[("point", Self::Point), ("comma", Self::Comma)])
+        choose(name, &MARK_NAMES)
     }
 }
 
@@ -181,7 +198,7 @@ impl FromStr for DateOrder {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self> {
-        choose(name, &[("dmy", Self::DayFirst), ("mdy", Self::MonthFirst)])
+        choose(name, &ORDER_NAMES)
     }
 }
 
@@ -189,16 +206,6 @@ impl FromStr for Epoch {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self> {
-        choose(
-            name,
-            &[
-                ("s", Self::UnixSeconds),
-                ("ms", Self::UnixMilliseconds),
-                ("us", Self::UnixMicroseconds),
-                ("ns", Self::UnixNanoseconds),
-                ("excel", Self::Excel),
-                ("excel1904", Self::Excel1904),
-            ],
-        )
+        choose(name, &EPOCH_NAMES)
     }
 }

@@ -6,7 +6,7 @@ use super::options::{DateOrder, DecimalMark};
 
 const MISSING: [&str; 11] = ["", "na", "n/a", "#n/a", "<na>", "null", "none", "nil", "nat", "\\n", "-"];
 pub(super) const MARKS: [DecimalMark; 2] = [DecimalMark::Point, DecimalMark::Comma];
-pub(super) const ORDERS: [DateOrder; 2] = [DateOrder::DayFirst, DateOrder::MonthFirst];
+pub(super) const ORDERS: [DateOrder; 3] = [DateOrder::DayFirst, DateOrder::MonthFirst, DateOrder::YearFirst];
 
 /// Whether a cell stands for a null, in a column that is not text.
 pub(super) fn is_missing(text: &str) -> bool {
@@ -26,10 +26,10 @@ pub(super) fn parse_bool(text: &str) -> Option<bool> {
         .map(|(_, truth)| truth)
 }
 
-/// What a cell is under each of two conventions.
+/// What a cell is under each convention.
 pub(super) enum Reading {
     Number([Option<Number>; 2]),
-    Moment([Option<Moment>; 2]),
+    Moment([Option<Moment>; 3]),
     Boolean,
     Text,
 }
@@ -39,11 +39,18 @@ impl Reading {
         match MARKS.map(|mark| numbers::parse(text, mark)) {
             [None, None] if parse_bool(text).is_some() => Self::Boolean,
             [None, None] if !text.contains(|c: char| c.is_ascii_digit()) => Self::Text,
-            [None, None] => match ORDERS.map(|order| dates::parse(text, order)) {
-                [None, None] => Self::Text,
+            [None, None] => match moments(text) {
+                [None, None, None] => Self::Text,
                 moments => Self::Moment(moments),
             },
             numbers => Self::Number(numbers),
         }
+    }
+}
+
+fn moments(text: &str) -> [Option<Moment>; 3] {
+    match text.as_bytes().get(..4) {
+        Some(year) if year.iter().all(u8::is_ascii_digit) => [dates::parse(text, ORDERS[0]); 3],
+        _ => ORDERS.map(|order| dates::parse(text, order)),
     }
 }

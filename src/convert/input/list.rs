@@ -12,6 +12,7 @@ use crate::convert::location::Location;
 use crate::error::{At, Error, Result};
 use crate::file::Source;
 use crate::sql::blocking::block_on;
+use crate::sql::live::owner::{self, Search};
 use crate::sql::live::{Folder, Snapshot};
 use crate::sql::schema::partitions;
 use crate::sql::store::Format;
@@ -36,7 +37,7 @@ pub(in crate::convert) struct Listing {
 
 /// The files that `locations` name. Those in a folder come in the order of their paths.
 pub(in crate::convert) fn list(locations: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Result<Listing> {
-    let mut listing = Listing::default();
+    let (mut listing, mut named) = (Listing::default(), Vec::new());
     for text in locations {
         let (text, mut location) = (text.as_ref(), Location::parse(text.as_ref())?);
         if location.has_log().at(&location)? {
@@ -44,6 +45,7 @@ pub(in crate::convert) fn list(locations: impl IntoIterator<Item = impl AsRef<Os
             let live = block_on(Snapshot::latest(&folder, None))?.map(|snapshot| (folder, snapshot));
             listing.entries.push(InputFile { format: Some(Format::Floe), location, partition: Vec::new(), live });
         } else if !listing.add_all_beneath(text, &mut location).at(&location)? {
+            named.extend((format_of_named(&location) == Some(Format::Floe)).then(|| location.clone()));
             listing.entries.push(InputFile {
                 format: format_of_named(&location),
                 location,
@@ -55,7 +57,10 @@ pub(in crate::convert) fn list(locations: impl IntoIterator<Item = impl AsRef<Os
     if listing.entries.is_empty() {
         return Err(Error::InvalidArgument("there is no input".into()));
     }
-    // A shell expands `table/*.parquet` itself, and then no listing shows the table's log.
+    // A shell expands `table/*` itself, and then no listing shows the table's log.
+    if let [first @ Location::Path(_), _, ..] = &named[..] {
+        check_outside_tables(first, named.iter().filter(|file| matches!(file, Location::Path(_))))?;
+    }
     if let [InputFile { location: Location::Path(path), format: Some(Format::Parquet), .. }, _, ..] =
         &listing.entries[..]
         && listing.notes.is_empty()
@@ -88,16 +93,26 @@ impl Listing {
         };
         let literal = if exists { beneath(location, None)? } else { Vec::new() };
         let pattern = text.to_str().filter(|_| literal.is_empty()).map(find::split_pattern).transpose()?.flatten();
-        let (found, pattern) = match pattern {
-            Some((folder, pattern)) => (beneath(&Location::parse(folder.as_ref())?, Some(&pattern))?, Some(pattern)),
-            None if exists => (literal, None),
+        match pattern {
+            Some((folder, pattern)) => {
+                let base = Location::parse(folder.as_ref())?;
+                self.add(location, &base, Some(&pattern), beneath(&base, Some(&pattern))?)?;
+            }
+            None if exists => self.add(location, location, None, literal)?,
             None => return Ok(false),
-        };
-        self.add(&location.to_string(), pattern.as_ref(), found).map(|()| true)
+        }
+        Ok(true)
     }
 
-    fn add(&mut self, folder: &str, pattern: Option<&Pattern>, found: Vec<Found<Location>>) -> Result<()> {
-        let (mut known, mut unknown) = (Vec::new(), Vec::new());
+    /// `found` is what a listing of `base` gave for `location`.
+    fn add(
+        &mut self,
+        location: &Location,
+        base: &Location,
+        pattern: Option<&Pattern>,
+        found: Vec<Found<Location>>,
+    ) -> Result<()> {
+        let (mut known, mut unknown, folder) = (Vec::new(), Vec::new(), &location.to_string());
         for found in find::sift(folder, pattern, found, &mut self.notes)? {
             let format = match if pattern.is_some() { format_of_named(&found.file) } else { found.file.format().ok() } {
                 None if pattern.is_some() || Format::is_untold(found.name()) => {
@@ -114,12 +129,16 @@ impl Listing {
         }
         if known.is_empty() {
             let reason = if pattern.is_some() {
-                "no file matches it; * stays within a folder, and ** goes into folders"
+                "no file matches it; * stays within a folder, and ** goes into folders; a pattern for folders ends with /"
             } else {
                 "the folder has no file of a known format"
             };
             return Err(io::Error::new(io::ErrorKind::NotFound, reason).into());
         }
+        check_outside_tables(
+            base,
+            known.iter().filter(|(_, format)| *format == Some(Format::Floe)).map(|(found, _)| &found.file),
+        )?;
         self.notes.extend(find::left_out(folder, "of no known format", &unknown));
         let entry = |(Found { names, file, .. }, format): (Found<Location>, _)| {
             let folders = names[..names.len() - 1].iter().filter_map(|name| partitions::parse(name));
@@ -133,6 +152,13 @@ impl Listing {
         self.entries.extend(known.into_iter().map(entry));
         Ok(())
     }
+}
+
+/// Fails if any of the Floe `files` beneath `base` is a live table's.
+fn check_outside_tables<'a>(base: &Location, files: impl Iterator<Item = &'a Location>) -> Result<()> {
+    let Ok(base) = base.folder() else { return Ok(()) };
+    let paths = Vec::from_iter(files.filter_map(|file| Some(file.folder().ok()?.prefix)));
+    block_on(owner::check_inputs(&base.store, &base.prefix, &Vec::from_iter(&paths), Search::Upward))
 }
 
 fn start_of(found: &Found<Location>) -> Result<bytes::Bytes> {

@@ -61,6 +61,8 @@ pub(super) struct Inputs {
     pub bytes: u64,
     /// Whether DataFusion's Parquet reader gives the same values. If so, the columns that only folders have.
     pub plain_parquet: Option<Vec<Field>>,
+    /// How its text was read, for a live table to remember.
+    pub csv: Vec<(String, String)>,
     pub notes: Vec<String>,
     pub batches: Batches,
 }
@@ -81,7 +83,7 @@ impl Inputs {
         if let Some(labels) = labels::Labels::of(&schema).filter(|_| labels::are_at_risk([schema.as_ref()], purpose)) {
             (schema, batches) = (labels.schema.clone(), labels.add_to(batches));
         }
-        Self { schema, rows: None, bytes: 0, plain_parquet: None, notes: Vec::new(), batches }
+        Self { schema, rows: None, bytes: 0, plain_parquet: None, csv: Vec::new(), notes: Vec::new(), batches }
     }
 }
 
@@ -137,7 +139,15 @@ pub(super) fn open(Listing { entries, mut notes }: Listing, csv: &CsvOptions, pu
     let plain_parquet = parts.iter().all(|part| part.is_plain_parquet(&schema, &partitions)).then_some(partitions);
     let target = schema.clone();
     let batches = parts.into_iter().flat_map(move |part| part.read_as(target.clone()));
-    Ok(Inputs { schema, rows, bytes, plain_parquet, notes, batches: Box::new(until_error(batches)) })
+    Ok(Inputs {
+        schema,
+        rows,
+        bytes,
+        plain_parquet,
+        csv: texts.settings(),
+        notes,
+        batches: Box::new(until_error(batches)),
+    })
 }
 
 /// A file whose types change is read once more for this, if its values decide what they change to.
@@ -213,9 +223,10 @@ fn survey_floe(input: &Input) -> Result<Survey> {
 
 fn survey_live(folder: Folder, snapshot: Arc<Snapshot>) -> Result<Survey> {
     let head = snapshot.with_columns()?;
-    let (schema, empty, rows) = (head.whole_schema(), head.empty.clone(), snapshot.files().map(|file| file.rows).sum());
+    let (schema, empty, rows) =
+        (snapshot.schema_of_rows(), head.empty.clone(), snapshot.files().map(|file| file.rows).sum());
+    let target = schema.clone();
     let notes = Vec::from_iter(block_on(strays::glance(&folder, &snapshot))?);
-    let read =
-        move |_| Ok(live::rows::read(&folder, snapshot.files().cloned().collect(), &snapshot.head().whole_schema()));
+    let read = move |_| Ok(live::rows::read(&folder, snapshot.files().cloned().collect(), &target));
     Ok(Survey { rows: Some(rows), empty, notes, ..Survey::new(schema, read) })
 }

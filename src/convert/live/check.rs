@@ -82,6 +82,9 @@ impl Table {
     fn verify_log(&self, newest: &Snapshot) -> Result<()> {
         let (writer, folder) = (&self.writer, &self.writer.folder);
         let mut log = Vec::from_iter(writer.wait(folder.log())?.into_iter().map(|(file, _)| file));
+        // A writer that was paused can make its mark after its commit has been removed as an old one.
+        let oldest = log.iter().filter(|file| matches!(file, LogFile::Commit(_))).map(|file| file.number()).min();
+        log.retain(|file| !matches!(file, LogFile::Done(number) if Some(*number) < oldest));
         log.sort_by_key(|file| file.number());
         log.dedup_by(|a, b| {
             a.number() == b.number() && ![a, b].iter().any(|file| matches!(file, LogFile::Checkpoint(..)))
@@ -100,9 +103,9 @@ impl Table {
                 other => other?,
             }
         }
-        // The snapshot may have its checkpoint from memory.
-        match newest.commit.base.map(|base| writer.wait(read_checkpoint(folder, base))) {
-            Some(Err(error)) if self.snapshot()?.commit.base == newest.commit.base => Err(error),
+        // The snapshot may have its checkpoints from memory.
+        match newest.commit.base.iter().try_for_each(|&id| writer.wait(read_checkpoint(folder, id)).map(drop)) {
+            Err(error) if self.snapshot()?.commit.base == newest.commit.base => Err(error),
             _ => Ok(()),
         }
     }
@@ -120,7 +123,7 @@ impl Table {
                 .files()
                 .map(|own| DataFile { path: own.path.clone(), rows: own.rows, bytes: own.bytes })
                 .collect(),
-            removed: snapshot.removed().map(|(path, _)| path.clone()).collect(),
+            removed: snapshot.removed().map(|removed| removed.path.clone()).collect(),
             notes: Vec::from_iter(strays::note(&self.writer.folder, snapshot, paths)),
         })
     }

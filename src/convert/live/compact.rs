@@ -1,6 +1,7 @@
 //! Joins a table's small files.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::{Table, no_table, plan, rows};
@@ -10,15 +11,16 @@ use crate::sql::live::append::options_for;
 use crate::sql::live::commit::Change;
 use crate::sql::live::entry::partition_of;
 use crate::sql::live::folder::is_missing;
-use crate::sql::live::names::now;
+use crate::sql::live::format::Removed;
+use crate::sql::live::names::{digest, now};
 use crate::sql::live::stage::Staged;
 use crate::sql::live::{Entry, Snapshot};
 use crate::sql::schema::partitions;
 use crate::sql::settings::column_names;
-use std::sync::Arc;
+use crate::thresholds::Threshold;
 
 /// A commit is made once this much has been joined, so that an interruption loses little work.
-const COMMIT_BYTES: u64 = 256 << 20;
+const COMMIT_BYTES: Threshold<u64> = Threshold { normal: 256 << 20, tiny: 4 << 10 };
 
 /// How to compact.
 #[derive(Clone, Debug)]
@@ -100,7 +102,7 @@ impl Table {
         let mut runs = plan::runs(planned.head(), planned.files()).into_iter().peekable();
         while runs.peek().is_some() {
             let (mut staged, mut joined, mut bytes) = (Staged::new(&self.writer, planned.head(), true), Vec::new(), 0);
-            while bytes < COMMIT_BYTES
+            while bytes < COMMIT_BYTES.get()
                 && let Some(mut run) = runs.next()
             {
                 // Rows with equal keys stay in the order of their arrival.
@@ -121,7 +123,11 @@ impl Table {
                     let mut new =
                         Vec::from_iter(staged.files[files.clone()].iter().map(|file| file.entry(rewrites, &head)));
                     replaced.extend(run.iter().map(|entry| (entry.path.as_str(), std::mem::take(&mut new))));
-                    contents.removed.extend(run.iter().map(|entry| (entry.path.clone(), time)));
+                    contents.removed.extend(run.iter().map(|entry| Removed {
+                        path: entry.path.clone(),
+                        time,
+                        checksum: Some(entry.checksum),
+                    }));
                 }
                 let replace = |entry: Entry| replaced.remove(entry.path.as_str()).unwrap_or_else(|| vec![entry]);
                 contents.files = contents.files.into_iter().flat_map(replace).collect();
@@ -154,7 +160,9 @@ impl Table {
         let batches = rows::read(folder, run.iter().copied().cloned().collect(), &head.schema);
         let lossless = head.settings.iter().filter(|(option, _)| !["max_error", "decimals"].contains(&option.as_str()));
         staged.write(&self.writer, (head.schema.clone(), batches), head, Some(&partition), |schema| {
-            Ok(options_for(lossless, schema)?.with_earlier_losses(losses))
+            let mut options = options_for(lossless, schema)?.with_earlier_losses(losses);
+            options.replaced = run.iter().flat_map(|entry| digest(&entry.path)).collect();
+            Ok(options)
         })
     }
 }
@@ -166,9 +174,5 @@ fn has_all(snapshot: &Snapshot, run: &[&Entry]) -> bool {
 
 /// A loss that holds of values which have had either.
 fn worse(a: Loss, b: Loss) -> Loss {
-    let error = |loss| match loss {
-        Loss::MaxError(bound) => bound,
-        Loss::Decimals(places) => 0.5 / 10f64.powi(places.into()),
-    };
-    if a == b { a } else { Loss::MaxError(error(a).max(error(b))) }
+    if a == b { a } else { Loss::MaxError(a.max_error().max(b.max_error())) }
 }

@@ -13,10 +13,12 @@
 //!
 //! A query reads such a table by its folder's name, as it reads any other. The calls here block.
 
+mod candidates;
 mod check;
 mod clean;
 mod compact;
 mod feed;
+mod lineage;
 mod plan;
 mod recover;
 pub(super) mod rows;
@@ -39,7 +41,10 @@ use super::location::Location;
 use crate::column::layout::value_type;
 use crate::error::{At, Error, Result};
 pub use crate::sql::live::append::{AppendOptions, Appended};
-use crate::sql::live::{Folder, Snapshot, Writer};
+use crate::sql::live::names::DataName;
+use crate::sql::live::{Folder, Snapshot, Writer, owner};
+use crate::sql::store::Format;
+use crate::sql::store::find::is_hidden;
 
 /// The place of a live table, which need not exist yet. It holds no lock, and any number of them may be in use at once.
 #[derive(Clone)]
@@ -66,9 +71,10 @@ impl Table {
         Self { name: prefix.to_string(), writer: Writer::new(Folder::new(store, prefix)) }
     }
 
-    /// The table at `location`, unless that is a file, a plain folder or nothing.
+    /// The table at `location`, unless that is a file, a plain folder or nothing. A table that has lost its log is found too.
     pub fn find(location: impl AsRef<OsStr>) -> Result<Option<Self>> {
-        Location::parse(location.as_ref())?.has_log()?.then(|| Self::at(location)).transpose()
+        let place = Location::parse(location.as_ref())?;
+        (place.has_log()? || place.has_lost_log()).then(|| Self::at(location)).transpose()
     }
 
     /// Has `watch` asked often whether to go on. If it breaks, the result is [`Error::Interrupted`], and nothing was changed
@@ -96,7 +102,9 @@ impl Table {
         options: &AppendOptions,
     ) -> Result<Appended> {
         let snapshot = self.named(self.writer.latest())?;
-        let table = input::open(input::list(inputs)?, &expecting(csv, snapshot.as_deref()), Purpose::Sort)?;
+        let listing = input::list(inputs)?;
+        self.named(self.check_inputs_are_new(&listing, snapshot.as_deref()))?;
+        let table = input::open(listing, &expecting(csv, snapshot.as_deref())?, Purpose::Sort)?;
         self.append_table(snapshot, table, options)
     }
 
@@ -112,7 +120,36 @@ impl Table {
         if options.batch.is_some() {
             return Err(Error::InvalidArgument("a stream makes many commits, so it cannot be one named batch".into()));
         }
-        feed::run(self, text, &expecting(csv, self.named(self.writer.latest())?.as_deref()), options, committed)
+        feed::run(self, text, &expecting(csv, self.named(self.writer.latest())?.as_deref())?, options, committed)
+    }
+
+    /// Fails if an input is one of the table's own files, or would become one when its plain folder is adopted.
+    fn check_inputs_are_new(&self, inputs: &input::Listing, snapshot: Option<&Snapshot>) -> Result<()> {
+        let folder = &self.writer.folder;
+        for input in inputs
+            .entries
+            .iter()
+            .filter(|input| input.live.is_none() && input.format.is_none_or(|own| own == Format::Floe))
+        {
+            let Some(place) = input.location.folder().ok().filter(|own| own.local.is_some() == folder.local.is_some())
+            else {
+                continue;
+            };
+            let is_here = folder.local.is_some() || place.store.to_string() == folder.store.to_string();
+            let Some(parts) = place.prefix.prefix_match(&folder.prefix).filter(|_| is_here) else { continue };
+            let path = Vec::from_iter(parts.map(|part| part.as_ref().to_owned())).join("/");
+            let is_own = match snapshot {
+                Some(snapshot) => snapshot.files().any(|entry| entry.path == path),
+                None => input.format.is_some() && !path.split('/').any(is_hidden),
+            };
+            if is_own {
+                return Err(Error::InvalidInput(format!(
+                    "{} is in the table's folder, and its rows are the table's already; nothing was added",
+                    input.location
+                )));
+            }
+        }
+        Ok(())
     }
 
     fn append_table(
@@ -121,14 +158,26 @@ impl Table {
         table: input::Inputs,
         options: &AppendOptions,
     ) -> Result<Appended> {
-        let mut appended = self.named(self.writer.append(snapshot, (table.schema, table.batches), options))?;
+        let options = AppendOptions { csv: table.csv, ..options.clone() };
+        let mut appended = self.named(self.writer.append(snapshot, (table.schema, table.batches), &options))?;
         appended.notes = [table.notes, self.writer.files.take_notes()].concat();
         Ok(appended)
     }
 
     /// Its newest commit.
     fn snapshot(&self) -> Result<Arc<Snapshot>> {
-        self.writer.latest()?.ok_or_else(no_table)
+        match self.writer.latest()? {
+            Some(snapshot) => Ok(snapshot),
+            None if self
+                .writer
+                .wait(self.writer.folder.files())?
+                .iter()
+                .any(|file| DataName::parse(&file.path).is_some()) =>
+            {
+                Err(owner::lost_log(&self.writer.folder))
+            }
+            None => Err(no_table()),
+        }
     }
 
     fn named<T>(&self, result: Result<T>) -> Result<T> {
@@ -143,13 +192,13 @@ fn no_table() -> Error {
     std::io::Error::new(std::io::ErrorKind::NotFound, "there is no table here").into()
 }
 
-/// `csv`, so that a column which the table has as text stays text in a batch where it looks like numbers.
-fn expecting(csv: &CsvOptions, table: Option<&Snapshot>) -> CsvOptions {
-    let Some(head) = table.map(Snapshot::head) else { return csv.clone() };
+/// `csv` with what the table remembers. A column that the table has as text stays text in a batch where it looks like numbers.
+fn expecting(csv: &CsvOptions, table: Option<&Snapshot>) -> Result<CsvOptions> {
+    let Some(head) = table.map(Snapshot::head) else { return Ok(csv.clone()) };
     let filled = head.schema.fields().iter().enumerate().filter(|(column, _)| !head.empty.contains(column));
     let texts = filled
         .map(|(_, field)| field)
         .chain(&head.partitions)
         .filter(|field| value_type(field.data_type()).is_string());
-    csv.clone().with_known_text(texts.map(|field| field.name().clone()).collect())
+    csv.clone().with_known_text(texts.map(|field| field.name().clone()).collect()).after(&head.csv)
 }

@@ -11,10 +11,11 @@ use crate::column::key::Key;
 use crate::sql::live::Entry;
 use crate::sql::live::entry::partition_of;
 use crate::sql::live::format::Head;
+use crate::thresholds::Threshold;
 
 /// The most that one run of files has.
 const FULL_BYTES: u64 = 128 << 20;
-const FULL_ROWS: u64 = 1 << 27;
+const FULL_ROWS: Threshold<u64> = Threshold { normal: 1 << 27, tiny: 2000 };
 const GROWTH: u64 = 8;
 /// A file that has been rewritten this often no longer is for the sake of late rows.
 const SETTLED: u8 = 3;
@@ -42,7 +43,7 @@ pub(super) fn runs<'a>(head: &Head, entries: impl Iterator<Item = &'a Entry>) ->
             let (mut bytes, mut rows) = (0, 0);
             let fits = |file: &&File<'_>| {
                 (bytes, rows) = (bytes + file.entry.bytes, rows + file.entry.rows);
-                bytes <= FULL_BYTES && rows <= FULL_ROWS
+                bytes <= FULL_BYTES && rows <= FULL_ROWS.get()
             };
             let window;
             (window, rest) = rest.split_at(rest.iter().take_while(fits).count().max(1));

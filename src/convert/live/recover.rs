@@ -1,10 +1,11 @@
 //! Saves what is intact in a damaged table as a new one.
 
-use std::collections::HashSet;
 use std::io::{BufWriter, Read, Seek};
 
 use arrow::datatypes::{DataType, Field, FieldRef};
+use futures::future::try_join_all;
 
+use super::lineage::{self, Candidate};
 use super::{Table, no_table};
 use crate::convert::remote::Direct;
 use crate::error::{Error, Result};
@@ -17,9 +18,8 @@ use crate::sql::live::format::{Contents, Head};
 use crate::sql::live::names::{DataName, LogFile, random};
 use crate::sql::live::snapshot::{newest, read_checkpoint, read_commit};
 use crate::sql::live::stage::Staged;
-use crate::sql::live::{Snapshot, strays};
+use crate::sql::live::{Snapshot, owner, strays};
 use crate::sql::schema::partitions;
-use crate::sql::store::find::is_hidden;
 
 /// Bytes copied at a time.
 const PIECE: u64 = 8 << 20;
@@ -37,7 +37,7 @@ pub struct Recovered {
 }
 
 /// Whether trying again could not help.
-fn is_damage(error: &Error) -> bool {
+pub(super) fn is_damage(error: &Error) -> bool {
     is_missing(error)
         || !matches!(
             error.root(),
@@ -60,35 +60,27 @@ fn text_partitions(staged: &Staged) -> Vec<FieldRef> {
 impl Table {
     /// Copies every intact row group to `new`, which must not exist. This table is not changed.
     ///
-    /// It starts from the newest commit that is intact. If later ones are lost, it adds the files that appends have written
-    /// since, and says so: one of those may be from a writer that died before its commit.
+    /// It starts from the newest commit that is intact, if there is one. If later ones are lost, it adds the files that have been
+    /// written since, and says so: one of those may be from a writer that died before its commit. Files that compaction has
+    /// replaced stand in for a damaged one.
     pub fn recover(&self, new: &Self) -> Result<Recovered> {
         if !new.named(new.writer.wait(new.writer.folder.files()))?.is_empty() {
             return new.named(Err(std::io::Error::new(std::io::ErrorKind::AlreadyExists, "it is not empty").into()));
         }
+        new.named(new.writer.wait(owner::check_output(&new.writer.folder.store, &new.writer.folder.prefix)))?;
         let mut notes = Vec::new();
         let listed = self.named(self.writer.wait(self.writer.folder.files()))?;
-        let (intact, is_newest) = self.named(self.newest_intact(&mut notes))?;
-        let mut paths = Vec::from_iter(intact.iter().flat_map(Snapshot::files).map(|entry| entry.path.as_str()));
-        notes.extend(
-            intact
-                .as_ref()
-                .and_then(|own| strays::note(&self.writer.folder, own, listed.iter().map(|own| own.path.as_str()))),
-        );
-        if !is_newest {
-            paths.extend(self.unlogged(&listed, intact.as_ref(), &mut notes));
-        }
-
+        let (intact, is_newest) = self.named(self.newest_intact(&listed, &mut notes))?;
+        let paths = listed.iter().map(|own| own.path.as_str());
+        notes.extend(intact.as_ref().and_then(|own| strays::note(&self.writer.folder, own, paths)));
+        let candidates = self.named(self.candidates(&listed, intact.as_ref(), is_newest, &mut notes))?;
+        let chosen = lineage::choose(&candidates, |file| self.open(file).and_then(|file| file.verify()).is_ok());
         let known = intact.as_ref().map_or_else(|| Head::new(0), |intact| intact.head().clone());
         let start = new.named(new.writer.create(Head::new(random() as u32), Contents::default()))?;
         let mut staged = Staged::new(&new.writer, start.head(), false);
-        for path in paths {
+        for file in chosen {
             self.writer.go_on()?;
-            let Ok(at) = listed.binary_search_by(|file| file.path.as_str().cmp(path)) else {
-                notes.push(format!("lost {}, which is missing", self.writer.folder.name(path)));
-                continue;
-            };
-            self.copy(&listed[at], new, &mut staged, &mut notes)?;
+            self.copy(file, new, &mut staged, &mut notes)?;
         }
         let edit = |snapshot: &Snapshot, staged: &mut Staged| {
             let mut head = Head { id: snapshot.head().id, horizon: 0, ..known.clone() };
@@ -112,9 +104,13 @@ impl Table {
     }
 
     /// Also tells whether that is the newest of all.
-    fn newest_intact(&self, notes: &mut Vec<String>) -> Result<(Option<Snapshot>, bool)> {
+    fn newest_intact(&self, listed: &[Listed], notes: &mut Vec<String>) -> Result<(Option<Snapshot>, bool)> {
         let (folder, log) = (&self.writer.folder, self.writer.wait(self.writer.folder.log())?);
-        let last = newest(&log).ok_or_else(no_table)?;
+        let Some(last) = newest(&log) else {
+            listed.iter().find_map(|file| DataName::parse(&file.path)).ok_or_else(no_table)?;
+            notes.push("the log is lost, and with it the table's sort key and options".into());
+            return Ok((None, false));
+        };
         let mut numbers = Vec::from_iter(
             log.iter().filter(|(file, _)| matches!(file, LogFile::Commit(_))).map(|(file, _)| file.number()),
         );
@@ -124,11 +120,7 @@ impl Table {
         for number in numbers.into_iter().rev() {
             let read = self.writer.wait(async {
                 let commit = read_commit(folder, number).await?;
-                let base = if let Some(base) = commit.base {
-                    read_checkpoint(folder, base).await?
-                } else {
-                    Default::default()
-                };
+                let base = try_join_all(commit.base.iter().map(|&id| read_checkpoint(folder, id))).await?;
                 Ok(Snapshot::new(commit, base))
             });
             match read {
@@ -143,37 +135,7 @@ impl Table {
         Ok((None, false))
     }
 
-    /// The files that lost commits may have added, oldest first.
-    fn unlogged<'a>(&self, listed: &'a [Listed], intact: Option<&Snapshot>, notes: &mut Vec<String>) -> Vec<&'a str> {
-        let known: HashSet<&str> = intact.into_iter().flat_map(Snapshot::paths).collect();
-        let is_data = |path: &&str| path.ends_with(".floe") && !path.split('/').any(is_hidden);
-        let all = Vec::from_iter(listed.iter().map(|file| file.path.as_str()).filter(is_data));
-        let made = |path: &str| DataName::parse(path).map_or(0, |name| name.made);
-        let is_ours =
-            |path: &str| intact.is_none_or(|own| DataName::parse(path).is_some_and(|name| name.table == own.head().id));
-        let mut paths = Vec::from_iter(all.iter().copied().filter(|path| !known.contains(path) && is_ours(path)));
-        // What compaction wrote repeats the rows of older files in its partition, if any of those are left.
-        let may_repeat = |path: &mut &str| {
-            DataName::parse(path).is_some_and(|name| name.is_joined)
-                && all.iter().any(|other| made(other) < made(path) && partition_of(other) == partition_of(path))
-        };
-        for path in paths.extract_if(.., may_repeat) {
-            notes.push(format!(
-                "left out {}, which compaction wrote, and which may repeat other files' rows",
-                self.writer.folder.name(path)
-            ));
-        }
-        if !paths.is_empty() {
-            notes.push(format!(
-                "took {} files that no intact commit has; their writers may not have finished",
-                paths.len()
-            ));
-        }
-        paths.sort_by_key(|path| made(path));
-        paths
-    }
-
-    fn copy(&self, file: &Listed, new: &Self, staged: &mut Staged, notes: &mut Vec<String>) -> Result<()> {
+    fn copy(&self, file: &Candidate, new: &Self, staged: &mut Staged, notes: &mut Vec<String>) -> Result<()> {
         let (folder, mut copy) = (&self.writer.folder, tempfile::tempfile()?);
         let (name, out) = (folder.name(&file.path), BufWriter::new(&mut copy));
         let recovery = match &folder.local {

@@ -37,7 +37,7 @@ pub(in crate::convert) fn check<'a>(
         }
         Location::Path(path) if existing == Existing::Keep && path.symlink_metadata().is_ok() => Error::exists(),
         Location::Remote(remote) if existing == Existing::Keep && is_taken(remote).at(output)? => Error::exists(),
-        _ => return Ok(()),
+        _ => return output.check_outside_tables().at(output),
     };
     Err(fault).at(output)
 }

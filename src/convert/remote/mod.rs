@@ -26,7 +26,7 @@ use crate::error::{Error, Result};
 use crate::file::Source;
 use crate::sql::blocking::block_on;
 use crate::sql::live::Folder;
-use crate::sql::location::check_url;
+use crate::sql::location::{check_url, find_url, parse_url};
 use crate::sql::store::amended::Amendment;
 use crate::sql::store::find::Found;
 use crate::sql::store::local::Synced;
@@ -95,9 +95,9 @@ pub(super) struct Remote {
 
 impl Remote {
     /// `existing` is what a write to it does.
-    pub fn parse(url: &str, existing: Existing) -> Result<Self> {
-        let url = Url::parse(url).map_err(|error| Error::InvalidArgument(format!("a URL is malformed: {error}")))?;
-        let (store, web) = store_for(&url, existing)?;
+    pub fn parse(location: &str, existing: Existing) -> Result<Self> {
+        let (store, web) = store_for(&parse_url(location)?, existing)?;
+        let url = block_on(find_url(location, store.as_ref()))?;
         Ok(Self {
             origin: url[..Position::BeforePath].to_owned(),
             store,

@@ -1,7 +1,13 @@
 //! The session of `floe sql`, in which other formats are found, read and written as a conversion does it.
 
+mod clauses;
 mod copy;
+mod depth;
+mod memory;
+mod statement;
 mod tables;
+
+pub use statement::{PlannedStatement, SqlStatement};
 
 use std::sync::Arc;
 
@@ -11,16 +17,20 @@ use tables::ForeignTables;
 
 use super::runtime_env;
 use crate::error::Result;
+use crate::sql::mend::Mend;
 use crate::sql::session::enable;
 
 /// A new session like that of `floe sql`. It has Floe's tables and [`runtime_env`], and a query can name any file, folder or
-/// pattern. `COPY` from or to Parquet keeps what a [`Conversion`](super::Conversion) keeps.
+/// pattern. `COPY` from or to Parquet keeps what a [`Conversion`](super::Conversion) keeps. Its memory limit is half of the
+/// machine's, and the corrections of DataFusion's plans apply to every table. Run text through [`SqlStatement`].
 pub fn session_context() -> Result<SessionContext> {
     let mut config = SessionConfig::new().with_information_schema(true);
     config.options_mut().execution.listing_table_ignore_subdirectory = false;
     // Its bound for one `min` or `max` can drop rows of a Parquet file that another aggregate needs.
     config.options_mut().optimizer.enable_aggregate_dynamic_filter_pushdown = false;
-    let context = SessionContext::new_with_config_rt(config, runtime_env()?);
+    let context = SessionContext::new_with_config_rt(config, memory::limit(runtime_env()?.as_ref())?);
+    context.add_analyzer_rule(Arc::new(Mend::AllQueries));
+    context.add_optimizer_rule(Arc::new(Mend::AllQueries));
     let tables = Arc::new(ForeignTables::new(&context));
     enable(&context, tables.clone());
     let state = context.state_ref();

@@ -28,6 +28,7 @@ use crate::Error;
 use crate::convert::CsvOptions;
 use crate::convert::input::{self, InputFile, Inputs, Listing, Purpose, conform};
 use crate::convert::location::Location;
+use crate::sql::location::{is_url, parse_url};
 use crate::sql::open::text_partition;
 use crate::sql::session::state_of;
 use crate::sql::store::{Files, Format};
@@ -58,6 +59,11 @@ fn list(location: &str, only: Option<Format>) -> crate::Result<Listing> {
     } else {
         Ok(listing)
     }
+}
+
+/// `location` with the escapes that DataFusion needs in a store's key.
+pub(super) fn for_datafusion(location: &str) -> crate::Result<String> {
+    if is_url(location) { parse_url(location).map(Into::into) } else { Ok(location.into()) }
 }
 
 /// `None` leaves `location` to DataFusion.
@@ -112,7 +118,9 @@ async fn same_files(
     entries: &[InputFile],
 ) -> Result<Option<(ListingTableUrl, String)>> {
     let name = entries[0].location.to_string();
-    let (Ok(url), Ok(_), Some(dot)) = (ListingTableUrl::parse(location), Format::of(&name), name.rfind('.')) else {
+    let (Ok(url), Ok(_), Some(dot)) =
+        (ListingTableUrl::parse(for_datafusion(location)?), Format::of(&name), name.rfind('.'))
+    else {
         return Ok(None);
     };
     let path = |entry: &InputFile| match &entry.location {
@@ -154,14 +162,12 @@ fn parquet_table(
 impl ForeignTables {
     fn find<'a>(&'a self, location: &'a str) -> BoxFuture<'a, Result<Option<Arc<dyn TableProvider>>>> {
         Box::pin(async move {
-            // A bare name is a table's.
-            if location.contains(['/', '\\', '.'])
-                && let Some(state) = state_of(self.datafusion.session_store())
+            if let Some(state) = state_of(self.datafusion.session_store())
                 && let Some(table) = open(&state, location, None).await?
             {
                 return Ok(Some(table));
             }
-            self.datafusion.try_new(location).await
+            self.datafusion.try_new(&for_datafusion(location)?).await
         })
     }
 

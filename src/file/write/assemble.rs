@@ -4,7 +4,9 @@ use std::io::Write;
 
 use crate::codec::wire::Put;
 use crate::error::Result;
+use crate::file::fields::Fields;
 use crate::file::frame::{self, ROW_GROUP};
+use crate::file::metadata::REPLACED;
 use crate::file::table::Table;
 use crate::file::{categories, descriptor};
 
@@ -43,15 +45,20 @@ impl<W: Write> Assembler<W> {
         Ok(())
     }
 
-    pub fn finish(mut self, sort_key: &[usize], categories: &categories::Entries) -> Result<W> {
+    pub fn finish(mut self, sort_key: &[usize], categories: &categories::Entries, replaced: &[u8]) -> Result<W> {
         let mut payload = Vec::new();
         payload.put_blob(&self.table.bytes);
         payload.put_len(sort_key.len());
         sort_key.iter().for_each(|&column| payload.put_len(column));
         payload.append(&mut self.descriptors);
-        if !categories.is_empty() {
+        if !categories.is_empty() || !replaced.is_empty() {
+            let mut fields = Fields::default();
+            categories::write(categories, &mut fields)?;
+            if !replaced.is_empty() {
+                fields.add(REPLACED, |value| value.put_blob(replaced));
+            }
             payload.put_blob(&[]);
-            categories::write(categories, &mut payload)?;
+            fields.write(&mut payload);
         }
         let footer = frame::encode(&frame::footer_tag(self.table.version), &payload)?;
         self.out.write_all(&footer)?;

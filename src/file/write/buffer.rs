@@ -16,9 +16,12 @@ use crate::column::words::Words;
 use crate::column::write::{SECTION_ROWS, TablePlan};
 use crate::error::Result;
 use crate::file::limits::MAX_GROUP_ROWS;
+use crate::thresholds::Threshold;
 
 /// A row group ends early once its rows take this much memory.
 pub(super) const GROUP_BYTES: usize = 128 << 20;
+/// The rows of a row group by default.
+const GROUP_ROWS: Threshold<usize> = Threshold { normal: SECTION_ROWS, tiny: 50 };
 /// A run of one key shorter than this does not pay for a head and a descriptor of its own.
 const LONG_RUN: usize = 16_384;
 /// Rows looked at to judge whether a column is sorted.
@@ -124,7 +127,7 @@ impl Buffer {
         match self.growth {
             Some(Growth::Repeats) => MAX_GROUP_ROWS,
             Some(Growth::Series(count)) => count.saturating_mul(ROWS_PER_SERIES).clamp(SECTION_ROWS, MAX_GROUP_ROWS),
-            None => self.given_rows.unwrap_or(SECTION_ROWS),
+            None => self.given_rows.unwrap_or(GROUP_ROWS.get()),
         }
     }
 

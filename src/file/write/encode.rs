@@ -1,10 +1,12 @@
 //! Encodes one row group.
 
 use super::buffer::Group;
-use crate::column::tree::Tree;
+
+use super::read_back;
 use crate::column::write::{self, Steps, TablePlan};
 use crate::error::Result;
 use crate::file::descriptor;
+use crate::file::table::{Loss, Table};
 
 /// A row group as it will be stored.
 pub(super) struct StoredGroup {
@@ -15,11 +17,25 @@ pub(super) struct StoredGroup {
     pub steps: Vec<Option<Steps>>,
 }
 
-pub(super) fn encode_group(tree: &Tree, plan: &TablePlan, group: Group) -> Result<StoredGroup> {
-    let Group { batches, rows, section_rows, .. } = group;
-    let encoded = write::encode_group(tree, plan, &batches, section_rows)?;
-    drop(batches);
-    let (description, bytes) = descriptor::encode(tree, rows, &encoded)?;
-    let watched = encoded.chunks.into_iter().zip(&plan.leaves).filter(|(_, leaf)| leaf.watch_order);
-    Ok(StoredGroup { description, bytes, steps: watched.map(|(chunk, _)| chunk.steps).collect() })
+/// What all the row groups of a file are encoded with.
+pub(super) struct Encoder {
+    table: Table,
+    plan: TablePlan,
+    /// For each node, how far the loss that its plan asks for may move a value.
+    tolerances: Vec<Option<f64>>,
+}
+
+impl Encoder {
+    pub fn new(table: Table, plan: TablePlan) -> Self {
+        let tolerances = plan.leaves.iter().map(|leaf| super::plan::loss(leaf).map(Loss::max_error)).collect();
+        Self { table, plan, tolerances }
+    }
+
+    pub fn encode(&self, Group { batches, rows, section_rows, .. }: Group) -> Result<StoredGroup> {
+        let encoded = write::encode_group(&self.table.tree, &self.plan, &batches, section_rows)?;
+        let (description, bytes) = descriptor::encode(&self.table.tree, rows, &encoded)?;
+        let watched = encoded.chunks.into_iter().zip(&self.plan.leaves).filter(|(_, leaf)| leaf.watch_order);
+        let stored = StoredGroup { description, bytes, steps: watched.map(|(chunk, _)| chunk.steps).collect() };
+        read_back::check(&self.table, &self.tolerances, &stored, &batches).map(|()| stored)
+    }
 }

@@ -7,6 +7,7 @@ mod encode;
 mod options;
 mod order;
 mod plan;
+mod read_back;
 pub(crate) mod settings;
 
 use std::collections::VecDeque;
@@ -20,24 +21,25 @@ use arrow::error::ArrowError;
 
 pub(super) use assemble::Assembler;
 use buffer::{Buffer, GROUP_BYTES, Group};
-use encode::{StoredGroup, encode_group};
+use encode::{Encoder, StoredGroup};
 pub use options::WriterOptions;
 use order::Order;
 
 use super::categories::Gatherer;
 use super::table::{Table, check_limits, column_name};
 use crate::column::tree::{Tree, Version};
-use crate::column::write::TablePlan;
 use crate::error::{At, Error, Result};
 use crate::threads::ENCODERS;
 
 /// Writes record batches as a `.floe` file, encoding on all cores in bounded memory.
 ///
-/// The file is whole only after [`finish`](Self::finish).
+/// Each row group is decoded and compared with its input before it is written. The file is whole only after [`finish`](Self::finish).
 pub struct FloeWriter<W: Write> {
     schema: SchemaRef,
     tree: Arc<Tree>,
-    plan: Arc<TablePlan>,
+    encoder: Arc<Encoder>,
+    /// See [`FileMetadata::replaced`](super::FileMetadata::replaced).
+    replaced: Vec<u8>,
     buffer: Buffer,
     /// The row groups being encoded, oldest first, each with the bytes of input that it holds.
     encoding: VecDeque<(Receiver<Result<StoredGroup>>, usize)>,
@@ -56,13 +58,15 @@ impl<W: Write> FloeWriter<W> {
         let mut plan = options.plan(&tree)?;
         let order = Order::new(&schema, options.expected_order(&schema)?);
         order.watched().for_each(|column| plan.leaves[column].watch_order = true);
+        let table = Table::new(schema.clone(), plan::losses(&options, &tree, &plan))?;
         Ok(Self {
             buffer: Buffer::new(&tree, &plan, options.row_group_rows()?),
-            assembler: Assembler::new(out, Table::new(schema.clone(), plan::losses(&options, &tree, &plan))?)?,
+            assembler: Assembler::new(out, table.clone())?,
             categories: Gatherer::new(&tree),
             schema,
             tree,
-            plan: Arc::new(plan),
+            encoder: Arc::new(Encoder::new(table, plan)),
+            replaced: options.replaced,
             encoding: VecDeque::new(),
             order,
             failed: false,
@@ -100,7 +104,7 @@ impl<W: Write> FloeWriter<W> {
     /// Writes the remaining rows and the footer, and gives the output back.
     pub fn finish(mut self) -> Result<W> {
         self.flush()?;
-        self.assembler.finish(&self.order.sort_key(), &self.categories.finish()?.0)
+        self.assembler.finish(&self.order.sort_key(), &self.categories.finish()?.0, &self.replaced)
     }
 
     /// What the file will not keep of the batches so far.
@@ -157,8 +161,8 @@ impl<W: Write> FloeWriter<W> {
         }
         let (sender, receiver) = channel();
         self.encoding.push_back((receiver, group.bytes));
-        let (tree, plan) = (self.tree.clone(), self.plan.clone());
-        pool.spawn_fifo(move || drop(sender.send(encode_group(&tree, &plan, group))));
+        let encoder = self.encoder.clone();
+        pool.spawn_fifo(move || drop(sender.send(encoder.encode(group))));
         Ok(())
     }
 

@@ -38,6 +38,8 @@ pub struct WriterOptions {
     pub(super) row_group_rows: Option<usize>,
     /// Losses that the values have had before, by path. They are recorded, and not made again.
     pub(super) earlier_losses: BTreeMap<String, Loss>,
+    /// See [`FileMetadata::replaced`](crate::file::FileMetadata::replaced).
+    pub(crate) replaced: Vec<u8>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

@@ -115,12 +115,15 @@ fn hand_down(tree: &Tree, node: usize, given: &ColumnOptions, options: &mut [Col
     Ok(())
 }
 
-/// The loss of each node that has one.
-pub(super) fn losses(options: &WriterOptions, tree: &Tree, plan: &TablePlan) -> BTreeMap<usize, Loss> {
-    let loss = |leaf: &LeafPlan| match leaf.encoding {
+pub(super) fn loss(leaf: &LeafPlan) -> Option<Loss> {
+    match leaf.encoding {
         Encoding::Within(max_error) => Some(Loss::MaxError(max_error)),
         _ => leaf.decimals.map(Loss::Decimals),
-    };
+    }
+}
+
+/// The loss of each node that has one.
+pub(super) fn losses(options: &WriterOptions, tree: &Tree, plan: &TablePlan) -> BTreeMap<usize, Loss> {
     let earlier = options
         .earlier_losses
         .iter()

@@ -15,12 +15,11 @@ use datafusion::physical_expr::aggregate::AggregateFunctionExpr;
 use datafusion::physical_expr::expressions::{CastExpr, Literal};
 use datafusion::physical_expr::projection::ProjectionExprs;
 
-use crate::codec::value::Word;
 use crate::column::key::Key;
 use crate::column::zones::has_sums;
+use crate::file::RowGroupMetadata;
 use crate::file::read::summary::Summary;
-use crate::file::{FileMetadata, RowGroupMetadata};
-use crate::sql::schema::holds;
+use crate::sql::mend::aggregates::Corrected;
 use crate::sql::translate::keyed_column;
 
 /// Integers below this in magnitude cannot overflow a row group's sum.
@@ -28,14 +27,12 @@ const SAFE_ADDEND: u64 = 1 << 42;
 
 /// Whether `function` is one of DataFusion's own five that summaries can answer.
 pub(in crate::sql) fn has_summary(function: &AggregateUDF) -> bool {
-    is_extreme(function)
-        || function.inner().is::<Count>()
-        || function.inner().is::<Sum>()
-        || function.inner().is::<Avg>()
-}
-
-pub(super) fn is_extreme(function: &AggregateUDF) -> bool {
-    function.inner().is::<Min>() || function.inner().is::<Max>()
+    let function = Corrected::original(function);
+    function.is::<Min>()
+        || function.is::<Max>()
+        || function.is::<Count>()
+        || function.is::<Sum>()
+        || function.is::<Avg>()
 }
 
 /// One aggregate over one column of a file.
@@ -67,7 +64,7 @@ impl Measure {
         if aggregate.is_distinct() || !aggregate.order_bys().is_empty() {
             return None;
         }
-        let (argument, function) = (outputs.unproject_expr(argument).ok()?, aggregate.fun().inner());
+        let (argument, function) = (outputs.unproject_expr(argument).ok()?, Corrected::original(aggregate.fun()));
         if function.is::<Count>() && argument.downcast_ref::<Literal>().is_some_and(|one| !one.value().is_null()) {
             return Some(Self { column: None, kind: Kind::Count });
         }
@@ -86,25 +83,6 @@ impl Measure {
             _ => return None,
         };
         Some(Self { column: Some(column.index), kind })
-    }
-
-    /// Whether DataFusion's grouped form of it is sure to agree with summaries. Its grouped `min` and `max` start from
-    /// finite numbers, and forget at a NaN what they have seen.
-    pub fn suits_groups(&self, table: &Schema, file: Option<&FileMetadata>) -> bool {
-        let (Kind::Min(data_type) | Kind::Max(data_type), Some(column)) = (&self.kind, self.column) else {
-            return true;
-        };
-        let is_finite = |key: &Key| matches!(key, Key::Number(key) if f64::from_key(*key).is_finite());
-        let has_only_finite = |file: &FileMetadata| match file.schema().column_with_name(table.field(column).name()) {
-            Some((own, field)) => {
-                let mut bounds = file.row_groups().iter().filter_map(|group| group.chunks()[own].bounds.as_ref());
-                holds(data_type, field.data_type())
-                    && bounds.all(|keys| is_finite(keys.start()) && is_finite(keys.end()))
-            }
-            None => true,
-        };
-        // The field of a struct is not looked for in the file.
-        !data_type.is_floating() || column < table.fields().len() && file.is_some_and(has_only_finite)
     }
 
     /// Whether the summaries of `group` give the answer. A stored sum of integers wraps, and one of floats must not.

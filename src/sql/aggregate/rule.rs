@@ -10,7 +10,6 @@ use datafusion::datasource::listing::PartitionedFile;
 use datafusion::datasource::physical_plan::{FileGroup, FileScanConfig, FileScanConfigBuilder};
 use datafusion::datasource::source::DataSourceExec;
 use datafusion::error::Result;
-use datafusion::physical_expr::aggregate::AggregateFunctionExpr;
 use datafusion::physical_expr::expressions::{CastExpr, Column};
 use datafusion::physical_expr::projection::ProjectionExprs;
 use datafusion::physical_expr::utils::collect_columns;
@@ -19,7 +18,7 @@ use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::aggregates::{AggregateExec, AggregateMode};
 use datafusion::physical_plan::projection::ProjectionExec;
 
-use super::measure::{Measure, is_extreme};
+use super::measure::Measure;
 use super::source::SummarySource;
 use super::states::States;
 use crate::column::layout::Layout;
@@ -89,15 +88,8 @@ fn summarise(aggregate: &AggregateExec, keys: &[GroupKey]) -> Option<Arc<dyn Exe
     let flattened = Flattened::of_table(table);
     let outputs = source.projection.clone().try_map_exprs(|expr| flattened.rewrite(expr)).ok()?;
     let measures = Vec::from_iter(states.aggregates.iter().map(|own| Measure::of(own, &outputs, &flattened.schema)));
-    let suits_groups = |(aggregate, measure): (&Arc<AggregateFunctionExpr>, &Option<Measure>)| {
-        let is_order_free = match measure {
-            Some(measure) => files().all(|file| measure.suits_groups(table, metadata_of(file))),
-            None => !is_extreme(aggregate.fun()),
-        };
-        is_order_free && aggregate.groups_accumulator_supported()
-    };
     if states.schema.fields().is_empty()
-        || !keys.is_empty() && !states.aggregates.iter().zip(&measures).all(suits_groups)
+        || !keys.is_empty() && !states.aggregates.iter().all(|own| own.groups_accumulator_supported())
     {
         return None;
     }

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use arrow::datatypes::{Field, Schema};
+use arrow::datatypes::{DataType, Field, Schema};
 use datafusion::datasource::listing::ListingTableUrl;
 use object_store::ObjectStoreExt;
 
@@ -17,6 +17,8 @@ use crate::file::{FileMetadata, WriterOptions};
 use crate::sql::infer;
 use crate::sql::listing::{Listing, partition_names};
 use crate::sql::open::partition_columns;
+
+use super::owner::{self, Search};
 
 const CONCURRENT_REQUESTS: usize = 32;
 
@@ -43,6 +45,7 @@ impl Writer {
         if folder.store.head(&folder.prefix).await.is_ok_and(|file| file.size > 0) {
             return Err(Error::InvalidArgument("it is a file, and a table is a folder".into()));
         }
+        owner::check_output(&folder.store, &folder.prefix).await?;
         let mut url = url::Url::parse("floe://table/").map_err(|error| Error::External(error.into()))?;
         url.path_segments_mut()
             .into_iter()
@@ -52,14 +55,18 @@ impl Writer {
         if objects.is_empty() {
             return Ok((head, Vec::new()));
         }
+        owner::check_inputs(
+            &folder.store,
+            &folder.prefix,
+            &Vec::from_iter(objects.iter().map(|own| &own.location)),
+            Search::Names,
+        )
+        .await?;
         let names = partition_names(&url, &objects)?;
         let footers = infer::footers(&self.files, &folder.store, objects, CONCURRENT_REQUESTS).await?;
         let whole = infer::schema(&self.files, &footers).await?;
-        head.partitions = Vec::from_iter(
-            partition_columns(names, &whole, &footers)
-                .into_iter()
-                .map(|(name, own)| Arc::new(Field::new(name, own, false))),
-        );
+        let field = |(name, own): (String, DataType)| Arc::new(Field::new(&name, own, false));
+        head.partitions = partition_columns(names, &whole, &footers).into_iter().map(field).collect();
         let stored = whole.fields().iter().filter(|field| head.partitions.iter().all(|own| own.name() != field.name()));
         let stored = Schema::new_with_metadata(Vec::from_iter(stored.cloned()), whole.metadata().clone());
         let mut notes = Vec::new();

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 
 use super::commit::Change;
+use super::drift;
 use super::format::{Contents, Head};
 use super::stage::Staged;
 use super::{Snapshot, Writer};
@@ -22,7 +23,7 @@ use crate::sql::settings::column_names;
 /// The longest name of a batch, in bytes.
 const LONGEST_NAME: usize = 256;
 
-/// How to append. The table remembers all of it but the batch's name, so later appends need give none.
+/// How to append. The table remembers all of it but the batch's name and the strictness, so later appends need give none.
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct AppendOptions {
@@ -30,6 +31,9 @@ pub struct AppendOptions {
     pub(crate) sort_by: Vec<String>,
     pub(crate) partition_by: Vec<String>,
     pub(crate) batch: Option<String>,
+    pub(crate) is_strict: bool,
+    /// How the batch's CSV was read.
+    pub(crate) csv: Vec<(String, String)>,
 }
 
 impl AppendOptions {
@@ -56,6 +60,11 @@ impl AppendOptions {
     /// Names the batch. If one of the table's last 100,000 named batches has this name, nothing is added.
     pub fn with_batch(self, name: impl Into<String>) -> Self {
         Self { batch: Some(name.into()), ..self }
+    }
+
+    /// Refuses a batch that has other columns than the table, or that would change a column's type or allow nulls in it.
+    pub fn with_strict_schema(self, is_strict: bool) -> Self {
+        Self { is_strict, ..self }
     }
 
     /// `head` with these options, for rows that have `schema`.
@@ -90,6 +99,9 @@ impl AppendOptions {
             let mut settings = head.settings.iter().cloned().chain(self.writer.settings());
             head.settings =
                 settings.try_fold(WriterOptions::new(), |all, (option, own)| all.set(&option, &own))?.settings();
+        }
+        if !self.csv.is_empty() {
+            head.csv = self.csv.clone();
         }
         Ok(head)
     }
@@ -164,6 +176,7 @@ impl Writer {
         let (planned, mut notes) = (options.apply(snapshot.head(), &schema)?, Vec::new());
         let (schema, mut staged) = (of_a_part(&schema, &mut notes), Staged::new(self, &planned, false));
         if !is_there(&snapshot) {
+            notes.extend(drift::check_columns(&planned, &schema, options.is_strict)?);
             staged.write(self, (schema.clone(), batches), &planned, None, |own| {
                 options_for(planned.settings.iter(), own)
             })?;
@@ -179,7 +192,11 @@ impl Writer {
                     "another writer has just made the table, with other partitions".into(),
                 ));
             }
+            drift::check_columns(&head, &schema, options.is_strict)?;
             self.merge(snapshot, staged, &schema, &mut head).at("nothing was added")?;
+            if options.is_strict {
+                drift::check_types(snapshot.head(), &head)?;
+            }
             let (before, after) = (&snapshot.head().schema, &head.schema);
             let replaces = before.fields().iter().zip(after.fields()).any(|(a, b)| a.data_type() != b.data_type());
             let mut contents = if replaces { snapshot.contents() } else { Contents::default() };

@@ -4,8 +4,11 @@
 //! that has been used. The newest commit is never removed, though. So a commit counts if it is the newest once it is there,
 //! or if a newer one knows its files.
 
+use std::io::ErrorKind;
 use std::ops::ControlFlow;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use bytes::Bytes;
@@ -13,7 +16,7 @@ use object_store::{ObjectStoreExt, PutMode};
 
 use super::folder::if_there;
 use super::format::{Commit, Contents, Head};
-use super::names::{DataName, LogFile, random};
+use super::names::{DataName, LogFile, PROBE, random};
 use super::snapshot::{newest, remember};
 use super::stage::Staged;
 use super::{Folder, Snapshot};
@@ -21,11 +24,17 @@ use crate::error::{At, Error, Result};
 use crate::sql::blocking::{block_on, wait};
 use crate::sql::store::Files;
 use crate::sql::store::local::Synced;
+use crate::thresholds::Threshold;
 
 /// A commit repeats at most this many entries. Then they move to a checkpoint.
-const MOST_RECENT: usize = 64;
+const MOST_RECENT: Threshold<usize> = Threshold { normal: 64, tiny: 2 };
+/// A new checkpoint takes in the one before it, unless that is more than this many times as long. So an entry is written again
+/// only a few times, however many each append brings.
+const GROWTH: Threshold<usize> = Threshold { normal: 8, tiny: 2 };
+/// A checkpoint that has been taken into another stays for the readers of this many commits.
+const CHECKPOINT_GRACE: u64 = 4;
 /// At every multiple of this, the commits that are as many older are removed.
-const TRIM_EVERY: u64 = 64;
+const TRIM_EVERY: Threshold<u64> = Threshold { normal: 64, tiny: 3 };
 /// How many of the newest names of batches a table keeps.
 const REMEMBERED_BATCHES: usize = 100_000;
 const PUT_ATTEMPTS: usize = 3;
@@ -41,6 +50,8 @@ pub(crate) struct Writer {
     pub files: Arc<Files>,
     /// It is asked often whether to go on, but never while a commit is under way.
     pub watch: Watch,
+    /// Whether the store has shown that it refuses to create a file twice.
+    pub is_store_proven: Arc<AtomicBool>,
 }
 
 /// A change to the snapshot that it was made from.
@@ -54,7 +65,8 @@ pub(crate) struct Change {
 impl Writer {
     pub fn new(folder: Folder) -> Self {
         let folder = Folder { store: Synced::instead_of(folder.store), ..folder };
-        Self { folder, files: Arc::default(), watch: Arc::new(|| ControlFlow::Continue(())) }
+        let is_store_proven = Arc::new(AtomicBool::new(folder.local.is_some()));
+        Self { folder, is_store_proven, files: Arc::default(), watch: Arc::new(|| ControlFlow::Continue(())) }
     }
 
     pub fn go_on(&self) -> Result<()> {
@@ -71,9 +83,10 @@ impl Writer {
 
     /// Gives the folder its first commit, unless another writer does. Either way, the result is the newest.
     pub fn create(&self, head: Head, contents: Contents) -> Result<Arc<Snapshot>> {
+        self.prove_store()?;
         self.put(&self.draft(0, None, Change { head, contents, replaces: true })?.commit)?;
         let snapshot = self.refresh()?;
-        self.tidy(&snapshot, &[]);
+        self.tidy(&snapshot, &snapshot, &[]);
         Ok(snapshot)
     }
 
@@ -95,14 +108,14 @@ impl Writer {
         for attempt in 0..MOST_ATTEMPTS {
             self.go_on()?;
             let Some(change) = edit(&snapshot, staged)? else {
-                self.folder.sync_log();
-                return Ok((snapshot, false));
+                return self.folder.sync_log().map(|()| (snapshot, false));
             };
             if staged.paths().filter_map(DataName::parse).any(|name| name.made < snapshot.head().horizon) {
                 return Err(refusal(
                     "compaction took this writer for dead, as it outlasted the grace period; nothing was added",
                 ));
             }
+            self.prove_store()?;
             let next = Arc::new(self.draft(snapshot.commit.number + 1, Some(&snapshot), change)?);
             staged.may_be_committed = true;
             let in_doubt = |cause: Error| {
@@ -112,16 +125,17 @@ impl Writer {
                 && let Ok(log) = block_on(self.folder.log())
                 && newest(&log) == Some(next.commit.number)
             {
-                next.commit.base.inspect(|&(_, token)| remember(next.head().id, token, next.base.clone()));
-                self.tidy(&next, &log);
+                if !next.base.is_empty() {
+                    remember(&next);
+                }
+                self.tidy(&next, &snapshot, &log);
                 return Ok((next, true));
             }
             std::thread::sleep(Duration::from_micros(random() % (250 << attempt.min(8))));
             snapshot = self.refresh().map_err(in_doubt)?;
             if let Some(path) = staged.paths().next() {
                 if snapshot.paths().any(|known| known == path) {
-                    self.folder.sync_log();
-                    return Ok((snapshot, true));
+                    return self.folder.sync_log().map(|()| (snapshot, true)).map_err(in_doubt);
                 }
                 // A table forgets a file only after it has been removed.
                 if_there(block_on(self.folder.store.head(&self.folder.location(path)?)))
@@ -135,30 +149,48 @@ impl Writer {
 
     /// The snapshot that `change` would make. If that needs a new checkpoint, it is written.
     fn draft(&self, number: u64, parent: Option<&Snapshot>, change: Change) -> Result<Snapshot> {
-        let (Change { head, contents: mut added, replaces }, token) = (change, random());
-        let parent = parent.filter(|_| !replaces);
-        let extends = parent.filter(|parent| parent.commit.recent.len() + added.len() <= MOST_RECENT);
-        let mut contents = match extends {
-            Some(parent) => parent.commit.recent.clone(),
-            None => parent.map(Snapshot::contents).unwrap_or_default(),
+        let (Change { head, contents: added, replaces }, token) = (change, random());
+        let (mut ids, mut base, mut recent) = match parent.filter(|_| !replaces) {
+            Some(parent) => (parent.commit.base.clone(), parent.base.clone(), parent.commit.recent.clone()),
+            None => Default::default(),
         };
-        contents.files.append(&mut added.files);
-        contents.removed.append(&mut added.removed);
-        contents.batches.append(&mut added.batches);
-        contents.batches.drain(..contents.batches.len().saturating_sub(REMEMBERED_BATCHES));
-        let commit = |base, recent| Commit { number, token, head, base, recent };
-        Ok(match extends {
-            Some(parent) => Snapshot::new(commit(parent.commit.base, contents), parent.base.clone()),
-            None if contents.len() <= MOST_RECENT || number == 0 => {
-                Snapshot::new(commit(None, contents), Arc::default())
+        recent.extend(&added);
+        if recent.len() > MOST_RECENT.get() && number > 0 {
+            let mut contents = std::mem::take(&mut recent);
+            while let Some(earlier) = base.pop_if(|earlier| earlier.len() <= GROWTH.get() * contents.len()) {
+                let later = std::mem::replace(&mut contents, Contents::clone(&earlier));
+                contents.extend(&later);
             }
-            None => {
-                let path = LogFile::Checkpoint(number, token).path();
-                let put = self.folder.put(&path, contents.encode_checkpoint(token), PutMode::Overwrite);
-                self.wait(put).at(self.folder.name(&path))?;
-                Snapshot::new(commit(Some((number, token)), Contents::default()), Arc::new(contents))
+            contents.batches.drain(..contents.batches.len().saturating_sub(REMEMBERED_BATCHES));
+            let path = LogFile::Checkpoint(number, token).path();
+            self.wait(self.folder.put(&path, contents.encode_checkpoint(token), PutMode::Overwrite))
+                .at(self.folder.name(&path))?;
+            ids.truncate(base.len());
+            ids.push((number, token));
+            base.push(Arc::new(contents));
+        }
+        Ok(Snapshot::new(Commit { number, token, head, base: ids, recent }, base))
+    }
+
+    /// Fails unless the store refuses to create a file that exists. One that does not would let a commit overwrite another.
+    fn prove_store(&self) -> Result<()> {
+        let mut created = 0;
+        while !self.is_store_proven.load(Relaxed) {
+            match self.wait(async {
+                Ok(self.folder.store.put_opts(&self.folder.location(PROBE)?, "".into(), PutMode::Create.into()).await)
+            })? {
+                Err(object_store::Error::AlreadyExists { .. }) => self.is_store_proven.store(true, Relaxed),
+                Err(error) => return Err(Error::from(error).at(self.folder.name(PROBE))),
+                Ok(_) if created == 0 => created += 1,
+                Ok(_) => {
+                    drop(block_on(self.folder.remove(vec![PROBE.into()])));
+                    return Err(refusal(
+                        "the store ignores conditional writes (If-None-Match), so one append could overwrite another; nothing was added",
+                    ));
+                }
             }
-        })
+        }
+        Ok(())
     }
 
     /// Whether the commit with its number is now this one.
@@ -169,6 +201,12 @@ impl Writer {
             let Err(error) = self.folder.block_on(self.folder.put(&path, bytes.clone(), PutMode::Create)) else {
                 return Ok(true);
             };
+            // A local file can be there though its fsync failed, and a second fsync would not say so.
+            if self.folder.local.is_some()
+                && !matches!(error.root(), Error::Io(cause) if cause.kind() == ErrorKind::AlreadyExists)
+            {
+                return Err(error.at(self.folder.name(&path)));
+            }
             // Only the reply may have been lost. A store that retries then finds its own request's file in the way.
             match if_there(block_on(self.folder.read(&path))) {
                 Ok(Some(there)) => return Ok(there == bytes),
@@ -178,13 +216,22 @@ impl Writer {
         }
     }
 
-    /// Marks the commit as made, and now and then removes old ones. The table is whole without either.
-    fn tidy(&self, snapshot: &Snapshot, log: &[(LogFile, Option<String>)]) {
-        let number = snapshot.commit.number;
+    /// Marks the commit as made, and removes what is old in `log`. The table is whole without either.
+    fn tidy(&self, snapshot: &Snapshot, parent: &Snapshot, log: &[(LogFile, Option<String>)]) {
+        let (number, every) = (snapshot.commit.number, TRIM_EVERY.get());
         drop(block_on(self.folder.touch(&LogFile::Done(number).path())));
+        if snapshot.commit.base != parent.commit.base {
+            let is_old = |file: &LogFile| {
+                matches!(*file, LogFile::Checkpoint(own, token) if own.saturating_add(CHECKPOINT_GRACE) <= number
+&& [snapshot, parent].iter().all(|kept| !kept.commit.base.contains(&(own, token))))
+            };
+            drop(block_on(
+                self.folder.remove(log.iter().map(|(file, _)| *file).filter(is_old).map(LogFile::path).collect()),
+            ));
+        }
         // A writer that others overtake does not come here, so the log's length counts too.
-        if number.is_multiple_of(TRIM_EVERY) || log.len() as u64 > 5 * TRIM_EVERY {
-            drop(self.trim(snapshot, log, TRIM_EVERY));
+        if number.is_multiple_of(every) || log.len() as u64 > 5 * every {
+            drop(self.trim(snapshot, log, every));
         }
     }
 
@@ -192,8 +239,9 @@ impl Writer {
     pub fn trim(&self, snapshot: &Snapshot, log: &[(LogFile, Option<String>)], kept: u64) -> Result<()> {
         let is_old = |file: &LogFile| match *file {
             // The oldest commit that is kept may build on a checkpoint from as long before it.
-            LogFile::Checkpoint(number, _) => {
-                number.saturating_add(2 * kept) <= snapshot.commit.number && Some(*file) != snapshot.commit.checkpoint()
+            LogFile::Checkpoint(number, token) => {
+                number.saturating_add(2 * kept) <= snapshot.commit.number
+                    && !snapshot.commit.base.contains(&(number, token))
             }
             _ => file.number().saturating_add(kept) < snapshot.commit.number,
         };

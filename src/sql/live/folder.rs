@@ -3,6 +3,7 @@
 //! A local folder is listed and read directly. Its store would look up every file, and on another thread, which takes
 //! longer than a lookup does.
 
+use std::fs::DirEntry;
 use std::io::ErrorKind;
 use std::ops::ControlFlow;
 use std::path::PathBuf;
@@ -36,6 +37,8 @@ pub(crate) struct Listed {
     pub path: String,
     pub bytes: u64,
     pub modified: u64,
+    /// Whether it is a symbolic link, which is not followed.
+    pub is_link: bool,
 }
 
 /// `None` if there is no such file or folder.
@@ -113,16 +116,34 @@ impl Folder {
 
     /// Every file beneath the folder, hidden ones too, in the order of their paths.
     pub async fn files(&self) -> Result<Vec<Listed>> {
-        let relative =
-            |meta: &ObjectMeta| meta.location.as_ref()[self.prefix.as_ref().len()..].trim_start_matches('/').into();
         let listed = |meta: ObjectMeta| Listed {
-            path: relative(&meta),
+            path: meta.location.as_ref()[self.prefix.as_ref().len()..].trim_start_matches('/').into(),
             bytes: meta.size,
             modified: milliseconds(SystemTime::from(meta.last_modified)),
+            is_link: false,
         };
-        let mut files: Vec<Listed> = self.store.list(Some(&self.prefix)).map_ok(listed).try_collect().await?;
+        let mut files = Vec::new();
+        match &self.local {
+            Some(local) => walk(local, "", &mut |path, entry| {
+                files.extend(entry.metadata().ok().map(|own| Listed {
+                    path,
+                    bytes: own.len(),
+                    modified: own.modified().map_or(u64::MAX, milliseconds),
+                    is_link: own.is_symlink(),
+                }))
+            }),
+            None => files = self.store.list(Some(&self.prefix)).map_ok(listed).try_collect().await?,
+        }
         files.sort_unstable_by(|a, b| a.path.cmp(&b.path));
         Ok(files)
+    }
+
+    /// The size of the file at `path`, through any links, if there is one.
+    pub async fn size(&self, path: &str) -> Result<Option<u64>> {
+        match &self.local {
+            Some(local) => if_there(local.join(path).metadata().map(|own| own.len())),
+            None => if_there(self.store.head(&self.location(path)?).await.map(|own| own.size)),
+        }
     }
 
     /// When it returns, the file survives a power cut.
@@ -140,8 +161,8 @@ impl Folder {
     }
 
     /// Makes the commits that others have just created survive one.
-    pub fn sync_log(&self) {
-        self.local.iter().for_each(|local| sync_folder(&local.join(LOG)));
+    pub fn sync_log(&self) -> Result<()> {
+        Ok(self.local.iter().try_for_each(|local| sync_folder(&local.join(LOG)))?)
     }
 
     /// Tries each, and gives the first failure. A file that is already gone is none.
@@ -156,5 +177,16 @@ impl Folder {
         let results: Vec<_> =
             futures::stream::iter(paths).map(remove).buffer_unordered(CONCURRENT_REQUESTS).collect().await;
         results.into_iter().try_for_each(|result| result.map(drop))
+    }
+}
+
+/// Visits what is beneath `folder` of `root`, but for folders. It follows no link, and passes over a folder that cannot be read.
+pub(super) fn walk(root: &std::path::Path, folder: &str, visit: &mut dyn FnMut(String, &DirEntry)) {
+    for entry in root.join(folder).read_dir().into_iter().flatten().map_while(|entry| entry.ok()) {
+        let path = [folder, &entry.file_name().to_string_lossy()].concat();
+        match entry.file_type() {
+            Ok(kind) if kind.is_dir() => walk(root, &(path + "/"), visit),
+            _ => visit(path, &entry),
+        }
     }
 }

@@ -7,7 +7,7 @@ use arrow::datatypes::{FieldRef, Schema, SchemaRef};
 use bytes::Bytes;
 
 use super::entry::{Entry, Stats};
-use super::names::LogFile;
+
 use crate::array::checksum;
 use crate::codec::error::ensure;
 use crate::codec::wire::{Cursor, Put};
@@ -16,7 +16,10 @@ use crate::column::key::Key;
 use crate::error::{Error, Result};
 use crate::file::limits::MAX_SCHEMA_BYTES;
 
-const VERSION: u16 = 1;
+/// Version 1 has one checkpoint at most, no options for CSV, and no checksums of removed files.
+const VERSION: u16 = 2;
+/// More checkpoints than a commit can have, as each is several times the next.
+const MOST_CHECKPOINTS: usize = 64;
 const COMMIT: &[u8; 4] = b"FLCM";
 const CHECKPOINT: &[u8; 4] = b"FLCP";
 /// More rows or bytes than a file can have. Sums over the files then cannot overflow.
@@ -36,6 +39,8 @@ pub(crate) struct Head {
     pub sort_key: Vec<String>,
     /// Writer options, as [`WriterOptions::set`](crate::file::WriterOptions::set) takes them.
     pub settings: Vec<(String, String)>,
+    /// How its CSV is read, as options and their settings.
+    pub csv: Vec<(String, String)>,
     /// No commit may add a file that was made before this time, since it may have been removed as a dead writer's.
     pub horizon: u64,
 }
@@ -46,26 +51,38 @@ pub(crate) struct Contents {
     pub files: Vec<Entry>,
     /// The names of batches, oldest first.
     pub batches: Vec<String>,
-    /// Files that have left the table and may still be in its folder, each with the time when it left.
-    pub removed: Vec<(String, u64)>,
+    pub removed: Vec<Removed>,
 }
 
-/// A whole state of the table: what its checkpoint has, and then all that has been added since.
+/// A file that has left the table and may still be in its folder.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Removed {
+    pub path: String,
+    /// When it left.
+    pub time: u64,
+    /// That of its footer. Version 1 of the log did not keep it.
+    pub checksum: Option<u32>,
+}
+
+/// The number of the commit that first used a checkpoint, and that commit's token.
+pub(crate) type CheckpointId = (u64, u64);
+
+/// A whole state of the table: what its checkpoints have, and then all that has been added since.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Commit {
     pub number: u64,
     /// Tells one writer's commit from another's that says the same.
     pub token: u64,
     pub head: Head,
-    /// The checkpoint's number and token.
-    pub base: Option<(u64, u64)>,
+    /// Its checkpoints, oldest first.
+    pub base: Vec<CheckpointId>,
     pub recent: Contents,
 }
 
 impl Head {
     pub fn new(id: u32) -> Self {
-        let (empty, partitions, sort_key, settings) = Default::default();
-        Self { id, schema: Arc::new(Schema::empty()), empty, partitions, sort_key, settings, horizon: 0 }
+        let (empty, partitions, sort_key, settings, csv) = Default::default();
+        Self { id, schema: Arc::new(Schema::empty()), empty, partitions, sort_key, settings, csv, horizon: 0 }
     }
 
     pub fn has_columns(&self) -> bool {
@@ -83,11 +100,12 @@ fn start(tag: &[u8; 4]) -> Vec<u8> {
     [&tag[..], &VERSION.to_le_bytes()].concat()
 }
 
-fn open(tag: &[u8; 4], bytes: &Bytes) -> Result<Cursor> {
+/// The version of a file of the log, and what follows it.
+fn open(tag: &[u8; 4], bytes: &Bytes) -> Result<(u16, Cursor)> {
     let mut cursor = Cursor::new(bytes.slice_ref(checksum::unseal(bytes)?));
     ensure(cursor.array()? == *tag, "it has the wrong tag")?;
     match u16::from_le_bytes(cursor.array()?) {
-        VERSION => Ok(cursor),
+        version @ 1..=VERSION => Ok((version, cursor)),
         other => Err(Error::UnknownFeature { what: "log version", number: other.into() }),
     }
 }
@@ -113,10 +131,6 @@ fn path(cursor: &mut Cursor) -> Result<String> {
 }
 
 impl Commit {
-    pub fn checkpoint(&self) -> Option<LogFile> {
-        self.base.map(|(number, token)| LogFile::Checkpoint(number, token))
-    }
-
     pub fn encode(&self) -> Result<Bytes> {
         let (mut out, head) = (start(COMMIT), &self.head);
         out.put_varint(self.number);
@@ -127,10 +141,12 @@ impl Commit {
         out.put_len(head.partitions.len());
         put_list(&mut out, head.empty.iter(), |out, &column| out.put_len(column));
         put_list(&mut out, head.sort_key.iter(), |out, name| out.put_blob(name.as_bytes()));
-        put_list(&mut out, head.settings.iter(), |out, (option, setting)| {
-            out.put_blob(option.as_bytes());
-            out.put_blob(setting.as_bytes());
-        });
+        for settings in [&head.settings, &head.csv] {
+            put_list(&mut out, settings.iter(), |out, (option, setting)| {
+                out.put_blob(option.as_bytes());
+                out.put_blob(setting.as_bytes());
+            });
+        }
         put_list(&mut out, self.base.iter(), |out, &(number, token)| {
             out.put_varint(number);
             out.put_word(token);
@@ -140,7 +156,8 @@ impl Commit {
     }
 
     pub fn decode(bytes: &Bytes) -> Result<Self> {
-        let mut cursor = open(COMMIT, bytes)?;
+        let (version, mut cursor) = open(COMMIT, bytes)?;
+        let setting = |cursor: &mut Cursor| Ok((text(cursor)?, text(cursor)?));
         let (number, token) = (cursor.varint()?, cursor.word()?);
         let (id, horizon) = (u32::from_le_bytes(cursor.array()?), cursor.varint()?);
         let whole = ipc::decode_schema(cursor.blob()?, MAX_SCHEMA_BYTES)?;
@@ -152,16 +169,25 @@ impl Commit {
             partitions: partitions.to_vec(),
             empty: list(&mut cursor, |cursor| Ok(cursor.len(columns.len())?))?,
             sort_key: list(&mut cursor, text)?,
-            settings: list(&mut cursor, |cursor| Ok((text(cursor)?, text(cursor)?)))?,
+            settings: list(&mut cursor, setting)?,
+            csv: if version > 1 { list(&mut cursor, setting)? } else { Vec::new() },
         };
-        let base = (cursor.len(1)? == 1).then(|| Result::<_>::Ok((cursor.varint()?, cursor.word()?))).transpose()?;
-        Ok(Self { number, token, head, base, recent: Contents::rest_of(cursor)? })
+        let base = (0..cursor.len(MOST_CHECKPOINTS)?)
+            .map(|_| Ok((cursor.varint()?, cursor.word()?)))
+            .collect::<Result<_>>()?;
+        Ok(Self { number, token, head, base, recent: Contents::rest_of(cursor, version)? })
     }
 }
 
 impl Contents {
     pub fn len(&self) -> usize {
         self.files.len().max(self.batches.len()) + self.removed.len()
+    }
+
+    pub fn extend(&mut self, later: &Self) {
+        self.files.extend_from_slice(&later.files);
+        self.batches.extend_from_slice(&later.batches);
+        self.removed.extend_from_slice(&later.removed);
     }
 
     pub fn encode_checkpoint(&self, token: u64) -> Bytes {
@@ -172,23 +198,29 @@ impl Contents {
     }
 
     pub fn decode_checkpoint(bytes: &Bytes, token: u64) -> Result<Self> {
-        let mut cursor = open(CHECKPOINT, bytes)?;
+        let (version, mut cursor) = open(CHECKPOINT, bytes)?;
         ensure(cursor.word()? == token, "it is another commit's checkpoint")?;
-        Self::rest_of(cursor)
+        Self::rest_of(cursor, version)
     }
 
     fn put(&self, out: &mut Vec<u8>) {
         put_list(out, self.files.iter(), put_entry);
         put_list(out, self.batches.iter(), |out, name| out.put_blob(name.as_bytes()));
-        put_list(out, self.removed.iter(), |out, (path, time)| {
+        put_list(out, self.removed.iter(), |out, Removed { path, time, checksum }| {
             out.put_blob(path.as_bytes());
             out.put_varint(*time);
+            put_list(out, checksum.iter(), |out, checksum| out.extend(checksum.to_le_bytes()));
         });
     }
 
-    fn rest_of(mut cursor: Cursor) -> Result<Self> {
+    fn rest_of(mut cursor: Cursor, version: u16) -> Result<Self> {
         let (files, batches) = (list(&mut cursor, entry)?, list(&mut cursor, text)?);
-        let removed = list(&mut cursor, |cursor| Ok((path(cursor)?, cursor.varint()?)))?;
+        let removed = list(&mut cursor, |cursor| {
+            let (path, time) = (path(cursor)?, cursor.varint()?);
+            let checksum =
+                (version > 1 && cursor.len(1)? == 1).then(|| cursor.array().map(u32::from_le_bytes)).transpose()?;
+            Ok(Removed { path, time, checksum })
+        })?;
         cursor.finish()?;
         Ok(Self { files, batches, removed })
     }
@@ -255,9 +287,13 @@ mod tests {
             stats(7, None),
         ];
         let files = vec![Entry { path: path.into(), bytes: 900, rows: 10, checksum: 7, rewrites: 2, stats }];
-        let recent = Contents { files, batches: vec!["monday".into()], removed: vec![("old.floe".into(), 5)] };
+        let recent = Contents {
+            files,
+            batches: vec!["monday".into()],
+            removed: vec![Removed { path: "old.floe".into(), time: 5, checksum: Some(8) }],
+        };
         let head = Head { sort_key: vec!["ts".into()], settings: vec![("codec".into(), "elf".into())], ..Head::new(9) };
-        Commit { number: 70, token: 1, head, base: Some((65, 2)), recent }
+        Commit { number: 70, token: 1, head, base: vec![(9, 3), (65, 2)], recent }
     }
 
     #[test]
@@ -281,7 +317,7 @@ mod tests {
             let error = Commit::decode(&commit(path).encode().unwrap()).unwrap_err();
             assert!(error.to_string().contains("out of the table"), "{error}");
         }
-        let newer = checksum::seal(b"FLCM\x02\0".to_vec()).into();
-        assert!(Commit::decode(&newer).unwrap_err().to_string().contains("log version number 2"));
+        let newer = checksum::seal(b"FLCM\x03\0".to_vec()).into();
+        assert!(Commit::decode(&newer).unwrap_err().to_string().contains("log version number 3"));
     }
 }

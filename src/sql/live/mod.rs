@@ -7,9 +7,10 @@
 //! | [`names`] and [`mod@format`]: what is stored | [`stage`]: rows to files that no commit has yet |
 //! | [`folder`]: requests | [`mod@commit`]: one change, exactly once |
 //! | [`snapshot`]: the newest commit | [`append`] and [`adopt`]: the changes that add files |
-//! | [`commits`]: one commit for a whole statement | |
+//! | [`commits`]: one commit for a whole statement | [`drift`]: batches whose columns differ |
 //! | [`entry`]: which files a filter leaves | |
 //! | [`strays`]: files that the log does not know | |
+//! | [`owner`]: the table that a path is inside | |
 //!
 //! Reading is asynchronous, since queries plan with it. Writing blocks, as encoding does.
 
@@ -17,10 +18,12 @@ pub(crate) mod adopt;
 pub(crate) mod append;
 pub(crate) mod commit;
 pub(crate) mod commits;
+mod drift;
 pub(crate) mod entry;
 pub(crate) mod folder;
 pub(crate) mod format;
 pub(crate) mod names;
+pub(crate) mod owner;
 pub(crate) mod snapshot;
 pub(crate) mod stage;
 pub(crate) mod strays;

@@ -12,6 +12,8 @@ use std::time::SystemTime;
 
 pub(crate) const LOG: &str = "_floe";
 pub(crate) const DATA: &str = "data";
+/// An empty file that a writer tries to create again, to see that its store refuses.
+pub(crate) const PROBE: &str = "_floe/conditional-write";
 const JOINED: &str = "-joined";
 
 pub(crate) fn random() -> u64 {
@@ -77,8 +79,15 @@ pub(crate) struct DataName {
 }
 
 impl DataName {
+    /// `None` unless `path`, from the table's folder, is in `data/` or in a partition's folder there.
     pub fn parse(path: &str) -> Option<Self> {
-        let name = path.strip_prefix(DATA)?.rsplit_once('/')?.1.strip_suffix(".floe")?;
+        let mut parts = path.split('/');
+        let (top, name) = (parts.next()?, parts.next_back()?);
+        (top == DATA && parts.all(|folder| folder.contains('='))).then_some(name).and_then(Self::of_name)
+    }
+
+    pub fn of_name(name: &str) -> Option<Self> {
+        let name = name.strip_suffix(".floe")?;
         let (name, is_joined) = name.strip_suffix(JOINED).map_or((name, false), |name| (name, true));
         let ((table, rest), is_whole) = (name.split_once('-')?, |chance| hex(chance, 16).is_some());
         let (made, _) = rest.split_once('-').filter(|(_, chance)| is_whole(chance))?;
@@ -94,4 +103,22 @@ impl DataName {
             if is_joined { JOINED } else { "" }
         )
     }
+}
+
+/// The last part of `path`. That of a data file is unique, whichever path leads to it.
+pub(crate) fn file_name(path: &str) -> &str {
+    path.rsplit('/').next().unwrap_or(path)
+}
+
+/// What a joined file's footer keeps of the path of a file that it replaces.
+#[cfg(feature = "convert")]
+pub(crate) type Digest = [u8; 6];
+
+/// The low 48 bits of the 64-bit FNV-1a hash of a data file's name, or of an adopted file's path.
+#[cfg(feature = "convert")]
+pub(crate) fn digest(path: &str) -> Digest {
+    let path = if DataName::parse(path).is_some() { file_name(path) } else { path };
+    let step = |hash: u64, byte: u8| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3);
+    let [digest @ .., _, _] = path.bytes().fold(0xcbf2_9ce4_8422_2325, step).to_le_bytes();
+    digest
 }

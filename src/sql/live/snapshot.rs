@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use bytes::Bytes;
 
 use super::folder::is_missing;
-use super::format::{Commit, Contents, Head};
+use super::format::{CheckpointId, Commit, Contents, Head, Removed};
 use super::names::LogFile;
 use super::{Entry, Folder};
 use crate::codec::error::ensure;
@@ -16,27 +16,34 @@ use crate::error::{At, Error, Result};
 #[derive(Debug)]
 pub(crate) struct Snapshot {
     pub commit: Commit,
-    /// What its checkpoint has.
-    pub base: Arc<Contents>,
+    /// What each of its checkpoints has.
+    pub base: Vec<Arc<Contents>>,
     /// The commit's entity tag, if its store gave one.
     tag: Option<String>,
 }
 
-/// The last checkpoint that the process has read or written of each of a few tables, with the table's id and its token.
-static CHECKPOINTS: Mutex<VecDeque<(u32, u64, Arc<Contents>)>> = Mutex::new(VecDeque::new());
+/// The checkpoints of the last commit that the process has read or written, for each of a few tables.
+static CHECKPOINTS: Mutex<VecDeque<Remembered>> = Mutex::new(VecDeque::new());
 const REMEMBERED_TABLES: usize = 16;
 
-pub(super) fn remember(table: u32, token: u64, contents: Arc<Contents>) {
+struct Remembered {
+    table: u32,
+    checkpoints: Vec<(CheckpointId, Arc<Contents>)>,
+}
+
+pub(super) fn remember(snapshot: &Snapshot) {
+    let (table, ids) = (snapshot.head().id, snapshot.commit.base.iter().copied());
     let mut known = CHECKPOINTS.lock().unwrap_or_else(PoisonError::into_inner);
-    let place = known.iter().position(|(own, ..)| *own == table).unwrap_or(REMEMBERED_TABLES);
+    let place = known.iter().position(|own| own.table == table).unwrap_or(REMEMBERED_TABLES);
     let forgotten = known.remove(place);
-    known.push_front((table, token, contents));
+    known.push_front(Remembered { table, checkpoints: ids.zip(snapshot.base.iter().cloned()).collect() });
     drop((known, forgotten));
 }
 
-fn recall(table: u32, token: u64) -> Option<Arc<Contents>> {
+fn recall(table: u32, id: CheckpointId) -> Option<Arc<Contents>> {
     let known = CHECKPOINTS.lock().unwrap_or_else(PoisonError::into_inner);
-    known.iter().find(|(id, own, _)| (*id, *own) == (table, token)).map(|(.., contents)| contents.clone())
+    let checkpoints = &known.iter().find(|own| own.table == table)?.checkpoints;
+    checkpoints.iter().find(|(own, _)| *own == id).map(|(_, contents)| contents.clone())
 }
 
 /// The number of the newest commit that there is, or was.
@@ -73,14 +80,14 @@ pub(crate) async fn read_commit(folder: &Folder, number: u64) -> Result<Commit> 
     read(folder, LogFile::Commit(number), decode).await
 }
 
-pub(crate) async fn read_checkpoint(folder: &Folder, (number, token): (u64, u64)) -> Result<Arc<Contents>> {
+pub(crate) async fn read_checkpoint(folder: &Folder, (number, token): CheckpointId) -> Result<Arc<Contents>> {
     read(folder, LogFile::Checkpoint(number, token), |bytes| Contents::decode_checkpoint(bytes, token))
         .await
         .map(Arc::new)
 }
 
 impl Snapshot {
-    pub fn new(commit: Commit, base: Arc<Contents>) -> Self {
+    pub fn new(commit: Commit, base: Vec<Arc<Contents>>) -> Self {
         Self { commit, base, tag: None }
     }
 
@@ -113,13 +120,19 @@ impl Snapshot {
 
     async fn read(folder: &Folder, number: u64) -> Result<Self> {
         let commit = read_commit(folder, number).await?;
-        let Some(base @ (_, token)) = commit.base else { return Ok(Self::new(commit, Arc::default())) };
-        if let Some(contents) = recall(commit.head.id, token) {
-            return Ok(Self::new(commit, contents));
+        let table = commit.head.id;
+        let checkpoint = |id| async move {
+            match recall(table, id) {
+                Some(contents) => Ok(contents),
+                None => read_checkpoint(folder, id).await,
+            }
+        };
+        let base = futures::future::try_join_all(commit.base.iter().copied().map(checkpoint)).await?;
+        let snapshot = Self::new(commit, base);
+        if !snapshot.base.is_empty() {
+            remember(&snapshot);
         }
-        let contents = read_checkpoint(folder, base).await?;
-        remember(commit.head.id, token, contents.clone());
-        Ok(Self::new(commit, contents))
+        Ok(snapshot)
     }
 
     pub fn head(&self) -> &Head {
@@ -133,21 +146,39 @@ impl Snapshot {
         Some(self.head()).filter(|head| head.has_columns()).ok_or_else(nothing)
     }
 
-    pub fn files(&self) -> impl Iterator<Item = &Entry> {
-        self.base.files.iter().chain(&self.commit.recent.files)
+    fn parts(&self) -> impl Iterator<Item = &Contents> {
+        self.base.iter().map(Arc::as_ref).chain([&self.commit.recent])
     }
 
-    pub fn removed(&self) -> impl Iterator<Item = &(String, u64)> {
-        self.base.removed.iter().chain(&self.commit.recent.removed)
+    pub fn files(&self) -> impl Iterator<Item = &Entry> {
+        self.parts().flat_map(|part| &part.files)
+    }
+
+    pub fn removed(&self) -> impl Iterator<Item = &Removed> {
+        self.parts().flat_map(|part| &part.removed)
     }
 
     pub fn batches(&self) -> impl Iterator<Item = &String> {
-        self.base.batches.iter().chain(&self.commit.recent.batches)
+        self.parts().flat_map(|part| &part.batches)
+    }
+
+    /// Its columns and then its partitions. An adopted folder can have given a partition nulls that its head does not allow.
+    #[cfg(feature = "convert")]
+    pub fn schema_of_rows(&self) -> arrow::datatypes::SchemaRef {
+        let adopted = self.files().flat_map(|entry| super::entry::partition_of(&entry.path));
+        let with_nulls = std::collections::HashSet::<String>::from_iter(
+            adopted.filter(|(_, value)| value.is_none()).map(|(name, _)| name),
+        );
+        let mut head = self.head().clone();
+        for field in head.partitions.iter_mut().filter(|field| with_nulls.contains(field.name())) {
+            Arc::make_mut(field).set_nullable(true);
+        }
+        head.whole_schema()
     }
 
     /// The paths of the files that it has, or has removed.
     pub fn paths(&self) -> impl Iterator<Item = &str> {
-        self.files().map(|entry| entry.path.as_str()).chain(self.removed().map(|(path, _)| path.as_str()))
+        self.files().map(|entry| entry.path.as_str()).chain(self.removed().map(|removed| removed.path.as_str()))
     }
 
     pub fn contents(&self) -> Contents {
@@ -162,12 +193,14 @@ impl Snapshot {
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
         let mut bytes = Vec::new();
         bytes.put_blob(&self.commit.encode()?);
-        bytes.extend(self.base.encode_checkpoint(0));
+        let mut base = Contents::default();
+        self.base.iter().for_each(|part| base.extend(part));
+        bytes.extend(base.encode_checkpoint(0));
         Ok(bytes)
     }
 
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
         let mut cursor = Cursor::new(Bytes::copy_from_slice(bytes));
-        Ok(Self::new(Commit::decode(&cursor.blob()?)?, Arc::new(Contents::decode_checkpoint(&cursor.rest(), 0)?)))
+        Ok(Self::new(Commit::decode(&cursor.blob()?)?, vec![Arc::new(Contents::decode_checkpoint(&cursor.rest(), 0)?)]))
     }
 }

@@ -16,7 +16,7 @@ use crate::file::{FloeWriter, WriterOptions};
 use crate::sql::batches::Batches;
 use crate::sql::blocking::block_on;
 use crate::sql::schema::{exact, partitions};
-use crate::sql::sort::sort_anywhere;
+use crate::sql::sort::sort;
 use crate::sql::store::{Footer, Object, UNLOGGED, Upload};
 
 /// Dropping it removes its files, unless a commit may have them.
@@ -87,7 +87,7 @@ impl Staged {
         );
         let watched = writer.clone();
         let batches = Box::new(batches.map(move |batch| watched.go_on().and(batch)));
-        let (schema, batches) = sort_anywhere(schema, batches, &[&by[..], &key].concat())?;
+        let (schema, batches) = sort(schema, batches, &[&by[..], &key].concat())?;
 
         let stored = Vec::from_iter((0..schema.fields().len()).filter(|column| !by.contains(column)));
         let own = Arc::new(schema.project(&stored)?);

@@ -1,10 +1,10 @@
 //! Files in a table's folder that its log does not know. They are never read or removed, and always reported.
 
 use std::collections::HashSet;
-use std::path::Path;
+
 use std::time::SystemTime;
 
-use super::folder::if_there;
+use super::folder::walk;
 use super::names::{DATA, DataName};
 use super::{Folder, Snapshot};
 use crate::error::Result;
@@ -49,7 +49,7 @@ pub(crate) fn stamp(folder: &Folder) -> Stamp {
 pub(crate) async fn glance(folder: &Folder, snapshot: &Snapshot) -> Result<Option<String>> {
     let mut paths = Vec::new();
     if let Some(local) = &folder.local {
-        walk(local, "", &mut paths)?;
+        walk(local, "", &mut |path, _| paths.push(path));
     } else if snapshot.paths().filter(|path| !path.starts_with(DATA)).count() <= ONE_PAGE {
         let listed = folder.store.list_with_delimiter(Some(&folder.prefix)).await?;
         let folders = listed.common_prefixes.iter().filter_map(|path| path.filename()).filter(|&name| name != DATA);
@@ -57,16 +57,4 @@ pub(crate) async fn glance(folder: &Folder, snapshot: &Snapshot) -> Result<Optio
         paths.extend(folders.map(|name| format!("{name}/")).chain(files.map(str::to_owned)));
     }
     Ok(note(folder, snapshot, paths.iter().map(String::as_str)))
-}
-
-fn walk(root: &Path, folder: &str, paths: &mut Vec<String>) -> Result<()> {
-    for entry in if_there(root.join(folder).read_dir())?.into_iter().flatten() {
-        let entry = entry?;
-        match entry.file_name().to_string_lossy() {
-            name if is_hidden(&name) => {}
-            name if entry.file_type()?.is_dir() => walk(root, &format!("{folder}{name}/"), paths)?,
-            name => paths.push([folder, &name].concat()),
-        }
-    }
-    Ok(())
 }

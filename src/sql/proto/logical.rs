@@ -12,6 +12,7 @@ use datafusion::datasource::file_format::{FileFormatFactory, file_type_to_format
 use datafusion::datasource::listing::{ListingOptions, ListingTableUrl};
 use datafusion::error::Result;
 use datafusion::execution::TaskContext;
+use datafusion::logical_expr::{AggregateUDF, ScalarUDF};
 use datafusion::logical_expr::{Extension, LogicalPlan};
 use datafusion::optimizer::AnalyzerRule;
 use datafusion_proto::logical_plan::from_proto::parse_sorts;
@@ -19,6 +20,7 @@ use datafusion_proto::logical_plan::to_proto::serialize_sorts;
 use datafusion_proto::logical_plan::{AsLogicalPlan, LogicalExtensionCodec};
 use datafusion_proto::protobuf::{LogicalPlanNode, SortExprNodeCollection};
 
+use super::functions;
 use super::{get, put};
 use crate::sql::aggregate::SummaryTable;
 use crate::sql::format::{FloeFormat, FloeFormatFactory};
@@ -78,6 +80,26 @@ impl FloeLogicalCodec {
 }
 
 impl LogicalExtensionCodec for FloeLogicalCodec {
+    fn try_encode_udf(&self, function: &ScalarUDF, buffer: &mut Vec<u8>) -> Result<()> {
+        if functions::encode_scalar(function, buffer) { Ok(()) } else { self.others.try_encode_udf(function, buffer) }
+    }
+
+    fn try_decode_udf(&self, name: &str, bytes: &[u8]) -> Result<Arc<ScalarUDF>> {
+        functions::decode_scalar(name, bytes).map_or_else(|| self.others.try_decode_udf(name, bytes), Ok)
+    }
+
+    fn try_encode_udaf(&self, function: &AggregateUDF, buffer: &mut Vec<u8>) -> Result<()> {
+        if functions::encode_aggregate(function, buffer) {
+            Ok(())
+        } else {
+            self.others.try_encode_udaf(function, buffer)
+        }
+    }
+
+    fn try_decode_udaf(&self, name: &str, bytes: &[u8]) -> Result<Arc<AggregateUDF>> {
+        functions::decode_aggregate(name, bytes).map_or_else(|| self.others.try_decode_udaf(name, bytes), Ok)
+    }
+
     fn try_decode(&self, bytes: &[u8], inputs: &[LogicalPlan], context: &TaskContext) -> Result<Extension> {
         self.others.try_decode(bytes, inputs, context)
     }

@@ -4,6 +4,7 @@
 //! computes aggregates from summaries does not travel, so the process that makes physical plans must be without Floe's
 //! optimiser rule: it needs these codecs and nothing else. The process that makes logical plans may have the rule.
 
+mod functions;
 mod logical;
 mod physical;
 

@@ -9,6 +9,7 @@ use datafusion::datasource::sink::DataSinkExec;
 use datafusion::datasource::source::DataSourceExec;
 use datafusion::error::Result;
 use datafusion::execution::TaskContext;
+use datafusion::logical_expr::{AggregateUDF, ScalarUDF};
 use datafusion::physical_expr::{LexOrdering, LexRequirement, PhysicalExpr};
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion_proto::physical_plan::from_proto::{
@@ -20,6 +21,7 @@ use datafusion_proto::physical_plan::{
 };
 use datafusion_proto::protobuf;
 
+use super::functions;
 use super::{get, put};
 use crate::sql::scan::{FloeSource, Preference, ShortcutScan, Types, plain_scan};
 use crate::sql::sink::FloeSink;
@@ -128,6 +130,26 @@ impl FloePhysicalCodec {
 }
 
 impl PhysicalExtensionCodec for FloePhysicalCodec {
+    fn try_encode_udf(&self, function: &ScalarUDF, buffer: &mut Vec<u8>) -> Result<()> {
+        if functions::encode_scalar(function, buffer) { Ok(()) } else { self.others.try_encode_udf(function, buffer) }
+    }
+
+    fn try_decode_udf(&self, name: &str, bytes: &[u8]) -> Result<Arc<ScalarUDF>> {
+        functions::decode_scalar(name, bytes).map_or_else(|| self.others.try_decode_udf(name, bytes), Ok)
+    }
+
+    fn try_encode_udaf(&self, function: &AggregateUDF, buffer: &mut Vec<u8>) -> Result<()> {
+        if functions::encode_aggregate(function, buffer) {
+            Ok(())
+        } else {
+            self.others.try_encode_udaf(function, buffer)
+        }
+    }
+
+    fn try_decode_udaf(&self, name: &str, bytes: &[u8]) -> Result<Arc<AggregateUDF>> {
+        functions::decode_aggregate(name, bytes).map_or_else(|| self.others.try_decode_udaf(name, bytes), Ok)
+    }
+
     fn try_decode(
         &self,
         bytes: &[u8],

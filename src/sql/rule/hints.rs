@@ -7,7 +7,7 @@
 
 use datafusion::common::NullEquality;
 use datafusion::config::ConfigOptions;
-use datafusion::logical_expr::{Expr, Join, JoinType, LogicalPlan, Projection};
+use datafusion::logical_expr::{Expr, ExprSchemable, Join, JoinType, LogicalPlan, Projection};
 
 use super::names::{Names, behind, keeps_names, mentioned};
 
@@ -89,7 +89,10 @@ impl Hints {
         if join.join_type != Inner {
             self.doubt_all();
         }
-        let known = matches!(join.join_type, Inner | Left | Right | LeftSemi | RightSemi)
+        // A join that a scan listens to computes the bounds of its keys, and fails to for a map.
+        let is_flat = |(key, _): &(Expr, Expr)| key.get_type(join.left.schema()).is_ok_and(|own| !own.is_nested());
+        let known = join.on.iter().all(is_flat)
+            && matches!(join.join_type, Inner | Left | Right | LeftSemi | RightSemi)
             && join.null_equality == NullEquality::NullEqualsNothing;
         let set = if known { &mut self.offered } else { &mut self.doubtful };
         set.extend(mentioned(join.on.iter().flat_map(|(left, right)| [left, right])));

@@ -6,7 +6,7 @@
 //!
 //! | shortcut | decided in |
 //! |---|---|
-//! | declaring the files' sort order | [`order`] |
+//! | standing in for a sort that the files' order satisfies | the scan, once the physical plan is otherwise final |
 //! | skipping rows by a filter or bound that something above applies | [`hints`] |
 //! | answering an aggregate from summaries | [`summaries`] |
 //!
@@ -15,8 +15,7 @@
 
 mod hints;
 mod monotonic;
-mod names;
-mod order;
+pub(super) mod names;
 mod summaries;
 
 use std::sync::Arc;
@@ -29,7 +28,7 @@ use datafusion::logical_expr::{LogicalPlan, TableScan};
 use datafusion::optimizer::{OptimizerConfig, OptimizerRule};
 
 use self::hints::Hints;
-use self::order::OrderUse;
+
 use super::format::FloeFormat;
 use super::scan::{Shortcuts, Types};
 use super::table::FloeTable;
@@ -51,7 +50,8 @@ impl OptimizerRule for ChooseShortcuts {
 /// What the nodes above a node do with its output.
 #[derive(Default)]
 struct Above {
-    order: OrderUse,
+    /// Whether one of them sorts.
+    sorts: bool,
     hints: Hints,
 }
 
@@ -59,7 +59,7 @@ struct Above {
 fn choose(plan: LogicalPlan, above: &Above, config: &dyn OptimizerConfig) -> Result<Transformed<LogicalPlan>> {
     if let LogicalPlan::TableScan(scan) = plan {
         let Some(mut table) = floe_table(&scan) else { return Ok(Transformed::no(LogicalPlan::TableScan(scan))) };
-        table.shortcuts = Some(Shortcuts { order: above.order.sound_keys(), hints: above.hints.sound_columns() });
+        table.shortcuts = Some(Shortcuts { may_replace_sort: above.sorts, hints: above.hints.sound_columns() });
         let source = provider_as_source(Arc::new(table));
         return Ok(Transformed::yes(LogicalPlan::TableScan(TableScan { source, ..scan })));
     }
@@ -70,14 +70,15 @@ fn choose(plan: LogicalPlan, above: &Above, config: &dyn OptimizerConfig) -> Res
     {
         return Ok(Transformed::yes(scan));
     }
-    let below = Above { order: above.order.below(&plan), hints: above.hints.below(&plan, &config.options()) };
+    let sorts = above.sorts || matches!(plan, LogicalPlan::Sort(_) | LogicalPlan::Window(_));
+    let below = Above { sorts, hints: above.hints.below(&plan, &config.options()) };
     // A subquery that is left in an expression is planned by itself.
     plan.map_subqueries(|subquery| choose(subquery, &Above::default(), config))?
         .transform_data(|plan| plan.map_children(|child| choose(child, &below, config)))
 }
 
 /// The Floe table that `scan` reads. It may be a listing table that DataFusion made by itself from Floe's format.
-fn floe_table(scan: &TableScan) -> Option<FloeTable> {
+pub(super) fn floe_table(scan: &TableScan) -> Option<FloeTable> {
     let provider = source_as_provider(&scan.source).ok()?;
     if let Some(table) = provider.downcast_ref::<FloeTable>() {
         return Some(table.clone());

@@ -5,15 +5,15 @@ use std::collections::BTreeSet;
 use datafusion::common::DFSchema;
 use datafusion::logical_expr::{Expr, LogicalPlan};
 
-pub(super) type Names = BTreeSet<String>;
+pub(in crate::sql) type Names = BTreeSet<String>;
 
 /// The columns that `exprs` mention.
-pub(super) fn mentioned<'a>(exprs: impl IntoIterator<Item = &'a Expr>) -> Names {
+pub(in crate::sql) fn mentioned<'a>(exprs: impl IntoIterator<Item = &'a Expr>) -> Names {
     exprs.into_iter().flat_map(Expr::column_refs).map(|column| column.name.clone()).collect()
 }
 
 /// The input columns behind the output columns `names`, where `exprs` make the first columns of `output`.
-pub(super) fn behind(names: &Names, exprs: &[Expr], output: &DFSchema) -> Names {
+pub(in crate::sql) fn behind(names: &Names, exprs: &[Expr], output: &DFSchema) -> Names {
     let named = exprs.iter().zip(output.fields()).filter(|(_, field)| names.contains(field.name()));
     mentioned(named.map(|(expr, _)| expr))
 }
@@ -24,4 +24,11 @@ pub(super) fn keeps_names(node: &LogicalPlan) -> bool {
         plan.schema().fields().iter().map(|field| field.name())
     }
     node.inputs().into_iter().all(|input| names(input).eq(names(node)))
+}
+
+pub(in crate::sql) fn without_aliases(mut expr: &Expr) -> &Expr {
+    while let Expr::Alias(alias) = expr {
+        expr = &alias.expr;
+    }
+    expr
 }

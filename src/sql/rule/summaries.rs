@@ -16,7 +16,7 @@ use datafusion::functions::core::getfield::GetFieldFunc;
 use datafusion::logical_expr::{Aggregate, Expr, LogicalPlan, LogicalPlanBuilder, Projection};
 
 use super::monotonic::{Monotonic, monotonic};
-use super::order::without_aliases;
+use super::names::without_aliases;
 use crate::sql::aggregate::{GroupKey, SummaryTable, has_summary};
 use crate::sql::table::FloeTable;
 

@@ -31,8 +31,9 @@ pub(super) struct Adapter {
     partition: HashMap<String, ScalarValue>,
     /// `None` if the file has the table's columns.
     columns: Option<Arc<dyn PhysicalExprAdapter>>,
-    /// The table's fields that have maps of other types in the file. DataFusion would match their structs' fields by position.
-    maps: Vec<FieldRef>,
+    /// The table's fields that have maps, or lists of structs, of other types in the file. DataFusion would match those structs'
+    /// fields by position.
+    by_name: Vec<FieldRef>,
     file: SchemaRef,
 }
 
@@ -40,18 +41,18 @@ impl Adapter {
     pub fn new(table: &TableSchema, file: &PartitionedFile, metadata: &FileMetadata) -> Result<Self> {
         let schema = metadata.schema();
         let names = table.table_partition_cols().iter().map(|field| field.name().clone());
-        let (columns, maps) = match table.file_schema() {
+        let (columns, by_name) = match table.file_schema() {
             same if same.fields() == schema.fields() => (None, Vec::new()),
             other => {
-                let (usable, maps) = usable(metadata, other);
-                (Some(DefaultPhysicalExprAdapterFactory.create(other.clone(), usable)?), maps)
+                let (usable, by_name) = usable(metadata, other);
+                (Some(DefaultPhysicalExprAdapterFactory.create(other.clone(), usable)?), by_name)
             }
         };
         Ok(Self {
             flattened: Flattened::new(schema, metadata.tree()),
             partition: names.zip(file.partition_values.iter().cloned()).collect(),
             columns,
-            maps,
+            by_name,
             file: schema.clone(),
         })
     }
@@ -72,7 +73,7 @@ impl Adapter {
         }
         expr = replace_columns_with_literals(expr, &self.partition)?;
         if let Some(columns) = &self.columns {
-            expr = columns.rewrite(expr)?.transform_up(|expr| self.cast_map(expr)).data()?;
+            expr = columns.rewrite(expr)?.transform_up(|expr| self.cast_by_name(expr)).data()?;
         }
         self.flattened
             .rewrite(expr)?
@@ -80,14 +81,15 @@ impl Adapter {
             .data()
     }
 
-    fn cast_map(&self, expr: Expr) -> Result<Transformed<Expr>> {
-        let named = |column: &Column| self.maps.iter().find(|field| field.name() == column.name());
+    fn cast_by_name(&self, expr: Expr) -> Result<Transformed<Expr>> {
+        let named = |column: &Column| self.by_name.iter().find(|field| field.name() == column.name());
         let Some(field) = expr.downcast_ref().and_then(named) else { return Ok(Transformed::no(expr)) };
         let (own, to) = (expr.data_type(&self.file)?, field.data_type().clone());
         let cast = move |values: &[ColumnarValue]| Ok(exact::cast(&values[0].to_array(1)?, &to)?.into());
-        let cast = create_udf("cast_map", vec![own], field.data_type().clone(), Volatility::Immutable, Arc::new(cast));
+        let cast =
+            create_udf("cast_by_name", vec![own], field.data_type().clone(), Volatility::Immutable, Arc::new(cast));
         Ok(Transformed::yes(Arc::new(ScalarFunctionExpr::new(
-            "cast_map",
+            "cast_by_name",
             cast.into(),
             vec![expr],
             field.clone(),
@@ -96,27 +98,30 @@ impl Adapter {
     }
 }
 
-fn has_map(data_type: &DataType) -> bool {
-    matches!(data_type, DataType::Map(..)) || inner_fields(data_type).iter().any(|field| has_map(field.data_type()))
+fn has_repeated_structs(data_type: &DataType) -> bool {
+    let is_here = |field: &FieldRef| {
+        !matches!(data_type, DataType::Struct(_)) && matches!(field.data_type(), DataType::Struct(_))
+    };
+    inner_fields(data_type).iter().any(|field| is_here(field) || has_repeated_structs(field.data_type()))
 }
 
-/// The file's schema as DataFusion is to see it, and the columns with maps, which have the table's types there. A column of
+/// The file's schema as DataFusion is to see it, and the columns with maps or lists of structs, which have the table's types there. A column of
 /// only nulls has lost its name unless it has the table's type. It then counts as missing, and needs no cast.
 fn usable(file: &FileMetadata, table: &Schema) -> (SchemaRef, Vec<FieldRef>) {
-    let mut maps = Vec::new();
+    let mut by_name = Vec::new();
     let field = |(column, own): (usize, &FieldRef)| match table.fields().find(own.name()) {
         Some((_, seen)) if seen.data_type() == own.data_type() => own.clone(),
         Some((_, seen)) if seen.is_nullable() && has_only_nulls(file, column) => {
             Arc::new(Field::clone(own).with_name(format!("\0{column}")))
         }
-        Some((_, seen)) if has_map(own.data_type()) => {
-            maps.push(seen.clone());
+        Some((_, seen)) if has_repeated_structs(own.data_type()) => {
+            by_name.push(seen.clone());
             seen.clone()
         }
         _ => own.clone(),
     };
     let fields: Vec<_> = file.schema().fields().iter().enumerate().map(field).collect();
-    (Arc::new(Schema::new(fields)), maps)
+    (Arc::new(Schema::new(fields)), by_name)
 }
 
 /// The value of an expression whose operands are all literals. One that fails is left to fail when it is evaluated.

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use arrow::compute::SortOptions;
 use datafusion::catalog::Session;
 use datafusion::common::stats::Precision;
 use datafusion::common::{Constraints, Statistics};
@@ -11,18 +10,13 @@ use datafusion::datasource::physical_plan::{FileGroup, FileScanConfig, FileScanC
 use datafusion::datasource::source::DataSourceExec;
 use datafusion::error::Result;
 use datafusion::execution::object_store::ObjectStoreUrl;
-use datafusion::physical_expr::expressions::col;
-use datafusion::physical_expr::{LexOrdering, PhysicalSortExpr};
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::empty::EmptyExec;
 
-use super::order::{common_sort_key, sorted_groups};
 use super::shortcuts::{ShortcutScan, Shortcuts};
 use super::source::FloeSource;
 use super::trim::{Trimmed, footer_of, trim};
 use crate::sql::statistics;
-
-const ASCENDING: SortOptions = SortOptions { descending: false, nulls_first: false };
 
 /// What a query wants of a table.
 pub(in crate::sql) struct ScanRequest {
@@ -53,23 +47,21 @@ impl ScanRequest {
         }
         let partitions = state.config().target_partitions().max(1);
         self.source.threads = partitions;
-        let (order, groups) = self.sorted(partitions).unzip();
-        let groups = groups.unwrap_or_else(|| {
-            self.files
-                .chunks(self.files.len().div_ceil(partitions))
-                .map(|files| FileGroup::new(files.to_vec()))
-                .collect()
-        });
+        let groups = self
+            .files
+            .chunks(self.files.len().div_ceil(partitions))
+            .map(|files| FileGroup::new(files.to_vec()))
+            .collect();
         let config = FileScanConfigBuilder::new(self.store, Arc::new(self.source))
             .with_file_groups(groups)
             .with_statistics(statistics)
             .with_constraints(self.constraints)
             .with_limit(self.limit)
             .build();
-        if order.is_none() && self.shortcuts.hints.is_empty() {
+        if !self.shortcuts.may_replace_sort && self.shortcuts.hints.is_empty() {
             return Ok(plain_scan(config));
         }
-        Ok(DataSourceExec::from_data_source(ShortcutScan { config, order, hint_columns: self.shortcuts.hints }))
+        Ok(DataSourceExec::from_data_source(ShortcutScan { config, order: None, hint_columns: self.shortcuts.hints }))
     }
 
     /// Whether to read the footers now, though a log has sifted the files. They let a few files be divided evenly, order the files
@@ -97,18 +89,6 @@ impl ScanRequest {
         let in_files = source.schema.file_schema().fields().len();
         let columns = source.projection.column_indices().into_iter().filter(|&column| column < in_files);
         Ok(statistics::exact(&files, table, columns))
-    }
-
-    /// An order that the plan may be told of, and the files in groups that each have it.
-    fn sorted(&self, partitions: usize) -> Option<(LexOrdering, Vec<FileGroup>)> {
-        if self.shortcuts.order.is_empty() {
-            return None;
-        }
-        let table = self.source.schema.file_schema();
-        let mut key = common_sort_key(&self.files, table, &self.source.constants());
-        key.truncate(key.iter().take_while(|&&column| self.shortcuts.order.contains(column)).count());
-        let ascending = |name: &&str| Some(PhysicalSortExpr::new(col(name, table).ok()?, ASCENDING));
-        Some((LexOrdering::new(key.iter().map_while(ascending))?, sorted_groups(&self.files, &key, partitions)?))
     }
 }
 

@@ -30,10 +30,7 @@ pub(in crate::sql) fn sort_key<'a>(file: &'a FileMetadata, table: &Schema) -> Ve
             other => same_keys(seen.data_type(), other),
         }
     };
-    // After `x = 0` DataFusion takes `x` for constant, though the rows of -0 come before those of 0. So what follows a
-    // float in the key cannot be promised.
-    let is_float = |column: &usize| file.schema().field(*column).data_type().is_floating();
-    let key = file.sort_key().split_inclusive(is_float).next().unwrap_or_default();
+    let key = file.sort_key();
     key.iter().take_while(is_sorted).map(|&column| file.schema().field(column).name().as_str()).collect()
 }
 
@@ -60,38 +57,50 @@ pub(super) fn file_bounds(file: &PartitionedFile, name: &str) -> Option<RangeInc
     bounds(row_groups(file, metadata).map(|(_, group)| group), metadata.schema().index_of(name).ok()?)
 }
 
-/// The columns by which each of `files` is sorted, among the rows that have one value in each of `constants`.
-pub(super) fn common_sort_key<'a>(files: &'a [PartitionedFile], table: &Schema, constants: &[&str]) -> Vec<&'a str> {
-    let keys = files.iter().map(|file| {
-        let mut key = footer_of(file).map(|footer| sort_key(&footer.metadata, table)).unwrap_or_default();
-        key.retain(|column| !constants.contains(column));
-        key
-    });
-    let shared =
-        |a: Vec<&'a str>, b: Vec<&'a str>| a.into_iter().zip(b).map_while(|(a, b)| (a == b).then_some(a)).collect();
-    keys.reduce(shared).unwrap_or_default()
-}
-
-/// Arranges files that are each sorted by `key` into at most `most` groups that are sorted too, if that can be done.
-pub(super) fn sorted_groups(files: &[PartitionedFile], key: &[&str], most: usize) -> Option<Vec<FileGroup>> {
-    // No row of a file is below the least values of the key's columns, or above the greatest.
-    let ends = |file| -> Option<(Vec<Key>, Vec<Key>)> {
-        key.iter().map(|name| Some(file_bounds(file, name)?.into_inner())).collect()
-    };
-    let mut files: Vec<_> = files.iter().map(|file| (ends(file), file)).collect();
-    files.sort_by(|a, b| a.0.cmp(&b.0));
-
-    let mut groups: Vec<(Option<Vec<Key>>, FileGroup)> = Vec::new();
-    for (ends, file) in files {
-        let (first, last) = ends.unzip();
-        match groups.iter().position(|(end, _)| end.is_some() && *end <= first) {
-            Some(group) => {
-                groups[group].0 = last;
-                groups[group].1.push(file.clone());
-            }
-            None if groups.len() == most => return None,
-            None => groups.push((last, FileGroup::new(vec![file.clone()]))),
+/// The pieces of files in `groups`, rearranged so that each of as many groups ascends by `key`, if that can be proven.
+///
+/// The rows that the scan gives have one value in each of the columns `constants`.
+pub(super) fn sorted_groups(
+    groups: &[FileGroup],
+    key: &[&str],
+    table: &Schema,
+    constants: &[&str],
+) -> Option<Vec<FileGroup>> {
+    let piece = |file| Piece::new(file, key, table, constants);
+    let mut arranged: Vec<Vec<Piece<'_>>> =
+        groups.iter().map(|group| group.iter().map(piece).collect()).collect::<Option<_>>()?;
+    if !arranged.iter().all(|group| group.is_sorted_by(Piece::precedes)) {
+        let mut pieces = Vec::from_iter(arranged.iter_mut().flat_map(std::mem::take));
+        pieces
+            .sort_by(|a, b| (&a.least, a.file.path(), a.file.range()).cmp(&(&b.least, b.file.path(), b.file.range())));
+        for piece in pieces {
+            arranged.iter_mut().find(|group| group.last().is_none_or(|last| last.precedes(&piece)))?.push(piece);
         }
     }
-    Some(groups.into_iter().map(|(_, group)| group).collect())
+    Some(arranged.iter().map(|group| group.iter().map(|piece| piece.file.clone()).collect()).collect())
+}
+
+/// A byte range of a sorted file. No row of the file has a key below `least` or above `greatest`.
+struct Piece<'a> {
+    file: &'a PartitionedFile,
+    least: Vec<Key>,
+    greatest: Vec<Key>,
+}
+
+impl<'a> Piece<'a> {
+    fn new(file: &'a PartitionedFile, key: &[&str], table: &Schema, constants: &[&str]) -> Option<Self> {
+        let metadata = &footer_of(file)?.metadata;
+        let mut own_key = sort_key(metadata, table);
+        own_key.retain(|column| !constants.contains(column));
+        own_key.starts_with(key).then_some(())?;
+        let ends =
+            |name: &&str| Some(bounds(metadata.row_groups(), metadata.schema().index_of(name).ok()?)?.into_inner());
+        let (least, greatest) = key.iter().map(ends).collect::<Option<_>>()?;
+        Some(Self { file, least, greatest })
+    }
+
+    fn precedes(&self, next: &Self) -> bool {
+        self.greatest <= next.least
+            || self.file.path() == next.file.path() && self.file.range().1 <= next.file.range().0
+    }
 }

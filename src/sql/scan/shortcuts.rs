@@ -26,7 +26,7 @@ use datafusion::physical_plan::filter_pushdown::{FilterPushdownPropagation, Push
 use datafusion::physical_plan::metrics::ExecutionPlanMetricsSet;
 use datafusion::physical_plan::{DisplayFormatType, SortOrderPushdownResult};
 
-use super::order::file_bounds;
+use super::order::{file_bounds, sorted_groups};
 use super::source::{FloeSource, Preference};
 
 type Expr = Arc<dyn PhysicalExpr>;
@@ -34,8 +34,8 @@ type Expr = Arc<dyn PhysicalExpr>;
 /// What the plan above a scan allows it, by the names of the table's columns. The default allows nothing.
 #[derive(Clone, Debug, Default)]
 pub(in crate::sql) struct Shortcuts {
-    /// The columns whose order it may declare.
-    pub order: BTreeSet<String>,
+    /// Whether a sort may stand above the scan.
+    pub may_replace_sort: bool,
     /// The columns that a condition may name, for the scan to skip rows by it.
     pub hints: BTreeSet<String>,
 }
@@ -44,7 +44,7 @@ pub(in crate::sql) struct Shortcuts {
 pub(in crate::sql) struct ShortcutScan {
     /// It has a [`FloeSource`], and declares no order.
     pub config: FileScanConfig,
-    /// The order of each group of files, over the table's schema.
+    /// The keys of the sort that the scan has replaced, over the table's schema. Until then the planner knows no order.
     pub order: Option<LexOrdering>,
     /// See [`Shortcuts::hints`].
     pub hint_columns: BTreeSet<String>,
@@ -61,20 +61,24 @@ impl ShortcutScan {
         Arc::new(scan)
     }
 
-    /// DataFusion takes a column that is constant beneath a `ROLLUP` for constant above it too. So it is told of constants
-    /// only along with an order, which no such plan gets.
-    fn tells_constants(&self) -> bool {
-        self.order.is_some() || self.source().is_ok_and(|source| source.tells_constants)
+    /// The column of the table that a sort's key is.
+    fn sorted_column(&self, key: &PhysicalSortExpr) -> Option<Column> {
+        self.source().ok()?.projection.unproject_expr(&key.expr).ok()?.downcast_ref::<Column>().cloned()
     }
 
-    fn properties(&self, tells_constants: bool) -> EquivalenceProperties {
-        // Without files, DataFusion takes the order as it is given, and carries it through the filter and projection.
-        let mut config = self.config.clone();
-        (config.file_groups, config.output_ordering) = (Vec::new(), self.order.iter().cloned().collect());
-        if let Ok(source) = self.source() {
-            config.file_source = Arc::new(FloeSource { tells_constants, ..source.clone() });
-        }
-        config.eq_properties()
+    /// This scan with each partition in the order of `keys`, if the footers prove that its files can be read so.
+    fn in_order(&self, keys: &[PhysicalSortExpr]) -> Option<Arc<dyn DataSource>> {
+        let source = self.source().ok().filter(|source| self.config.limit.is_none() && source.preference.is_none())?;
+        let (columns, constants) =
+            (keys.iter().map(|key| self.sorted_column(key)).collect::<Option<Vec<_>>>()?, source.constants());
+        // A column of a file's sort key has no nulls, so their place in the order does not matter.
+        let varying = columns.iter().zip(keys).filter(|(column, _)| !constants.contains(&column.name()));
+        let names: Vec<&str> =
+            varying.map(|(column, key)| (!key.options.descending).then(|| column.name())).collect::<Option<_>>()?;
+        let groups = sorted_groups(&self.config.file_groups, &names, source.schema.file_schema(), &constants)?;
+        let order =
+            columns.iter().zip(keys).map(|(column, key)| PhysicalSortExpr::new(Arc::new(column.clone()), key.options));
+        Some(self.changed(|scan| (scan.config.file_groups, scan.order) = (groups, LexOrdering::new(order))))
     }
 
     /// An expression over the scan's output as one over the table, if the scan may skip rows by it.
@@ -100,25 +104,15 @@ impl DataSource for ShortcutScan {
         })
     }
 
-    /// Any stretch of a sorted group is sorted, but two groups must not meet in one partition.
     fn repartitioned(
         &self,
         partitions: usize,
         least_bytes: usize,
         _order: Option<LexOrdering>,
     ) -> Result<Option<Arc<dyn DataSource>>> {
-        let groups = &self.config.file_groups;
-        let split = |groups: &[FileGroup], partitions| {
-            let partitioner = FileGroupPartitioner::new().with_repartition_file_min_size(least_bytes);
-            partitioner.with_target_partitions(partitions).repartition_file_groups(groups)
-        };
-        let groups = match (&self.order, partitions / groups.len().max(1)) {
-            (None, _) => split(groups, partitions),
-            (Some(_), ..=1) => None,
-            (Some(_), each) => {
-                Some(groups.chunks(1).flat_map(|group| split(group, each).unwrap_or_else(|| group.to_vec())).collect())
-            }
-        };
+        let partitioner =
+            FileGroupPartitioner::new().with_repartition_file_min_size(least_bytes).with_target_partitions(partitions);
+        let groups = partitioner.repartition_file_groups(&self.config.file_groups).filter(|_| self.order.is_none());
         Ok(groups.map(|groups| self.changed(|scan| scan.config.file_groups = groups)))
     }
 
@@ -127,7 +121,10 @@ impl DataSource for ShortcutScan {
     }
 
     fn eq_properties(&self) -> EquivalenceProperties {
-        self.properties(self.tells_constants())
+        // Without files, DataFusion takes the order as it is given, and carries it through the projection.
+        let mut config = self.config.clone();
+        (config.file_groups, config.output_ordering) = (Vec::new(), self.order.iter().cloned().collect());
+        config.eq_properties()
     }
 
     fn scheduling_type(&self) -> SchedulingType {
@@ -177,10 +174,18 @@ impl DataSource for ShortcutScan {
         Ok(answer.with_updated_node(self.changed(|scan| scan.config.file_source = Arc::new(source))))
     }
 
-    /// The sort stays. Reading the most promising rows first lets its top-k bound skip the rest.
+    /// DataFusion asks this after it has placed every sort, window and limit, so the answer cannot move any of them.
+    ///
+    /// If the files have the order, the scan replaces the sort. Otherwise the sort stays, and reading the most promising rows
+    /// first lets its top-k bound skip the rest.
     fn try_pushdown_sort(&self, order: &[PhysicalSortExpr]) -> Result<SortOrderPushdownResult<Arc<dyn DataSource>>> {
-        let properties = self.properties(true);
-        let first = order.iter().find(|key| properties.is_expr_constant(&key.expr).is_none());
+        if let Some(inner) = self.in_order(order) {
+            return Ok(SortOrderPushdownResult::Exact { inner });
+        }
+        let constants = self.source()?.constants();
+        let varies =
+            |key: &&PhysicalSortExpr| self.sorted_column(key).is_none_or(|column| !constants.contains(&column.name()));
+        let first = order.iter().find(varies).filter(|_| self.order.is_none());
         let preference = first.and_then(|first| {
             let column = self.hint(&first.expr)?.downcast_ref::<Column>()?.name().to_owned();
             Some(Preference { column, descending: first.options.descending })
@@ -195,11 +200,8 @@ impl DataSource for ShortcutScan {
             FileGroup::new(files)
         };
         let groups = self.config.file_groups.iter().map(arrange).collect();
-        // The sort may have dropped a key that it was told is constant, so that must outlast the order.
-        let tells_constants = self.tells_constants();
-        let source = Arc::new(FloeSource { preference: Some(preference), tells_constants, ..self.source()?.clone() });
-        let inner = self
-            .changed(|scan| (scan.config.file_source, scan.config.file_groups, scan.order) = (source, groups, None));
+        let source = Arc::new(FloeSource { preference: Some(preference), ..self.source()?.clone() });
+        let inner = self.changed(|scan| (scan.config.file_source, scan.config.file_groups) = (source, groups));
         Ok(SortOrderPushdownResult::Inexact { inner })
     }
 

@@ -54,8 +54,7 @@ pub(in crate::sql) struct FloeSource {
     /// Conditions that something above applies, and the scan uses as far as it can. Some tighten as the query runs.
     pub hints: Vec<Expr>,
     pub preference: Option<Preference>,
-    /// Whether the planner may learn from the filters that a column is constant.
-    pub tells_constants: bool,
+
     pub batch_size: usize,
     /// How many threads all its partitions may use together.
     pub threads: usize,
@@ -76,7 +75,7 @@ impl FloeSource {
             filters: Vec::new(),
             hints: Vec::new(),
             preference: None,
-            tells_constants: false,
+
             batch_size: DEFAULT_BATCH_SIZE,
             threads: 1,
             row_groups: None,
@@ -122,10 +121,10 @@ impl FileSource for FloeSource {
         Arc::new(Self { batch_size, ..self.clone() })
     }
 
-    /// DataFusion takes this to be true of every row returned, and takes `None` to mean that no row is dropped.
+    /// DataFusion takes `None` to mean that no row is dropped. It is not told the filters, since it would take a column that
+    /// they hold constant for constant above a `ROLLUP` too.
     fn filter(&self) -> Option<Expr> {
-        let told = conjunction_opt(self.filters.iter().filter(|_| self.tells_constants).cloned());
-        told.or_else(|| (!self.filters.is_empty() || !self.hints.is_empty()).then(|| lit(true)))
+        (!self.filters.is_empty() || !self.hints.is_empty()).then(|| lit(true))
     }
 
     fn projection(&self) -> Option<&ProjectionExprs> {

@@ -197,7 +197,6 @@ fn box_around(a: &Value, b: &Value) -> Option<Vec<f64>> {
 }
 
 /// The metadata of `schema`, once its rows are in another order.
-#[cfg(feature = "convert")]
 pub(crate) fn of_sorted(schema: &Schema) -> Metadata {
     let mut metadata = schema.metadata().clone();
     if RangeIndex::of(schema).is_some() {

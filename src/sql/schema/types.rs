@@ -113,8 +113,10 @@ impl Merger {
         let mut metadata = other.metadata().clone();
         metadata.extend(first.metadata().clone());
         metadata.retain(|key, _| {
-            // A file without a unit does not contradict one. A file of plain strings does contradict JSON.
-            let is_type = [EXTENSION_TYPE_NAME_KEY, EXTENSION_TYPE_METADATA_KEY].contains(&key.as_str());
+            // A file without a unit does not contradict one. A file of plain strings does contradict JSON, and
+            // one of free categories contradicts the closed list of a Polars Enum.
+            let is_type = [EXTENSION_TYPE_NAME_KEY, EXTENSION_TYPE_METADATA_KEY].contains(&key.as_str())
+                || key.starts_with("_PL_ENUM");
             let (a, b, conflict) =
                 (first.metadata().get(key), other.metadata().get(key), (first.name().clone(), key.clone()));
             if a != b && (is_type || a.is_some() && b.is_some()) {

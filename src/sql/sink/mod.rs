@@ -31,6 +31,7 @@ use tokio::sync::mpsc::Receiver;
 pub(crate) use encoder::{Encoder, Foreign};
 pub(super) use metadata::schema_of_result;
 
+use super::live::owner;
 use super::memory::{Buffers, Held};
 use super::settings::{Settings, writer_options};
 use super::store::local::Synced;
@@ -55,6 +56,9 @@ impl FloeSink {
         }
         if config.table_paths.iter().any(|path| path.get_glob().is_some()) && !config.original_url.is_empty() {
             return plan_err!("{:?} has *, ? or [, which make it a pattern and no place to write", config.original_url);
+        }
+        if config.table_paths.iter().any(|path| path.get_url().fragment().is_some()) {
+            return plan_err!("DataFusion cuts {:?} at its #; write %23 for that", config.original_url);
         }
         let schema = get_writer_schema(&config);
         let keys = order.into_iter().flat_map(|order| order.iter()).map_while(|key| key.expr.downcast_ref::<Column>());
@@ -114,6 +118,10 @@ impl DataSink for FloeSink {
             && let Some(table) = live::Live::find(&self.config, context).await?
         {
             return Ok(table.insert(&self.config, self.options.clone(), data).await?);
+        }
+        let url = &self.config.table_paths[0];
+        if self.foreign.is_none() && !url.scheme().starts_with("http") {
+            owner::check_output(&context.runtime_env().object_store(url)?, url.prefix()).await.at(url.prefix())?;
         }
         // DataFusion would deal batches out to several files in turn, and so cut every series to pieces.
         let mut config = context.session_config().clone();

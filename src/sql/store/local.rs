@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io::{self, Write};
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 
 use async_trait::async_trait;
@@ -33,16 +33,42 @@ fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
-/// Not every system can sync a folder, and its files are complete either way.
-pub(crate) fn sync_folder(folder: &Path) {
-    drop(File::open(folder).and_then(|folder| folder.sync_all()));
+/// Makes the names in `folder` survive a power cut. A system that cannot open or sync a folder at all is no failure.
+pub(crate) fn sync_folder(folder: &Path) -> io::Result<()> {
+    use io::ErrorKind::{InvalidInput, PermissionDenied, Unsupported};
+    let synced = match File::open(folder) {
+        Err(error) if error.kind() == PermissionDenied => Ok(()),
+        opened => opened.and_then(|folder| folder.sync_all()),
+    };
+    match synced {
+        Err(error) if !matches!(error.kind(), InvalidInput | Unsupported) => {
+            Err(io::Error::other(format!("fsync of the folder {} failed: {error}", folder.display())))
+        }
+        _ => Ok(()),
+    }
 }
 
 fn create_folder(folder: &Path) -> io::Result<()> {
     let missing: Vec<&Path> = folder.ancestors().take_while(|folder| !folder.exists()).collect();
     missing.first().map_or(Ok(()), std::fs::create_dir_all)?;
-    missing.into_iter().for_each(|made| sync_folder(folder_of(made)));
-    Ok(())
+    missing.into_iter().try_for_each(|made| sync_folder(folder_of(made)))
+}
+
+/// `path` from the root, without links or `..`, whether or not it exists yet.
+pub(crate) fn resolve(path: &Path) -> io::Result<PathBuf> {
+    if let Ok(resolved) = std::fs::canonicalize(path) {
+        return Ok(resolved);
+    }
+    let mut resolved = PathBuf::new();
+    for part in std::path::absolute(path)?.components() {
+        if part == Component::ParentDir {
+            resolved.pop();
+        } else {
+            resolved.push(part);
+            resolved = std::fs::canonicalize(&resolved).unwrap_or(resolved);
+        }
+    }
+    Ok(resolved)
 }
 
 impl Partial {
@@ -65,8 +91,7 @@ impl Partial {
         self.file().sync_all()?;
         let named = if replaces { self.file.persist(&self.path) } else { self.file.persist_noclobber(&self.path) };
         let file = named.map_err(|failure| failure.error)?;
-        sync_folder(folder_of(&self.path));
-        Ok(file)
+        sync_folder(folder_of(&self.path)).map(|()| file)
     }
 }
 

@@ -110,5 +110,6 @@ def append(
     partition_by: list[str],
     batch: str | None,
     csv: list[tuple[str, str]],
+    strict_schema: bool,
 ) -> tuple[int, int, int, bool]: ...
 def compact(path: str, grace: float | None, sort_by: list[str]) -> tuple[int, int, int, int]: ...

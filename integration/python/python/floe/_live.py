@@ -39,6 +39,7 @@ def append(
     batch: str | None = None,
     sort_by: str | Sequence[str] = (),
     partition_by: str | Sequence[str] = (),
+    strict_schema: bool = False,
     codec: str | Mapping[str, str] = "auto",
     index: str | Sequence[str] | Mapping[str, Literal["merge", "split"]] = (),
     goal: Literal["balanced", "smallest"] = "balanced",
@@ -56,6 +57,7 @@ def append(
         data: Anything that `write` takes, or files of any format. It may also come before `table`, as in `write`.
         batch: A name for these rows. If the table has a batch of that name, nothing is added, so a retry is safe.
         partition_by: The columns whose values each get a folder. They become the table's last.
+        strict_schema: Whether to refuse this batch if it adds or lacks a column, or would change a type.
     """
     first, second = (table, data) if _is_location(table) else (data, table)
     if not isinstance(first, str | os.PathLike):
@@ -64,7 +66,7 @@ def append(
     rows = as_stream(second) if paths is None else list(paths)
     settings = writer_settings(codec, index, goal, max_error, decimals, series, references)
     return Appended(
-        *_floe.append(os.fspath(first), rows, settings, names(sort_by), names(partition_by), batch, csv_settings(csv))
+        *_floe.append(os.fspath(first), rows, settings, names(sort_by), names(partition_by), batch, csv_settings(csv), strict_schema)
     )
 
 

@@ -1,0 +1,196 @@
+//! Keeps each sort, limit and filter where the query put it.
+//!
+//! ```sql
+//! SELECT count(*) OVER () FROM (SELECT * FROM t ORDER BY ts LIMIT 100) ORDER BY ts LIMIT 3
+//! ```
+//!
+//! DataFusion sees that the window's rows are already ordered by `ts`, drops the outer sort, and moves its limit beneath the
+//! window. From a known order it also loses offsets, reverses windows, and takes `ts::time` for ascending. So a *barrier*
+//! goes between every node that can produce an order and any node above that could use one. A barrier is a projection of
+//! [opaque](super::opaque) columns, above which the planner knows nothing about the rows.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
+use datafusion::common::{Column, DFSchema};
+use datafusion::config::ConfigOptions;
+use datafusion::error::Result;
+use datafusion::logical_expr::utils::{conjunction, split_conjunction_owned};
+use datafusion::logical_expr::{Expr, ExprSchemable, LogicalPlan, Projection, TableScan};
+
+use super::opaque::Hide;
+use super::{Mend, is_summary};
+use crate::column::layout::value_type;
+use crate::sql::rule::floe_table;
+use crate::sql::rule::names::{Names, behind, mentioned, without_aliases};
+
+/// What the nodes above would do with the order of a node's rows.
+#[derive(Clone, PartialEq)]
+enum OrderUse {
+    None,
+    /// A sort by these columns, with no limit. If the rows have that order, dropping the sort is all that can follow.
+    PlainSort(Names),
+    Any,
+}
+
+struct Placer {
+    mend: Mend,
+    has_merge_joins: bool,
+}
+
+pub(super) fn place(plan: LogicalPlan, mend: Mend, options: &ConfigOptions) -> Result<Transformed<LogicalPlan>> {
+    Placer { mend, has_merge_joins: !options.optimizer.prefer_hash_join }.visit(plan, &OrderUse::None)
+}
+
+impl Placer {
+    #[recursive::recursive]
+    fn visit(&self, plan: LogicalPlan, above: &OrderUse) -> Result<Transformed<LogicalPlan>> {
+        let (needs_barrier, below) = (self.needs_barrier(&plan, above), above.below(&plan));
+        plan.map_subqueries(|subquery| self.visit(subquery, &OrderUse::None))?
+            .transform_data(|plan| plan.map_children(|child| self.visit(child, &below)))?
+            .transform_data(|plan| self.pin_filter(plan))?
+            .transform_data(|plan| Ok(pin_top_k(plan)))?
+            .transform_data(
+                |plan| if needs_barrier { barrier(plan).map(Transformed::yes) } else { Ok(Transformed::no(plan)) },
+            )
+    }
+
+    fn needs_barrier(&self, node: &LogicalPlan, above: &OrderUse) -> bool {
+        match node {
+            _ if *above == OrderUse::None => false,
+            LogicalPlan::Limit(_) | LogicalPlan::Sort(_) => true,
+            LogicalPlan::Window(window) => *above == OrderUse::Any || !window.window_expr.iter().any(has_keys),
+            LogicalPlan::Join(_) => self.has_merge_joins,
+            // A Parquet scan can declare an order, and prunes by the bounds of a top-k or join as if it held no NaN.
+            LogicalPlan::TableScan(scan) => *above == OrderUse::Any && self.is_foreign(scan),
+            _ => false,
+        }
+    }
+
+    fn is_foreign(&self, scan: &TableScan) -> bool {
+        self.mend == Mend::AllQueries && !is_summary(scan) && floe_table(scan).is_none()
+    }
+
+    /// Stops the physical plan from moving a condition down, where that could change its meaning.
+    ///
+    /// DataFusion moves conditions by column name, so beneath a join `l.code IS NULL` can become `r.code IS NULL`. And the
+    /// statistics of a Parquet file leave NaN out, so a condition on floats would skip rows that pass.
+    fn pin_filter(&self, plan: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
+        let LogicalPlan::Filter(mut filter) = plan else { return Ok(Transformed::no(plan)) };
+        let is_ambiguous = filter.input.exists(|node| Ok(repeats_a_name(node.schema())))?;
+        let is_foreign =
+            filter.input.exists(|node| Ok(matches!(node, LogicalPlan::TableScan(scan) if self.is_foreign(scan))))?;
+        if !is_ambiguous && !is_foreign {
+            return Ok(Transformed::no(LogicalPlan::Filter(filter)));
+        }
+        let is_float =
+            |expr: &Expr| Ok(expr.get_type(filter.input.schema()).is_ok_and(|own| value_type(&own).is_floating()));
+        let pin = |part: Expr| match part.any_column_refs() && (is_ambiguous || part.exists(is_float).unwrap_or(true)) {
+            true => Hide::Everything.wrap(part),
+            false => part,
+        };
+        let pinned = conjunction(split_conjunction_owned(filter.predicate.clone()).into_iter().map(pin));
+        filter.predicate = pinned.unwrap_or(filter.predicate);
+        Ok(Transformed::yes(LogicalPlan::Filter(filter)))
+    }
+}
+
+impl OrderUse {
+    /// The use of the order of `node`'s inputs.
+    fn below(&self, node: &LogicalPlan) -> Self {
+        let is_column = |expr: &Expr| matches!(without_aliases(expr), Expr::Column(_));
+        match (node, self) {
+            (LogicalPlan::Sort(sort), _) => {
+                let keys = || sort.expr.iter().map(|key| &key.expr);
+                if sort.fetch.is_none() && keys().all(is_column) {
+                    Self::PlainSort(mentioned(keys()))
+                } else {
+                    Self::Any
+                }
+            }
+            (LogicalPlan::Window(window), _) if window.window_expr.iter().any(has_keys) => Self::Any,
+            (LogicalPlan::Aggregate(node), _) if !node.group_expr.is_empty() || node.aggr_expr.iter().any(has_keys) => {
+                Self::Any
+            }
+            (LogicalPlan::Join(_), _) => Self::Any,
+            (LogicalPlan::Window(_) | LogicalPlan::Aggregate(_) | LogicalPlan::Limit(_), _) | (_, Self::None) => {
+                Self::None
+            }
+            (LogicalPlan::Projection(projection), _) if projection.expr.iter().all(is_opaque) => Self::None,
+            (LogicalPlan::Projection(Projection { expr, schema, .. }), Self::PlainSort(keys)) => {
+                let mut sorted = expr.iter().zip(schema.fields()).filter(|(_, field)| keys.contains(field.name()));
+                if sorted.all(|(expr, _)| is_column(expr)) {
+                    Self::PlainSort(behind(keys, expr, schema))
+                } else {
+                    Self::Any
+                }
+            }
+            (LogicalPlan::Filter(_) | LogicalPlan::SubqueryAlias(_), _) => self.clone(),
+            _ => Self::Any,
+        }
+    }
+}
+
+/// Whether a window function or an aggregate asks for an order or for partitions.
+fn has_keys(expr: &Expr) -> bool {
+    match without_aliases(expr) {
+        Expr::WindowFunction(call) => {
+            let keys = call.params.order_by.iter().map(|key| &key.expr);
+            keys.chain(&call.params.partition_by).any(Expr::any_column_refs)
+        }
+        Expr::AggregateFunction(call) => !call.params.order_by.is_empty(),
+        _ => true,
+    }
+}
+
+/// Whether `expr` reads columns only through barriers.
+fn is_opaque(expr: &Expr) -> bool {
+    let mut is_opaque = true;
+    let visited = expr.apply(|expr| {
+        is_opaque &= !matches!(expr, Expr::Column(_));
+        Ok(if Hide::Everything.argument(expr).is_some() {
+            TreeNodeRecursion::Jump
+        } else {
+            TreeNodeRecursion::Continue
+        })
+    });
+    visited.is_ok() && is_opaque
+}
+
+fn barrier(plan: LogicalPlan) -> Result<LogicalPlan> {
+    let schema = plan.schema().clone();
+    let hidden =
+        |column: Column| Hide::Everything.wrap(column.clone().into()).alias_qualified(column.relation, column.name);
+    let columns = schema.columns().into_iter().map(hidden).collect();
+    Projection::try_new_with_schema(columns, Arc::new(plan), schema).map(LogicalPlan::Projection)
+}
+
+fn repeats_a_name(schema: &DFSchema) -> bool {
+    let mut names = HashSet::new();
+    !schema.fields().iter().all(|field| names.insert(field.name()))
+}
+
+/// Hides the keys of a sort with a limit from an aggregate beneath it.
+///
+/// DataFusion would have the aggregate keep only its top groups. That takes each NaN for a new key, and it reaches through
+/// windows and through projections that give a column's name to another value.
+fn pin_top_k(plan: LogicalPlan) -> Transformed<LogicalPlan> {
+    match plan {
+        LogicalPlan::Sort(mut sort) if sort.fetch.is_some() && reaches_groups(&sort.input) => {
+            sort.expr.iter_mut().for_each(|key| key.expr = Hide::Everything.wrap(std::mem::take(&mut key.expr)));
+            Transformed::yes(LogicalPlan::Sort(sort))
+        }
+        other => Transformed::no(other),
+    }
+}
+
+#[recursive::recursive]
+fn reaches_groups(plan: &LogicalPlan) -> bool {
+    match plan {
+        LogicalPlan::Aggregate(_) => true,
+        LogicalPlan::TableScan(scan) => is_summary(scan),
+        LogicalPlan::Join(_) => false,
+        other => other.inputs().into_iter().any(reaches_groups),
+    }
+}

@@ -1,0 +1,86 @@
+//! Rewrites the plans for which DataFusion 55 gives a wrong answer, whatever the table.
+//!
+//! | module | corrects |
+//! |---|---|
+//! | [`barriers`] | limits, sorts and filters that DataFusion moves to the wrong place |
+//! | [`aggregates`] | grouped `min` and `max`, and sliding windows, over NaN and infinity |
+//! | [`sets`] | `EXCEPT ALL` and `INTERSECT ALL` |
+//! | [`schemas`] | unions, `unnest`, `IS NULL`, and two tables that have one name |
+//!
+//! The rules are logical ones, because a host's session can gain those without being rebuilt.
+
+pub(super) mod aggregates;
+mod barriers;
+pub(super) mod opaque;
+mod schemas;
+mod sets;
+mod sliding;
+
+use datafusion::common::tree_node::{Transformed, TreeNodeRecursion};
+use datafusion::config::ConfigOptions;
+use datafusion::datasource::source_as_provider;
+use datafusion::error::Result;
+use datafusion::logical_expr::{LogicalPlan, TableScan};
+use datafusion::optimizer::{AnalyzerRule, OptimizerConfig, OptimizerRule};
+
+use super::aggregate::SummaryTable;
+use super::rule::floe_table;
+
+/// The analyzer and optimiser rule, by the statements that it rewrites.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Mend {
+    /// In a host's session, only the statements that read a Floe table.
+    FloeQueries,
+    /// In Floe's own session, every statement.
+    #[cfg_attr(not(feature = "convert"), expect(dead_code))]
+    AllQueries,
+}
+
+impl Mend {
+    pub const NAME: &str = "floe_mend";
+
+    fn applies_to(self, plan: &LogicalPlan) -> Result<bool> {
+        let mut applies = self == Self::AllQueries;
+        plan.apply_with_subqueries(|node| {
+            applies |= matches!(node, LogicalPlan::TableScan(scan) if is_summary(scan) || floe_table(scan).is_some());
+            Ok(if applies { TreeNodeRecursion::Stop } else { TreeNodeRecursion::Continue })
+        })?;
+        Ok(applies)
+    }
+}
+
+fn is_summary(scan: &TableScan) -> bool {
+    source_as_provider(&scan.source).is_ok_and(|table| table.is::<SummaryTable>())
+}
+
+/// The corrections that need a plan as it was written.
+impl AnalyzerRule for Mend {
+    fn name(&self) -> &str {
+        Self::NAME
+    }
+
+    fn analyze(&self, plan: LogicalPlan, _config: &ConfigOptions) -> Result<LogicalPlan> {
+        if !self.applies_to(&plan)? {
+            return Ok(plan);
+        }
+        let plan = schemas::keep_null_tests(schemas::tell_tables_apart(plan)?)?;
+        sets::count_copies(schemas::unnest_as_nullable(plan)?)
+    }
+}
+
+/// The corrections that other rules could undo. They are applied after DataFusion's rules in each pass.
+impl OptimizerRule for Mend {
+    fn name(&self) -> &str {
+        Self::NAME
+    }
+
+    fn rewrite(&self, plan: LogicalPlan, config: &dyn OptimizerConfig) -> Result<Transformed<LogicalPlan>> {
+        if !self.applies_to(&plan)? {
+            return Ok(Transformed::no(plan));
+        }
+        let each = |node| aggregates::replace(node)?.transform_data(|node| Ok(sets::mark_as_join(node)));
+        plan.transform_up_with_subqueries(each)?
+            .transform_data(|plan| barriers::place(plan, *self, &config.options()))?
+            .transform_data(schemas::pin_union_metadata)
+    }
+}

@@ -1,0 +1,127 @@
+//! Corrections of what DataFusion concludes from the names, nullability and metadata of its tables.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use arrow::datatypes::{DataType, Field, FieldRef};
+use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, TreeNodeRecursion};
+use datafusion::common::{Column, ExprSchema, TableReference};
+use datafusion::error::Result;
+use datafusion::logical_expr::expr_rewriter::NamePreserver;
+use datafusion::logical_expr::{
+    Expr, LogicalPlan, LogicalPlanBuilder, Projection, SubqueryAlias, TableSource, Unnest, cast,
+};
+
+use super::opaque::Hide;
+use crate::sql::rule::floe_table;
+
+/// Renames the scans of different tables that have one name, as views can.
+///
+/// DataFusion compares scans by name alone, and runs only one of two subqueries that it takes for equal.
+pub(super) fn tell_tables_apart(plan: LogicalPlan) -> Result<LogicalPlan> {
+    let mut known = HashMap::<TableReference, Vec<Arc<dyn TableSource>>>::new();
+    let rename = |node| {
+        let LogicalPlan::TableScan(scan) = &node else { return Ok(Transformed::no(node)) };
+        let sources = known.entry(scan.table_name.clone()).or_default();
+        let number = sources.iter().position(|source| Arc::ptr_eq(source, &scan.source)).unwrap_or(sources.len());
+        if number == sources.len() {
+            sources.push(scan.source.clone());
+        }
+        if number == 0 || !scan.filters.is_empty() || scan.fetch.is_some() {
+            return Ok(Transformed::no(node));
+        }
+        let name = TableReference::bare(format!("{} ({})", scan.table_name, number + 1));
+        let renamed = LogicalPlanBuilder::scan(name, scan.source.clone(), scan.projection.clone())?.build()?;
+        let alias = SubqueryAlias::try_new(Arc::new(renamed), scan.table_name.clone())?;
+        Ok(Transformed::yes(LogicalPlan::SubqueryAlias(alias)))
+    };
+    plan.transform_up_with_subqueries(rename).data()
+}
+
+/// Keeps `IS NULL` from being answered by the schema alone, since a table may have gained nulls after it was opened.
+pub(super) fn keep_null_tests(plan: LogicalPlan) -> Result<LogicalPlan> {
+    let mut has_required = false;
+    plan.apply_with_subqueries(|node| {
+        has_required |= matches!(node, LogicalPlan::TableScan(scan)
+            if scan.projected_schema.fields().iter().any(|field| !field.is_nullable()) && floe_table(scan).is_some());
+        Ok(TreeNodeRecursion::Continue)
+    })?;
+    if !has_required {
+        return Ok(plan);
+    }
+    let rewrite = |node: LogicalPlan| {
+        let (names, inputs) =
+            (NamePreserver::new(&node), Vec::from_iter(node.inputs().iter().map(|own| own.schema().clone())));
+        let is_required = |column: &Column| {
+            inputs.iter().any(|schema| schema.field_from_column(column).is_ok_and(|field| !field.is_nullable()))
+        };
+        let hide = |mut expr: Expr| match &mut expr {
+            Expr::IsNull(tested) | Expr::IsNotNull(tested) if tested.try_as_col().is_some_and(is_required) => {
+                **tested = Hide::Nullability.wrap(std::mem::take(tested));
+                Ok(Transformed::yes(expr))
+            }
+            _ => Ok(Transformed::no(expr)),
+        };
+        node.map_expressions(|expr| {
+            let name = names.save(&expr);
+            Ok(expr.transform_up(hide)?.update_data(|expr| name.restore(expr)))
+        })
+    };
+    plan.transform_up_with_subqueries(rewrite).data()
+}
+
+/// Makes the fields of a nullable struct nullable before `unnest` turns them into columns.
+pub(super) fn unnest_as_nullable(plan: LogicalPlan) -> Result<LogicalPlan> {
+    let mut has_changed = false;
+    let rewrite = |node| match node {
+        LogicalPlan::Unnest(unnest) if has_changed || hides_nulls(&unnest) => {
+            has_changed = true;
+            let column = |(number, (table, field)): (usize, (Option<&TableReference>, &FieldRef))| {
+                let column = Expr::from(Column::new(table.cloned(), field.name()));
+                match with_nullable_fields(field).filter(|_| unnest.struct_type_columns.contains(&number)) {
+                    Some(nullable) => cast(column, nullable).alias_qualified(table.cloned(), field.name()),
+                    None => column,
+                }
+            };
+            let columns = unnest.input.schema().iter().enumerate().map(column).collect();
+            let input = Arc::new(LogicalPlan::Projection(Projection::try_new(columns, unnest.input.clone())?));
+            Ok(Transformed::yes(LogicalPlan::Unnest(Unnest::try_new(input, unnest.exec_columns, unnest.options)?)))
+        }
+        other if has_changed => other.recompute_schema().map(Transformed::yes),
+        other => Ok(Transformed::no(other)),
+    };
+    plan.transform_up_with_subqueries(rewrite).data()
+}
+
+fn hides_nulls(unnest: &Unnest) -> bool {
+    unnest.struct_type_columns.iter().any(|&column| with_nullable_fields(unnest.input.schema().field(column)).is_some())
+}
+
+/// The type of a nullable struct with every field nullable, unless that is its type already.
+fn with_nullable_fields(field: &Field) -> Option<DataType> {
+    let DataType::Struct(fields) = field.data_type() else { return None };
+    let nullable = DataType::Struct(fields.iter().map(|own| Field::clone(own).with_nullable(true)).collect());
+    (field.is_nullable() && nullable != *field.data_type()).then_some(nullable)
+}
+
+/// Gives a union of tables with different metadata, such as two files from pandas, the metadata of its logical schema.
+///
+/// The physical union merges metadata by another rule, and an aggregate above it fails on the difference.
+#[recursive::recursive]
+pub(super) fn pin_union_metadata(plan: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
+    let is_projection = matches!(plan, LogicalPlan::Projection(_));
+    let pin = |child: LogicalPlan| {
+        let differs = |input: &Arc<LogicalPlan>| {
+            let (own, all) = (input.schema(), child.schema());
+            own.as_arrow().metadata() != all.as_arrow().metadata()
+                || own.fields().iter().zip(all.fields()).any(|(a, b)| a.metadata() != b.metadata())
+        };
+        if is_projection || !matches!(&child, LogicalPlan::Union(union) if union.inputs.iter().any(differs)) {
+            return Ok(Transformed::no(child));
+        }
+        let schema = child.schema().clone();
+        Ok(Transformed::yes(LogicalPlan::Projection(Projection::new_from_schema(Arc::new(child), schema))))
+    };
+    plan.map_subqueries(pin_union_metadata)?
+        .transform_data(|plan| plan.map_children(|child| pin_union_metadata(child)?.transform_data(pin)))
+}

@@ -1,0 +1,27 @@
+//! The functions that Floe's corrections put in a plan. Each travels as its name and Floe's tag.
+
+use std::sync::Arc;
+
+use datafusion::logical_expr::{AggregateUDF, ScalarUDF};
+
+use super::TAG;
+use crate::sql::mend::aggregates::Corrected;
+use crate::sql::mend::opaque::Hide;
+
+/// Returns whether `function` is Floe's.
+pub(super) fn encode_scalar(function: &ScalarUDF, buffer: &mut Vec<u8>) -> bool {
+    Hide::of_function(function).inspect(|_| buffer.extend(TAG)).is_some()
+}
+
+/// Returns whether `function` is Floe's.
+pub(super) fn encode_aggregate(function: &AggregateUDF, buffer: &mut Vec<u8>) -> bool {
+    function.inner().downcast_ref::<Corrected>().inspect(|_| buffer.extend(TAG)).is_some()
+}
+
+pub(super) fn decode_scalar(name: &str, bytes: &[u8]) -> Option<Arc<ScalarUDF>> {
+    Hide::from_name(name).filter(|_| bytes == TAG).map(|hide| Arc::new(hide.function()))
+}
+
+pub(super) fn decode_aggregate(name: &str, bytes: &[u8]) -> Option<Arc<AggregateUDF>> {
+    Corrected::named(name).filter(|_| bytes == TAG)
+}
