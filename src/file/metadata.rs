@@ -147,6 +147,12 @@ impl FileMetadata {
         self.size
     }
 
+    /// The categories of a dictionary of text, if the footer has them.
+    #[cfg(feature = "sql")]
+    pub(crate) fn categories(&self, node: usize) -> Option<&ArrayRef> {
+        self.categories.get(&node)
+    }
+
     pub(super) fn without_rows(table: Table, size: u64) -> Self {
         let (groups, sort_key, categories, replaced) = Default::default();
         Self { table, groups, sort_key, categories, replaced, size, checksum: 0 }

@@ -5,8 +5,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use datafusion::error::Result;
 use datafusion::execution::memory_pool::{MemoryConsumer, MemoryLimit, MemoryPool, MemoryReservation};
 
-/// The memory of one scan or sink. It is given back when this is dropped.
-pub(super) struct Memory {
+/// The memory of one scan, sort or sink. It is given back when this is dropped.
+pub(crate) struct Memory {
     reservation: MemoryReservation,
     /// The size of the whole pool.
     limit: usize,

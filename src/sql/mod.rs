@@ -36,7 +36,7 @@ pub(crate) mod infer;
 mod listing;
 pub(crate) mod live;
 pub(crate) mod location;
-mod memory;
+pub(crate) mod memory;
 pub(crate) mod mend;
 pub(crate) mod open;
 #[cfg(feature = "proto")]

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use datafusion::catalog::{DynamicFileCatalog, TableProvider, UrlTableFactory};
 use datafusion::common::TableReference;
 use datafusion::datasource::dynamic_file::DynamicListTableFactory;
+use datafusion::datasource::listing::ListingTable;
 use datafusion::error::Result;
 use datafusion::execution::SessionState;
 use datafusion::optimizer::OptimizerRule;
@@ -14,7 +15,7 @@ use futures::future::BoxFuture;
 
 use super::EXTENSION;
 use super::factory::FloeTableFactory;
-use super::format::FloeFormatFactory;
+use super::format::{FloeFormat, FloeFormatFactory};
 use super::location::{may_name_files, table_url};
 use super::mend::Mend;
 use super::open::nothing_at;
@@ -180,11 +181,13 @@ impl FileTables {
                 _ => {}
             }
         }
+        // DataFusion finds Floe files by other rules, and makes a table without columns of a place that has no file.
+        let is_wrong = |table: &Arc<dyn TableProvider>| {
+            table.schema().fields().is_empty()
+                || table.downcast_ref::<ListingTable>().is_some_and(|own| own.options().format.is::<FloeFormat>())
+        };
         match self.others.try_new(location).await? {
-            // That is what DataFusion makes of a folder or pattern in which it finds no file.
-            Some(table) if url.is_collection() && table.schema().fields().is_empty() => {
-                Err(nothing_at(&url).at(location).into())
-            }
+            Some(table) if url.is_collection() && is_wrong(&table) => Err(nothing_at(&url).at(location).into()),
             table => Ok(table),
         }
     }

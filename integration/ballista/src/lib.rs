@@ -16,6 +16,8 @@ use floe::sql::proto::{CarryCopyOptions, FloeLogicalCodec, FloePhysicalCodec};
 pub async fn connect(url: &str, config: SessionConfig) -> Result<SessionContext> {
     let config = config
         .upgrade_for_ballista()
+        // When adaptive planning makes a running stage needless, the scheduler cannot cancel it, and the query never ends.
+        .with_ballista_adaptive_query_planner(false)
         .with_ballista_logical_extension_codec(logical_codec())
         .with_ballista_physical_extension_codec(physical_codec());
     let state = SessionStateBuilder::new().with_default_features().with_config(config).with_runtime_env(runtime_env()?);

@@ -164,7 +164,7 @@ async fn generated_queries_answer_as_a_mem_table() {
     const QUERIES: usize = 30;
     let root = tempfile::tempdir().unwrap();
     let ((url, _nodes), report) = (start_cluster(root.path()), Mutex::new(Report::default()));
-    for seed in 0..std::env::var("FLOE_TEST_SEEDS").map_or(3, |seeds| seeds.parse().unwrap()) {
+    for seed in 0..std::env::var("FLOE_TEST_SEEDS").map_or(5, |seeds| seeds.parse().unwrap()) {
         let (rng, partitions) = (&mut Rng::with_seed(seed), [2, 4, 1, 16][seed as usize % 4]);
         let (case, cluster) = (Case::generate(rng, seed, false).await, connect(&url, partitions).await);
         case.register(&cluster).await;

@@ -173,3 +173,10 @@ def test_an_object_replaced_during_a_query_is_an_error(s3):
     s3.intercept = replace
     done = run("sql", SCAN, code=1)
     assert "replaced while it was being read" in done.stderr and not done.stdout
+
+
+@pytest.mark.parametrize("key", ["pump#1.floe", "a%20b.floe", "site=a b/x+y.floe"])
+def test_a_key_is_taken_as_it_is_written(s3, key):
+    floe.write(pa.table({"x": [1.5]}), f"s3://bucket/names/{key}")
+    s3.client.head_object(Bucket="bucket", Key=f"names/{key}")
+    assert floe.sql(f"SELECT x FROM 's3://bucket/names/{key}'").to_arrow()["x"].to_pylist() == [1.5]

@@ -59,21 +59,28 @@ impl Table {
         let mut others = Vec::new();
         if !is_newest {
             let known: HashSet<&str> = intact.into_iter().flat_map(Snapshot::paths).map(file_name).collect();
-            let is_ours = |path: &str| match intact {
-                Some(intact) => DataName::parse(path).is_some_and(|name| name.table == intact.head().id),
-                None => path.ends_with(".floe") && !path.split('/').any(is_hidden),
+            // Without a log, a file of any other name may have been adopted. A copy of a data file, or a link to one, was not.
+            let is_ours = |path: &str| match (DataName::parse(path), intact) {
+                (Some(name), _) => intact.is_none_or(|intact| name.table == intact.head().id),
+                (None, Some(_)) => false,
+                (None, None) => {
+                    path.ends_with(".floe")
+                        && !path.split('/').any(is_hidden)
+                        && DataName::of_name(file_name(path)).is_none()
+                }
+            };
+            let leads_inside = |file: &Listed| {
+                let local = folder.local.as_ref().filter(|_| file.is_link);
+                local.is_some_and(|local| {
+                    local.join(&file.path).canonicalize().is_ok_and(|real| real.starts_with(local))
+                })
             };
             let mut names = HashSet::new();
-            // A copy of a data file has that file's name.
-            let is_first = |file: &&Listed| {
-                DataName::of_name(file_name(&file.path)).is_none() || names.insert(file_name(&file.path).to_owned())
-            };
-            let mut unlogged = Vec::from_iter(
-                listed.iter().filter(|file| is_ours(&file.path) && !known.contains(file_name(&file.path))),
-            );
-            unlogged.sort_by_key(|file| (file.is_link, DataName::parse(&file.path).is_none()));
-            for file in unlogged.into_iter().filter(is_first) {
-                others.extend(self.candidate(&file.path)?);
+            for file in listed.iter().filter(|file| is_ours(&file.path) && !leads_inside(file)) {
+                let name = file_name(&file.path);
+                if DataName::of_name(name).is_none() || !known.contains(name) && names.insert(name) {
+                    others.extend(self.candidate(&file.path)?);
+                }
             }
             if !others.is_empty() {
                 notes.push(format!(

@@ -51,10 +51,13 @@ pub(super) fn is_damage(error: &Error) -> bool {
 
 /// The partition columns of files whose log is lost. Only their folders tell of them.
 fn text_partitions(staged: &Staged) -> Vec<FieldRef> {
-    let Some(file) = staged.files.first() else { return Vec::new() };
-    let names =
-        partition_of(&file.path).into_iter().filter(|(name, _)| file.footer.metadata.schema().index_of(name).is_err());
-    names.map(|(name, _)| Field::new(name, DataType::Utf8, false).into()).collect()
+    let folders = staged.files.iter().map(|file| partition_of(&file.path)).max_by_key(Vec::len).unwrap_or_default();
+    let is_stored = |name: &str| staged.files.iter().any(|file| file.footer.metadata.schema().index_of(name).is_ok());
+    folders
+        .into_iter()
+        .filter(|(name, _)| !is_stored(name))
+        .map(|(name, _)| Field::new(name, DataType::Utf8, false).into())
+        .collect()
 }
 
 impl Table {
@@ -108,7 +111,10 @@ impl Table {
         let (folder, log) = (&self.writer.folder, self.writer.wait(self.writer.folder.log())?);
         let Some(last) = newest(&log) else {
             listed.iter().find_map(|file| DataName::parse(&file.path)).ok_or_else(no_table)?;
-            notes.push("the log is lost, and with it the table's sort key and options".into());
+            notes.push(
+                "the log is lost, and with it the table's sort key and options; any partition columns are now text"
+                    .into(),
+            );
             return Ok((None, false));
         };
         let mut numbers = Vec::from_iter(

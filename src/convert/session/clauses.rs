@@ -2,6 +2,7 @@
 
 use std::ops::ControlFlow;
 
+use datafusion::execution::SessionState;
 use datafusion::sql::sqlparser::ast::{
     DuplicateTreatment, Expr, Function, FunctionArg, FunctionArgumentClause, FunctionArguments, GroupByExpr,
     LimitClause, NamedWindowExpr, NullTreatment, Query, Select, SelectFlavor, SelectItem, Statement, TableFactor,
@@ -27,6 +28,7 @@ impl VisitorMut for Clauses {
     fn pre_visit_statement(&mut self, statement: &mut Statement) -> ControlFlow<String> {
         match statement {
             Statement::Update(update) => refuse([(!update.order_by.is_empty(), "ORDER BY in UPDATE")]),
+            Statement::Delete(delete) => refuse([(delete.limit.is_some(), "LIMIT in DELETE")]),
             Statement::Drop { names, .. } => refuse([(names.len() > 1, "DROP of several names")]),
             _ => ControlFlow::Continue(()),
         }
@@ -116,4 +118,25 @@ fn check_call(call: &Function) -> ControlFlow<String> {
         ),
         (ignores_nulls && name == "nth_value" && call.over.is_none(), "IGNORE NULLS in the aggregate nth_value"),
     ])
+}
+
+/// Refuses the clauses of an aggregate in a call of one of a session's scalar functions.
+pub(super) struct ScalarCalls<'a>(pub &'a SessionState);
+
+impl VisitorMut for ScalarCalls<'_> {
+    type Break = String;
+
+    fn pre_visit_expr(&mut self, expr: &mut Expr) -> ControlFlow<String> {
+        let Expr::Function(call) = expr else { return ControlFlow::Continue(()) };
+        let has_clause = call.filter.is_some()
+            || call.over.is_some()
+            || call.null_treatment.is_some()
+            || !call.within_group.is_empty()
+            || matches!(&call.args, FunctionArguments::List(list) if list.duplicate_treatment.is_some() || !list.clauses.is_empty());
+        let name = call.name.to_string().to_lowercase();
+        refuse([(
+            has_clause && self.0.scalar_functions().contains_key(&name),
+            &format!("DISTINCT, FILTER, OVER, ORDER BY or IGNORE NULLS in the scalar function {name}"),
+        )])
+    }
 }

@@ -4,6 +4,7 @@ mod clauses;
 mod copy;
 mod depth;
 mod memory;
+mod sort;
 mod statement;
 mod tables;
 
@@ -12,6 +13,7 @@ pub use statement::{PlannedStatement, SqlStatement};
 use std::sync::Arc;
 
 use copy::CarefulParquet;
+use datafusion::execution::SessionStateBuilder;
 use datafusion::prelude::{SessionConfig, SessionContext};
 use tables::ForeignTables;
 
@@ -28,7 +30,11 @@ pub fn session_context() -> Result<SessionContext> {
     config.options_mut().execution.listing_table_ignore_subdirectory = false;
     // Its bound for one `min` or `max` can drop rows of a Parquet file that another aggregate needs.
     config.options_mut().optimizer.enable_aggregate_dynamic_filter_pushdown = false;
-    let context = SessionContext::new_with_config_rt(config, memory::limit(runtime_env()?.as_ref())?);
+    let state =
+        SessionStateBuilder::new().with_config(config).with_runtime_env(memory::limit(runtime_env()?.as_ref())?);
+    let context = SessionContext::from(
+        state.with_default_features().with_physical_optimizer_rule(Arc::new(sort::ReplaceSorts)).build(),
+    );
     context.add_analyzer_rule(Arc::new(Mend::AllQueries));
     context.add_optimizer_rule(Arc::new(Mend::AllQueries));
     let tables = Arc::new(ForeignTables::new(&context));

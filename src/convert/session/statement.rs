@@ -12,7 +12,7 @@ use datafusion::sql::planner::object_name_to_table_reference;
 use datafusion::sql::sqlparser::ast::{self, VisitMut, VisitorMut};
 use futures::future::BoxFuture;
 
-use super::clauses::Clauses;
+use super::clauses::{Clauses, ScalarCalls};
 use super::depth::Depth;
 use super::tables::for_datafusion;
 use crate::error::{Error, Result};
@@ -61,11 +61,12 @@ impl SqlStatement {
     }
 
     /// Finds its tables in `session`. One state plans the statement and runs it, so that a file is looked up only once.
-    pub fn plan(self, session: &SessionContext) -> BoxFuture<'_, Result<PlannedStatement>> {
+    pub fn plan(mut self, session: &SessionContext) -> BoxFuture<'_, Result<PlannedStatement>> {
         Box::pin(async move {
             let shared = session.state_ref();
             shared.write().mark_start_execution();
             let state = shared.read().clone();
+            visit(&mut self.0, &mut ScalarCalls(&state))?;
             let defined = self.defined(&state).map(|name| name.table().to_owned()).unwrap_or_default();
             let scope = Defined { name: defined.clone(), stage: Stage::Planning };
             let mut plan = DEFINED.scope(scope, state.statement_to_plan(self.0)).await?;

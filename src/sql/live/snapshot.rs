@@ -165,13 +165,16 @@ impl Snapshot {
     /// Its columns and then its partitions. An adopted folder can have given a partition nulls that its head does not allow.
     #[cfg(feature = "convert")]
     pub fn schema_of_rows(&self) -> arrow::datatypes::SchemaRef {
-        let adopted = self.files().flat_map(|entry| super::entry::partition_of(&entry.path));
-        let with_nulls = std::collections::HashSet::<String>::from_iter(
-            adopted.filter(|(_, value)| value.is_none()).map(|(name, _)| name),
-        );
         let mut head = self.head().clone();
-        for field in head.partitions.iter_mut().filter(|field| with_nulls.contains(field.name())) {
-            Arc::make_mut(field).set_nullable(true);
+        for field in &mut head.partitions {
+            let has_value = |entry: &Entry| {
+                super::entry::partition_of(&entry.path)
+                    .iter()
+                    .any(|(name, value)| name == field.name() && value.is_some())
+            };
+            if !self.files().all(has_value) {
+                Arc::make_mut(field).set_nullable(true);
+            }
         }
         head.whole_schema()
     }

@@ -50,7 +50,7 @@ impl Placer {
         plan.map_subqueries(|subquery| self.visit(subquery, &OrderUse::None))?
             .transform_data(|plan| plan.map_children(|child| self.visit(child, &below)))?
             .transform_data(|plan| self.pin_filter(plan))?
-            .transform_data(|plan| Ok(pin_top_k(plan)))?
+            .transform_data(|plan| pin_sort(plan))?
             .transform_data(
                 |plan| if needs_barrier { barrier(plan).map(Transformed::yes) } else { Ok(Transformed::no(plan)) },
             )
@@ -148,7 +148,7 @@ fn has_keys(expr: &Expr) -> bool {
 fn is_opaque(expr: &Expr) -> bool {
     let mut is_opaque = true;
     let visited = expr.apply(|expr| {
-        is_opaque &= !matches!(expr, Expr::Column(_));
+        is_opaque &= expr.try_as_col().is_none_or(is_extracted);
         Ok(if Hide::Everything.argument(expr).is_some() {
             TreeNodeRecursion::Jump
         } else {
@@ -158,10 +158,18 @@ fn is_opaque(expr: &Expr) -> bool {
     visited.is_ok() && is_opaque
 }
 
+/// Whether DataFusion has made `column` of a struct's field, to read that early. It takes any expression of that name for one
+/// to move down, so a barrier lets the column through, and [`pin_sort`] hides it instead.
+fn is_extracted(column: &Column) -> bool {
+    column.name.starts_with("__datafusion_extracted")
+}
+
 fn barrier(plan: LogicalPlan) -> Result<LogicalPlan> {
     let schema = plan.schema().clone();
-    let hidden =
-        |column: Column| Hide::Everything.wrap(column.clone().into()).alias_qualified(column.relation, column.name);
+    let hidden = |column: Column| match is_extracted(&column) {
+        true => column.into(),
+        false => Hide::Everything.wrap(column.clone().into()).alias_qualified(column.relation, column.name),
+    };
     let columns = schema.columns().into_iter().map(hidden).collect();
     Projection::try_new_with_schema(columns, Arc::new(plan), schema).map(LogicalPlan::Projection)
 }
@@ -171,18 +179,21 @@ fn repeats_a_name(schema: &DFSchema) -> bool {
     !schema.fields().iter().all(|field| names.insert(field.name()))
 }
 
-/// Hides the keys of a sort with a limit from an aggregate beneath it.
+/// Hides the keys of a sort where a barrier is not enough.
 ///
-/// DataFusion would have the aggregate keep only its top groups. That takes each NaN for a new key, and it reaches through
-/// windows and through projections that give a column's name to another value.
-fn pin_top_k(plan: LogicalPlan) -> Transformed<LogicalPlan> {
-    match plan {
-        LogicalPlan::Sort(mut sort) if sort.fetch.is_some() && reaches_groups(&sort.input) => {
-            sort.expr.iter_mut().for_each(|key| key.expr = Hide::Everything.wrap(std::mem::take(&mut key.expr)));
-            Transformed::yes(LogicalPlan::Sort(sort))
-        }
-        other => Transformed::no(other),
+/// Beneath a sort with a limit, DataFusion would have an aggregate keep only its top groups. That takes each NaN for a new key,
+/// and it reaches through windows and through projections that give a column's name to another value.
+fn pin_sort(plan: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
+    let LogicalPlan::Sort(mut sort) = plan else { return Ok(Transformed::no(plan)) };
+    let orders =
+        |node: &LogicalPlan| Ok(matches!(node, LogicalPlan::Limit(_) | LogicalPlan::Sort(_) | LogicalPlan::Window(_)));
+    let passes_a_barrier =
+        sort.expr.iter().flat_map(|key| key.expr.column_refs()).any(is_extracted) && sort.input.exists(orders)?;
+    let pins = passes_a_barrier || sort.fetch.is_some() && reaches_groups(&sort.input);
+    for key in sort.expr.iter_mut().filter(|_| pins) {
+        key.expr = Hide::Everything.wrap(std::mem::take(&mut key.expr));
     }
+    Ok(Transformed::new_transformed(LogicalPlan::Sort(sort), pins))
 }
 
 #[recursive::recursive]

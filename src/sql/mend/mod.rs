@@ -5,6 +5,7 @@
 //! | [`barriers`] | limits, sorts and filters that DataFusion moves to the wrong place |
 //! | [`aggregates`] | grouped `min` and `max`, and sliding windows, over NaN and infinity |
 //! | [`sets`] | `EXCEPT ALL` and `INTERSECT ALL` |
+//! | [`subqueries`] | `NOT IN` over nulls, and limits in correlated subqueries |
 //! | [`schemas`] | unions, `unnest`, `IS NULL`, and two tables that have one name |
 //!
 //! The rules are logical ones, because a host's session can gain those without being rebuilt.
@@ -15,6 +16,7 @@ pub(super) mod opaque;
 mod schemas;
 mod sets;
 mod sliding;
+mod subqueries;
 
 use datafusion::common::tree_node::{Transformed, TreeNodeRecursion};
 use datafusion::config::ConfigOptions;
@@ -64,7 +66,7 @@ impl AnalyzerRule for Mend {
             return Ok(plan);
         }
         let plan = schemas::keep_null_tests(schemas::tell_tables_apart(plan)?)?;
-        sets::count_copies(schemas::unnest_as_nullable(plan)?)
+        subqueries::correct(sets::count_copies(schemas::unnest_as_nullable(plan)?)?)
     }
 }
 

@@ -52,6 +52,8 @@ impl OptimizerRule for ChooseShortcuts {
 struct Above {
     /// Whether one of them sorts.
     sorts: bool,
+    /// Whether one of them does more than pick and rename.
+    combines_batches: bool,
     hints: Hints,
 }
 
@@ -59,7 +61,11 @@ struct Above {
 fn choose(plan: LogicalPlan, above: &Above, config: &dyn OptimizerConfig) -> Result<Transformed<LogicalPlan>> {
     if let LogicalPlan::TableScan(scan) = plan {
         let Some(mut table) = floe_table(&scan) else { return Ok(Transformed::no(LogicalPlan::TableScan(scan))) };
-        table.shortcuts = Some(Shortcuts { may_replace_sort: above.sorts, hints: above.hints.sound_columns() });
+        table.shortcuts = Some(Shortcuts {
+            may_replace_sort: above.sorts,
+            combines_batches: above.combines_batches,
+            hints: above.hints.sound_columns(),
+        });
         let source = provider_as_source(Arc::new(table));
         return Ok(Transformed::yes(LogicalPlan::TableScan(TableScan { source, ..scan })));
     }
@@ -71,7 +77,15 @@ fn choose(plan: LogicalPlan, above: &Above, config: &dyn OptimizerConfig) -> Res
         return Ok(Transformed::yes(scan));
     }
     let sorts = above.sorts || matches!(plan, LogicalPlan::Sort(_) | LogicalPlan::Window(_));
-    let below = Above { sorts, hints: above.hints.below(&plan, &config.options()) };
+    let passes_batches = matches!(
+        plan,
+        LogicalPlan::Projection(_) | LogicalPlan::SubqueryAlias(_) | LogicalPlan::Limit(_) | LogicalPlan::Copy(_)
+    );
+    let below = Above {
+        sorts,
+        combines_batches: above.combines_batches || !passes_batches,
+        hints: above.hints.below(&plan, &config.options()),
+    };
     // A subquery that is left in an expression is planned by itself.
     plan.map_subqueries(|subquery| choose(subquery, &Above::default(), config))?
         .transform_data(|plan| plan.map_children(|child| choose(child, &below, config)))
@@ -85,6 +99,8 @@ pub(super) fn floe_table(scan: &TableScan) -> Option<FloeTable> {
     }
     let listing = provider.downcast_ref::<ListingTable>().filter(|listing| {
         listing.options().format.is::<FloeFormat>() && listing.options().output_partitioning.is_none()
+// DataFusion's patterns match other files than Floe's do.
+&& listing.table_paths().iter().all(|url| url.get_glob().is_none())
     })?;
     FloeTable::wrap(listing.clone(), Types::Declared).ok()
 }

@@ -13,6 +13,7 @@ use datafusion::execution::object_store::ObjectStoreUrl;
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::empty::EmptyExec;
 
+use super::categories::SharedCategories;
 use super::shortcuts::{ShortcutScan, Shortcuts};
 use super::source::FloeSource;
 use super::trim::{Trimmed, footer_of, trim};
@@ -44,6 +45,10 @@ impl ScanRequest {
         };
         if self.files.is_empty() {
             return Ok(Arc::new(EmptyExec::new(Arc::new(self.source.projection.project_schema(&table)?))));
+        }
+        if self.shortcuts.combines_batches {
+            let footers = Vec::from_iter(self.files.iter().filter_map(footer_of).map(|footer| &*footer.metadata));
+            self.source.categories = Arc::new(SharedCategories::new(self.source.schema.file_schema(), &footers)?);
         }
         let partitions = state.config().target_partitions().max(1);
         self.source.threads = partitions;

@@ -5,6 +5,7 @@
 
 mod adapter;
 mod build;
+mod categories;
 mod coalesce;
 mod opener;
 mod order;

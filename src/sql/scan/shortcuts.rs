@@ -36,6 +36,8 @@ type Expr = Arc<dyn PhysicalExpr>;
 pub(in crate::sql) struct Shortcuts {
     /// Whether a sort may stand above the scan.
     pub may_replace_sort: bool,
+    /// Whether something above the scan may put rows of several batches into one.
+    pub combines_batches: bool,
     /// The columns that a condition may name, for the scan to skip rows by it.
     pub hints: BTreeSet<String>,
 }

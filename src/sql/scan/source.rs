@@ -17,6 +17,7 @@ use datafusion::physical_plan::DisplayFormatType;
 use datafusion::physical_plan::metrics::ExecutionPlanMetricsSet;
 use object_store::ObjectStore;
 
+use super::categories::SharedCategories;
 use super::opener::Opener;
 use crate::sql::EXTENSION;
 use crate::sql::store::Files;
@@ -55,6 +56,7 @@ pub(in crate::sql) struct FloeSource {
     pub hints: Vec<Expr>,
     pub preference: Option<Preference>,
 
+    pub categories: Arc<SharedCategories>,
     pub batch_size: usize,
     /// How many threads all its partitions may use together.
     pub threads: usize,
@@ -76,6 +78,7 @@ impl FloeSource {
             hints: Vec::new(),
             preference: None,
 
+            categories: Arc::default(),
             batch_size: DEFAULT_BATCH_SIZE,
             threads: 1,
             row_groups: None,

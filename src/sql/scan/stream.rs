@@ -144,7 +144,7 @@ impl FileScan {
             self.batch_bytes = bytes;
             self.memory.need(self.stored_bytes + bytes)?;
         }
-        let batch = self.plan.finish(batch)?;
+        let batch = self.plan.finish(self.partition.source.categories.apply(batch)?)?;
         match &self.partition.stage {
             Some(stage) => stage.process(&batch).map(Some),
             None => Ok(Some(batch)),

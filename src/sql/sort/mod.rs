@@ -69,7 +69,7 @@ impl Plan {
 ///
 /// Dictionaries go through as plain keys, since Arrow's merge of them would reorder their entries, or overflow. A dictionary
 /// in the sort key goes through as its values too.
-pub(super) struct Sorter {
+pub(crate) struct Sorter {
     input: SchemaRef,
     recoders: Vec<Option<Recoder>>,
     /// The columns whose values follow the input's.
@@ -135,6 +135,12 @@ impl Sorter {
         Ok(())
     }
 
+    /// About the most bytes that it has held at once.
+    #[cfg(feature = "convert")]
+    pub fn memory(&self) -> usize {
+        if self.spilled.is_empty() { self.run.bytes } else { self.plan.budget }
+    }
+
     fn encode(&mut self, batch: &RecordBatch) -> Result<RecordBatch> {
         let mut arrays = Vec::with_capacity(self.plan.schema.fields().len());
         for (recoder, array) in self.recoders.iter_mut().zip(batch.columns()) {
@@ -158,7 +164,7 @@ impl Sorter {
         fields.map(|(recoder, field)| recoder.as_ref().map_or(field.clone(), |recoder| recoder.widen(field))).collect()
     }
 
-    /// The sorted rows, as batches of `schema`.
+    /// The sorted rows, as batches of `schema`, which may leave out the last columns.
     pub fn finish(mut self, schema: SchemaRef) -> Result<Batches> {
         let sorted: Batches = if self.spilled.is_empty() {
             Box::new(self.run.into_sorted())

@@ -36,7 +36,7 @@ struct Piece {
 pub(super) struct Run {
     plan: Arc<Plan>,
     pieces: Vec<Piece>,
-    bytes: usize,
+    pub bytes: usize,
 }
 
 impl Run {

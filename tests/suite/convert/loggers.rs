@@ -177,3 +177,16 @@ fn numbers_are_read_as_times_when_asked() {
     assert_fails(read("t\n1\n", &[("time", "u=s")]), "no column \"u\"");
     assert_fails(read("t\n1\n", &[("time", "t=days")]), "excel1904");
 }
+
+#[test]
+fn a_short_date_is_read_in_the_order_in_which_its_rows_advance() {
+    let logged = |date: fn(u32) -> String| {
+        let rows = (20..24).flat_map(|day| [0, 6, 12, 18].map(|hour| format!("{} {hour:02}:00,1\n", date(day))));
+        let [_, cells, _] = read(&format!("t,v\n{}", String::from_iter(rows)), &[]).unwrap();
+        assert!(cells.starts_with("2022-05-20T00:00:00 1;") && cells.ends_with("2022-05-23T18:00:00 1"), "{cells}");
+    };
+    logged(|day| format!("22/05/{day}"));
+    logged(|day| format!("{day}/05/22"));
+    assert_reads("t,v\n22/05/20,1\n", &[("date_order", "ymd")], ["t, v", "2022-05-20 1", ""]);
+    assert_reads("t,v\n22/05/20,1\n", &[], ["t, v", "2020-05-22 1", "--date-order"]);
+}

@@ -5,6 +5,7 @@ mod drift;
 mod folders;
 mod formats;
 mod loggers;
+mod statements;
 
 use std::path::{Path, PathBuf};
 

@@ -153,3 +153,18 @@ fn lossy_files_stay_within_their_bounds() {
         }
     }
 }
+
+/// The release that wrote this file could not read it.
+#[test]
+fn columns_of_empty_lists_open() {
+    let file = FloeFile::open(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/golden/v2/empty-lists.floe")).unwrap();
+    file.verify().unwrap();
+    let batch = read_all(&file);
+    let lengths =
+        |column: &ArrayRef| Vec::from_iter(column.as_list::<i32>().iter().map(|list| list.map(|list| list.len())));
+    let (empty, null) = (Some(0), None);
+    assert_eq!(
+        Vec::from_iter(batch.columns()[1..].iter().map(lengths)),
+        [[empty, null, empty], [empty, empty, null], [empty; 3]]
+    );
+}

@@ -2,6 +2,7 @@
 
 mod damage;
 mod dictionaries;
+mod generated;
 mod golden;
 mod nested;
 mod read;

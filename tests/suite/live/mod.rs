@@ -5,6 +5,7 @@ mod compact;
 mod damage;
 mod faults;
 mod planning;
+mod safety;
 mod store;
 mod stream;
 

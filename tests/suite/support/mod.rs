@@ -1,5 +1,6 @@
 //! What tests share.
 
+pub mod arrays;
 pub mod layouts;
 #[cfg(feature = "sql")]
 pub mod sql;
@@ -90,4 +91,15 @@ pub fn assert_fails<T: std::fmt::Debug, E: std::fmt::Display>(result: Result<T, 
         Ok(value) => panic!("expected an error with {expected:?}, and got {value:?}"),
         Err(error) => assert!(error.to_string().contains(expected), "{expected:?} is not in: {error}"),
     }
+}
+
+/// Runs `case` for `usual` seeds, and reports all that fail. `FLOE_TEST_SEEDS=2000` runs that many, and `7..8` only the seed 7.
+pub fn for_each_seed(usual: u64, case: impl Fn(&mut fastrand::Rng)) {
+    let seeds = std::env::var("FLOE_TEST_SEEDS").unwrap_or(usual.to_string());
+    let (first, end) = seeds.split_once("..").unwrap_or(("0", &seeds));
+    let fails = |&seed: &u64| {
+        std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| case(&mut fastrand::Rng::with_seed(seed)))).is_err()
+    };
+    let failed = Vec::from_iter((first.parse().unwrap()..end.parse().unwrap()).filter(fails));
+    assert!(failed.is_empty(), "{} seeds failed: {failed:?}", failed.len());
 }

@@ -66,7 +66,16 @@ def append(
     rows = as_stream(second) if paths is None else list(paths)
     settings = writer_settings(codec, index, goal, max_error, decimals, series, references)
     return Appended(
-        *_floe.append(os.fspath(first), rows, settings, names(sort_by), names(partition_by), batch, csv_settings(csv), strict_schema)
+        *_floe.append(
+            os.fspath(first),
+            rows,
+            settings,
+            names(sort_by),
+            names(partition_by),
+            batch,
+            csv_settings(csv),
+            strict_schema,
+        )
     )
 
 

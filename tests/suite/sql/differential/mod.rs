@@ -1,4 +1,4 @@
-//! Generated tables and queries, answered by Floe and by a `MemTable` in one partition with no dynamic filters.
+//! Generated tables and queries, answered by Floe and by an oracle that runs one operator at a time over a `MemTable`.
 //!
 //! Each seed makes three tables with the same column names, a few sessions with different settings, and a hundred
 //! queries. A new shortcut or layout joins the test by adding to what `case` can generate.
@@ -34,6 +34,12 @@ fn settings(rng: &mut Rng) -> Vec<(&'static str, &'static str)> {
     settings
 }
 
+fn own_session(config: &SessionConfig) -> SessionContext {
+    let session = floe::convert::session_context().unwrap();
+    *session.state_ref().write().config_mut().options_mut() = config.options().as_ref().clone();
+    session
+}
+
 /// A new session with the tables of `session`.
 async fn hand_over(session: &SessionContext, config: SessionConfig) -> SessionContext {
     let host = SessionContext::new_with_config_rt(config, session.runtime_env());
@@ -51,7 +57,8 @@ async fn run(seed: u64, report: &Mutex<Report>) {
         let set =
             |config: SessionConfig, (key, value): &(&str, &str)| config.set_str(&format!("datafusion.{key}"), value);
         let config = settings.iter().fold(SessionConfig::new(), set);
-        let session = SessionContext::new_with_config(config.clone());
+        // The first session is that of `floe sql`.
+        let session = if number == 0 { own_session(&config) } else { SessionContext::new_with_config(config.clone()) };
         session.enable_floe();
         case.register(&session).await;
         // The last session is a host that has been handed the tables and nothing else of Floe's.
@@ -64,7 +71,7 @@ async fn run(seed: u64, report: &Mutex<Report>) {
 
 /// `FLOE_TEST_SEEDS=2000` runs that many seeds, and `FLOE_TEST_SEEDS=7..8` only the seed 7.
 #[test]
-fn every_query_answers_as_a_mem_table() {
+fn generated_queries_answer_as_the_oracle() {
     let seeds = std::env::var("FLOE_TEST_SEEDS").unwrap_or(SEEDS.to_string());
     let (first, end) = seeds.split_once("..").unwrap_or(("0", &seeds));
     let (next, end) = (AtomicU64::new(first.parse().unwrap()), end.parse().unwrap());

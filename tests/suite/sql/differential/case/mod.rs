@@ -1,6 +1,7 @@
 //! One seed's tables beside their oracle, and the comparison of answers. The cluster's test uses it too.
 
 mod expressions;
+mod oracle;
 mod queries;
 mod rows;
 mod tables;
@@ -15,35 +16,30 @@ use datafusion::arrow::datatypes::{DataType, Float64Type};
 use datafusion::arrow::row::{RowConverter, SortField};
 use datafusion::arrow::util::display::array_value_to_string;
 use datafusion::datasource::MemTable;
-use datafusion::prelude::{SessionConfig, SessionContext};
+use datafusion::prelude::SessionContext;
 use fastrand::Rng;
 use floe::sql::FloeSessionExt;
 use futures::FutureExt;
 
+use self::oracle::Oracle;
 use self::queries::{Compare, Query, generate};
 use self::rows::World;
 use self::tables::Table;
 
 pub const TABLES: [&str; 3] = ["a", "b", "c"];
 
-const KEY_OVERFLOW: &str = "Dictionary key bigger than the key type";
-
 pub struct Case {
     seed: u64,
     world: World,
     tables: Vec<Table>,
-    oracle: SessionContext,
+    oracle: Oracle,
 }
 
 impl Case {
     /// Unless it is `in_process`, every table is one that another process can open.
     pub async fn generate(rng: &mut Rng, seed: u64, in_process: bool) -> Self {
         let world = World::generate(rng, seed);
-        let mut config = SessionConfig::new().with_target_partitions(1);
-        config.options_mut().set("datafusion.optimizer.enable_dynamic_filter_pushdown", "false").unwrap();
-        // Its top-k of groups takes each NaN for a new value.
-        config.options_mut().set("datafusion.optimizer.enable_topk_aggregation", "false").unwrap();
-        let (oracle, opener) = (SessionContext::new_with_config(config), SessionContext::new());
+        let (oracle, opener) = (Oracle::new(), SessionContext::new());
         opener.enable_floe();
         let mut tables = Vec::new();
         for name in TABLES {
@@ -51,6 +47,7 @@ impl Case {
             table.register(&opener).await;
             let batch = table.rows_as(&opener.table_provider(name).await.unwrap().schema());
             oracle
+                .0
                 .register_table(name, Arc::new(MemTable::try_new(batch.schema(), vec![vec![batch]]).unwrap()))
                 .unwrap();
             tables.push(table);
@@ -68,16 +65,25 @@ impl Case {
     /// Runs a generated query in `session`, which `about` describes.
     pub async fn compare(&self, rng: &mut Rng, session: &SessionContext, about: &str, report: &Mutex<Report>) {
         let query = generate(rng, &self.world, &self.tables);
-        let leave_out = || *report.lock().unwrap().refused.entry(query.kind).or_default() += 1;
-        let Ok(expected) = Answer::of(&self.oracle, &query).await else { return leave_out() };
-        let fault = match Answer::of(session, &query).await {
-            Ok(found) => match found.difference(&expected) {
-                Some(_) if found.repeats_nan(&query) => return leave_out(),
-                difference => difference,
-            },
-            Err(error) if self.fails_without_floe(session, &query, &error).await => return leave_out(),
-            Err(error) if error.contains(KEY_OVERFLOW) && self.keys_fit(session).await => return leave_out(),
-            Err(error) => Some(error),
+        let leave_out = |cause: String| *report.lock().unwrap().left_out.entry(cause).or_default() += 1;
+        let expected = match Answer::new(self.oracle.run(&query.sql), &query).await {
+            Ok(expected) => expected,
+            Err(error) => return leave_out(format!("the oracle fails: {}", kind_of(&error))),
+        };
+        let has_rules = session.state_ref().read().optimizers().iter().any(|rule| rule.name().starts_with("floe"));
+        let fault = match Answer::of(session, &query).await.map(|found| found.difference(&expected)) {
+            Ok(None) => None,
+            Err(error)
+                if self.without_floe(session, &query).await.is_err_and(|own| kind_of(&own) == kind_of(&error)) =>
+            {
+                return leave_out(format!("DataFusion fails over any table: {}", kind_of(&error)));
+            }
+            _ if !has_rules
+                && !self.without_floe(session, &query).await.is_ok_and(|own| own.difference(&expected).is_none()) =>
+            {
+                return leave_out(format!("DataFusion is wrong, in a session without Floe's rules: {}", query.kind));
+            }
+            Ok(Some(fault)) | Err(fault) => Some(fault),
         };
         let mut report = report.lock().unwrap();
         report.compared += 1;
@@ -89,36 +95,22 @@ impl Case {
         }
     }
 
-    /// Whether every table whose dictionary has 8-bit keys has few enough values for them. Arrow's merge of many
-    /// dictionaries keeps duplicates whose hashes collide, and may overflow the keys all the same.
-    async fn keys_fit(&self, session: &SessionContext) -> bool {
-        for name in TABLES {
-            let schema = session.table_provider(name).await.unwrap().schema();
-            let is_narrow = matches!(schema.field_with_name("d").unwrap().data_type(), DataType::Dictionary(keys, _) if **keys == DataType::Int8);
-            let values = self.oracle.sql(&format!("SELECT DISTINCT d FROM {name} WHERE d IS NOT NULL")).await.unwrap();
-            if is_narrow && values.count().await.unwrap() > 128 {
-                return false;
-            }
-        }
-        true
-    }
-
-    /// Whether the oracle's tables give the same `error` under the settings of `session`. A cast that fails for some row is
-    /// evaluated under one kind of join, and not under another whose other side is empty. Whether a plan reaches such a row
-    /// also depends on the order of the rows, so an error that giving all tables' times one zone causes is left out too.
-    async fn fails_without_floe(&self, session: &SessionContext, query: &Query, error: &str) -> bool {
+    /// The answer of plain DataFusion over the oracle's tables, under the settings of `session`.
+    async fn without_floe(&self, session: &SessionContext, query: &Query) -> Result<Answer, String> {
         let twin =
             SessionContext::new_with_config(session.copied_config().with_create_default_catalog_and_schema(true));
         for name in TABLES {
-            twin.register_table(name, self.oracle.table_provider(name).await.unwrap()).unwrap();
+            twin.register_table(name, self.oracle.0.table_provider(name).await.unwrap()).unwrap();
         }
-        let sql = TABLES.map(|name| format!("SELECT zoned FROM {name}")).join(" UNION ALL ");
-        // The oracle's dictionaries have wider keys.
-        let is_same = |own: String| own == error || own.replace("Dictionary(Int32", "Dictionary(Int8") == error;
-        Answer::of(&twin, query).await.is_err_and(is_same)
-            || query.sql.contains("zoned")
-                && Answer::of(&twin, &Query { sql, ..*query }).await.is_err_and(|own| own == error)
+        Answer::of(&twin, query).await
     }
+}
+
+/// The first words of an error's cause, without the values that it names.
+fn kind_of(error: &str) -> String {
+    let cause = error.rsplit("caused by\n").next().unwrap();
+    let words = cause.split_whitespace().take_while(|word| word.chars().all(|c| c.is_alphabetic() || c == ':'));
+    words.take(8).collect::<Vec<_>>().join(" ")
 }
 
 struct Answer {
@@ -129,7 +121,14 @@ struct Answer {
 
 impl Answer {
     async fn of(session: &SessionContext, query: &Query) -> Result<Self, String> {
-        let run = AssertUnwindSafe(async { session.sql(&query.sql).await?.collect().await }).catch_unwind();
+        Self::new(async { session.sql(&query.sql).await?.collect().await }, query).await
+    }
+
+    async fn new(
+        run: impl Future<Output = datafusion::error::Result<Vec<RecordBatch>>>,
+        query: &Query,
+    ) -> Result<Self, String> {
+        let run = AssertUnwindSafe(run).catch_unwind();
         let batches = run.await.map_err(|_| "a panic".to_owned())?.map_err(|error| error.to_string())?;
         let mut rows = Vec::new();
         for (number, batch) in batches.iter().enumerate() {
@@ -155,13 +154,6 @@ impl Answer {
         ))
     }
 
-    /// Whether DataFusion's top-k of groups has given NaN twice as a distinct value, as it does over any table.
-    fn repeats_nan(&self, query: &Query) -> bool {
-        let is_nan = |row: usize| self.text(row).is_some_and(|cells| cells == ["NaN"]);
-        let mut repeats = (1..self.rows.len()).filter(|&row| self.rows[row - 1].0 == self.rows[row].0);
-        query.kind == "distinct" && query.sql.contains("LIMIT") && repeats.any(is_nan)
-    }
-
     fn text(&self, row: usize) -> Option<Vec<String>> {
         let &(_, batch, place) = self.rows.get(row)?;
         let cell = |array: &ArrayRef| array_value_to_string(array, place).unwrap_or_else(|error| error.to_string());
@@ -185,8 +177,8 @@ pub struct Report {
     compared: usize,
     /// Of those, how many rightly have no rows.
     empty: usize,
-    /// The queries that fail without Floe too, by kind.
-    refused: BTreeMap<&'static str, usize>,
+    /// The queries that show nothing about Floe, by cause.
+    left_out: BTreeMap<String, usize>,
     wrong: BTreeMap<&'static str, Vec<String>>,
 }
 
@@ -196,13 +188,11 @@ impl Report {
         for (kind, faults) in &self.wrong {
             faults.iter().take(SHOWN).for_each(|fault| println!("{kind}: {fault}\n"));
         }
-        println!(
-            "{} queries compared, {} of them with no rows; left out: {:?}",
-            self.compared, self.empty, self.refused
-        );
+        println!("{} queries compared, {} of them with no rows", self.compared, self.empty);
+        self.left_out.iter().for_each(|(cause, count)| println!("{count} left out because {cause}"));
         let counts: Vec<_> = self.wrong.iter().map(|(kind, faults)| (kind, faults.len())).collect();
         assert!(counts.is_empty(), "wrong answers: {counts:?}");
-        let refused: usize = self.refused.values().sum();
-        assert!(5 * refused < self.compared && 2 * self.empty < self.compared, "too few of the queries test anything");
+        let left_out: usize = self.left_out.values().sum();
+        assert!(5 * left_out < self.compared && 2 * self.empty < self.compared, "too few of the queries test anything");
     }
 }

@@ -12,6 +12,7 @@ use datafusion::object_store::{ObjectStore, ObjectStoreExt, local::LocalFileSyst
 use datafusion::prelude::SessionContext;
 use fastrand::Rng;
 use floe::file::{FloeWriter, IndexForm, WriterOptions};
+use floe::live::AppendOptions;
 use floe::sql::FloeSessionExt;
 use tempfile::TempDir;
 
@@ -80,11 +81,27 @@ impl Table {
         let mut names: Vec<usize> = (0..count).collect();
         rng.shuffle(&mut names);
         let (categories, mut files) = (rng.choice([3, 70]).unwrap(), Vec::new());
+        // A live table adopts its first files, and is given the others by appends.
+        let is_live = opening != Opening::View && rng.u8(..3) == 0;
+        let adopted = if is_live { rng.usize(usize::from(partitioned)..=count) } else { count };
+        let live = floe::live::Table::in_store(store.clone(), Path::parse(&path).unwrap());
         for (number, (piece, name)) in pieces.iter().zip(names).enumerate() {
-            let partition = rng.choice(world.partitions).filter(|_| rng.u8(..10) > 0).copied();
+            let partition =
+                rng.choice(world.partitions).filter(|_| rng.u8(..10) > 0 || partitioned && number >= adopted).copied();
             let piece = if number > 0 && rng.u8(..4) == 0 { older(piece) } else { piece.clone() };
             let stored = with_column(&piece, "d", dictionary(rng, piece.num_rows(), number * categories, categories));
             let whole = with_column(&stored, "p", Arc::new(StringArray::from(vec![partition; piece.num_rows()])));
+            if number >= adopted {
+                let sort_by = key.iter().copied();
+                let writer = WriterOptions::new().with_row_group_rows(rng.choice([100, 10_000]).unwrap());
+                let options = AppendOptions::new().with_writer(writer).with_sort_by(sort_by);
+                live.append(RecordBatchIterator::new([Ok(whole.clone())], whole.schema()), &options).unwrap();
+                if rng.u8(..4) == 0 {
+                    live.compact(&Default::default()).unwrap();
+                }
+                files.push(whole);
+                continue;
+            }
             let inside =
                 if partitioned { format!("p={}/{name}.floe", escaped(partition, rng)) } else { format!("{name}.floe") };
             let bytes = write(if partitioned { &stored } else { &whole }, options(rng, world, key));
@@ -95,14 +112,12 @@ impl Table {
             files.push(whole);
         }
         // An append of no rows adopts the files as they are, and compaction joins them too.
-        let is_live = opening != Opening::View && Rng::with_seed(rng.get_seed()).u8(..3) == 0;
-        if is_live {
-            let table = floe::live::Table::in_store(store.clone(), Path::parse(&path).unwrap());
+        if is_live && adopted == count {
             if count % 2 == 0 {
-                table.compact(&Default::default()).unwrap();
+                live.compact(&Default::default()).unwrap();
             } else {
                 let nothing = RecordBatchIterator::new([], files[0].schema());
-                table.append(nothing, &Default::default()).unwrap();
+                live.append(nothing, &Default::default()).unwrap();
             }
         }
         let rows: Vec<_> = files.iter().map(RecordBatch::num_rows).collect();

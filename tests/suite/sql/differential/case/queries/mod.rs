@@ -1,5 +1,7 @@
 //! Queries that have one right answer.
 
+mod ordered;
+
 use fastrand::Rng;
 
 use super::expressions::Expressions;
@@ -25,7 +27,7 @@ pub enum Compare {
 
 type Kind = (&'static str, Compare, fn(&mut Generator<'_>) -> String);
 
-const KINDS: [Kind; 23] = [
+const KINDS: [Kind; 29] = [
     ("filter", Compare::Bits, |g| {
         format!("SELECT id, x, f, k, d, p FROM {} WHERE {}", g.table.name, g.of("").condition(2))
     }),
@@ -51,6 +53,12 @@ const KINDS: [Kind; 23] = [
     ("top-k of a join", Compare::InOrder, |g| g.top_of_join()),
     ("subquery in a condition", Compare::AnyOrder, |g| g.subquery_in_condition()),
     ("window", Compare::AnyOrder, |g| g.window()),
+    ("window frames", Compare::AnyOrder, |g| format!("SELECT id, {} FROM {}", g.windows(), g.source())),
+    ("window under a sort", Compare::InOrder, |g| g.window_under_sort()),
+    ("nested sorts", Compare::InOrder, |g| g.nested_sorts()),
+    ("grouped extremes", Compare::AnyOrder, |g| g.grouped_extremes()),
+    ("top groups", Compare::InOrder, |g| g.top_groups()),
+    ("filter above an outer join", Compare::AnyOrder, |g| g.filter_above_outer_join()),
     ("union", Compare::InOrder, |g| g.union()),
     ("distinct", Compare::AnyOrder, |g| g.distinct()),
 ];

@@ -1,0 +1,122 @@
+"""`floe sql` against DuckDB, which shares none of DataFusion's faults: floats, windows, pages, subqueries and sets."""
+
+import random
+
+import duckdb
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from generated import ROWS, query, seeds, succeed
+
+STARTS = ["UNBOUNDED PRECEDING", "7 PRECEDING", "1 PRECEDING", "CURRENT ROW", "2 FOLLOWING"]
+ENDS = ["1 PRECEDING", "CURRENT ROW", "2 FOLLOWING", "9 FOLLOWING", "UNBOUNDED FOLLOWING"]
+QUERIES = 4 if ROWS else 12
+
+
+@pytest.fixture(scope="module")
+def tables(tmp_path_factory):
+    """The same rows as a sorted file, a live table and Parquet, and in DuckDB."""
+    folder, size, rng = tmp_path_factory.mktemp("tables"), ROWS or 1500, np.random.default_rng(0)
+    ids, y = np.arange(size), rng.integers(-400, 400, size) / 4
+    x = np.where(rng.random(size) < 0.04, rng.choice([np.nan, np.inf, -np.inf, 2.0**70], size), np.abs(y))
+    rows = pa.table(
+        {
+            "id": ids,
+            "k": pa.array([f"s{k}" for k in range(7)]).take(ids % 7),
+            "ts": pa.array(ids // 7 * 1_000_000_000, pa.timestamp("us")),
+            "n": pa.array(rng.integers(0, size // 5, size), mask=rng.random(size) < 0.05),
+            "x": pa.array(x, mask=rng.random(size) < 0.05),
+            "y": y,
+        }
+    )
+    pq.write_table(rows, folder / "t.parquet", row_group_size=size // 15, sorting_columns=[pq.SortingColumn(2)])
+    succeed("convert", folder / "t.parquet", folder / "t.floe", "--sort-by", "k,ts")
+    for part in range(5):
+        pq.write_table(rows.slice(part * size // 5, size // 5), folder / "part.parquet")
+        succeed("append", folder / "live", folder / "part.parquet", "--sort-by", "ts")
+        if part == 2:
+            succeed("compact", folder / "live")
+    oracle = duckdb.connect()
+    oracle.from_arrow(rows).create("t")
+    return oracle, [folder / name for name in ("t.floe", "live", "t.parquet")]
+
+
+def direction(rng):
+    return rng.choice(["ASC NULLS LAST", "ASC NULLS LAST", "DESC NULLS LAST", "DESC NULLS FIRST", "ASC NULLS FIRST"])
+
+
+def order(rng):
+    """One without ties."""
+    way = direction(rng)
+    return ", ".join(f"{key} {way}" for key in rng.choice([["k", "ts"], ["ts", "id"], ["id"], ["x", "id"]]))
+
+
+def limit(rng):
+    return f"LIMIT {rng.choice([1, 3, 40, 900])} OFFSET {rng.choice([0, 0, 4, 30])}"
+
+
+def source(rng):
+    rows = rng.choice(["t", "t", "(SELECT * FROM t WHERE k = 's3')", "(SELECT * FROM t WHERE abs(y) > 3 AND x > 90)"])
+    for _ in range(rng.choice([0, 0, 1, 2])):
+        rows = f"(SELECT * FROM {rows} ORDER BY {order(rng)} {limit(rng)})"
+    return rows
+
+
+def window(rng):
+    partition, start = rng.choice(["", "PARTITION BY k"]), rng.randrange(len(STARTS))
+    frame = f"BETWEEN {STARTS[start]} AND {rng.choice(ENDS[max(start - 2, 0) :])}"
+    aggregate = rng.choice(["sum(x)", "avg(x)", "min(x)", "max(x)", "count(x)", "sum(y)", "var_pop(y)"])
+    picker = rng.choice(["first_value(id)", "last_value(x)", "nth_value(y, 2)"])
+    return rng.choice(
+        [
+            f"{aggregate} OVER ({partition})",
+            f"{rng.choice([aggregate, aggregate, picker])} OVER ({partition} ORDER BY {order(rng)} ROWS {frame})",
+            f"{aggregate} OVER ({partition} ORDER BY id {direction(rng)} {rng.choice(['RANGE', 'GROUPS'])} {frame})",
+            f"{rng.choice(['rank()', 'dense_rank()'])} OVER ({partition} ORDER BY {rng.choice('knx')} {direction(rng)})",
+            f"{rng.choice(['lag(x)', 'lead(y, 2)', 'lag(x IGNORE NULLS)'])} OVER ({partition} ORDER BY {order(rng)})",
+            f"(array_agg(id) OVER ({partition} ORDER BY {order(rng)} ROWS 2 PRECEDING))[1]",
+        ]
+    )
+
+
+def membership(rng):
+    """A test of `a.n` against a subquery, which nulls on either side can make unknown."""
+    wanted = rng.choice(["b.id % 5 = 0", "b.id % 5 = 0 AND b.n > 9", "b.id < 0", "b.id < 200 AND b.k = a.k"])
+    test = f"a.n {rng.choice(['IN', 'NOT IN', 'NOT IN'])} (SELECT b.n FROM t b WHERE {wanted})"
+    return rng.choice(["{}", "{} OR a.id < 9", "NOT ({} AND a.y > 0)", "({}) IS NULL"]).format(test)
+
+
+def any_query(rng):
+    windows = ", ".join(f"{window(rng)} AS w{number}" for number in range(rng.choice([1, 1, 2])))
+    rows, way, key = source(rng), direction(rng), rng.choice(["k", "n", "id % 300", "x"])
+    columns, operator = rng.choice(["x", "n", "y, k"]), rng.choice(["EXCEPT ALL", "INTERSECT ALL", "EXCEPT"])
+    return rng.choice(
+        [
+            f"SELECT id, {windows} FROM {rows} ORDER BY {order(rng)} {rng.choice(['', limit(rng)])}",
+            f"SELECT id, {windows} FROM {rows} ORDER BY {order(rng)} {limit(rng)}",
+            f"SELECT id, x FROM {rows} ORDER BY {order(rng)} {rng.choice(['', limit(rng)])}",
+            f"SELECT min(x), max(x), count(*) FROM {rows} GROUP BY {key} ORDER BY {key} {way}",
+            f"SELECT min(x), max(x), count(x) FROM {rows}",
+            f"SELECT {rng.choice(['min', 'max'])}(x) AS v FROM {rows} GROUP BY {key} ORDER BY v {way} {limit(rng)}",
+            f"SELECT DISTINCT x FROM {rows} ORDER BY x {way} {limit(rng)}",
+            f"SELECT count(*), count({columns[0]}) FROM "
+            f"(SELECT {columns} FROM {rows} {operator} SELECT {columns} FROM t WHERE id % 3 = 0)",
+            f"SELECT count(*), sum(a.id) FROM {rows} a WHERE {membership(rng)}",
+            f"SELECT r.id FROM t l RIGHT JOIN {rows} r ON l.id = r.n * 9 WHERE abs(r.y) < 5 AND l.n IS NULL ORDER BY 1",
+        ]
+    )
+
+
+def agree(found, expected):
+    found, expected = found.cast(pa.float64(), safe=False), expected.cast(pa.float64(), safe=False)
+    return found.is_null().equals(expected.is_null()) and np.allclose(found, expected, 1e-9, 1e-6, equal_nan=True)
+
+
+@pytest.mark.parametrize("seed", seeds(30))
+def test_the_command(tables, seed):
+    (oracle, paths), rng = tables, random.Random(seed)
+    for _ in range(QUERIES):
+        sql, path = any_query(rng), rng.choice(paths)
+        found, expected = query(f"WITH t AS (SELECT * FROM '{path}') {sql}"), oracle.sql(sql).to_arrow_table()
+        assert found.shape == expected.shape and all(map(agree, found.columns, expected.columns)), f"{path}: {sql}"

@@ -1,0 +1,90 @@
+//! `IN` over nulls, and limits inside correlated subqueries.
+//!
+//! ```sql
+//! SELECT * FROM t WHERE id NOT IN (SELECT id FROM faults) OR id = 7
+//! ```
+//!
+//! If `faults.id` holds a null, the `NOT IN` is unknown for each row that has no match. DataFusion knows that only for an
+//! uncorrelated test that stands alone in a `WHERE`. Elsewhere it takes "no match" for false, so the unknown cases are added here.
+
+use std::sync::Arc;
+
+use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, TreeNodeRecursion};
+use datafusion::common::{DFSchema, ScalarValue, not_impl_err};
+use datafusion::error::Result;
+use datafusion::logical_expr::expr::{Exists, InSubquery, SetComparison};
+use datafusion::logical_expr::{BinaryExpr, Expr, ExprSchemable, Filter, LogicalPlan, Operator, exists, lit, when};
+
+pub(super) fn correct(plan: LogicalPlan) -> Result<LogicalPlan> {
+    let rewrite = |node: LogicalPlan| {
+        node.apply_expressions(|expr| {
+            expr.apply(|expr| refuse_lost_limit(expr).map(|()| TreeNodeRecursion::Continue))
+        })?;
+        let LogicalPlan::Filter(mut filter) = node else { return Ok(Transformed::no(node)) };
+        filter.predicate = in_condition(filter.predicate, filter.input.schema(), true)?;
+        Ok(Transformed::yes(LogicalPlan::Filter(filter)))
+    };
+    plan.transform_up_with_subqueries(rewrite).data()
+}
+
+/// Rewrites a condition for which unknown and false both drop the row. `is_conjunct` says that only `AND` is above it.
+#[recursive::recursive]
+fn in_condition(expr: Expr, schema: &DFSchema, is_conjunct: bool) -> Result<Expr> {
+    match expr {
+        Expr::BinaryExpr(BinaryExpr { left, op: op @ (Operator::And | Operator::Or), right }) => {
+            let side = |side: Expr| in_condition(side, schema, is_conjunct && op == Operator::And).map(Box::new);
+            Ok(Expr::BinaryExpr(BinaryExpr::new(side(*left)?, op, side(*right)?)))
+        }
+        Expr::InSubquery(ref test) if !test.negated || is_conjunct && !is_correlated(&test.subquery.subquery) => {
+            Ok(expr)
+        }
+        other => other
+            .transform_up(|expr| match expr {
+                Expr::InSubquery(test) => with_unknown(test, schema).map(Transformed::yes),
+                other => Ok(Transformed::no(other)),
+            })
+            .data(),
+    }
+}
+
+/// `test` with all three of its results.
+fn with_unknown(test: InSubquery, schema: &DFSchema) -> Result<Expr> {
+    let rows = test.subquery.subquery.clone();
+    let Some(candidate) = rows.schema().columns().into_iter().next().map(Expr::Column) else {
+        return Ok(Expr::InSubquery(test));
+    };
+    let mut unknown = Vec::new();
+    if candidate.nullable(rows.schema())? {
+        unknown.push(exists(Arc::new(LogicalPlan::Filter(Filter::try_new(candidate.is_null(), rows.clone())?))));
+    }
+    if test.expr.nullable(schema)? {
+        unknown.push(test.expr.clone().is_null().and(exists(rows)));
+    }
+    let Some(unknown) = unknown.into_iter().reduce(Expr::or) else { return Ok(Expr::InSubquery(test)) };
+    let negated = test.negated;
+    when(Expr::InSubquery(InSubquery { negated: false, ..test }), lit(!negated))
+        .when(unknown, lit(ScalarValue::Boolean(None)))
+        .otherwise(lit(negated))
+}
+
+fn is_correlated(plan: &LogicalPlan) -> bool {
+    !plan.all_out_ref_exprs().is_empty()
+}
+
+/// DataFusion removes each limit above the correlated condition of an `EXISTS`, which is right only for an outermost `LIMIT`.
+fn refuse_lost_limit(expr: &Expr) -> Result<()> {
+    let rows = match expr {
+        Expr::Exists(Exists { subquery, .. }) => match subquery.subquery.as_ref() {
+            LogicalPlan::Limit(limit) if limit.skip.is_none() => &limit.input,
+            _ => &subquery.subquery,
+        },
+        Expr::SetComparison(SetComparison { subquery, .. }) | Expr::InSubquery(InSubquery { subquery, .. }) => {
+            &subquery.subquery
+        }
+        _ => return Ok(()),
+    };
+    if rows.exists(|node| Ok(matches!(node, LogicalPlan::Limit(_)) && is_correlated(node)))? {
+        return not_impl_err!("LIMIT or OFFSET in a correlated subquery. Number its rows with row_number() instead");
+    }
+    Ok(())
+}
