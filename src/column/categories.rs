@@ -37,13 +37,11 @@ impl Categories {
         Ok(Self { converter, numbers: HashMap::default(), stretches: vec![new_empty_array(values)], last: None })
     }
 
-    /// Starts with `entries`. While it gains no others, all its arrays share them.
+    /// Starts with `entries`.
     pub fn of(entries: &ArrayRef) -> Result<Self> {
         let mut categories = Self::new(entries.data_type())?;
         categories.add(entries)?;
-        if categories.len() == entries.len() {
-            categories.stretches = vec![entries.clone()];
-        }
+
         Ok(categories)
     }
 
@@ -69,7 +67,10 @@ impl Categories {
             numbers[entry] = *self.numbers.entry(rows.row(entry).data().into()).or_insert(next);
             fresh.extend((numbers[entry] == next).then_some(entry as u32));
         }
-        if !fresh.is_empty() {
+        if fresh.len() == entries.len() && fresh.len() == self.len() {
+            // Arrow joins arrays that share one dictionary without merging it, so the first is kept rather than copied.
+            self.stretches = vec![entries.clone()];
+        } else if !fresh.is_empty() {
             self.stretches.push(take(entries, &UInt32Array::from(fresh), None)?);
         }
         Ok(UInt32Array::new(numbers.into(), nulls))

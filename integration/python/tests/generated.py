@@ -16,7 +16,7 @@ def seeds(usual):
 
 
 def attempt(*args):
-    """Runs the command, which may refuse. Small inputs meet tiny thresholds, so that they spill and make checkpoints."""
+    """Runs the command, which may refuse. Small inputs get tiny thresholds, so they spill and make checkpoints."""
     env = {**os.environ, "FLOE_TINY_THRESHOLDS": "0" if ROWS else "1"}
     done = subprocess.run([os.environ["FLOE"], *map(str, args)], capture_output=True, timeout=900, env=env)
     assert done.returncode in (0, 1, 2) and b"bug" not in done.stderr, done.stderr.decode()

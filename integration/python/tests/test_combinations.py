@@ -35,9 +35,7 @@ def test_nulls_that_come_after_a_table_was_opened_are_not_overlooked():
     floe.append("live", pa.table([[7]], pa.schema([pa.field("n", pa.int64(), nullable=False)])))
     opened = floe.Table("live")
     floe.append("live", pa.table({"n": [8, None]}))
-    with pytest.raises(floe.FloeError, match="null"):
-        column("SELECT count(*) FROM t WHERE n IS NULL", t=opened)
-    assert column("SELECT count(*) FROM live WHERE n IS NULL") == [1]
+    assert column("SELECT count(*) FROM t WHERE n IS NULL", t=opened) == [1]
 
 
 def test_a_union_takes_tables_whose_metadata_differs():
@@ -48,7 +46,7 @@ def test_a_union_takes_tables_whose_metadata_differs():
 
 def test_two_results_keep_their_own_tables_of_one_name():
     tables = {name: pa.table({"n": values}) for name, values in [("a", [1, 2]), ("b", [8, 9])]}
-    tops = {name: floe.sql("FROM t WHERE n = (SELECT max(n) FROM t)", t=table) for name, table in tables.items()}
+    tops = {name: floe.sql("SELECT n FROM t WHERE n = (SELECT max(n) FROM t)", t=own) for name, own in tables.items()}
     assert column("SELECT n FROM a UNION ALL SELECT n FROM b ORDER BY 1", **tops) == [2, 9]
 
 

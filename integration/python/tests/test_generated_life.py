@@ -63,7 +63,7 @@ class Life:
             link.symlink_to(target.resolve())
 
     def copy(self):
-        """A user's own file, perhaps under the name of a file that compaction has replaced, or a backup of the table's."""
+        """A backup of a table's file, or a user's own file, perhaps named like one that compaction has replaced."""
         if self.rng.random() < 0.5:
             source, path = self.any_file(), self.table / "backup"
             path.mkdir(exist_ok=True)

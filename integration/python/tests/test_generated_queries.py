@@ -28,6 +28,7 @@ def tables(tmp_path_factory):
             "n": pa.array(rng.integers(0, size // 5, size), mask=rng.random(size) < 0.05),
             "x": pa.array(x, mask=rng.random(size) < 0.05),
             "y": y,
+            "flat": np.where(rng.random(size) < 0.01, np.nan, 1.0),
         }
     )
     pq.write_table(rows, folder / "t.parquet", row_group_size=size // 15, sorting_columns=[pq.SortingColumn(2)])
@@ -73,7 +74,7 @@ def window(rng):
             f"{aggregate} OVER ({partition})",
             f"{rng.choice([aggregate, aggregate, picker])} OVER ({partition} ORDER BY {order(rng)} ROWS {frame})",
             f"{aggregate} OVER ({partition} ORDER BY id {direction(rng)} {rng.choice(['RANGE', 'GROUPS'])} {frame})",
-            f"{rng.choice(['rank()', 'dense_rank()'])} OVER ({partition} ORDER BY {rng.choice('knx')} {direction(rng)})",
+            f"{rng.choice(['rank', 'dense_rank'])}() OVER ({partition} ORDER BY {rng.choice('knx')} {direction(rng)})",
             f"{rng.choice(['lag(x)', 'lead(y, 2)', 'lag(x IGNORE NULLS)'])} OVER ({partition} ORDER BY {order(rng)})",
             f"(array_agg(id) OVER ({partition} ORDER BY {order(rng)} ROWS 2 PRECEDING))[1]",
         ]
@@ -98,6 +99,7 @@ def any_query(rng):
             f"SELECT id, x FROM {rows} ORDER BY {order(rng)} {rng.choice(['', limit(rng)])}",
             f"SELECT min(x), max(x), count(*) FROM {rows} GROUP BY {key} ORDER BY {key} {way}",
             f"SELECT min(x), max(x), count(x) FROM {rows}",
+            f"SELECT {rng.choice(['max(flat)', 'sum(flat)', 'count(*) FILTER (WHERE flat > 2)'])} FROM {rows}",
             f"SELECT {rng.choice(['min', 'max'])}(x) AS v FROM {rows} GROUP BY {key} ORDER BY v {way} {limit(rng)}",
             f"SELECT DISTINCT x FROM {rows} ORDER BY x {way} {limit(rng)}",
             f"SELECT count(*), count({columns[0]}) FROM "

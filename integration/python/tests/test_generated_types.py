@@ -1,4 +1,4 @@
-"""A column of any type to depth three comes back the same through the command and the package, however it was sliced."""
+"""A column of any type to depth three comes back through the command and the package, however it was sliced."""
 
 import random
 from decimal import Decimal
@@ -24,7 +24,7 @@ LEAVES = {
 
 
 def any_array(rng, depth, rows):
-    """It is cut from the middle of a longer array, as is each array inside it. Its rows may be all null, or all empty."""
+    """It is cut from the middle of a longer array, as is each array inside it. Its rows may be all null or empty."""
     before = rng.choice([0, 1, 13])
     size, null_rate, longest = before + rows + 2, rng.choice([0, 0, 0.3, 1]), rng.choice([0, 1, 3])
     mask = pa.array([rng.random() < null_rate for _ in range(size)])

@@ -6,6 +6,7 @@ mod depth;
 mod memory;
 mod sort;
 mod statement;
+mod statistics;
 mod tables;
 
 pub use statement::{PlannedStatement, SqlStatement};
@@ -14,6 +15,7 @@ use std::sync::Arc;
 
 use copy::CarefulParquet;
 use datafusion::execution::SessionStateBuilder;
+use datafusion::physical_optimizer::optimizer::PhysicalOptimizer;
 use datafusion::prelude::{SessionConfig, SessionContext};
 use tables::ForeignTables;
 
@@ -32,9 +34,10 @@ pub fn session_context() -> Result<SessionContext> {
     config.options_mut().optimizer.enable_aggregate_dynamic_filter_pushdown = false;
     let state =
         SessionStateBuilder::new().with_config(config).with_runtime_env(memory::limit(runtime_env()?.as_ref())?);
-    let context = SessionContext::from(
-        state.with_default_features().with_physical_optimizer_rule(Arc::new(sort::ReplaceSorts)).build(),
-    );
+    let mut rules = PhysicalOptimizer::new().rules;
+    rules.insert(0, Arc::new(statistics::ForgetParquetBounds));
+    rules.push(Arc::new(sort::ReplaceSorts));
+    let context = SessionContext::from(state.with_default_features().with_physical_optimizer_rules(rules).build());
     context.add_analyzer_rule(Arc::new(Mend::AllQueries));
     context.add_optimizer_rule(Arc::new(Mend::AllQueries));
     let tables = Arc::new(ForeignTables::new(&context));

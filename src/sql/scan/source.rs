@@ -77,7 +77,6 @@ impl FloeSource {
             filters: Vec::new(),
             hints: Vec::new(),
             preference: None,
-
             categories: Arc::default(),
             batch_size: DEFAULT_BATCH_SIZE,
             threads: 1,

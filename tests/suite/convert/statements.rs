@@ -80,3 +80,18 @@ fn a_folder_is_named_with_or_without_a_slash() {
     }
     assert_fails(run(&session, &format!("FROM '{root}/day-*'")), "a pattern for folders ends with /");
 }
+
+#[test]
+fn the_bounds_of_a_parquet_file_do_not_hide_nan() {
+    let (session, folder) = (session_context().unwrap(), tempfile::tempdir().unwrap());
+    let file = format!("'{}/t.parquet'", folder.path().display());
+    run(&session, &format!("COPY (VALUES (1.0, '9'), ('NaN'::double, '10')) TO {file}")).unwrap();
+    for (columns, condition, rows) in [
+        ("column1", "true", "1.0; NaN"),
+        ("column1", "column1 > 5", "NaN"),
+        ("max(column1)", "true", "NaN"),
+        ("min(column2::int)", "true", "9"),
+    ] {
+        assert_eq!(run(&session, &format!("SELECT {columns} FROM {file} WHERE {condition}")).unwrap(), rows);
+    }
+}
