@@ -7,6 +7,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use arrow::array::{Array, ArrayData, ArrayRef, AsArray, UInt32Array, make_array, new_empty_array};
+use arrow::compute::TakeOptions;
 use arrow::compute::{cast_with_options, concat, take};
 use arrow::datatypes::{DataType, Field, FieldRef, UInt32Type};
 use arrow::row::{RowConverter, SortField};
@@ -79,7 +80,13 @@ impl Categories {
     /// Adds the dictionary of `array`, and returns the number of each row's entry.
     pub fn keys(&mut self, array: &dyn Array) -> Result<UInt32Array> {
         let array = array.as_any_dictionary();
-        Ok(take(self.add(array.values())?, array.keys(), None)?.as_primitive::<UInt32Type>().clone())
+        // Beneath a null struct, pyarrow leaves keys that are not null and have no entry.
+        if array.values().is_empty() {
+            return Ok(UInt32Array::new_null(array.len()));
+        }
+        Ok(take(self.add(array.values())?, array.keys(), Some(TakeOptions { check_bounds: true }))?
+            .as_primitive::<UInt32Type>()
+            .clone())
     }
 
     pub fn entries(&mut self) -> Result<ArrayRef> {

@@ -90,3 +90,9 @@ def test_maps_join_and_null_structs_unnest():
     floe.write(pa.table({"tags": tags, "point": pa.array([None, {"x": 6}], point)}), "t.floe")
     assert column("SELECT count(*) FROM 't.floe' a JOIN 't.floe' b USING (tags)") == [2]
     assert column("SELECT unnest(point) FROM 't.floe'") == [None, 6]
+
+
+def test_null_structs_sort_though_their_dictionary_is_empty():
+    nothing = pa.array([None, None], pa.struct([("kind", pa.dictionary(pa.int8(), pa.string()))]))
+    floe.write(pa.table({"nothing": nothing, "n": [2, 1]}), "t.floe", sort_by="n")
+    assert column("FROM 't.floe'") == [None, None]

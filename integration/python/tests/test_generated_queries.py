@@ -11,7 +11,7 @@ from generated import ROWS, query, seeds, succeed
 
 STARTS = ["UNBOUNDED PRECEDING", "7 PRECEDING", "1 PRECEDING", "CURRENT ROW", "2 FOLLOWING"]
 ENDS = ["1 PRECEDING", "CURRENT ROW", "2 FOLLOWING", "9 FOLLOWING", "UNBOUNDED FOLLOWING"]
-QUERIES = 4 if ROWS else 12
+QUERIES = 8 if ROWS else 16
 
 
 @pytest.fixture(scope="module")
@@ -28,6 +28,7 @@ def tables(tmp_path_factory):
             "n": pa.array(rng.integers(0, size // 5, size), mask=rng.random(size) < 0.05),
             "x": pa.array(x, mask=rng.random(size) < 0.05),
             "y": y,
+            "kind": pa.DictionaryArray.from_arrays(rng.integers(0, 120, size, np.int8), list(map(str, range(120)))),
             "flat": np.where(rng.random(size) < 0.01, np.nan, 1.0),
         }
     )
@@ -60,12 +61,12 @@ def limit(rng):
 def source(rng):
     rows = rng.choice(["t", "t", "(SELECT * FROM t WHERE k = 's3')", "(SELECT * FROM t WHERE abs(y) > 3 AND x > 90)"])
     for _ in range(rng.choice([0, 0, 1, 2])):
-        rows = f"(SELECT * FROM {rows} ORDER BY {order(rng)} {limit(rng)})"
+        rows = f"(SELECT * FROM {rows} ORDER BY {order(rng)} {rng.choice([limit(rng), limit(rng), 'OFFSET 30'])})"
     return rows
 
 
 def window(rng):
-    partition, start = rng.choice(["", "PARTITION BY k"]), rng.randrange(len(STARTS))
+    partition, start = rng.choice(["", "", "PARTITION BY k", "PARTITION BY y * 0"]), rng.randrange(len(STARTS))
     frame = f"BETWEEN {STARTS[start]} AND {rng.choice(ENDS[max(start - 2, 0) :])}"
     aggregate = rng.choice(["sum(x)", "avg(x)", "min(x)", "max(x)", "count(x)", "sum(y)", "var_pop(y)"])
     picker = rng.choice(["first_value(id)", "last_value(x)", "nth_value(y, 2)"])
@@ -88,6 +89,19 @@ def membership(rng):
     return rng.choice(["{}", "{} OR a.id < 9", "NOT ({} AND a.y > 0)", "({}) IS NULL"]).format(test)
 
 
+def lists(rng):
+    """Two tests of one column, which DataFusion merges."""
+    items = ["1, 2, 3, 4", "5, 6, 7, 8", "1, NULL, 9, 10", "3, 5"]
+    first, second = (f"n % 12 {rng.choice(['IN', 'NOT IN'])} ({rng.choice(items)})" for _ in range(2))
+    return rng.choice(["{}", "NOT ({})", "({}) IS NULL"]).format(f"{first} {rng.choice(['AND', 'OR'])} {second}")
+
+
+def using(rng, rows):
+    left, right = rng.sample("az", 2)
+    join = f"(SELECT n FROM {rows} WHERE id < 90) {left} {rng.choice(['LEFT', 'RIGHT', 'FULL'])} JOIN"
+    return f"SELECT {rng.choice('n*')} FROM {join} (SELECT n FROM t WHERE id % 500 < 40) {right} USING (n) ORDER BY 1"
+
+
 def any_query(rng):
     windows = ", ".join(f"{window(rng)} AS w{number}" for number in range(rng.choice([1, 1, 2])))
     rows, way, key = source(rng), direction(rng), rng.choice(["k", "n", "id % 300", "x"])
@@ -96,7 +110,7 @@ def any_query(rng):
         [
             f"SELECT id, {windows} FROM {rows} ORDER BY {order(rng)} {rng.choice(['', limit(rng)])}",
             f"SELECT id, {windows} FROM {rows} ORDER BY {order(rng)} {limit(rng)}",
-            f"SELECT id, x FROM {rows} ORDER BY {order(rng)} {rng.choice(['', limit(rng)])}",
+            f"SELECT id, x, kind FROM {rows} ORDER BY {order(rng)} {rng.choice(['', limit(rng)])}",
             f"SELECT min(x), max(x), count(*) FROM {rows} GROUP BY {key} ORDER BY {key} {way}",
             f"SELECT min(x), max(x), count(x) FROM {rows}",
             f"SELECT {rng.choice(['max(flat)', 'sum(flat)', 'count(*) FILTER (WHERE flat > 2)'])} FROM {rows}",
@@ -105,12 +119,17 @@ def any_query(rng):
             f"SELECT count(*), count({columns[0]}) FROM "
             f"(SELECT {columns} FROM {rows} {operator} SELECT {columns} FROM t WHERE id % 3 = 0)",
             f"SELECT count(*), sum(a.id) FROM {rows} a WHERE {membership(rng)}",
+            f"SELECT count(*), sum(id) FROM {rows} WHERE {lists(rng)}",
+            f"SELECT count(DISTINCT y * 0), count(DISTINCT k), sum(id) FROM {rows}",
+            using(rng, rows),
             f"SELECT r.id FROM t l RIGHT JOIN {rows} r ON l.id = r.n * 9 WHERE abs(r.y) < 5 AND l.n IS NULL ORDER BY 1",
         ]
     )
 
 
 def agree(found, expected):
+    if pa.types.is_dictionary(found.type):
+        return found.cast(pa.string()).equals(expected.cast(pa.string()))
     found, expected = found.cast(pa.float64(), safe=False), expected.cast(pa.float64(), safe=False)
     return found.is_null().equals(expected.is_null()) and np.allclose(found, expected, 1e-9, 1e-6, equal_nan=True)
 

@@ -191,9 +191,11 @@ impl Evidence {
             // Where nothing speaks for decimal commas, 1.234 is what it is nearly everywhere.
             None => (!self.has_mark[1]).then_some(0),
         };
+        // In a comma-separated file with no comma in this column, 1.234 is a decimal whatever earlier batches showed.
+        let earlier = table.options.earlier.marks.get(name).filter(|_| self.has_mark[1] || !table.only_commas);
         let advice = Advice {
             given: table.options.decimal_mark.and_then(|given| MARKS.iter().position(|&mark| mark == given)),
-            shown: table.options.earlier.marks.get(name).and_then(|shown| MARKS.iter().position(|mark| mark == shown)),
+            shown: earlier.and_then(|shown| MARKS.iter().position(|mark| mark == shown)),
             likely,
             doubtful: likely.as_ref().is_some_and(groups) || table.mark.is_none() && !table.only_commas,
             options: "--decimal-mark point or --decimal-mark comma",
@@ -227,7 +229,10 @@ impl Evidence {
         match self.pure() {
             Some(Class::Number) => earlier.marks.extend(self.conventions.only().map(|mark| (name.into(), MARKS[mark]))),
             Some(Class::Moment) if let Some(order) = self.shown_order() => {
-                earlier.orders.entry(name.into()).or_insert(order);
+                // After batches that disagree, nothing settles a date until cells prove an order again.
+                if *earlier.orders.entry(name.into()).or_insert(order) != order {
+                    earlier.orders.remove(name);
+                }
             }
             _ => {}
         }
@@ -245,6 +250,11 @@ impl Evidence {
             .copied()
             .filter(|&order| order != DateOrder::YearFirst || may_be_year_first);
         let shown = earlier.or(self.shown_order());
+        if given.is_none() && earlier.zip(self.shown_order()).is_some_and(|(before, now)| before != now) {
+            notes.push(format!(
+                "column {name:?}: its dates show another order than earlier batches did; see --date-order"
+            ));
+        }
         if given.or(shown) == Some(DateOrder::YearFirst) {
             let fault = "is not written as the options say, with its year first; see --date-order";
             return short.against.as_ref().map_or(Ok(DateOrder::YearFirst), |cell| cell.refuse(name, fault));

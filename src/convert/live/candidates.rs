@@ -84,7 +84,7 @@ impl Table {
             }
             if !others.is_empty() {
                 notes.push(format!(
-                    "found {} files that no intact commit has; their writers may not have finished",
+                    "found {} files that no intact commit has; if one is a copy, or is from an append that failed and was tried again, its rows are repeated",
                     others.len()
                 ));
             }

@@ -8,6 +8,7 @@ mod sort;
 mod statement;
 mod statistics;
 mod tables;
+mod using;
 
 pub use statement::{PlannedStatement, SqlStatement};
 

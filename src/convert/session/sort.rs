@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use arrow::array::RecordBatch;
 use arrow::compute::SortOptions;
+use arrow::datatypes::DataType;
 use arrow::datatypes::{Field, Schema, SchemaRef};
 use arrow::row::{RowConverter, SortField};
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, TreeNodeRecursion};
@@ -15,13 +16,17 @@ use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_expr::expressions::Column;
 use datafusion::physical_expr::{LexOrdering, PhysicalExpr, PhysicalSortExpr};
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
+use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
 use datafusion::physical_plan::coop::make_cooperative;
+use datafusion::physical_plan::limit::LocalLimitExec;
 use datafusion::physical_plan::metrics::{BaselineMetrics, ExecutionPlanMetricsSet, MetricsSet, RecordOutput};
 use datafusion::physical_plan::sorts::sort::SortExec;
+use datafusion::physical_plan::sorts::sort_preserving_merge::SortPreservingMergeExec;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{DisplayAs, DisplayFormatType, ExecutionPlan, PlanProperties};
 use futures::{StreamExt, TryStreamExt};
 
+use crate::column::walk::leaves;
 use crate::sql::memory::Memory;
 use crate::sql::sort::Sorter;
 use crate::thresholds::Threshold;
@@ -30,14 +35,29 @@ use crate::thresholds::Threshold;
 const POOL_PARTS: Threshold<usize> = Threshold { normal: 3, tiny: usize::MAX };
 const LEAST_BUDGET: Threshold<usize> = Threshold { normal: 1 << 20, tiny: 32 << 10 };
 
-/// The last physical rule. A sort with a limit stays DataFusion's, which keeps only the top rows.
+/// DataFusion's top-k cannot spill, so a sort with a larger limit than this is done in full.
+const MOST_TOP_ROWS: Threshold<usize> = Threshold { normal: 100_000, tiny: 100 };
+
+/// The last physical rule. A sort with a small limit stays DataFusion's, which keeps only the top rows.
 #[derive(Debug)]
 pub(super) struct ReplaceSorts;
 
 fn replaceable(plan: &Arc<dyn ExecutionPlan>) -> Option<&SortExec> {
-    let sort = plan.downcast_ref::<SortExec>().filter(|sort| sort.fetch().is_none())?;
+    let sort =
+        plan.downcast_ref::<SortExec>().filter(|sort| sort.fetch().is_none_or(|rows| rows > MOST_TOP_ROWS.get()))?;
     let field = |key: &PhysicalSortExpr| key.expr.data_type(&plan.schema()).ok().map(SortField::new);
     RowConverter::supports_fields(&sort.expr().iter().map(field).collect::<Option<Vec<_>>>()?).then_some(sort)
+}
+
+/// One sort in the place of a merge of sorted partitions, if Arrow's merge of their dictionaries could overflow the keys.
+fn as_one_sort(plan: &Arc<dyn ExecutionPlan>) -> Option<SortExec> {
+    let merge = plan.downcast_ref::<SortPreservingMergeExec>()?;
+    let is_narrow =
+        |leaf: &Field| matches!(leaf.data_type(), DataType::Dictionary(keys, _) if keys.primitive_width() < Some(4));
+    plan.schema().fields().iter().flat_map(|field| leaves(field)).any(is_narrow).then_some(())?;
+    let sort = replaceable(merge.input()).filter(|sort| sort.expr() == merge.expr())?;
+    let (rows, fetch) = (sort.input().clone(), merge.fetch().or(sort.fetch()));
+    Some(SortExec::new(merge.expr().clone(), Arc::new(CoalescePartitionsExec::new(rows))).with_fetch(fetch))
 }
 
 impl PhysicalOptimizerRule for ReplaceSorts {
@@ -47,15 +67,15 @@ impl PhysicalOptimizerRule for ReplaceSorts {
             sorts += replaceable(node).map_or(0, |sort| sort.properties().partitioning.partition_count());
             Ok(TreeNodeRecursion::Continue)
         })?;
-        let replace = |node: Arc<dyn ExecutionPlan>| {
-            let own = replaceable(&node).map(|sort| BoundedSortExec {
-                sort: sort.clone(),
-                sorts,
-                metrics: Default::default(),
-            });
-            Ok(own.map_or(Transformed::no(node), |own| Transformed::yes(Arc::new(own) as _)))
+        let bounded = |sort: SortExec| {
+            let (fetch, sort) = (sort.fetch(), sort.with_fetch(None));
+            let sorted: Arc<dyn ExecutionPlan> = Arc::new(BoundedSortExec { sort, sorts, metrics: Default::default() });
+            Transformed::yes(fetch.into_iter().fold(sorted, |sorted, rows| Arc::new(LocalLimitExec::new(sorted, rows))))
         };
-        plan.transform_up(replace).data()
+        plan.transform_down(|node| {
+            Ok(as_one_sort(&node).or_else(|| replaceable(&node).cloned()).map_or(Transformed::no(node), bounded))
+        })
+        .data()
     }
 
     fn name(&self) -> &str {

@@ -14,7 +14,9 @@ use futures::future::BoxFuture;
 
 use super::clauses::{Clauses, ScalarCalls};
 use super::depth::Depth;
+use super::memory;
 use super::tables::for_datafusion;
+use super::using::Spellings;
 use crate::error::{Error, Result};
 use crate::sql::mend::Mend;
 use crate::sql::session::{DEFINED, Defined, Stage};
@@ -67,9 +69,11 @@ impl SqlStatement {
             shared.write().mark_start_execution();
             let state = shared.read().clone();
             visit(&mut self.0, &mut ScalarCalls(&state))?;
+            let mut spellings = Spellings::default();
+            visit(&mut self.0, &mut spellings)?;
             let defined = self.defined(&state).map(|name| name.table().to_owned()).unwrap_or_default();
             let scope = Defined { name: defined.clone(), stage: Stage::Planning };
-            let mut plan = DEFINED.scope(scope, state.statement_to_plan(self.0)).await?;
+            let mut plan = spellings.merge_keys(DEFINED.scope(scope, state.statement_to_plan(self.0)).await?)?;
             match &mut plan {
                 LogicalPlan::Copy(copy) => copy.output_url = for_datafusion(&copy.output_url)?,
                 LogicalPlan::Ddl(DdlStatement::CreateExternalTable(table))
@@ -128,7 +132,12 @@ impl PlannedStatement {
                 return Ok(DataFrame::new(self.state, self.plan));
             }
             let scope = Defined { name: self.defined, stage: Stage::Running };
-            Ok(DEFINED.scope(scope, session.execute_logical_plan(self.plan)).await?)
+            let sets_limit = matches!(&self.plan, LogicalPlan::Statement(Command::SetVariable(set)) if set.variable == "datafusion.runtime.memory_limit");
+            let frame = DEFINED.scope(scope, session.execute_logical_plan(self.plan)).await?;
+            if sets_limit {
+                memory::wrap_new_pool(session)?;
+            }
+            Ok(frame)
         })
     }
 }

@@ -12,12 +12,12 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
+use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, TreeNodeRecursion};
 use datafusion::common::{Column, DFSchema};
 use datafusion::config::ConfigOptions;
 use datafusion::error::Result;
 use datafusion::logical_expr::utils::{conjunction, split_conjunction_owned};
-use datafusion::logical_expr::{Expr, ExprSchemable, LogicalPlan, Projection, TableScan};
+use datafusion::logical_expr::{Expr, ExprSchemable, Limit, LogicalPlan, Projection, TableScan, lit};
 
 use super::opaque::Hide;
 use super::{Mend, is_summary};
@@ -203,5 +203,22 @@ fn reaches_groups(plan: &LogicalPlan) -> bool {
         LogicalPlan::TableScan(scan) => is_summary(scan),
         LogicalPlan::Join(_) => false,
         other => other.inputs().into_iter().any(reaches_groups),
+    }
+}
+
+/// Gives a huge `LIMIT` to each `OFFSET` that has none, unless it ends the query. DataFusion drops a sort beneath a bare offset.
+pub(super) fn bound_offsets(plan: LogicalPlan) -> Result<LogicalPlan> {
+    const ALL_ROWS: i64 = 1 << 60;
+    let bound = |node| match node {
+        LogicalPlan::Limit(limit) if limit.fetch.is_none() => {
+            Ok(Transformed::yes(LogicalPlan::Limit(Limit { fetch: Some(Box::new(lit(ALL_ROWS))), ..limit })))
+        }
+        other => Ok(Transformed::no(other)),
+    };
+    match &plan {
+        LogicalPlan::Limit(limit) if matches!(*limit.input, LogicalPlan::Sort(_)) => {
+            plan.map_children(|sort| sort.transform_up_with_subqueries(bound)).data()
+        }
+        _ => plan.transform_up_with_subqueries(bound).data(),
     }
 }

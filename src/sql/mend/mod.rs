@@ -4,14 +4,16 @@
 //! |---|---|
 //! | [`barriers`] | limits, sorts and filters that DataFusion moves to the wrong place |
 //! | [`aggregates`] | grouped `min` and `max`, and sliding windows, over NaN and infinity |
+//! | [`expressions`] | `IN` lists and patterns over nulls, and the two zeros in windows |
 //! | [`sets`] | `EXCEPT ALL` and `INTERSECT ALL` |
-//! | [`subqueries`] | `NOT IN` over nulls, and limits in correlated subqueries |
+//! | [`subqueries`] | `NOT IN` over nulls, and correlated subqueries that DataFusion cannot turn into joins |
 //! | [`schemas`] | unions, `unnest`, `IS NULL`, and two tables that have one name |
 //!
 //! The rules are logical ones, because a host's session can gain those without being rebuilt.
 
 pub(super) mod aggregates;
 mod barriers;
+mod expressions;
 pub(super) mod opaque;
 mod schemas;
 mod sets;
@@ -66,7 +68,8 @@ impl AnalyzerRule for Mend {
             return Ok(plan);
         }
         let plan = schemas::keep_null_tests(schemas::tell_tables_apart(plan)?)?;
-        subqueries::correct(sets::count_copies(schemas::unnest_as_nullable(plan)?)?)
+        let plan = sets::count_copies(schemas::unnest_as_nullable(expressions::correct(plan)?)?)?;
+        barriers::bound_offsets(subqueries::correct(plan)?)
     }
 }
 

@@ -1,4 +1,4 @@
-//! `IN` over nulls, and limits inside correlated subqueries.
+//! `IN` over nulls, and the correlated subqueries that DataFusion turns into the wrong join.
 //!
 //! ```sql
 //! SELECT * FROM t WHERE id NOT IN (SELECT id FROM faults) OR id = 7
@@ -15,11 +15,15 @@ use datafusion::error::Result;
 use datafusion::logical_expr::expr::{Exists, InSubquery, SetComparison};
 use datafusion::logical_expr::{BinaryExpr, Expr, ExprSchemable, Filter, LogicalPlan, Operator, exists, lit, when};
 
+use crate::sql::rule::names::without_aliases;
+
 pub(super) fn correct(plan: LogicalPlan) -> Result<LogicalPlan> {
     let rewrite = |node: LogicalPlan| {
-        node.apply_expressions(|expr| {
-            expr.apply(|expr| refuse_lost_limit(expr).map(|()| TreeNodeRecursion::Continue))
-        })?;
+        node.apply_expressions(|expr| expr.apply(|expr| check_subquery(expr).map(|()| TreeNodeRecursion::Continue)))?;
+        // This node stands above each subquery, scalar and lateral ones too.
+        if let LogicalPlan::Subquery(inner) = &node {
+            refuse_above_correlation(&inner.subquery, &[WINDOW])?;
+        }
         let LogicalPlan::Filter(mut filter) = node else { return Ok(Transformed::no(node)) };
         filter.predicate = in_condition(filter.predicate, filter.input.schema(), true)?;
         Ok(Transformed::yes(LogicalPlan::Filter(filter)))
@@ -71,20 +75,53 @@ fn is_correlated(plan: &LogicalPlan) -> bool {
     !plan.all_out_ref_exprs().is_empty()
 }
 
-/// DataFusion removes each limit above the correlated condition of an `EXISTS`, which is right only for an outermost `LIMIT`.
-fn refuse_lost_limit(expr: &Expr) -> Result<()> {
+/// A kind of node through which DataFusion lifts a correlated condition, though that changes the node's result.
+struct Obstacle {
+    name: &'static str,
+    matches: fn(&LogicalPlan) -> bool,
+}
+
+const LIMIT: Obstacle = Obstacle { name: "LIMIT or OFFSET", matches: |node| matches!(node, LogicalPlan::Limit(_)) };
+const WINDOW: Obstacle = Obstacle { name: "a window function", matches: |node| matches!(node, LogicalPlan::Window(_)) };
+/// Over no rows it gives one row, where the join gives none. DataFusion makes up for that only in a scalar subquery.
+const TOTAL: Obstacle = Obstacle {
+    name: "an aggregate without GROUP BY, under EXISTS or IN,",
+    matches: |node| matches!(node, LogicalPlan::Aggregate(aggregate) if aggregate.group_expr.is_empty()),
+};
+
+fn check_subquery(expr: &Expr) -> Result<()> {
     let rows = match expr {
+        // An outermost `LIMIT` does not change whether there are rows.
         Expr::Exists(Exists { subquery, .. }) => match subquery.subquery.as_ref() {
             LogicalPlan::Limit(limit) if limit.skip.is_none() => &limit.input,
             _ => &subquery.subquery,
         },
+        Expr::InSubquery(test) if !test.negated && is_null_over_no_rows(&test.subquery.subquery) => {
+            return refuse_above_correlation(&test.subquery.subquery, &[LIMIT, WINDOW]);
+        }
         Expr::SetComparison(SetComparison { subquery, .. }) | Expr::InSubquery(InSubquery { subquery, .. }) => {
             &subquery.subquery
         }
         _ => return Ok(()),
     };
-    if rows.exists(|node| Ok(matches!(node, LogicalPlan::Limit(_)) && is_correlated(node)))? {
-        return not_impl_err!("LIMIT or OFFSET in a correlated subquery. Number its rows with row_number() instead");
+    refuse_above_correlation(rows, &[LIMIT, WINDOW, TOTAL])
+}
+
+/// Whether `plan` is a plain `min`, `max`, `sum` or `avg`, whose null matches nothing, just as no row does.
+fn is_null_over_no_rows(plan: &LogicalPlan) -> bool {
+    let LogicalPlan::Projection(projection) = plan else { return false };
+    let gives_null = |expr: &Expr| matches!(without_aliases(expr), Expr::AggregateFunction(call) if ["min", "max", "sum", "avg"].contains(&call.func.name()));
+    projection.expr.iter().all(|expr| without_aliases(expr).try_as_col().is_some())
+        && matches!(projection.input.as_ref(), LogicalPlan::Aggregate(aggregate) if aggregate.aggr_expr.iter().all(gives_null))
+}
+
+fn refuse_above_correlation(rows: &LogicalPlan, obstacles: &[Obstacle]) -> Result<()> {
+    for Obstacle { name, matches } in obstacles {
+        if rows.exists(|node| Ok(matches(node) && is_correlated(node)))? {
+            return not_impl_err!(
+                "{name} in a correlated subquery. Write it as a join, grouped or partitioned by the key"
+            );
+        }
     }
     Ok(())
 }

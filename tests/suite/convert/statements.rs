@@ -57,7 +57,7 @@ fn a_long_chain_of_conditions_runs_and_a_deep_expression_is_refused() {
 }
 
 #[test]
-fn a_sort_spills_within_the_limit_and_what_cannot_spill_says_how_to_raise_it() {
+fn sorts_and_groups_spill_within_the_limit_and_what_cannot_spill_says_how_to_raise_it() {
     let session = session_context().unwrap();
     let rows = "(SELECT value * 7919 % 400000 AS id, repeat('x', value % 200) AS pad FROM range(400000))";
     let sorted = format!("SELECT id, pad FROM {rows} ORDER BY id");
@@ -67,6 +67,9 @@ fn a_sort_spills_within_the_limit_and_what_cannot_spill_says_how_to_raise_it() {
         .unwrap();
     let ids = super::read(&path).column(0).clone();
     assert_eq!(ids.as_ref(), &arrow::array::Int64Array::from_iter_values(0..400_000) as &dyn arrow::array::Array);
+    let groups =
+        "SELECT value * 7919 % 3000000, value % 2, sum(value) FROM range(3000000) GROUP BY 1, 2 ORDER BY 3 OFFSET 1";
+    assert_eq!(run(&session, &format!("SELECT count(*) FROM ({groups})")).unwrap(), "2999999");
     assert_fails(run(&session, &format!("SELECT array_agg(pad) FROM {rows}")), "SET datafusion.runtime.memory_limit");
 }
 
@@ -94,4 +97,21 @@ fn the_bounds_of_a_parquet_file_do_not_hide_nan() {
     ] {
         assert_eq!(run(&session, &format!("SELECT {columns} FROM {file} WHERE {condition}")).unwrap(), rows);
     }
+}
+
+#[test]
+fn the_key_of_an_outer_join_comes_from_either_side() {
+    let session = with_table();
+    let other = "(SELECT id + 2 AS id FROM t) b";
+    for (sql, rows) in [
+        (format!("SELECT id FROM t FULL JOIN {other} USING (id) ORDER BY 1"), "0; 1; 2; 3; 4"),
+        (format!("SELECT * FROM t NATURAL LEFT JOIN {other} ORDER BY 1"), "0; 1; 2"),
+        (format!("SELECT t.id FROM t RIGHT JOIN {other} USING (id) ORDER BY 1"), "2; NULL; NULL"),
+    ] {
+        assert_eq!(run(&session, &sql).unwrap(), rows, "{sql}");
+    }
+    assert_fails(
+        run(&session, &format!("SELECT id FROM t RIGHT JOIN {other} USING (id) WHERE t.id IS NULL")),
+        "Join with ON",
+    );
 }

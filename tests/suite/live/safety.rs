@@ -105,3 +105,13 @@ fn a_table_remembers_how_its_csv_is_read() {
         assert_eq!(local.cells("SELECT day FROM $t WHERE v = 2"), "2024-03-04");
     }
 }
+
+#[test]
+fn what_a_table_remembers_gives_way_to_a_batch_that_is_unlike_it() {
+    let (local, csv) = (Local::new(), CsvOptions::new());
+    append_csv(&local, "day;v\n01/13/2024;1,5\n", &csv).unwrap();
+    let notes = append_csv(&local, "day,v\n13/04/2024,1.234\n", &csv).unwrap().notes.join("\n");
+    assert!(notes.contains("another order than earlier batches"), "{notes}");
+    assert_eq!(local.cells("SELECT * FROM $t ORDER BY day"), "2024-01-13 1.5; 2024-04-13 1.234");
+    assert_fails(append_csv(&local, "day,v\n05/04/2024,1\n", &csv), "--date-order");
+}

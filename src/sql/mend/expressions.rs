@@ -1,0 +1,101 @@
+//! Expressions that DataFusion simplifies as if there were no nulls, or evaluates as if -0.0 were not 0.0.
+
+use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, TreeNodeRecursion};
+use datafusion::common::{DFSchema, ScalarValue, not_impl_err};
+use datafusion::error::Result;
+use datafusion::logical_expr::expr::InList;
+use datafusion::logical_expr::expr_rewriter::NamePreserver;
+use datafusion::logical_expr::utils::merge_schema;
+use datafusion::logical_expr::{BinaryExpr, Expr, ExprSchemable, LogicalPlan, Operator, lit};
+
+use super::opaque::Hide;
+
+pub(super) fn correct(plan: LogicalPlan) -> Result<LogicalPlan> {
+    let rewrite = |node: LogicalPlan| {
+        let (names, schema) = (NamePreserver::new(&node), merge_schema(&node.inputs()));
+        let is_filter = matches!(node, LogicalPlan::Filter(_));
+        node.map_expressions(|expr| {
+            let name = names.save(&expr);
+            let corrected = keep_lists_apart(expr, is_filter)?.transform_up(|expr| correct_node(expr, &schema))?;
+            Ok(Transformed::yes(name.restore(corrected.data)))
+        })
+    };
+    plan.transform_up_with_subqueries(rewrite).data()
+}
+
+fn correct_node(mut expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
+    match &mut expr {
+        Expr::BinaryExpr(BinaryExpr {
+            op: Operator::RegexMatch | Operator::RegexIMatch | Operator::RegexNotMatch | Operator::RegexNotIMatch,
+            right,
+            ..
+        }) => respell_pattern(right),
+        Expr::ScalarFunction(call) if call.name() == "regexp_like" => {
+            call.args.iter_mut().skip(1).for_each(respell_pattern)
+        }
+        Expr::AggregateFunction(call) if call.params.distinct && call.func.name() == "count" => {
+            call.params.args.iter_mut().try_for_each(|argument| merge_zeros(argument, schema))?;
+        }
+        Expr::WindowFunction(call) => {
+            let slides = !call.params.window_frame.is_ever_expanding();
+            if slides && call.fun.name() == "bit_xor" && call.params.args[0].nullable(schema)? {
+                return not_impl_err!("bit_xor over a sliding frame with nulls. Give it coalesce(x, 0)");
+            }
+            let order = call.params.order_by.iter_mut().map(|key| &mut key.expr);
+            call.params.partition_by.iter_mut().chain(order).try_for_each(|key| merge_zeros(key, schema))?;
+        }
+        _ => return Ok(Transformed::no(expr)),
+    }
+    Ok(Transformed::yes(expr))
+}
+
+/// DataFusion turns a match with `.*` into `IS NOT NULL`, which is false for a null rather than unknown.
+fn respell_pattern(pattern: &mut Expr) {
+    match pattern {
+        Expr::Cast(cast) => respell_pattern(&mut cast.expr),
+        Expr::Literal(
+            ScalarValue::Utf8(Some(text)) | ScalarValue::LargeUtf8(Some(text)) | ScalarValue::Utf8View(Some(text)),
+            _,
+        ) if text == ".*" => *text = ".{0,}".into(),
+        _ => {}
+    }
+}
+
+/// Adds zero to a float, which turns -0.0 into 0.0 and changes nothing else.
+fn merge_zeros(expr: &mut Expr, schema: &DFSchema) -> Result<()> {
+    if let Some(float) = expr.get_type(schema).ok().filter(|data_type| data_type.is_floating()) {
+        *expr = std::mem::take(expr) + lit(ScalarValue::new_zero(&float)?);
+    }
+    Ok(())
+}
+
+/// Hides the `IN` lists that DataFusion would merge with another on the same value, and so lose an unknown result.
+///
+/// That does no harm to a plain `IN` beneath only `AND` and `OR` in a filter, which stays as it is for a scan to use.
+fn keep_lists_apart(expr: Expr, is_filter: bool) -> Result<Expr> {
+    let mut tested = Vec::new();
+    expr.apply(|expr| {
+        tested.extend(if let Expr::InList(list) = expr { Some(list.expr.clone()) } else { None });
+        Ok(TreeNodeRecursion::Continue)
+    })?;
+    let is_null =
+        |item: &Expr| item.exists(|part| Ok(part.as_literal().is_some_and(ScalarValue::is_null))).unwrap_or(true);
+    let may_merge = |list: &InList| {
+        tested.iter().filter(|other| **other == list.expr).count() > 1 || list.negated && list.list.iter().any(is_null)
+    };
+    if tested.is_empty() { Ok(expr) } else { hide_lists(expr, is_filter, &may_merge) }
+}
+
+#[recursive::recursive]
+fn hide_lists(expr: Expr, only_truth_counts: bool, may_merge: &dyn Fn(&InList) -> bool) -> Result<Expr> {
+    match &expr {
+        Expr::InList(list) if may_merge(list) && (list.negated || !only_truth_counts) => {
+            Ok(Hide::Nullability.wrap(expr))
+        }
+        _ => {
+            let is_logic = matches!(expr, Expr::BinaryExpr(BinaryExpr { op: Operator::And | Operator::Or, .. }));
+            expr.map_children(|child| hide_lists(child, only_truth_counts && is_logic, may_merge).map(Transformed::yes))
+                .data()
+        }
+    }
+}
