@@ -11,13 +11,15 @@ from generated import ROWS, query, seeds, succeed
 
 STARTS = ["UNBOUNDED PRECEDING", "7 PRECEDING", "1 PRECEDING", "CURRENT ROW", "2 FOLLOWING"]
 ENDS = ["1 PRECEDING", "CURRENT ROW", "2 FOLLOWING", "9 FOLLOWING", "UNBOUNDED FOLLOWING"]
+SIZE = ROWS or 1500
+SAMPLED_GROUPS = "SELECT count(*) AS size FROM t GROUP BY k HAVING random() < 0.5"
 QUERIES = 8 if ROWS else 16
 
 
 @pytest.fixture(scope="module")
 def tables(tmp_path_factory):
     """The same rows as a sorted file, a live table and Parquet, and in DuckDB."""
-    folder, size, rng = tmp_path_factory.mktemp("tables"), ROWS or 1500, np.random.default_rng(0)
+    folder, size, rng = tmp_path_factory.mktemp("tables"), SIZE, np.random.default_rng(0)
     ids, y = np.arange(size), rng.integers(-400, 400, size) / 4
     x = np.where(rng.random(size) < 0.04, rng.choice([np.nan, np.inf, -np.inf, 2.0**70], size), np.abs(y))
     rows = pa.table(
@@ -85,7 +87,8 @@ def window(rng):
 def membership(rng):
     """A test of `a.n` against a subquery, which nulls on either side can make unknown."""
     wanted = rng.choice(["b.id % 5 = 0", "b.id % 5 = 0 AND b.n > 9", "b.id < 0", "b.id < 200 AND b.k = a.k"])
-    test = f"a.n {rng.choice(['IN', 'NOT IN', 'NOT IN'])} (SELECT b.n FROM t b WHERE {wanted})"
+    value = "a.n" if "a.k" in wanted else rng.choice(["a.n", "a.n", "-5"])
+    test = f"{value} {rng.choice(['IN', 'NOT IN', 'NOT IN'])} (SELECT b.n FROM t b WHERE {wanted})"
     return rng.choice(["{}", "{} OR a.id < 9", "NOT ({} AND a.y > 0)", "({}) IS NULL"]).format(test)
 
 
@@ -99,7 +102,9 @@ def lists(rng):
 def using(rng, rows):
     left, right = rng.sample("az", 2)
     join = f"(SELECT n FROM {rows} WHERE id < 90) {left} {rng.choice(['LEFT', 'RIGHT', 'FULL'])} JOIN"
-    return f"SELECT {rng.choice('n*')} FROM {join} (SELECT n FROM t WHERE id % 500 < 40) {right} USING (n) ORDER BY 1"
+    join += f" (SELECT n FROM t WHERE id % 500 < 40) {right} USING (n)"
+    again = f"{rng.choice(['', 'LEFT', 'FULL'])} JOIN (SELECT n, id FROM t WHERE id % 700 < 30) m USING (n)"
+    return rng.choice([f"SELECT {rng.choice('n*')} FROM {join} ORDER BY 1", f"SELECT count(*) FROM {join} {again}"])
 
 
 def any_query(rng):
@@ -121,6 +126,8 @@ def any_query(rng):
             f"SELECT count(*), sum(a.id) FROM {rows} a WHERE {membership(rng)}",
             f"SELECT count(*), sum(id) FROM {rows} WHERE {lists(rng)}",
             f"SELECT count(DISTINCT y * 0), count(DISTINCT k), sum(id) FROM {rows}",
+            f"SELECT count(*) FROM {rows} WHERE {' OR '.join(f'y * (id % 2) = {n}' for n in range(rng.randint(2, 6)))}",
+            f"SELECT count(*) FROM ({SAMPLED_GROUPS}) WHERE size < {SIZE // 7}",
             using(rng, rows),
             f"SELECT r.id FROM t l RIGHT JOIN {rows} r ON l.id = r.n * 9 WHERE abs(r.y) < 5 AND l.n IS NULL ORDER BY 1",
         ]

@@ -230,7 +230,8 @@ impl Evidence {
             Some(Class::Number) => earlier.marks.extend(self.conventions.only().map(|mark| (name.into(), MARKS[mark]))),
             Some(Class::Moment) if let Some(order) = self.shown_order() => {
                 // After batches that disagree, nothing settles a date until cells prove an order again.
-                if *earlier.orders.entry(name.into()).or_insert(order) != order {
+                let known = *earlier.orders.entry(name.into()).or_insert(order);
+                if known != order {
                     earlier.orders.remove(name);
                 }
             }

@@ -18,10 +18,7 @@ pub(super) struct Candidate {
 }
 
 /// The candidates to copy, in their order. `is_intact` is asked only about a file whose sources could stand in for it.
-pub(super) fn choose<'a>(
-    candidates: &'a [Candidate],
-    mut is_intact: impl FnMut(&Candidate) -> bool,
-) -> Vec<&'a Candidate> {
+pub(super) fn choose(candidates: &[Candidate], mut is_intact: impl FnMut(&Candidate) -> bool) -> Vec<&Candidate> {
     let present: HashMap<Digest, &Candidate> = candidates.iter().map(|file| (digest(&file.path), file)).collect();
     let ancestors = |file: &Candidate| {
         let (mut found, mut pending) = (HashSet::new(), file.sources.clone());

@@ -12,7 +12,7 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use arrow::datatypes::DataType;
-use datafusion::common::tree_node::{Transformed, TransformedResult};
+use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNodeRecursion};
 use datafusion::common::{Column, ExprSchema, not_impl_err};
 use datafusion::error::Result;
 use datafusion::functions::expr_fn::coalesce;
@@ -121,8 +121,21 @@ impl VisitorMut for Spellings {
 
 impl Spellings {
     pub fn merge_keys(&self, plan: LogicalPlan) -> Result<LogicalPlan> {
+        // A later `USING` in a chain of joins reads the key too.
+        let mut joined_again = HashSet::new();
+        plan.apply_with_subqueries(|node| {
+            if let LogicalPlan::Join(join) = node {
+                let earlier = std::iter::successors(Some(join), |join| match join.left.as_ref() {
+                    LogicalPlan::Join(earlier) => Some(earlier),
+                    _ => None,
+                });
+                let earlier = Vec::from_iter(earlier.skip(1).flat_map(left_keys));
+                joined_again.extend(left_keys(join).filter(|key| earlier.contains(key)).cloned());
+            }
+            Ok(TreeNodeRecursion::Continue)
+        })?;
         let rewrite = |node| match node {
-            LogicalPlan::Join(join) if join.join_constraint == JoinConstraint::Using => self.merge(join),
+            LogicalPlan::Join(join) if join.join_constraint == JoinConstraint::Using => self.merge(join, &joined_again),
             other => Ok(Transformed::no(other)),
         };
         plan.transform_up_with_subqueries(rewrite).data()
@@ -132,11 +145,11 @@ impl Spellings {
         [&key.name, "*"].iter().any(|name| self.qualified.contains(&spelling(key, name)))
     }
 
-    fn merge(&self, join: Join) -> Result<Transformed<LogicalPlan>> {
+    fn merge(&self, join: Join, joined_again: &HashSet<Column>) -> Result<Transformed<LogicalPlan>> {
         let mut merged = Vec::new();
         for (left, right) in join.on.iter().filter_map(|(left, right)| left.try_as_col().zip(right.try_as_col())) {
             let is_bare = |name| [left, right].iter().all(|key| self.bare.contains(&spelling(key, name)));
-            let is_left_read = is_bare(&left.name) || is_bare("*") && left < right;
+            let is_left_read = joined_again.contains(left) || is_bare(&left.name) || is_bare("*") && left < right;
             if matches!(join.join_type, JoinType::Right | JoinType::Full) && is_left_read {
                 merged.push((left, self.either(&join, left, right)?));
             }
@@ -174,4 +187,8 @@ impl Spellings {
 
 fn is_text(data_type: &DataType) -> bool {
     crate::column::layout::value_type(data_type).is_string()
+}
+
+fn left_keys(join: &Join) -> impl Iterator<Item = &Column> {
+    join.on.iter().filter(|_| join.join_constraint == JoinConstraint::Using).filter_map(|(left, _)| left.try_as_col())
 }

@@ -16,14 +16,18 @@ use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, Tr
 use datafusion::common::{Column, DFSchema};
 use datafusion::config::ConfigOptions;
 use datafusion::error::Result;
+use datafusion::logical_expr::expr::{Exists, InSubquery};
 use datafusion::logical_expr::utils::{conjunction, split_conjunction_owned};
-use datafusion::logical_expr::{Expr, ExprSchemable, Limit, LogicalPlan, Projection, TableScan, lit};
+use datafusion::logical_expr::{Expr, ExprSchemable, Filter, Limit, LogicalPlan, Projection, TableScan, lit};
 
 use super::opaque::Hide;
 use super::{Mend, is_summary};
 use crate::column::layout::value_type;
 use crate::sql::rule::floe_table;
 use crate::sql::rule::names::{Names, behind, mentioned, without_aliases};
+
+/// A limit that no table reaches.
+const ALL_ROWS: i64 = 1 << 60;
 
 /// What the nodes above would do with the order of a node's rows.
 #[derive(Clone, PartialEq)]
@@ -50,7 +54,7 @@ impl Placer {
         plan.map_subqueries(|subquery| self.visit(subquery, &OrderUse::None))?
             .transform_data(|plan| plan.map_children(|child| self.visit(child, &below)))?
             .transform_data(|plan| self.pin_filter(plan))?
-            .transform_data(|plan| pin_sort(plan))?
+            .transform_data(pin_sort)?
             .transform_data(
                 |plan| if needs_barrier { barrier(plan).map(Transformed::yes) } else { Ok(Transformed::no(plan)) },
             )
@@ -208,7 +212,6 @@ fn reaches_groups(plan: &LogicalPlan) -> bool {
 
 /// Gives a huge `LIMIT` to each `OFFSET` that has none, unless it ends the query. DataFusion drops a sort beneath a bare offset.
 pub(super) fn bound_offsets(plan: LogicalPlan) -> Result<LogicalPlan> {
-    const ALL_ROWS: i64 = 1 << 60;
     let bound = |node| match node {
         LogicalPlan::Limit(limit) if limit.fetch.is_none() => {
             Ok(Transformed::yes(LogicalPlan::Limit(Limit { fetch: Some(Box::new(lit(ALL_ROWS))), ..limit })))
@@ -221,4 +224,51 @@ pub(super) fn bound_offsets(plan: LogicalPlan) -> Result<LogicalPlan> {
         }
         _ => plan.transform_up_with_subqueries(bound).data(),
     }
+}
+
+/// Keeps a condition such as `random() < 0.1` above the aggregates, windows and joins whose rows it picks from.
+///
+/// DataFusion moves a condition beneath any node that does not compute its columns, but never beneath a limit.
+pub(super) fn hold_conditions(plan: LogicalPlan) -> Result<LogicalPlan> {
+    let changes_rows = |node: &LogicalPlan| {
+        use LogicalPlan::{Aggregate, Distinct, Join, Unnest, Window};
+        Ok(matches!(node, Aggregate(_) | Distinct(_) | Join(_) | Unnest(_) | Window(_)))
+    };
+    let is_total = |node: &LogicalPlan| {
+        Ok(
+            matches!(node, LogicalPlan::Aggregate(node) if node.group_expr.iter().all(|key| matches!(key, Expr::GroupingSet(_)))),
+        )
+    };
+    let hold = |node| {
+        let LogicalPlan::Filter(filter) = &node else { return Ok(Transformed::no(node)) };
+        let (samples, has_total) =
+            (filter.predicate.is_volatile() && filter.input.exists(changes_rows)?, filter.input.exists(is_total)?);
+        if !samples && !has_total || !node.all_out_ref_exprs().is_empty() {
+            return Ok(Transformed::no(node));
+        }
+        // An aggregate without keys gives a row even if the condition has dropped all its input.
+        let is_held =
+            |part: &Expr| samples && part.is_volatile() || has_total && !part.any_column_refs() && !is_correlated(part);
+        let (held, free): (Vec<_>, Vec<_>) =
+            split_conjunction_owned(filter.predicate.clone()).into_iter().partition(is_held);
+        let Some(held) = conjunction(held) else { return Ok(Transformed::no(node)) };
+        let mut input = filter.input.clone();
+        if let Some(free) = conjunction(free) {
+            input = Arc::new(LogicalPlan::Filter(Filter::try_new(free, input)?));
+        }
+        let limit = LogicalPlan::Limit(Limit { skip: None, fetch: Some(Box::new(lit(ALL_ROWS))), input });
+        Ok(Transformed::yes(LogicalPlan::Filter(Filter::try_new(held, Arc::new(limit))?)))
+    };
+    plan.transform_up_with_subqueries(hold).data()
+}
+
+/// Whether `condition` has a subquery that reads the columns of the row that is being tested.
+fn is_correlated(condition: &Expr) -> bool {
+    let reads_row = |expr: &Expr| match expr {
+        Expr::Exists(Exists { subquery, .. })
+        | Expr::InSubquery(InSubquery { subquery, .. })
+        | Expr::ScalarSubquery(subquery) => Ok(!subquery.outer_ref_columns.is_empty()),
+        _ => Ok(false),
+    };
+    condition.exists(reads_row).unwrap_or(true)
 }

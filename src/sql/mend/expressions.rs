@@ -1,5 +1,6 @@
 //! Expressions that DataFusion simplifies as if there were no nulls, or evaluates as if -0.0 were not 0.0.
 
+use arrow::datatypes::DataType;
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, TreeNodeRecursion};
 use datafusion::common::{DFSchema, ScalarValue, not_impl_err};
 use datafusion::error::Result;
@@ -30,6 +31,10 @@ fn correct_node(mut expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> 
             right,
             ..
         }) => respell_pattern(right),
+        Expr::BinaryExpr(BinaryExpr { op: Operator::Or, left, right }) => {
+            list_both_zeros(left, schema)?;
+            list_both_zeros(right, schema)?;
+        }
         Expr::ScalarFunction(call) if call.name() == "regexp_like" => {
             call.args.iter_mut().skip(1).for_each(respell_pattern)
         }
@@ -58,6 +63,34 @@ fn respell_pattern(pattern: &mut Expr) {
             _,
         ) if text == ".*" => *text = ".{0,}".into(),
         _ => {}
+    }
+}
+
+/// Spells out both zeros in one side of an `OR`. DataFusion joins such sides into a long `IN` list, which matches bits.
+fn list_both_zeros(test: &mut Expr, schema: &DFSchema) -> Result<()> {
+    let (value, mut list) = match &*test {
+        Expr::BinaryExpr(BinaryExpr { left, op: Operator::Eq, right }) if is_zero(left) => (right, vec![*left.clone()]),
+        Expr::BinaryExpr(BinaryExpr { left, op: Operator::Eq, right }) => (left, vec![*right.clone()]),
+        Expr::InList(InList { expr, list, negated: false }) if list.len() <= 3 => (expr, list.clone()),
+        _ => return Ok(()),
+    };
+    if list.iter().any(is_zero)
+        && let Some(float) = value.get_type(schema).ok().filter(|data_type| data_type.is_floating())
+    {
+        list.retain(|item| !is_zero(item));
+        for zero in [0.0, -0.0] {
+            list.push(lit(ScalarValue::Float64(Some(zero)).cast_to(&float)?));
+        }
+        *test = value.clone().in_list(list, false);
+    }
+    Ok(())
+}
+
+fn is_zero(expr: &Expr) -> bool {
+    match expr {
+        Expr::Cast(cast) => is_zero(&cast.expr),
+        Expr::Literal(value, _) => matches!(value.cast_to(&DataType::Float64), Ok(ScalarValue::Float64(Some(0.0)))),
+        _ => false,
     }
 }
 

@@ -69,7 +69,7 @@ impl AnalyzerRule for Mend {
         }
         let plan = schemas::keep_null_tests(schemas::tell_tables_apart(plan)?)?;
         let plan = sets::count_copies(schemas::unnest_as_nullable(expressions::correct(plan)?)?)?;
-        barriers::bound_offsets(subqueries::correct(plan)?)
+        barriers::hold_conditions(barriers::bound_offsets(subqueries::correct(plan)?)?)
     }
 }
 

@@ -5,10 +5,11 @@
 //! ```
 //!
 //! If `faults.id` holds a null, the `NOT IN` is unknown for each row that has no match. DataFusion knows that only for an
-//! uncorrelated test that stands alone in a `WHERE`. Elsewhere it takes "no match" for false, so the unknown cases are added here.
+//! uncorrelated test of a column that stands alone in a `WHERE`. Elsewhere it takes "no match" for false, so the unknown cases are added here.
 
 use std::sync::Arc;
 
+use datafusion::common::JoinType;
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, TreeNodeRecursion};
 use datafusion::common::{DFSchema, ScalarValue, not_impl_err};
 use datafusion::error::Result;
@@ -22,7 +23,7 @@ pub(super) fn correct(plan: LogicalPlan) -> Result<LogicalPlan> {
         node.apply_expressions(|expr| expr.apply(|expr| check_subquery(expr).map(|()| TreeNodeRecursion::Continue)))?;
         // This node stands above each subquery, scalar and lateral ones too.
         if let LogicalPlan::Subquery(inner) = &node {
-            refuse_above_correlation(&inner.subquery, &[WINDOW])?;
+            refuse_above_correlation(&inner.subquery, &[WINDOW, OUTER_JOIN, GROUPING_SETS])?;
         }
         let LogicalPlan::Filter(mut filter) = node else { return Ok(Transformed::no(node)) };
         filter.predicate = in_condition(filter.predicate, filter.input.schema(), true)?;
@@ -39,7 +40,10 @@ fn in_condition(expr: Expr, schema: &DFSchema, is_conjunct: bool) -> Result<Expr
             let side = |side: Expr| in_condition(side, schema, is_conjunct && op == Operator::And).map(Box::new);
             Ok(Expr::BinaryExpr(BinaryExpr::new(side(*left)?, op, side(*right)?)))
         }
-        Expr::InSubquery(ref test) if !test.negated || is_conjunct && !is_correlated(&test.subquery.subquery) => {
+        Expr::InSubquery(ref test)
+            if !test.negated
+                || is_conjunct && test.expr.any_column_refs() && !is_correlated(&test.subquery.subquery) =>
+        {
             Ok(expr)
         }
         other => other
@@ -83,11 +87,28 @@ struct Obstacle {
 
 const LIMIT: Obstacle = Obstacle { name: "LIMIT or OFFSET", matches: |node| matches!(node, LogicalPlan::Limit(_)) };
 const WINDOW: Obstacle = Obstacle { name: "a window function", matches: |node| matches!(node, LogicalPlan::Window(_)) };
+const OUTER_JOIN: Obstacle =
+    Obstacle { name: "a condition on the optional side of an outer join", matches: pads_correlated_rows };
+const GROUPING_SETS: Obstacle = Obstacle {
+    name: "ROLLUP, CUBE or GROUPING SETS",
+    matches: |node| matches!(node, LogicalPlan::Aggregate(aggregate) if matches!(aggregate.group_expr[..], [Expr::GroupingSet(_), ..])),
+};
 /// Over no rows it gives one row, where the join gives none. DataFusion makes up for that only in a scalar subquery.
 const TOTAL: Obstacle = Obstacle {
     name: "an aggregate without GROUP BY, under EXISTS or IN,",
     matches: |node| matches!(node, LogicalPlan::Aggregate(aggregate) if aggregate.group_expr.is_empty()),
 };
+
+/// Whether `node` is a join whose result changes if a correlated condition is applied above it.
+fn pads_correlated_rows(node: &LogicalPlan) -> bool {
+    let LogicalPlan::Join(join) = node else { return false };
+    match join.join_type {
+        JoinType::Inner => false,
+        JoinType::Left | JoinType::LeftAnti | JoinType::LeftSemi => is_correlated(&join.right),
+        JoinType::Right => is_correlated(&join.left),
+        _ => true,
+    }
+}
 
 fn check_subquery(expr: &Expr) -> Result<()> {
     let rows = match expr {

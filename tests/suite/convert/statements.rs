@@ -105,6 +105,7 @@ fn the_key_of_an_outer_join_comes_from_either_side() {
     let other = "(SELECT id + 2 AS id FROM t) b";
     for (sql, rows) in [
         (format!("SELECT id FROM t FULL JOIN {other} USING (id) ORDER BY 1"), "0; 1; 2; 3; 4"),
+        (format!("SELECT count(*) FROM t RIGHT JOIN {other} USING (id) JOIN (SELECT 4 AS id) c USING (id)"), "1"),
         (format!("SELECT * FROM t NATURAL LEFT JOIN {other} ORDER BY 1"), "0; 1; 2"),
         (format!("SELECT t.id FROM t RIGHT JOIN {other} USING (id) ORDER BY 1"), "2; NULL; NULL"),
     ] {
