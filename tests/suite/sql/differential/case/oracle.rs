@@ -6,13 +6,17 @@ use std::sync::Arc;
 
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::{DataType, Field, Schema};
+use datafusion::common::ScalarValue;
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::datasource::{MemTable, provider_as_source};
 use datafusion::error::Result;
+use datafusion::functions::expr_fn::abs;
 use datafusion::functions_aggregate::min_max::{max_udaf, min_udaf};
+use datafusion::logical_expr::expr_rewriter::NamePreserver;
 use datafusion::logical_expr::function::AccumulatorArgs;
 use datafusion::logical_expr::{
-    Accumulator, AggregateUDF, AggregateUDFImpl, LogicalPlan, LogicalPlanBuilder, Signature, col,
+    Accumulator, AggregateUDF, AggregateUDFImpl, Expr, ExprSchemable, LogicalPlan, LogicalPlanBuilder, Signature, col,
+    lit, when,
 };
 use datafusion::prelude::{DataFrame, SessionConfig, SessionContext};
 use futures::future::BoxFuture;
@@ -42,7 +46,7 @@ impl Oracle {
             for input in plan.inputs() {
                 inputs.push(self.stage(input.clone()).await?);
             }
-            let plan = plan.map_children(|_| Ok(Transformed::yes(inputs.remove(0))))?.data;
+            let plan = with_one_zero(plan.map_children(|_| Ok(Transformed::yes(inputs.remove(0))))?.data)?;
             if matches!(plan, LogicalPlan::TableScan(_) | LogicalPlan::Projection(_) | LogicalPlan::SubqueryAlias(_))
                 || plan.schema().fields().is_empty()
             {
@@ -64,6 +68,29 @@ impl Oracle {
             LogicalPlanBuilder::scan(name, provider_as_source(Arc::new(table)), None)?.project(columns)?.build()
         })
     }
+}
+
+/// The two zeros are peers in a window, where DataFusion would tell them apart.
+fn with_one_zero(plan: LogicalPlan) -> Result<LogicalPlan> {
+    let LogicalPlan::Window(window) = &plan else { return Ok(plan) };
+    let (names, schema) = (NamePreserver::new(&plan), window.input.schema().clone());
+    let change = |mut expr: Expr| {
+        if let Expr::WindowFunction(call) = &mut expr {
+            let params = &mut call.params;
+            for key in params.partition_by.iter_mut().chain(params.order_by.iter_mut().map(|key| &mut key.expr)) {
+                if let Some(float) = Some(key.get_type(&schema)?).filter(DataType::is_floating) {
+                    let zero = lit(ScalarValue::new_zero(&float)?);
+                    *key = when(abs(key.clone()).eq(zero.clone()), zero).otherwise(key.clone())?;
+                }
+            }
+        }
+        Ok(Transformed::yes(expr))
+    };
+    let named = |expr: Expr| {
+        let name = names.save(&expr);
+        Ok(expr.transform_up(change)?.update_data(|expr| name.restore(expr)))
+    };
+    Ok(plan.map_expressions(named)?.data)
 }
 
 /// An extreme that treats each group as DataFusion treats a whole table, which is right about NaN and infinity.
