@@ -1,5 +1,9 @@
 //! Floe tables on a Ballista cluster: the client's side, and what the scheduler and executor binaries share.
 
+mod engine;
+
+pub use engine::execution_engine;
+
 use std::sync::Arc;
 
 use ballista::prelude::{SessionConfigExt, SessionContextExt};

@@ -92,6 +92,18 @@ def membership(rng):
     return rng.choice(["{}", "{} OR a.id < 9", "NOT ({} AND a.y > 0)", "({}) IS NULL"]).format(test)
 
 
+def comparison(rng):
+    """A test against a subquery of the same table, which may have no rows."""
+    few = f"FROM t WHERE id BETWEEN 3 AND {rng.choice([0, 5, 9])}"
+    return rng.choice(
+        [
+            f"y {rng.choice(['> ALL', '= ANY', '<> ALL', '<= ANY'])} (SELECT y {few})",
+            f"(SELECT 1 {few} LIMIT 1) IS NULL",
+            "coalesce((SELECT count(*) FROM t b WHERE b.n = t.id GROUP BY b.n), 0) = 0",
+        ]
+    )
+
+
 def lists(rng):
     """Two tests of one column, which DataFusion merges."""
     items = ["1, 2, 3, 4", "5, 6, 7, 8", "1, NULL, 9, 10", "3, 5"]
@@ -128,6 +140,7 @@ def any_query(rng):
             f"SELECT count(DISTINCT y * 0), count(DISTINCT k), sum(id) FROM {rows}",
             f"SELECT count(*) FROM {rows} WHERE {' OR '.join(f'y * (id % 2) = {n}' for n in range(rng.randint(2, 6)))}",
             f"SELECT count(*) FROM ({SAMPLED_GROUPS}) WHERE size < {SIZE // 7}",
+            f"SELECT count(*), sum(id) FROM t WHERE {comparison(rng)}",
             using(rng, rows),
             f"SELECT r.id FROM t l RIGHT JOIN {rows} r ON l.id = r.n * 9 WHERE abs(r.y) < 5 AND l.n IS NULL ORDER BY 1",
         ]

@@ -120,12 +120,12 @@ fn visit(statement: &mut Statement, visitor: &mut impl VisitorMut<Break = String
 }
 
 impl PlannedStatement {
-    /// Its logical plan, before any optimisation.
+    /// The statement's logical plan, before any optimisation.
     pub fn logical_plan(&self) -> &LogicalPlan {
         &self.plan
     }
 
-    /// Its result. A definition or a setting takes effect now, and a query runs when the frame is read.
+    /// The statement's result. A definition or a setting takes effect now, and a query runs when the frame is read.
     pub fn into_frame(self, session: &SessionContext) -> BoxFuture<'_, Result<DataFrame>> {
         Box::pin(async move {
             if !matches!(self.plan, LogicalPlan::Ddl(_) | LogicalPlan::Statement(_)) {

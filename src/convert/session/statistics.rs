@@ -1,6 +1,6 @@
 //! Keeps the bounds in Parquet footers from DataFusion's planner, which takes them for exact.
 //!
-//! They leave NaN out. So a column of 1.0 and NaN would be read as the constant 1.0, and its `max` would be 1.0. The planner
+//! Those bounds leave NaN out. So a column of 1.0 and NaN would be read as the constant 1.0, and its `max` would be 1.0. The planner
 //! also carries bounds through casts that change their order. A scan still prunes row groups by its filter.
 
 use std::sync::Arc;

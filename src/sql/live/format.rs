@@ -74,7 +74,7 @@ pub(crate) struct Commit {
     /// Tells one writer's commit from another's that says the same.
     pub token: u64,
     pub head: Head,
-    /// Its checkpoints, oldest first.
+    /// The commit's checkpoints, oldest first.
     pub base: Vec<CheckpointId>,
     pub recent: Contents,
 }

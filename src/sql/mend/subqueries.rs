@@ -14,8 +14,12 @@ use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, Tr
 use datafusion::common::{DFSchema, ScalarValue, not_impl_err};
 use datafusion::error::Result;
 use datafusion::logical_expr::expr::{Exists, InSubquery, SetComparison};
-use datafusion::logical_expr::{BinaryExpr, Expr, ExprSchemable, Filter, LogicalPlan, Operator, exists, lit, when};
+use datafusion::logical_expr::expr_rewriter::NamePreserver;
+use datafusion::logical_expr::{
+    BinaryExpr, Expr, ExprSchemable, Filter, LogicalPlan, LogicalPlanBuilder, Operator, exists, lit, when,
+};
 
+use super::opaque::Hide;
 use crate::sql::rule::names::without_aliases;
 
 pub(super) fn correct(plan: LogicalPlan) -> Result<LogicalPlan> {
@@ -28,6 +32,39 @@ pub(super) fn correct(plan: LogicalPlan) -> Result<LogicalPlan> {
         let LogicalPlan::Filter(mut filter) = node else { return Ok(Transformed::no(node)) };
         filter.predicate = in_condition(filter.predicate, filter.input.schema(), true)?;
         Ok(Transformed::yes(LogicalPlan::Filter(filter)))
+    };
+    correct_results(plan.transform_up_with_subqueries(rewrite)?.data)
+}
+
+/// Corrects what DataFusion assumes about the column that a subquery gives.
+fn correct_results(plan: LogicalPlan) -> Result<LogicalPlan> {
+    let change = |expr| match expr {
+        // Without a row the value is null, whatever the column allows.
+        Expr::ScalarSubquery(ref inner)
+            if inner.subquery.schema().fields().iter().any(|field| !field.is_nullable()) =>
+        {
+            Ok(Transformed::yes(Hide::Nullability.wrap(expr)))
+        }
+        // `x > ALL (SELECT x FROM t)` would compare the inner `x` with itself.
+        Expr::SetComparison(mut test) => {
+            let rows = LogicalPlanBuilder::from(test.subquery.subquery);
+            let renamed = Vec::from_iter(
+                rows.schema().columns().into_iter().take(1).map(|column| Expr::Column(column).alias("floe_candidate")),
+            );
+            test.subquery.subquery = Arc::new(rows.project(renamed)?.alias("floe_candidates")?.build()?);
+            Ok(Transformed::yes(Expr::SetComparison(test)))
+        }
+        other => Ok(Transformed::no(other)),
+    };
+    let mut has_changed = false;
+    let rewrite = |node: LogicalPlan| {
+        let names = NamePreserver::new(&node);
+        let node = node.map_expressions(|expr| {
+            let name = names.save(&expr);
+            Ok(expr.transform_up(change)?.update_data(|expr| name.restore(expr)))
+        })?;
+        has_changed |= node.transformed;
+        if has_changed { node.map_data(LogicalPlan::recompute_schema) } else { Ok(node) }
     };
     plan.transform_up_with_subqueries(rewrite).data()
 }

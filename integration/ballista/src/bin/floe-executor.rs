@@ -57,6 +57,7 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
         scheduler_connect_timeout_seconds: PATIENCE,
         vcores: args.cores.map_or(defaults.vcores, usize::from),
         work_dir: args.work_dir,
+        override_execution_engine: Some(floe_ballista::execution_engine()),
         override_logical_codec: Some(floe_ballista::logical_codec()),
         override_physical_codec: Some(floe_ballista::physical_codec()),
         override_runtime_producer: Some(Arc::new(move |_| Ok(runtime.clone()))),
