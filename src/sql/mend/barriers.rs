@@ -194,8 +194,9 @@ fn pin_sort(plan: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
     let passes_a_barrier =
         sort.expr.iter().flat_map(|key| key.expr.column_refs()).any(is_extracted) && sort.input.exists(orders)?;
     let pins = passes_a_barrier || sort.fetch.is_some() && reaches_groups(&sort.input);
-    for key in sort.expr.iter_mut().filter(|_| pins) {
-        key.expr = Hide::Everything.wrap(std::mem::take(&mut key.expr));
+    for key in sort.expr.iter_mut().filter(|key| pins && Hide::Everything.argument(&key.expr).is_none()) {
+        // With only the outer call, decoding the plan on a cluster would match the key to a barrier's column, and unwrap it.
+        key.expr = Hide::Everything.wrap(Hide::Nullability.wrap(std::mem::take(&mut key.expr)));
     }
     Ok(Transformed::new_transformed(LogicalPlan::Sort(sort), pins))
 }
