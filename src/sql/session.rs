@@ -28,7 +28,7 @@ use crate::file::Metrics;
 /// Adds to `state` the file format, `STORED AS FLOE`, the rules that choose each scan's shortcuts and correct
 /// DataFusion's plans over Floe tables, and caches that its tables share.
 ///
-/// It changes no setting and keeps all that the state has. Adding them again changes nothing.
+/// The state keeps its settings and all else that it has. A second call changes nothing.
 ///
 /// Use it where a session is built from a state. With a `SessionContext`, [`FloeSessionExt`] is shorter.
 pub fn with_floe(state: SessionState) -> SessionState {

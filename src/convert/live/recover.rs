@@ -63,7 +63,7 @@ fn text_partitions(staged: &Staged) -> Vec<FieldRef> {
 impl Table {
     /// Copies every intact row group to `new`, which must not exist. This table is not changed.
     ///
-    /// It starts from the newest commit that is intact, if there is one. If later ones are lost, it adds the files that have been
+    /// Recovery starts from the newest intact commit, if there is one. If later ones are lost, it adds the files that have been
     /// written since, and says so: one of those may be from a writer that died before its commit. Files that compaction has
     /// replaced stand in for a damaged one.
     pub fn recover(&self, new: &Self) -> Result<Recovered> {

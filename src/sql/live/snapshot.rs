@@ -162,7 +162,7 @@ impl Snapshot {
         self.parts().flat_map(|part| &part.batches)
     }
 
-    /// Its columns and then its partitions. An adopted folder can have given a partition nulls that its head does not allow.
+    /// The table's columns, then its partitions. An adopted folder can have given a partition nulls that its head does not allow.
     #[cfg(feature = "convert")]
     pub fn schema_of_rows(&self) -> arrow::datatypes::SchemaRef {
         let mut head = self.head().clone();
