@@ -5,6 +5,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.parquet as pq
 import pytest
 
 import floe
@@ -26,9 +27,10 @@ def test_a_closed_list_of_categories_opens_for_a_batch_with_others():
 
 
 def test_structs_in_a_list_gain_a_field_by_name():
-    floe.append("tracks", pa.table({"fixes": [[{"lat": 1.5}]]}))
-    floe.append("tracks", pl.DataFrame({"fixes": [[{"lon": 4.0, "lat": 2.5}]]}))
-    assert column("FROM tracks") == [[{"lat": 1.5, "lon": None}], [{"lat": 2.5, "lon": 4.0}]]
+    floe.append("tracks", pa.table({"n": [1], "fixes": [[{"lat": 1.5}]]}))
+    floe.append("tracks", pl.DataFrame({"n": [2], "fixes": [[{"lon": 4.0, "lat": 2.5}]]}))
+    expected = [[{"lat": 1.5, "lon": None}], [{"lat": 2.5, "lon": 4.0}]]
+    assert column("SELECT fixes FROM tracks ORDER BY n") == expected
 
 
 def test_nulls_that_come_after_a_table_was_opened_are_not_overlooked():
@@ -66,6 +68,17 @@ def test_narrow_keys_of_several_files_survive_a_sort(tmp_path):
         rows = {"name": pa.DictionaryArray.from_arrays(keys, names), "at": range(day, 18_000, 6)}
         floe.write(pa.table(rows), f"days/{day}.floe")
     assert column("SELECT name FROM days ORDER BY at") == [names[(at // 6 * 7 + at % 6) % 120] for at in range(18_000)]
+
+
+def test_narrow_keys_of_parquet_files_survive_a_filter_and_a_join(tmp_path):
+    (tmp_path / "lake").mkdir()
+    for day in range(6):
+        names = [f"n{(k * 7 + day) % 125:03}" for k in range(110)]
+        rows = {"name": pa.DictionaryArray.from_arrays(pa.array(range(110), pa.int8()), names), "day": [day] * 110}
+        pq.write_table(pa.table(rows), f"lake/{day}.parquet", row_group_size=60)
+    expected = sorted(f"n{(k * 7 + day) % 125:03}" for k in range(110) for day in range(6))
+    assert sorted(column("SELECT name FROM 'lake/' WHERE abs(day) < 9")) == expected
+    assert sorted(column("SELECT name FROM 'lake/' LEFT JOIN range(5000) ON day = value")) == expected
 
 
 def test_a_partition_column_that_some_files_also_hold(tmp_path):

@@ -18,7 +18,7 @@ QUERIES = 8 if ROWS else 16
 
 @pytest.fixture(scope="module")
 def tables(tmp_path_factory):
-    """The same rows as a sorted file, a live table and Parquet, and in DuckDB."""
+    """The same rows as a sorted file, a live table, a Parquet file and a Parquet folder, and in DuckDB."""
     folder, size, rng = tmp_path_factory.mktemp("tables"), SIZE, np.random.default_rng(0)
     ids, y = np.arange(size), rng.integers(-400, 400, size) / 4
     x = np.where(rng.random(size) < 0.04, rng.choice([np.nan, np.inf, -np.inf, 2.0**70], size), np.abs(y))
@@ -36,14 +36,18 @@ def tables(tmp_path_factory):
     )
     pq.write_table(rows, folder / "t.parquet", row_group_size=size // 15, sorting_columns=[pq.SortingColumn(2)])
     succeed("convert", folder / "t.parquet", folder / "t.floe", "--sort-by", "k,ts")
+    (folder / "lake").mkdir()
     for part in range(5):
-        pq.write_table(rows.slice(part * size // 5, size // 5), folder / "part.parquet")
-        succeed("append", folder / "live", folder / "part.parquet", "--sort-by", "ts")
+        # Each file of the lake lists only the categories that it has, in its own order.
+        batch = rows.slice(part * size // 5, size // 5)
+        kinds = batch["kind"].cast(pa.string()).dictionary_encode().cast(rows["kind"].type)
+        pq.write_table(batch.set_column(6, "kind", kinds), folder / f"lake/{part}.parquet")
+        succeed("append", folder / "live", folder / f"lake/{part}.parquet", "--sort-by", "ts")
         if part == 2:
             succeed("compact", folder / "live")
     oracle = duckdb.connect()
     oracle.from_arrow(rows).create("t")
-    return oracle, [folder / name for name in ("t.floe", "live", "t.parquet")]
+    return oracle, [folder / name for name in ("t.floe", "live", "t.parquet", "lake")]
 
 
 def direction(rng):
@@ -156,15 +160,10 @@ def agree(found, expected):
 
 @pytest.mark.parametrize("seed", seeds(30))
 def test_the_command(tables, seed):
-    (oracle, paths), rng, overflows = tables, random.Random(seed), []
+    (oracle, paths), rng = tables, random.Random(seed)
     for _ in range(QUERIES):
         sql, path = any_query(rng), rng.choice(paths)
         done = attempt("sql", "--format=arrow", f"WITH t AS (SELECT * FROM '{path}') {sql}")
-        if path.suffix == ".parquet" and b"Dictionary key bigger than the key type" in done.stderr:
-            overflows.append(sql)
-            continue
         assert done.returncode == 0, f"{path}: {sql}: {done.stderr.decode()}"
         found, expected = table_of(done), oracle.sql(sql).to_arrow_table()
         assert found.shape == expected.shape and all(map(agree, found.columns, expected.columns)), f"{path}: {sql}"
-    if overflows:
-        pytest.xfail(f"Arrow overflows the 8-bit keys of a Parquet file's categories: {overflows}")

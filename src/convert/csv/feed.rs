@@ -78,6 +78,7 @@ impl<'a> Feed<'a> {
             rows: survey.rows,
             bytes: len as u64,
             plain_parquet: None,
+            categories: Vec::new(),
             csv: self.texts.settings(),
             notes,
             batches,

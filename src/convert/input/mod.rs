@@ -61,6 +61,8 @@ pub(super) struct Inputs {
     pub bytes: u64,
     /// Whether DataFusion's Parquet reader gives the same values. If so, the columns that only folders have.
     pub plain_parquet: Option<Vec<Field>>,
+    /// For each column with 8-bit or 16-bit dictionary keys, the categories that the files start with.
+    pub categories: Vec<(usize, Recoder)>,
     /// How its text was read, for a live table to remember.
     pub csv: Vec<(String, String)>,
     pub notes: Vec<String>,
@@ -83,7 +85,16 @@ impl Inputs {
         if let Some(labels) = labels::Labels::of(&schema).filter(|_| labels::are_at_risk([schema.as_ref()], purpose)) {
             (schema, batches) = (labels.schema.clone(), labels.add_to(batches));
         }
-        Self { schema, rows: None, bytes: 0, plain_parquet: None, csv: Vec::new(), notes: Vec::new(), batches }
+        Self {
+            schema,
+            rows: None,
+            bytes: 0,
+            plain_parquet: None,
+            categories: Vec::new(),
+            csv: Vec::new(),
+            notes: Vec::new(),
+            batches,
+        }
     }
 }
 
@@ -134,7 +145,7 @@ pub(super) fn open(Listing { entries, mut notes }: Listing, csv: &CsvOptions, pu
         parts = parts.into_iter().map(Part::with_labels).collect();
     }
     let partitions = part::partition_columns(&parts);
-    let schema = with_keys_that_fit(merge(&parts, &partitions, &mut notes)?, &parts)?;
+    let (schema, categories) = with_keys_that_fit(merge(&parts, &partitions, &mut notes)?, &parts)?;
     let rows = parts.iter().try_fold(0u64, |rows, part| Some(rows.saturating_add(part.survey.rows?)));
     let plain_parquet = parts.iter().all(|part| part.is_plain_parquet(&schema, &partitions)).then_some(partitions);
     let target = schema.clone();
@@ -144,6 +155,7 @@ pub(super) fn open(Listing { entries, mut notes }: Listing, csv: &CsvOptions, pu
         rows,
         bytes,
         plain_parquet,
+        categories,
         csv: texts.settings(),
         notes,
         batches: Box::new(until_error(batches)),
@@ -171,17 +183,17 @@ fn merge(parts: &[Part], partitions: &[Field], notes: &mut Vec<String>) -> Resul
 }
 
 /// `schema`, with wider keys for a dictionary whose categories in all the files outgrow its own. A file's first batch has those.
-fn with_keys_that_fit(schema: SchemaRef, parts: &[Part]) -> Result<SchemaRef> {
+fn with_keys_that_fit(schema: SchemaRef, parts: &[Part]) -> Result<(SchemaRef, Vec<(usize, Recoder)>)> {
     let recoder = |(column, field)| Some((column, Recoder::new(field)?));
     let mut recoders: Vec<_> = schema.fields().iter().enumerate().filter_map(recoder).collect();
-    recoders.retain(|(column, _)| parts.len() > 1 && Recoder::has_short_keys(schema.field(*column)));
-    for part in parts.iter().take(if recoders.is_empty() { 0 } else { usize::MAX }) {
+    recoders.retain(|(column, _)| Recoder::has_short_keys(schema.field(*column)));
+    for part in parts.iter().take(if recoders.is_empty() || parts.len() == 1 { 0 } else { usize::MAX }) {
         let Some(batch) = part.read_as(schema.clone()).next().transpose()? else { continue };
         recoders.iter_mut().try_for_each(|(column, recoder)| recoder.keys(batch.column(*column)).map(drop))?;
     }
     let mut fields = schema.fields().to_vec();
     recoders.iter().for_each(|(column, recoder)| fields[*column] = recoder.widen(&fields[*column]));
-    Ok(Arc::new(Schema::new_with_metadata(fields, schema.metadata().clone())))
+    Ok((Arc::new(Schema::new_with_metadata(fields, schema.metadata().clone())), recoders))
 }
 
 fn until_error<T>(items: impl Iterator<Item = Result<T>>) -> impl Iterator<Item = Result<T>> {

@@ -1,5 +1,6 @@
 //! The session of `floe sql`, in which other formats are found, read and written as a conversion does it.
 
+mod categories;
 mod clauses;
 mod copy;
 mod depth;
@@ -38,6 +39,7 @@ pub fn session_context() -> Result<SessionContext> {
     let mut rules = PhysicalOptimizer::new().rules;
     rules.insert(0, Arc::new(statistics::ForgetParquetBounds));
     rules.push(Arc::new(sort::ReplaceSorts));
+    rules.push(Arc::new(categories::RunAdapters));
     let context = SessionContext::from(state.with_default_features().with_physical_optimizer_rules(rules).build());
     context.add_analyzer_rule(Arc::new(Mend::AllQueries));
     context.add_optimizer_rule(Arc::new(Mend::AllQueries));

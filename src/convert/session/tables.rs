@@ -24,6 +24,7 @@ use futures::TryStreamExt;
 use futures::future::BoxFuture;
 use object_store::path::Path;
 
+use super::categories::ShareDictionaries;
 use crate::Error;
 use crate::convert::CsvOptions;
 use crate::convert::input::{self, InputFile, Inputs, Listing, Purpose, conform};
@@ -100,10 +101,13 @@ async fn open(state: &dyn Session, location: &str, only: Option<Format>) -> Resu
         }
         Err(error) => return Err(error.into()),
     };
-    let Inputs { schema, plain_parquet, notes, .. } = table;
+    let Inputs { schema, plain_parquet, notes, categories, .. } = table;
     files.note(notes);
     Ok(Some(match same_files.zip(plain_parquet) {
-        Some(((url, extension), partitions)) => Arc::new(parquet_table(state, url, &extension, &schema, &partitions)?),
+        Some(((url, extension), partitions)) => {
+            let shared = ShareDictionaries::new(&schema, categories);
+            Arc::new(parquet_table(state, url, &extension, &schema, &partitions, shared)?)
+        }
         None => Arc::new(StreamingTable::try_new(
             schema.clone(),
             vec![Arc::new(Converted { location: location.into(), only, schema })],
@@ -143,6 +147,7 @@ fn parquet_table(
     extension: &str,
     schema: &SchemaRef,
     partitions: &[Field],
+    shared: Option<ShareDictionaries>,
 ) -> Result<ListingTable> {
     let is_in_files = |&column: &usize| partitions.iter().all(|field| field.name() != schema.field(column).name());
     let in_files = schema.project(&(0..schema.fields().len()).filter(is_in_files).collect::<Vec<_>>())?;
@@ -156,7 +161,11 @@ fn parquet_table(
         ListingOptions::new(Arc::new(ParquetFormat::new().with_options(state.default_table_options().parquet)))
             .with_file_extension(extension)
             .with_table_partition_cols(partitions.iter().map(typed).collect());
-    ListingTable::try_new(ListingTableConfig::new(url).with_listing_options(options).with_schema(Arc::new(in_files)))
+    let mut config = ListingTableConfig::new(url).with_listing_options(options).with_schema(Arc::new(in_files));
+    if let Some(shared) = shared {
+        config = config.with_expr_adapter_factory(Arc::new(shared));
+    }
+    ListingTable::try_new(config)
 }
 
 impl ForeignTables {
