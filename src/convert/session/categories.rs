@@ -7,7 +7,7 @@ use std::collections::HashMap;
 
 use std::sync::{Arc, Mutex, PoisonError};
 
-use arrow::datatypes::{Schema, SchemaRef};
+use arrow::datatypes::{DataType, Schema, SchemaRef};
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
 use datafusion::config::ConfigOptions;
 use datafusion::datasource::physical_plan::{FileScanConfigBuilder, FileSource, ParquetSource};
@@ -66,16 +66,20 @@ struct FileAdapter {
 }
 
 impl PhysicalExprAdapter for FileAdapter {
-    /// Wraps only an expression that is a bare column, so that filters still prune row groups.
+    /// Leaves conditions alone, so that they still prune row groups.
     fn rewrite(&self, expr: Arc<dyn PhysicalExpr>) -> Result<Arc<dyn PhysicalExpr>> {
-        let rewritten = self.inner.rewrite(expr.clone())?;
-        let column = expr.downcast_ref::<Column>();
-        let Some((name, function)) = column.and_then(|column| self.shared.functions.get_key_value(column.name()))
-        else {
-            return Ok(rewritten);
+        let wrap = |expr: Arc<dyn PhysicalExpr>| {
+            let column = expr.downcast_ref::<Column>();
+            let Some((name, function)) = column.and_then(|column| self.shared.functions.get_key_value(column.name()))
+            else {
+                return Ok(Transformed::no(expr));
+            };
+            let field = Arc::new(self.table.field_with_name(name)?.clone());
+            let call = ScalarFunctionExpr::new(function.name(), function.clone(), vec![expr], field, Arc::default());
+            Ok(Transformed::yes(Arc::new(call) as _))
         };
-        let field = Arc::new(self.table.field_with_name(name)?.clone());
-        Ok(Arc::new(ScalarFunctionExpr::new(function.name(), function.clone(), vec![rewritten], field, Arc::default())))
+        let is_output = expr.data_type(&self.table).is_ok_and(|data_type| data_type != DataType::Boolean);
+        self.inner.rewrite(if is_output { expr.transform_up(wrap).data()? } else { expr })
     }
 }
 
