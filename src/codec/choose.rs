@@ -1,7 +1,7 @@
 //! Picks a codec for a chunk.
 
 use super::coder::{Coders, Parts};
-use super::support::repeats;
+use super::strata::repeats;
 use super::value::Word;
 use super::{Codec, Result, pco, zstd};
 

@@ -39,6 +39,7 @@ mod registry;
 pub mod stream;
 mod support;
 pub(crate) mod value;
+mod whole;
 pub(crate) mod wire;
 
 pub(crate) use camel::round;
@@ -48,8 +49,8 @@ pub use chunk::{Chunk, MAX_CHUNK_LEN};
 pub use coder::Fragment;
 pub use error::{Error, Result};
 pub use registry::Codec;
-pub(crate) use support::blocks::estimate;
+pub(crate) use strata::blocks::estimate;
+pub(crate) use strata::mapping::Grid;
 pub use support::kernels::simd_path;
-pub(crate) use support::mapping::Grid;
 pub(crate) use support::{bits, kernels};
 pub use value::Value;

@@ -39,7 +39,7 @@ use self::encoder::smaller;
 use self::function::Kind;
 use self::lossy::Lossy;
 use super::coder::{Coder, Coders, Decoder, Head, Parts};
-use super::support::mapping;
+use super::strata::mapping;
 use super::wire::Cursor;
 use super::{Error, Result};
 

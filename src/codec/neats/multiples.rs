@@ -8,7 +8,7 @@ use crate::codec::Result;
 use crate::codec::body::Body;
 use crate::codec::coder::{Decoder, Fragment, Head, Parts};
 use crate::codec::error::ensure;
-use crate::codec::support::blocks::divisor::Divisor;
+use crate::codec::strata::blocks::divisor::Divisor;
 use crate::codec::support::kernels::vectorised;
 use crate::codec::wire::{Cursor, Put};
 

@@ -7,9 +7,8 @@ use ::pco::{ChunkConfig, PagingSpec};
 
 use super::coder::{Coder, Coders, Decoder, Head, Parts};
 use super::error::ensure;
-use super::support::whole;
 use super::value::Word;
-use super::{Error, MAX_CHUNK_LEN, Result};
+use super::{Error, MAX_CHUNK_LEN, Result, whole};
 
 /// Floats as they are.
 pub(super) const PCO: Coders = Coders {

@@ -1,15 +1,19 @@
 //! Strata, Floe's own codec. `docs/format/strata.md` defines its bytes.
 //!
-//! It has three steps, which other codecs use too:
+//! Encoding has three steps. NeaTS, pco and zstd reuse the second.
 //!
 //! 1. [`repeats`] stores runs and patterns once.
 //! 2. [`mapping`] makes integers of what is left: 21.3 and 21.5 become 213 and 215, or their ranks in a dictionary.
-//! 3. [`blocks`](super::support::blocks) packs those, 128 at a time.
+//! 3. [`blocks`] packs those, 128 at a time.
+
+pub(super) mod blocks;
+pub(super) mod mapping;
+pub(super) mod repeats;
+
+use blocks::Blocks;
+use mapping::sparse::INTEGERS;
 
 use super::coder::{Coder, Coders};
-use super::support::blocks::Blocks;
-use super::support::mapping::sparse::INTEGERS;
-use super::support::{mapping, repeats};
 
 pub(super) const STRATA: Coders = Coders {
     stream: None,

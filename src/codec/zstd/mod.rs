@@ -2,11 +2,10 @@
 
 use super::coder::{Coder, Coders, Decoder, Head, Parts};
 use super::error::ensure;
-use super::support::blocks::width;
-use super::support::whole;
+use super::strata::blocks::width;
 use super::value::Word;
 use super::wire::{Cursor, Put};
-use super::{Error, Result};
+use super::{Error, Result, whole};
 
 /// The library's default level.
 const QUICK: i32 = 3;

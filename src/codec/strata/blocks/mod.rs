@@ -16,11 +16,12 @@ mod tests;
 pub(in crate::codec) use decoder::Blocks;
 pub(in crate::codec) use nested::Nested;
 
-use crate::codec::coder::{Coder, Parts};
-use crate::codec::support::kernels::BLOCK_LEN;
 use block::Block;
 use layers::Depth;
 use plan::Planner;
+
+use crate::codec::coder::{Coder, Parts};
+use crate::codec::support::kernels::BLOCK_LEN;
 
 /// Integers straight into blocks.
 pub(in crate::codec) const BLOCKS: Coder<i64> =

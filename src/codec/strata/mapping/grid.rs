@@ -4,7 +4,7 @@ use super::choose;
 use super::sample::Sample;
 use super::scale::Scale;
 use crate::codec::Result;
-use crate::codec::support::blocks::divisor::Divisor;
+use crate::codec::strata::blocks::divisor::Divisor;
 use crate::codec::value::Word;
 use crate::codec::wire::Cursor;
 

@@ -6,7 +6,7 @@ use super::integers::Integers;
 use crate::codec::Result;
 use crate::codec::body::Body;
 use crate::codec::error::ensure;
-use crate::codec::support::blocks::divisor::Divisor;
+use crate::codec::strata::blocks::divisor::Divisor;
 use crate::codec::support::kernels::{Convert, Lane, Path, vectorised};
 use crate::codec::value::{Word, narrow, widen};
 use crate::codec::wire::{Cursor, Put};

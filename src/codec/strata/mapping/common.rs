@@ -5,7 +5,8 @@
 
 use std::cmp::Reverse;
 
-use crate::codec::support::blocks::{self, width};
+use crate::codec::strata::blocks;
+use crate::codec::strata::blocks::width;
 
 const MOST_COMMON: usize = 1024;
 /// An entry that is used less often does not pay for a second place in the dictionary.

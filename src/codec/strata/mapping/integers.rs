@@ -5,7 +5,7 @@ use std::ops::Range;
 use crate::codec::Result;
 use crate::codec::body::Body;
 use crate::codec::coder::{Decoder, Fragment};
-use crate::codec::support::blocks::Blocks;
+use crate::codec::strata::blocks::Blocks;
 use crate::codec::support::kernels::{Convert, vectorised};
 
 /// How many integers are decoded at a time, so that they are still in the first-level cache when they are converted.

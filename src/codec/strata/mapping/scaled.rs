@@ -8,7 +8,7 @@ use super::scale::{Precision, Scale};
 use crate::codec::Result;
 use crate::codec::body::Body;
 use crate::codec::coder::{Coder, Decoder, Fragment, Head, Parts, narrow_in_pieces, push_run};
-use crate::codec::support::blocks;
+use crate::codec::strata::blocks;
 use crate::codec::wire::Cursor;
 
 /// Set in the scale's first byte if corrections follow it.

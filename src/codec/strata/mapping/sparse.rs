@@ -6,7 +6,8 @@ use super::gaps::Level;
 use super::sample::Sample;
 use super::{DICTIONARY, FLAGGED_DICTIONARY};
 use crate::codec::coder::{Coder, Decoder, Head, Parts};
-use crate::codec::support::blocks::{self, BLOCKS, Blocks};
+use crate::codec::strata::blocks;
+use crate::codec::strata::blocks::{BLOCKS, Blocks};
 use crate::codec::{Error, Result};
 
 pub(in crate::codec) const INTEGERS: Coder<i64> =

@@ -9,7 +9,8 @@ use super::sparse;
 use crate::codec::Result;
 use crate::codec::body::Body;
 use crate::codec::coder::{Coder, Decoder, Head, Parts, push_run};
-use crate::codec::support::blocks::{self, Blocks, Nested, width};
+use crate::codec::strata::blocks;
+use crate::codec::strata::blocks::{Blocks, Nested, width};
 use crate::codec::support::kernels::BLOCK_LEN;
 use crate::codec::wire::Cursor;
 

@@ -3,7 +3,7 @@
 use super::sample::Sample;
 use super::scale::{MAX_EXPONENT, Precision, Scale};
 use super::scaled::Applied;
-use crate::codec::support::blocks::width;
+use crate::codec::strata::blocks::width;
 use crate::codec::value::{narrow, widen};
 use crate::codec::wire::zigzag;
 

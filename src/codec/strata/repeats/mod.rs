@@ -11,9 +11,9 @@ mod tests;
 
 pub(in crate::codec) use probe::has_long_repeats;
 
+use super::mapping::sparse::SHORT;
 use crate::codec::Result;
 use crate::codec::coder::{Coder, Decoder, Head, Parts};
-use crate::codec::support::mapping::sparse::SHORT;
 use crate::codec::value::Word;
 
 // The first byte of a head. No scale, dictionary or tag of integers starts with either.

@@ -21,15 +21,16 @@ pub(in crate::codec) mod split;
 #[cfg(test)]
 mod tests;
 
-use crate::codec::Result;
-use crate::codec::coder::{Coder, Decoder, Head, Parts};
-use crate::codec::support::blocks::BLOCKS;
 use dictionary::{Dictionary, Positions, Ranked, Rival};
 use gaps::Level;
-pub(crate) use grid::Grid;
 use integers::Integers;
 use sample::Sample;
 use scaled::{Applied, Scaled};
+
+use super::blocks::BLOCKS;
+use crate::codec::Result;
+use crate::codec::coder::{Coder, Decoder, Head, Parts};
+pub(crate) use grid::Grid;
 
 /// The first byte of a head that holds a dictionary, without or with a byte of flags. No scale starts with either.
 const DICTIONARY: u8 = 30;

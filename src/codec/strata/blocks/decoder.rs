@@ -7,7 +7,8 @@ use super::directory;
 use crate::codec::Result;
 use crate::codec::body::Body;
 use crate::codec::coder::{Decoder, Head, push_run};
-use crate::codec::support::kernels::{self, BATCH, BLOCK_LEN, Batch, Convert, Lane, Path, Scratch, Sink};
+use crate::codec::support::kernels;
+use crate::codec::support::kernels::{BATCH, BLOCK_LEN, Batch, Convert, Lane, Path, Scratch, Sink};
 
 /// The decoder of a chunk of integers.
 pub(in crate::codec) struct Blocks {

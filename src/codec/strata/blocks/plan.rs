@@ -2,8 +2,8 @@
 
 use super::block::Block;
 use super::divisor::Divisor;
-use super::layers::{self, Depth, Magnitudes};
-use super::width;
+use super::layers::{Depth, Magnitudes};
+use super::{layers, width};
 use crate::codec::support::kernels::{BLOCK_LEN, Model, Packed, vectorised};
 use crate::codec::wire::zigzag;
 

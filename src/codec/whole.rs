@@ -3,14 +3,14 @@
 use std::ops::Range;
 use std::sync::OnceLock;
 
-use crate::codec::body::Body;
-use crate::codec::coder::{Coder, Decoder, Head, Parts};
-use crate::codec::support::blocks::BLOCKS;
-use crate::codec::support::mapping;
-use crate::codec::support::mapping::split;
-use crate::codec::value::Word;
-use crate::codec::wire::Cursor;
-use crate::codec::{Error, Result};
+use super::body::Body;
+use super::coder::{Coder, Decoder, Head, Parts};
+use super::strata::blocks::BLOCKS;
+use super::strata::mapping;
+use super::strata::mapping::split;
+use super::value::Word;
+use super::wire::Cursor;
+use super::{Error, Result};
 
 // The first byte of the head of a chunk of floats.
 const PLAIN: u8 = 0;

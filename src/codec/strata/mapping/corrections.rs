@@ -9,7 +9,8 @@ use super::scale::{Precision, Scale};
 use crate::codec::Result;
 use crate::codec::body::Body;
 use crate::codec::coder::{Decoder, Head, Parts, push_run};
-use crate::codec::support::blocks::{self, Blocks};
+use crate::codec::strata::blocks;
+use crate::codec::strata::blocks::Blocks;
 use crate::codec::value::Word;
 use crate::codec::wire::{Cursor, Put, unzigzag, zigzag};
 

@@ -10,7 +10,7 @@ use super::scaled::{Applied, Scaled};
 use crate::codec::Result;
 use crate::codec::body::Body;
 use crate::codec::coder::{Coder, Decoder, Head, Parts};
-use crate::codec::support::blocks::{BLOCKS, Nested};
+use crate::codec::strata::blocks::{BLOCKS, Nested};
 use crate::codec::support::kernels::Lookup;
 use crate::codec::value::Word;
 use crate::codec::wire::Cursor;

@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use crate::codec::Result;
 use crate::codec::error::ensure;
-use crate::codec::support::blocks::Nested;
+use crate::codec::strata::blocks::Nested;
+use crate::codec::strata::mapping::sparse::INTEGERS;
 use crate::codec::support::kernels::{Bits, Path, fill_runs};
-use crate::codec::support::mapping::sparse::INTEGERS;
 use crate::codec::wire::{Cursor, Put};
 
 /// A bit for each position, set where a piece starts.

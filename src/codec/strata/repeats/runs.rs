@@ -6,7 +6,7 @@ use super::starts::Starts;
 use super::{MOST_HEAD_BYTES, RUNS};
 use crate::codec::body::Body;
 use crate::codec::coder::{Coder, Decoder, Head, Parts, push_run};
-use crate::codec::support::blocks::Nested;
+use crate::codec::strata::blocks::Nested;
 use crate::codec::support::kernels::vectorised;
 use crate::codec::value::Word;
 use crate::codec::wire::Cursor;

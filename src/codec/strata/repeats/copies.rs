@@ -11,8 +11,8 @@ use crate::codec::Result;
 use crate::codec::body::Body;
 use crate::codec::coder::{Coder, Decoder, Head, Parts};
 use crate::codec::error::ensure;
-use crate::codec::support::blocks::Nested;
-use crate::codec::support::mapping::sparse::INTEGERS;
+use crate::codec::strata::blocks::Nested;
+use crate::codec::strata::mapping::sparse::INTEGERS;
 use crate::codec::value::Word;
 use crate::codec::wire::{Cursor, Put};
 
