@@ -46,7 +46,10 @@ pub enum Error {
         /// How large it may be.
         limit: u64,
     },
-    /// A column was named that the table lacks.
+    /// The log of a live table is damaged or lost. `floe recover` copies the rows that are intact to a new table.
+#[error("{0}; `floe recover` saves what is intact")]
+DamagedLog(LogDamage),
+/// A column was named that the table lacks.
     #[error("there is no column {0:?}")]
     NoSuchColumn(String),
     /// An argument or option cannot be used.
@@ -77,8 +80,34 @@ pub enum Error {
     },
 }
 
+/// How the log of a live table is damaged. See [`Error::DamagedLog`].
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum LogDamage {
+    /// A commit or checkpoint cannot be decoded.
+    #[error("{file}: {cause}")]
+    Corrupt {
+        /// The path of the commit or checkpoint.
+        file: String,
+        /// Why it cannot be decoded.
+        cause: Box<Error>,
+    },
+    /// A commit or checkpoint that the log needs is missing.
+    #[error("{file}: it is missing from the table's log")]
+    Missing {
+        /// The path of the commit or checkpoint.
+        file: String,
+    },
+    /// The folder has a live table's data files, and no log.
+    #[error("{table} has the files of a live table but has lost its log, _floe/, so some may repeat others' rows")]
+    Lost {
+        /// The path of the table's folder.
+        table: String,
+    },
+}
+
 impl Error {
-    /// What happened, without the places that it happened in.
+/// What happened, without the places that it happened in.
     pub fn root(&self) -> &Self {
         match self {
             Self::At { cause, .. } => cause.root(),

@@ -4,23 +4,28 @@
 //!
 //! # A tour
 //!
-//! The crate is in layers. Each uses only those above it in this table, and each is useful by itself.
+//! The crate is in layers. Each module imports only from those above it in this table, and each public one is useful by itself.
 //!
 //! | module | job | start with | feature |
 //! |---|---|---|---|
-//! | [`codec`] | slices of numbers to bytes and back | [`codec::Chunk`], [`codec::stream`] | |
+//! | [`codec`] | compresses slices of numbers | [`codec::Chunk`], [`codec::stream`] | |
 //! | `index` | Camel's value index | [`file::IndexForm`] | |
-//! | `column` | Arrow columns to streams of numbers: nesting, series, references and text | | |
+//! | `column` | splits Arrow columns into streams of numbers: nesting, series, references and text | | |
 //! | [`array`](mod@array) | encoded Arrow arrays, with nulls | [`array::EncodedArray`] | |
-//! | [`file`](mod@file) | the `.floe` file | [`file::FloeWriter`], [`file::FloeFile`] | |
-//! | `store` | files in an object store, asynchronously | `store::AsyncFile`, `store::AsyncWriter` | `store` |
-//! | `sql` | DataFusion tables | `sql::FloeSessionExt` | `sql` |
-//! | `convert` | Parquet, CSV and Arrow IPC, in and out | `convert::Conversion` | `convert` |
-//! | `live` | tables that keep growing: appends and compaction | `live::Table` | `convert` |
+//! | [`file`](mod@file) | reads and writes one `.floe` file | [`file::FloeWriter`], [`file::FloeFile`] | |
+//! | `store` | local files, S3, HTTP and any other object store | `store::AsyncFile`, `store::AsyncWriter` | `store`, `remote` |
+//! | `table` | reads a file, a folder or a live table as one table | `table::TableReader` | `table` |
+//! | `sort` | an external sort in bounded memory | | `live` |
+//! | `live` | appends to live tables, and compacts and recovers them | `live::Table` | `live` |
+//! | `sql` | DataFusion tables, rules and sessions | `sql::FloeSessionExt` | `sql` |
+//! | `convert` | reads and writes Parquet, CSV and Arrow IPC | `convert::Conversion` | `convert` |
 //! | `cli` | the `floe` command | `cli::main` | `cli` |
 //!
-//! The features are on by default. Without them the crate does not build DataFusion. One more, `proto`, adds codecs for
-//! plans that travel between processes.
+//! All of these features are on by default, and each turns on those above it, except that only `convert` turns on `remote`.
+//! DataFusion is built only from `sql` down, so `default-features = false, features = ["live"]` compiles far faster. One more
+//! feature, `proto`, adds codecs for plans that travel between processes.
+//!
+//! The crate re-exports [`arrow`], and with `store` also `object_store`, so that a program can use the same versions.
 //!
 //! # The life of a lookup
 //!
@@ -34,6 +39,9 @@
 //! 4. `file` fetches and checks that page, the codec decodes those blocks, and `column` compares them.
 //! 5. For the one row that passes, the same happens to one block of `value`.
 
+// A lower layer has items that only a higher one uses. The build with every layer still reports those that none does.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
+
 pub mod array;
 #[cfg(feature = "cli")]
 pub mod cli;
@@ -44,14 +52,20 @@ pub mod convert;
 mod error;
 pub mod file;
 mod index;
+#[cfg(feature = "live")]
+pub mod live;
+#[cfg(feature = "live")]
+mod sort;
 #[cfg(feature = "sql")]
 pub mod sql;
 #[cfg(feature = "store")]
 pub mod store;
+#[cfg(feature = "table")]
+pub mod table;
 mod threads;
 mod thresholds;
 
-#[cfg(feature = "convert")]
-#[doc(inline)]
-pub use convert::live;
-pub use error::{Error, Result};
+pub use arrow;
+pub use error::{Error, LogDamage, Result};
+#[cfg(feature = "store")]
+pub use object_store;

@@ -4,7 +4,9 @@ use std::ffi::OsString;
 use std::fs::File;
 use std::io::{self, IsTerminal};
 
-use crate::convert::{Conversion, CsvOptions, Existing};
+use crate::convert::Conversion;
+use crate::convert::CsvOptions;
+use crate::store::Existing;
 use crate::file::WriterOptions;
 use crate::{Error, Result};
 use indicatif::{ProgressBar, ProgressStyle};

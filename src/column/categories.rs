@@ -152,7 +152,6 @@ impl Recoder {
     }
 }
 
-#[cfg(feature = "sql")]
 impl Recoder {
     /// The field of what [`keys`](Self::keys) returns.
     pub fn keyed(&self) -> &FieldRef {

@@ -37,5 +37,4 @@ pub(crate) mod zones;
 pub(crate) use nested::parts_of;
 pub use text::TextForm;
 pub(crate) use text::outgrow_keys;
-#[cfg(feature = "convert")]
 pub(crate) use text::{STRICT, bytes_at};

@@ -9,16 +9,20 @@ use arrow::array::RecordBatchReader;
 use arrow::datatypes::SchemaRef;
 
 use super::csv::CsvOptions;
-use super::input::{self, Inputs, Listing, Purpose};
+use super::input;
+use super::input::Inputs;
+use super::input::Listing;
+use crate::table::schema::labels::Purpose;
 use super::location::Location;
-use super::output::{self, Existing, Staged, Writer};
+use super::output::{self, Staged, Writer};
+use crate::store::Existing;
 use crate::error::{At, Error, Result, contain};
 use crate::file::WriterOptions;
-use crate::sql::blocking::TICK;
-use crate::sql::schema::metadata::RangeIndex;
-use crate::sql::settings::column_names;
-use crate::sql::sort::sort;
-use crate::sql::store::Format;
+use crate::store::blocking::TICK;
+use crate::table::schema::metadata::RangeIndex;
+use crate::table::columns::column_names;
+use crate::sort::sort;
+use crate::table::format::Format;
 
 /// Batches that the reading thread may be ahead by.
 const QUEUE: usize = 8;

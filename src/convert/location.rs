@@ -3,20 +3,18 @@
 use std::ffi::OsStr;
 use std::fmt;
 use std::path::PathBuf;
-use std::sync::Arc;
 
-use object_store::local::LocalFileSystem;
 
-use super::Existing;
-use super::remote::Remote;
+use crate::store::Existing;
+use crate::store::remote::Remote;
 use crate::error::{Error, Result};
-use crate::sql::blocking::block_on;
-use crate::sql::live::Folder;
-use crate::sql::live::names::{DataName, LOG};
-use crate::sql::live::owner;
-use crate::sql::location::is_url;
-use crate::sql::store::Format;
-use crate::sql::store::local::resolve;
+use crate::store::blocking::block_on;
+use crate::table::log::Folder;
+use crate::table::log::names::DataName;
+use crate::table::log::names::LOG;
+use crate::table::log::owner;
+use crate::store::url::is_url;
+use crate::table::format::Format;
 
 #[derive(Clone, Debug)]
 pub(super) enum Location {
@@ -46,13 +44,9 @@ impl Location {
     /// It as the folder of a live table.
     pub fn folder(&self) -> Result<Folder> {
         match self {
-            Self::Path(path) => {
-                let path = resolve(path)?;
-                let prefix = object_store::path::Path::from_absolute_path(path).map_err(object_store::Error::from)?;
-                Ok(Folder::new(Arc::new(LocalFileSystem::new()), prefix))
-            }
-            Self::Remote(remote) if !remote.is_web() => Ok(remote.as_folder()),
-            _ => Err(Error::InvalidArgument("a live table is a local folder, or on S3".into())),
+            Self::Path(path) => Folder::at_path(path),
+Self::Remote(remote) if !remote.is_web() => Ok(Folder::new(remote.store.clone(), remote.path.clone())),
+_ => Err(Error::InvalidArgument("a live table is a local folder, or on S3".into())),
         }
     }
 

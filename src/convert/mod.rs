@@ -12,17 +12,15 @@
 //! from its extension, or else its first bytes. The calls here block, and may be made from any thread.
 
 mod annotations;
+mod append;
 mod conversion;
 mod csv;
 mod input;
 mod intervals;
-#[doc(hidden)]
-pub mod live;
 mod location;
 mod output;
 mod printable;
-mod remote;
-mod session;
+mod sql;
 
 use std::ffi::OsStr;
 use std::io::BufWriter;
@@ -32,14 +30,17 @@ use arrow::array::RecordBatchReader;
 use arrow::record_batch::RecordBatchIterator;
 pub use conversion::{Conversion, Progress, Report};
 pub use csv::{CsvOptions, CsvWriter, DateOrder, DecimalMark, Epoch};
-use input::{Opener, Purpose};
+use input::Opener;
 use location::Location;
-pub use output::Existing;
 use output::{Staged, Unwatched};
 pub(crate) use printable::printable;
-pub use remote::runtime_env;
-pub use session::{PlannedStatement, SqlStatement, session_context};
+pub use sql::session_context;
 
+#[doc(hidden)]
+pub use crate::live;
+pub use crate::sql::{PlannedStatement, SqlStatement, runtime_env};
+pub use crate::store::Existing;
+use crate::table::schema::labels::Purpose;
 use crate::error::{At, Result};
 use crate::file::{FloeFile, Recovery};
 

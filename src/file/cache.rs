@@ -1,7 +1,7 @@
-//! Keeps what was parsed or fetched from files, within a budget of memory.
+//! A cache with one memory budget for everything that is parsed or fetched from files: footers, chunk heads, zones, indexes and blocks.
 
 use std::any::Any;
-use std::hash::Hash;
+use std::hash::{Hash, Hasher};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use quick_cache::{OptionsBuilder, Weighter, unsync};
@@ -10,7 +10,34 @@ use quick_cache::{OptionsBuilder, Weighter, unsync};
 /// that were read ahead would go before their use, and a full cache would never take in a large new working set.
 const PROTECTED: f64 = 0.5;
 
-type Entries<K> = unsync::Cache<K, Entry, Weight, foldhash::fast::RandomState>;
+type Map = unsync::Cache<CacheKey, Entry, Weight, foldhash::fast::RandomState>;
+
+/// Names an entry of the cache.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(crate) enum CacheKey {
+    /// A parsed part of a chunk. Scans look these up often, so the key needs no allocation.
+    Part { file: u64, group: usize, node: usize, kind: u8 },
+    Other(Box<[u8]>),
+}
+
+impl CacheKey {
+    /// Makes a key of the bytes that `value` feeds to a hasher, which differ for values that differ. `kind` says what is cached.
+    pub fn of(kind: &str, value: impl Hash) -> Self {
+        struct Recorder(Vec<u8>);
+        impl Hasher for Recorder {
+            fn write(&mut self, bytes: &[u8]) {
+                self.0.extend_from_slice(bytes);
+            }
+
+            fn finish(&self) -> u64 {
+                crc32fast::hash(&self.0).into()
+            }
+        }
+        let mut recorder = Recorder(Vec::new());
+        (kind, value).hash(&mut recorder);
+        Self::Other(recorder.0.into())
+    }
+}
 
 struct Entry {
     value: Arc<dyn Any + Send + Sync>,
@@ -26,34 +53,34 @@ impl<K> Weighter<K, Entry> for Weight {
 }
 
 /// Values of any type, shared between threads. What is evicted depends on the order of use alone.
-pub(crate) struct Cache<K>(Mutex<Entries<K>>);
+pub(crate) struct Cache(Mutex<Map>);
 
-impl<K: Hash + Eq> Cache<K> {
+impl Cache {
     pub fn new(budget: usize) -> Self {
         let options = OptionsBuilder::new().weight_capacity(budget as u64).hot_allocation(PROTECTED).build();
         let options = options.expect("the capacity is set");
-        Self(Mutex::new(Entries::with_options(options, Weight, Default::default(), Default::default())))
+        Self(Mutex::new(Map::with_options(options, Weight, Default::default(), Default::default())))
     }
 
-    fn lock(&self) -> MutexGuard<'_, Entries<K>> {
+    fn lock(&self) -> MutexGuard<'_, Map> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub fn get<T: Any + Send + Sync>(&self, key: &K) -> Option<Arc<T>> {
+    pub fn get<T: Any + Send + Sync>(&self, key: &CacheKey) -> Option<Arc<T>> {
         Arc::clone(&self.lock().get(key)?.value).downcast().ok()
     }
 
     /// An entry counts for at most the protected share. The library would refuse a heavier one, and it would be parsed again for
     /// each use. So at most two entries are larger than they count for.
-    pub fn insert<T: Any + Send + Sync>(&self, key: K, value: &Arc<T>, bytes: usize) {
+    pub fn insert<T: Any + Send + Sync>(&self, key: CacheKey, value: &Arc<T>, bytes: usize) {
         let mut entries = self.lock();
         let heaviest = (entries.capacity() as f64 * PROTECTED) as u64;
-        let weight = heaviest.min((bytes + size_of::<(K, Entry, T)>()) as u64);
+        let weight = heaviest.min((bytes + size_of::<(CacheKey, Entry, T)>()) as u64);
         entries.insert(key, Entry { value: Arc::clone(value) as _, weight });
     }
 }
 
-impl<K> std::fmt::Debug for Cache<K> {
+impl std::fmt::Debug for Cache {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("Cache").finish_non_exhaustive()
     }
@@ -67,14 +94,14 @@ mod tests {
 
     const BYTES: usize = 1_000;
 
-    fn cache_of_a_hundred() -> Cache<i32> {
-        Cache::new(100 * (BYTES + size_of::<(i32, Entry, i32)>()))
+    fn cache_of_a_hundred() -> Cache {
+        Cache::new(100 * (BYTES + size_of::<(CacheKey, Entry, i32)>()))
     }
 
     /// Looks each key up, and inserts those that it misses.
-    fn misses(cache: &Cache<i32>, keys: impl Iterator<Item = i32>) -> usize {
-        let missed = keys.filter(|key| cache.get::<i32>(key).is_none());
-        let misses = missed.map(|key| cache.insert(key, &Arc::new(key), BYTES)).count();
+    fn misses(cache: &Cache, keys: impl Iterator<Item = i32>) -> usize {
+        let missed = keys.filter(|key| cache.get::<i32>(&CacheKey::of("", key)).is_none());
+        let misses = missed.map(|key| cache.insert(CacheKey::of("", key), &Arc::new(key), BYTES)).count();
         assert!(cache.lock().len() <= 100);
         misses
     }
@@ -128,9 +155,9 @@ mod tests {
         let cache = cache_of_a_hundred();
         misses(&cache, ten_rounds(-100..0));
         for key in 0..10 {
-            cache.insert(key, &Arc::new(key), 1_000 * BYTES);
-            assert_eq!(cache.get(&key), Some(Arc::new(key)));
-            assert!((0..10).filter(|key| cache.get::<i32>(key).is_some()).count() <= 2);
+            cache.insert(CacheKey::of("", key), &Arc::new(key), 1_000 * BYTES);
+            assert_eq!(cache.get(&CacheKey::of("", key)), Some(Arc::new(key)));
+            assert!((0..10).filter(|key| cache.get::<i32>(&CacheKey::of("", key)).is_some()).count() <= 2);
         }
     }
 }

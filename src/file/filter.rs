@@ -2,12 +2,12 @@
 
 use arrow::array::{Array, ArrayRef, Datum};
 use arrow::compute::cast;
-use arrow::datatypes::DataType;
+use arrow::datatypes::{DataType, Schema};
 
 use super::predicate::Predicate;
 use crate::column::key::{Comparison, Key, KeySet};
 use crate::column::layout::{Layout, value_type};
-use crate::column::tree::Tree;
+use crate::column::tree::{Tree, Version};
 use crate::error::{At, Error, Result};
 
 /// A condition on rows, judged on statistics, indexes and encoded data before anything is decoded.
@@ -75,7 +75,12 @@ impl Filter {
         Self(Node::Any(parts))
     }
 
-    pub(super) fn bind(&self, tree: &Tree) -> Result<Predicate> {
+    /// Fails as a read would if the filter does not fit `schema`: a column is missing or cannot be tested, or its type cannot hold a value.
+pub fn check(&self, schema: &Schema) -> Result<()> {
+    self.bind(&Tree::new(schema, Version::Two)).map(drop)
+}
+
+pub(crate) fn bind(&self, tree: &Tree) -> Result<Predicate> {
         self.rows_where(true, tree)
     }
 

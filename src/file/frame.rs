@@ -42,7 +42,6 @@ fn known_version(bytes: [u8; 2]) -> Result<Version> {
 pub(crate) const SIGNATURE_LEN: u64 = 6;
 pub(super) const TRAILER_LEN: u64 = 8;
 /// The bytes at a file's end that tell it from another version: the footer's checksum, and the trailer.
-#[cfg(feature = "sql")]
 pub(crate) const END_LEN: u64 = 4 + TRAILER_LEN;
 const FRAME_SIZE: &str = "the size of a header or footer, in bytes,";
 

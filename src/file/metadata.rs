@@ -40,7 +40,6 @@ pub struct FileMetadata {
     pub(crate) replaced: Bytes,
     pub(super) size: u64,
     /// That of the footer, which tells this file from another.
-    #[cfg_attr(not(feature = "sql"), expect(dead_code))]
     pub(crate) checksum: u32,
 }
 
@@ -148,7 +147,6 @@ impl FileMetadata {
     }
 
     /// The categories of a dictionary of text, if the footer has them.
-    #[cfg(feature = "sql")]
     pub(crate) fn categories(&self, node: usize) -> Option<&ArrayRef> {
         self.categories.get(&node)
     }
@@ -209,7 +207,6 @@ impl FileMetadata {
     }
 
     /// About how many bytes it takes in memory.
-    #[cfg(feature = "sql")]
     pub(crate) fn memory(&self) -> usize {
         let group =
             |group: &RowGroupMetadata| size_of_val(group) + size_of_val(&group.chunks[..]) + group.description.len();
@@ -253,7 +250,6 @@ impl RowGroupMetadata {
     }
 
     /// Where everything is that reading `node` needs, apart from its own index.
-    #[cfg(feature = "store")]
     pub(crate) fn byte_ranges(&self, tree: &Tree, node: usize) -> impl Iterator<Item = Range<u64>> {
         let sources = |node| crate::column::shape::all_sources(node, |node| self.chunks[node].shape.sources());
         let nodes = std::iter::once(node).chain(tree.subtree(node).flat_map(sources));

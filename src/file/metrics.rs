@@ -30,12 +30,10 @@ macro_rules! metrics {
             }
 
             /// The counts, which start again from zero.
-            #[cfg(feature = "sql")]
             pub fn take(&self) -> Metrics {
                 Metrics { $($name: self.$name.0.swap(0, Relaxed),)* }
             }
 
-            #[cfg(feature = "sql")]
             pub fn add(&self, metrics: Metrics) {
                 $(self.$name.0.fetch_add(metrics.$name, Relaxed);)*
             }

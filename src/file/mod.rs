@@ -48,7 +48,6 @@ pub use filter::Filter;
 pub use frame::FORMAT_VERSION;
 pub use leaves::LeafMetadata;
 pub use metadata::{Bounds, ChunkMetadata, FileMetadata, RowGroupMetadata};
-#[cfg(feature = "sql")]
 pub(crate) use metrics::Counters;
 pub use metrics::Metrics;
 pub use read::{FloeFile, FloeReader, ReaderBuilder};

@@ -3,7 +3,9 @@
 use rayon::prelude::*;
 
 use super::frame::{self, ROW_GROUP};
-use super::read::scan::{End, GroupScan, Projection};
+use super::read::group::End;
+use super::read::group::GroupScan;
+use super::read::projection::Projection;
 use super::read::{Reader, check_claims};
 use super::{FloeFile, descriptor};
 use crate::codec::error::ensure;

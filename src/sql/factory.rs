@@ -12,10 +12,9 @@ use datafusion::logical_expr::CreateExternalTable;
 use futures::future::BoxFuture;
 
 use super::format::FloeFormatFactory;
-use super::location::table_url;
-use super::open::{Survey, nothing_at};
 use super::scan::Types;
-use super::table::{FloeTable, relist};
+use super::table::FloeTable;
+use super::open::{self, env_of, listing_table, listing_url, relist};
 
 #[derive(Debug)]
 pub(super) struct FloeTableFactory;
@@ -29,7 +28,7 @@ impl FloeTableFactory {
         Box::pin(async move {
             let listing = list(state, command).await?;
             let mut options = listing.options().clone().with_file_sort_order(command.order_exprs.clone());
-            options.format = FloeFormatFactory::new(state.config().get_extension().unwrap_or_default())
+            options.format = FloeFormatFactory::new(env_of(state))
                 .create(state, &command.options)?;
             let constraints = renumber(&command.constraints, command.schema.inner(), &listing.schema());
             let listing = relist(listing.table_paths().clone(), options, &listing.schema())?
@@ -54,22 +53,23 @@ impl TableProviderFactory for FloeTableFactory {
 
 /// The table's locations, schema and partitions.
 async fn list(state: &dyn Session, command: &CreateExternalTable) -> Result<ListingTable> {
-    let (mut urls, declared, partitions) = (Vec::new(), command.schema.inner(), &command.table_partition_cols);
-    for location in &command.locations {
-        urls.push(table_url(state, location).await?);
-    }
-    if urls.is_empty() {
-        return plan_err!("a table needs a location");
-    }
-    let survey = Survey::new(state, urls.clone()).await?;
-    if !declared.fields().is_empty() {
-        return survey.declare(declared, partitions);
-    }
-    if let Some(empty) = survey.first_empty() {
-        return Err(nothing_at(&urls[empty]).at(&command.locations[empty]).into());
-    }
-    let table = survey.infer(state, partitions).await?;
-    let mut sorted = command.order_exprs.iter().flatten().flat_map(|key| key.expr.column_refs());
+    let (mut locations, declared, partitions) = (Vec::new(), command.schema.inner(), &command.table_partition_cols);
+for location in &command.locations {
+    locations.push(open::resolve(state, location).await?);
+}
+if locations.is_empty() {
+    return plan_err!("a table needs a location");
+}
+let (env, urls) = (env_of(state), locations.iter().map(listing_url).collect::<Result<_>>()?);
+let survey = open::survey(state, &env, locations).await?;
+if !declared.fields().is_empty() {
+    return listing_table(urls, &survey.declare(declared, partitions)?, env);
+}
+if let Some(empty) = survey.first_empty() {
+    return Err(survey.locations[empty].not_found().at(&command.locations[empty]).into());
+}
+let table = listing_table(urls, &survey.infer(&env, partitions, open::concurrency(state)).await?, env.clone())?;
+let mut sorted = command.order_exprs.iter().flatten().flat_map(|key| key.expr.column_refs());
     match sorted.find(|column| table.schema().index_of(&column.name).is_err()) {
         Some(column) => plan_err!("the table has no column {column} to be in the order of"),
         None => Ok(table),

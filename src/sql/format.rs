@@ -20,12 +20,16 @@ use object_store::{ObjectMeta, ObjectStore};
 use super::scan::{FloeSource, plain_scan};
 use super::settings::{Settings, writer_options};
 use super::sink::{FloeSink, Foreign, schema_of_result};
-use super::store::{Files, Object};
-use super::{EXTENSION, infer, statistics};
+use crate::table::TableEnv;
+use crate::store::object::Object;
+use super::EXTENSION;
+use crate::table::schema::infer;
+use super::statistics;
+use super::open::concurrency;
 
 #[derive(Debug)]
 pub(crate) struct FloeFormatFactory {
-    pub files: Arc<Files>,
+    pub env: Arc<TableEnv>,
     /// What applies besides a statement's own options.
     pub settings: Settings,
     /// What it writes, if not Floe files.
@@ -33,8 +37,8 @@ pub(crate) struct FloeFormatFactory {
 }
 
 impl FloeFormatFactory {
-    pub fn new(files: Arc<Files>) -> Self {
-        Self { files, settings: Settings::new(), foreign: None }
+    pub fn new(env: Arc<TableEnv>) -> Self {
+        Self { env, settings: Settings::new(), foreign: None }
     }
 }
 
@@ -48,17 +52,17 @@ impl FileFormatFactory for FloeFormatFactory {
     fn create(&self, _state: &dyn Session, options: &HashMap<String, String>) -> Result<Arc<dyn FileFormat>> {
         let settings: Settings = self.settings.clone().into_iter().chain(options.clone()).collect();
         writer_options(&settings).map(drop)?;
-        Ok(Arc::new(FloeFormat { files: self.files.clone(), settings, foreign: self.foreign }))
+        Ok(Arc::new(FloeFormat { env: self.env.clone(), settings, foreign: self.foreign }))
     }
 
     fn default(&self) -> Arc<dyn FileFormat> {
-        Arc::new(FloeFormat { files: self.files.clone(), settings: self.settings.clone(), foreign: self.foreign })
+        Arc::new(FloeFormat { env: self.env.clone(), settings: self.settings.clone(), foreign: self.foreign })
     }
 }
 
 #[derive(Debug)]
 pub(super) struct FloeFormat {
-    pub files: Arc<Files>,
+    pub env: Arc<TableEnv>,
     pub settings: Settings,
     foreign: Option<Foreign>,
 }
@@ -87,19 +91,18 @@ impl FileFormat for FloeFormat {
         store: &Arc<dyn ObjectStore>,
         objects: &[ObjectMeta],
     ) -> Result<SchemaRef> {
-        let concurrency = state.config_options().execution.meta_fetch_concurrency.get();
-        Ok(infer::schema(&self.files, &infer::footers(&self.files, store, objects.to_vec(), concurrency).await?)
-            .await?)
-    }
+        let objects = objects.iter().map(|meta| Object::listed(store.clone(), meta.clone())).collect();
+Ok(infer::schema(&self.env, &infer::footers(&self.env.files, objects, concurrency(state)).await?).await?)
+}
 
-    async fn infer_stats(
+async fn infer_stats(
         &self,
         _state: &dyn Session,
         store: &Arc<dyn ObjectStore>,
         table_schema: SchemaRef,
         object: &ObjectMeta,
     ) -> Result<Statistics> {
-        let footer = self.files.footer(&Object { store: store.clone(), meta: object.clone() }).await?;
+        let footer = self.env.files.footer(&Object::listed(store.clone(), object.clone())).await?;
         Ok(statistics::exact(&[&footer.metadata], &table_schema, 0..table_schema.fields().len()))
     }
 
@@ -124,12 +127,12 @@ impl FileFormat for FloeFormat {
     ) -> Result<Arc<dyn ExecutionPlan>> {
         let mut notes = Vec::new();
         config.output_schema = schema_of_result(&config, input.as_ref(), &mut notes);
-        self.files.note(notes);
+        self.env.notes.add(notes);
         let sink = FloeSink::try_new(config, self.settings.clone(), order.as_ref())?.with_foreign(self.foreign);
         Ok(Arc::new(DataSinkExec::new(input, Arc::new(sink), order)))
     }
 
     fn file_source(&self, schema: TableSchema) -> Arc<dyn FileSource> {
-        Arc::new(FloeSource::new(self.files.clone(), schema))
+        Arc::new(FloeSource::new(self.env.clone(), schema))
     }
 }

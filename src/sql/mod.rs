@@ -26,37 +26,31 @@
 // compiler cannot reuse its proof that those large types are `Send`, and spends about 15 seconds on it for each method.
 
 mod aggregate;
-pub(crate) mod batches;
-pub mod blocking;
-mod dictionaries;
 mod factory;
 mod fields;
 pub(crate) mod format;
-pub(crate) mod infer;
-mod listing;
-pub(crate) mod live;
-pub(crate) mod location;
-pub(crate) mod memory;
-pub(crate) mod mend;
+mod memory;
+mod mend;
 pub(crate) mod open;
 #[cfg(feature = "proto")]
 pub mod proto;
 mod rule;
 mod scan;
-pub(crate) mod schema;
 pub(crate) mod session;
-pub(crate) mod settings;
+mod settings;
 pub(crate) mod sink;
-pub(crate) mod sort;
+mod statement;
 mod statistics;
-pub(crate) mod store;
 mod table;
 mod translate;
 
 use datafusion::error::DataFusionError;
-pub use session::{FloeSessionExt, with_floe};
-pub use table::{Commit, FloeTable};
+pub use session::{FloeSessionExt, runtime_env, with_floe};
+pub use statement::{PlannedStatement, SqlStatement};
+pub use table::FloeTable;
 
+pub use crate::store::blocking;
+pub use crate::table::Commit;
 use crate::Error;
 
 /// The format's name, and the extension of its files.

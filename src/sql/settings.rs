@@ -2,9 +2,9 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use arrow::datatypes::Schema;
 
-use crate::error::{At, Error, Result};
+use crate::error::{At, Result};
+use crate::table::columns::split_list;
 use crate::file::WriterOptions;
 
 /// Options as they were written. A key cannot repeat, so its value is a list.
@@ -20,32 +20,6 @@ pub(super) fn writer_options(settings: &Settings) -> Result<WriterOptions> {
         }
     }
     Ok(options)
-}
-
-/// The columns of `schema` that `items` name. An item that is no column's name is a list of names.
-pub(crate) fn column_names(items: &[String], schema: &Schema) -> Result<Vec<String>> {
-    let mut names = Vec::new();
-    for name in
-        items.iter().flat_map(|item| if schema.index_of(item).is_ok() { vec![item.clone()] } else { split_list(item) })
-    {
-        schema.index_of(&name).map_err(|_| Error::NoSuchColumn(name.clone()))?;
-        names.extend((!names.contains(&name)).then_some(name));
-    }
-    Ok(names)
-}
-
-/// Splits at commas and trims, except within double quotes, where `""` stands for a quote.
-fn split_list(list: &str) -> Vec<String> {
-    let mut quoted = false;
-    let items = list.split(|c| {
-        quoted ^= c == '"';
-        c == ',' && !quoted
-    });
-    let unquote = |item: &str| match item.strip_prefix('"').and_then(|rest| rest.rsplit_once('"')) {
-        Some((name, rest)) => name.replace("\"\"", "\"") + rest,
-        None => item.to_owned(),
-    };
-    items.map(str::trim).map(unquote).collect()
 }
 
 #[cfg(test)]

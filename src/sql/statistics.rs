@@ -7,7 +7,7 @@ use arrow::datatypes::{Field, Schema};
 use datafusion::common::Statistics;
 use datafusion::common::stats::Precision;
 
-use super::schema::holds;
+use crate::table::schema::holds;
 use crate::file::FileMetadata;
 
 /// A guess at the size in memory of a value whose width varies.

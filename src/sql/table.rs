@@ -1,15 +1,10 @@
 //! The table provider.
 
-use std::collections::HashMap;
 use std::sync::Arc;
-
 use arrow::datatypes::{Schema, SchemaRef};
 use datafusion::catalog::{Session, TableProvider};
 use datafusion::common::{Constraints, DFSchema, DFSchemaRef, SchemaExt, internal_err, plan_err};
 use datafusion::datasource::TableType;
-use datafusion::datasource::listing::{
-    ListingOptions, ListingTable, ListingTableConfig, ListingTableUrl, PartitionedFile,
-};
 use datafusion::datasource::physical_plan::{FileOutputMode, FileSinkConfig};
 use datafusion::datasource::table_schema::TableSchema;
 use datafusion::error::Result;
@@ -24,18 +19,20 @@ use datafusion::physical_expr::{PhysicalExpr, create_physical_expr};
 use datafusion::physical_plan::ExecutionPlan;
 use futures::future::BoxFuture;
 use object_store::ObjectMeta;
-
+use datafusion::datasource::listing::ListingTable;
 use super::fields::Flattened;
 use super::format::FloeFormat;
-use super::listing::{Listing, Members, partition_names};
-use super::live::commits::Occasion;
-use super::live::{Folder, Snapshot};
-use super::location::table_url;
 use super::mend::opaque::Hide;
-use super::open::{Survey, nothing_at, statement_start};
-use super::scan::{FloeSource, ScanRequest, Shortcuts, Types};
+use super::open::{self, env_of, listing_table, listing_url, locate, statement_start};
+use super::scan::{FloeSource, QueryFilter, ScanRequest, Shortcuts, Types, partitioned_file};
 use super::translate;
-use crate::file::predicate::Predicate;
+use crate::error::At;
+use crate::store::object::Object;
+use crate::table::listing::{Listing, TableFile, partition_names};
+use crate::table::location::TableLocation;
+use crate::table::log::commits::Occasion;
+use crate::table::open::TableColumns;
+use crate::table::{Commit, TableReader};
 
 /// A `.floe` file, a folder of them with or without Hive partitions, or a live table, as a table.
 ///
@@ -62,72 +59,60 @@ pub struct FloeTable {
     pub(super) commit: Option<Commit>,
 }
 
-/// One state of a live table. A table [at](FloeTable::at) it gives the same rows until compaction removes their files.
-#[derive(Clone, Debug)]
-pub struct Commit(Arc<Snapshot>);
-
-impl Commit {
-    /// Its number, which counts from 0.
-    pub fn number(&self) -> u64 {
-        self.0.commit.number
-    }
-
-    /// All of it, for another process.
-    pub fn to_bytes(&self) -> crate::Result<Vec<u8>> {
-        self.0.to_bytes()
-    }
-
-    /// Reads what [`to_bytes`](Self::to_bytes) gave.
-    pub fn from_bytes(bytes: &[u8]) -> crate::Result<Self> {
-        Snapshot::from_bytes(bytes).map(|snapshot| Self(Arc::new(snapshot)))
+impl FloeTable {
+/// Opens the file, folder, pattern or live table at `location`, a path or a URL, and infers its schema.
+pub async fn try_new(state: &dyn Session, location: &str) -> Result<Self> {
+    let resolved = open::resolve(state, location).await?;
+    match Self::open(state, resolved.clone()).await? {
+        Some(table) => Ok(table),
+        None => Err(resolved.not_found().at(location).into()),
     }
 }
 
-impl FloeTable {
-    /// Opens the file or folder at `location`, a path or a URL, and reads the schema from its footers.
-    pub async fn try_new(state: &dyn Session, location: &str) -> Result<Self> {
-        let url = table_url(state, location).await?;
-        match Self::open(state, url.clone()).await? {
-            Some(table) => Ok(table),
-            None => Err(nothing_at(&url).at(location).into()),
-        }
+/// Makes a provider of a table that is already open, without a request. The two share their schema, commit, cache and metrics.
+///
+/// Unless the table is local, this registers its store with the session of `state`.
+pub fn from_reader(state: &dyn Session, reader: &TableReader) -> Result<Self> {
+    let TableReader { location, env, columns, file, was_live, pinned } = reader;
+    if location.url.scheme() != "file" {
+        state.runtime_env().register_object_store(&location.url, location.store.clone());
     }
+    let table = Self::wrap(listing_table(vec![listing_url(location)?], columns, env.clone())?, Types::Inferred)?;
+    Ok(Self { opened: file.clone(), was_plain: !was_live, commit: pinned.clone(), ..table })
+}
 
-    /// `None` if there is no Floe file at `url`.
-    pub(super) async fn open(state: &dyn Session, url: ListingTableUrl) -> Result<Option<Self>> {
-        let survey = Survey::new(state, vec![url]).await?;
-        if survey.first_empty().is_some() {
-            return Ok(None);
-        }
-        let table = Self::wrap(survey.infer(state, &[]).await?, Types::Inferred)?;
-        Ok(Some(Self { opened: survey.named_file(), was_plain: survey.live.is_none(), ..table }))
+/// Returns `None` if there is no Floe file at `location`.
+pub(super) async fn open(state: &dyn Session, location: TableLocation) -> Result<Option<Self>> {
+    let (env, url) = (env_of(state), listing_url(&location)?);
+    let survey = open::survey(state, &env, vec![location]).await?;
+    if survey.first_empty().is_some() {
+        return Ok(None);
     }
+    let columns = survey.infer(&env, &[], open::concurrency(state)).await?;
+    let table = Self::wrap(listing_table(vec![url], &columns, env)?, Types::Inferred)?;
+    Ok(Some(Self { opened: survey.named_file(), was_plain: survey.live.is_none(), ..table }))
+}
 
-    /// The commit that a scan would read now. `None` unless it is a live table.
-    pub async fn commit(&self, state: &dyn Session) -> Result<Option<Commit>> {
-        match &self.listing.table_paths()[..] {
-            [url]
-                if self.commit.is_none()
-                    && self.opened.is_none()
-                    && url.get_glob().is_none()
-                    && !url.scheme().starts_with("http") =>
-            {
-                let folder = Folder::new(state.runtime_env().object_store(url)?, url.prefix().clone());
-                let occasion = Occasion { statement: statement_start(state), is_opening: false };
-                Ok(self.format()?.files.commit(&folder, occasion).await?.map(Commit))
-            }
-            _ => Ok(self.commit.clone()),
-        }
+/// Returns the commit that a scan would read now, or `None` if this is not a live table.
+pub async fn commit(&self, state: &dyn Session) -> Result<Option<Commit>> {
+    if let ([url], None, None) = (&self.listing.table_paths()[..], &self.commit, &self.opened)
+        && let location = locate(state, url)?
+        && location.may_be_live()
+    {
+        let occasion = Occasion { statement: statement_start(state), is_opening: false };
+        return Ok(self.format()?.env.commit(&location.folder(), occasion).await?.map(Commit));
     }
+    Ok(self.commit.clone())
+}
 
-    /// The live table as one of its commits has it, with that one's columns.
-    pub async fn at(&self, state: &dyn Session, commit: Commit) -> Result<Self> {
-        let survey =
-            Survey::of_commit(self.listing.table_paths().clone(), self.format()?.files.clone(), commit.0.clone());
-        Ok(Self { commit: Some(commit), ..Self::wrap(survey.infer(state, &[]).await?, Types::Inferred)? })
-    }
+/// Returns a provider that stays at one [`commit`](Self::commit) of this live table, with that commit's schema.
+pub async fn at(&self, _state: &dyn Session, commit: Commit) -> Result<Self> {
+    let (env, urls) = (self.format()?.env.clone(), self.listing.table_paths());
+    let columns = TableColumns::of_commit(&commit.0).at(urls[0].prefix())?;
+    Ok(Self { commit: Some(commit), ..Self::wrap(listing_table(urls.clone(), &columns, env)?, Types::Inferred)? })
+}
 
-    fn format(&self) -> Result<&FloeFormat> {
+fn format(&self) -> Result<&FloeFormat> {
         let format = self.listing.options().format.downcast_ref().filter(|_| !self.listing.table_paths().is_empty());
         format.map_or_else(|| internal_err!("a Floe table has another format, or no location"), Ok)
     }
@@ -160,65 +145,38 @@ impl FloeTable {
         })
     }
 
-    /// The files that are there now, in the partitions that pass `of_partitions`, but for those that a log shows to have no row
-    /// that passes `of_rows`. If a log has them all, their rows come too.
-    async fn files(
-        &self,
-        state: &dyn Session,
-        of_partitions: &[&Expr],
-        of_rows: &[Arc<dyn PhysicalExpr>],
-    ) -> Result<(Vec<PartitionedFile>, Option<u64>)> {
-        if let Some(object) = &self.opened
-            && self.opened_for.is_some_and(|start| Some(start) == statement_start(state))
-        {
-            return Ok((vec![object.clone().into()], None));
-        }
-        let (urls, partitions) = (self.listing.table_paths(), Schema::new(self.columns.table_partition_cols().clone()));
-        let filter =
-            |filter: &&Expr| reassign_expr_columns(self.physical(filter, state.execution_props())?, &partitions);
-        let store = state.runtime_env().object_store(&urls[0])?;
-        let listing = Listing {
-            store: &store,
-            files: &self.format()?.files,
-            ignore_subdirectory: state.config_options().execution.listing_table_ignore_subdirectory,
-            filters: of_partitions.iter().map(filter).collect::<Result<_>>()?,
-            partitions: Arc::new(partitions),
-            occasion: Occasion { statement: statement_start(state), is_opening: false },
-            expects_log: !self.was_plain,
-        };
-        let (schema, mut files, mut rows) = (self.columns.table_schema(), Vec::new(), Some(0));
-        for url in urls {
-            let members = match &self.commit {
-                Some(Commit(snapshot)) => {
-                    Members::Live(Folder::new(store.clone(), url.prefix().clone()), snapshot.clone())
-                }
-                None => listing.members(url).await?,
-            };
-            let is_live = matches!(members, Members::Live(..));
-            let wanted =
-                is_live.then(|| Predicate::all(of_rows.iter().map(|filter| translate::at_least(filter, schema))));
-            let mut folders = HashMap::new();
-            for (object, own_rows) in members.objects(wanted.as_ref().map(|wanted| (wanted, schema.as_ref())))? {
-                // A writer may have only just made an empty one.
-                if (object.size > 0 || self.opened.is_some())
-                    && let Some(values) = listing.partition_values(url, &object.location, &mut folders)?
-                {
-                    rows = rows.zip(own_rows).map(|(rows, own): (u64, _)| rows.saturating_add(own));
-                    files.push(PartitionedFile::from(object).with_partition_values(values));
-                }
-            }
-        }
-        if urls.len() > 1 {
-            files.sort_by(|a, b| a.path().cmp(b.path()));
-            files.dedup_by(|a, b| a.path() == b.path());
-        }
-        match &self.opened {
-            Some(object) if files.is_empty() => Err(nothing_at(&urls[0]).at(&object.location).into()),
-            _ => Ok((files, rows.filter(|_| urls.len() == 1))),
-        }
+    /// Lists the files that may have rows which pass the filters `of_partitions` and `of_rows`.
+async fn files(&self, state: &dyn Session, of_partitions: &[&Expr], of_rows: &[Arc<dyn PhysicalExpr>]) -> Result<Vec<TableFile>> {
+    let urls = self.listing.table_paths();
+    if let Some(meta) = &self.opened
+        && self.opened_for.is_some_and(|start| Some(start) == statement_start(state))
+    {
+        let object = Object::listed(state.runtime_env().object_store(&urls[0])?, meta.clone());
+        return Ok(vec![TableFile { object, partition: Arc::default(), rows: None }]);
     }
+    let partitions = Arc::new(Schema::new(self.columns.table_partition_cols().clone()));
+    let physical = |filter: &&Expr| reassign_expr_columns(self.physical(filter, state.execution_props())?, &partitions);
+    let of_partitions = of_partitions.iter().map(physical).collect::<Result<_>>()?;
+    let filter = QueryFilter { table: self.columns.table_schema(), partitions, of_partitions, of_rows };
+    let listing = Listing {
+        partitions: filter.partitions.fields(),
+        filter: Some(&filter),
+        expects_log: !self.was_plain,
+        is_one_file: self.opened.is_some(),
+        ..open::listing(state, &self.format()?.env, false)
+    };
+    let mut files = Vec::new();
+    for url in urls {
+        files.extend(listing.files(&locate(state, url)?, self.commit.as_ref().map(|commit| &commit.0)).await?);
+    }
+    if urls.len() > 1 {
+        files.sort_by(|a, b| a.object.meta.location.cmp(&b.object.meta.location));
+        files.dedup_by(|a, b| a.object.meta.location == b.object.meta.location);
+    }
+    Ok(files)
+}
 
-    fn physical(&self, filter: &Expr, props: &ExecutionProps) -> Result<Arc<dyn PhysicalExpr>> {
+fn physical(&self, filter: &Expr, props: &ExecutionProps) -> Result<Arc<dyn PhysicalExpr>> {
         let filter = Hide::Nullability.strip(unnormalize_col(filter.clone()))?;
         create_physical_expr(&filter, &self.schema, props, &PhysicalPlanningContext::default())
     }
@@ -231,13 +189,6 @@ impl FloeTable {
             && filter.column_refs().iter().all(|column| partitions.find(&column.name).is_some())
             && !filter.is_volatile()
     }
-}
-
-/// A listing table whose whole schema, partition columns last, is `schema`.
-pub(super) fn relist(urls: Vec<ListingTableUrl>, options: ListingOptions, schema: &SchemaRef) -> Result<ListingTable> {
-    let in_files: Vec<usize> = (0..schema.fields().len().saturating_sub(options.table_partition_cols.len())).collect();
-    let config = ListingTableConfig::new_with_multi_paths(urls).with_listing_options(options);
-    ListingTable::try_new(config.with_schema(Arc::new(schema.project(&in_files)?)))
 }
 
 impl FloeTable {
@@ -255,17 +206,17 @@ impl FloeTable {
                 pool: state.runtime_env().memory_pool.clone(),
                 types: self.types,
                 filters: of_rows.iter().map(|f| self.physical(f, state.execution_props())).collect::<Result<_>>()?,
-                ..FloeSource::new(format.files.clone(), self.columns.clone())
+                ..FloeSource::new(format.env.clone(), self.columns.clone())
             };
             if let Some(columns) = projection {
                 source.projection = ProjectionExprs::from_indices(columns, self.columns.table_schema());
             }
-            let (files, logged_rows) = self.files(state, &of_partitions, &source.filters).await?;
+            let files = self.files(state, &of_partitions, &source.filters).await?;
             let request = ScanRequest {
                 store: url.object_store(),
-                files,
-                logged_rows,
-                source,
+                logged_rows: files.iter().try_fold(0u64, |rows, file| Some(rows.saturating_add(file.rows?))),
+files: files.into_iter().map(partitioned_file).collect::<Result<_>>()?,
+source,
                 limit,
                 constraints: self.constraints().cloned().unwrap_or_default(),
                 shortcuts: self.shortcuts.clone().unwrap_or_default(),
@@ -286,9 +237,9 @@ impl FloeTable {
             let (mut table_partition_cols, mut keep_partition_by_columns) = (declared.clone(), false);
             if self.commit(state).await?.is_none() {
                 let files =
-                    Vec::from_iter(self.files(state, &[], &[]).await?.0.into_iter().map(|file| file.object_meta));
+                    Vec::from_iter(self.files(state, &[], &[]).await?.into_iter().map(|file| file.object));
                 let folders = if self.listing.table_paths().len() == 1 {
-                    partition_names(url, &files).unwrap_or_default()
+                    partition_names(&locate(state, url)?, &files).unwrap_or_default()
                 } else {
                     Vec::new()
                 };

@@ -21,7 +21,6 @@ impl Drop for Pending {
 }
 
 /// Waits until the process has none.
-#[cfg(feature = "cli")]
 pub(crate) async fn finished() {
     while PENDING.load(SeqCst) > 0 {
         tokio::time::sleep(std::time::Duration::from_millis(1)).await;

@@ -1,15 +1,73 @@
-//! Floe files in any `object_store`, read and written asynchronously, without DataFusion.
+//! Reads and writes Floe files in any [`object_store`], asynchronously and without DataFusion.
 //!
-//! `examples/stores.rs` writes a file and looks a value up in it. Both sides decode and encode on the task that polls them, as
-//! the `parquet` crate's do, and need a Tokio runtime.
+//! ```
+//! use std::sync::Arc;
+//!
+//! use floe::arrow::array::{ArrayRef, Float64Array, RecordBatch};
+//! use floe::file::WriterOptions;
+//! use floe::object_store::{memory::InMemory, path::Path};
+//! use floe::store::{AsyncFile, AsyncWriter};
+//! use futures::TryStreamExt;
+//!
+//! # #[tokio::main] async fn main() -> floe::Result<()> {
+//! let (store, path) = (Arc::new(InMemory::new()), Path::from("values.floe"));
+//! let batch = RecordBatch::try_from_iter([("value", Arc::new(Float64Array::from(vec![1.5, 2.5])) as ArrayRef)])?;
+//!
+//! let mut writer = AsyncWriter::try_new(store.clone(), path.clone(), batch.schema(), WriterOptions::new())?;
+//! writer.write(&batch).await?;
+//! writer.finish().await?;
+//!
+//! let file = AsyncFile::open(store, &path).await?;
+//! assert_eq!(file.read(|all| all)?.try_collect::<Vec<_>>().await?, [batch]);
+//! # Ok(()) }
+//! ```
+//!
+//! The reader decodes on the task that polls it, as the `parquet` crate's does. The writer encodes on other threads. Both need a
+//! Tokio runtime.
 
+pub mod blocking;
 pub(crate) mod cleanup;
 mod error;
+pub(crate) mod local;
 pub(crate) mod object;
-mod reader;
+pub(crate) mod reader;
+#[cfg(feature = "remote")]
+pub(crate) mod remote;
 pub(crate) mod secrets;
 pub(crate) mod upload;
+pub(crate) mod url;
+pub(crate) mod wrapper;
 mod writer;
 
+use std::sync::Arc;
+
+use ::url::Url;
+use object_store::ObjectStore;
 pub use reader::{AsyncFile, AsyncReader};
 pub use writer::AsyncWriter;
+
+use crate::error::Result;
+
+/// What a write does if its output already exists.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Existing {
+    /// Fails, and leaves the existing file as it is.
+    #[default]
+    Keep,
+    /// Replaces the existing file once the new one is complete.
+    Replace,
+}
+
+/// Opens the store that serves `url`: the local file system, S3 or an HTTP server.
+pub(crate) fn open(url: &Url) -> Result<Arc<dyn ObjectStore>> {
+    match url.scheme() {
+        "file" => Ok(local::file_system()),
+        #[cfg(feature = "remote")]
+        _ => Ok(remote::open(url, Existing::Replace)?.0),
+        #[cfg(not(feature = "remote"))]
+        other => Err(crate::Error::InvalidArgument(format!(
+            "{other}:// needs Floe's feature `remote`; without it, pass a store of your own"
+        ))),
+    }
+}

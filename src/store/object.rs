@@ -5,37 +5,37 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use futures::{StreamExt, TryStreamExt};
-use object_store::{GetOptions, GetResult, ObjectMeta, ObjectStore};
+
+use object_store::{GetOptions, GetResult, ObjectMeta, ObjectStore, coalesce_ranges};
 
 use crate::error::{At, Error, Result};
 use crate::file::frame::{SIGNATURE_LEN, check_signature, locate_footer};
 use crate::file::{FileMetadata, Source};
+use super::blocking::block_on;
 
 /// How much of a file's end is fetched in the hope that it holds the footer.
 pub(crate) const TAIL: u64 = 64 << 10;
 /// Ranges closer than this are fetched in one request.
 const GAP: u64 = 512 << 10;
-const CONCURRENT_REQUESTS: usize = 8;
 
-/// An object as it was when it was listed.
+/// One version of an object. A read fails if the store now has another.
 #[derive(Clone)]
 pub(crate) struct Object {
     pub store: Arc<dyn ObjectStore>,
     pub meta: ObjectMeta,
+    pub identity: Identity,
 }
 
-/// A live table's log knows a file by its footer's checksum, which then stands in for its entity tag and its time.
-#[cfg(feature = "sql")]
-pub(crate) fn logged_tag(checksum: u32) -> String {
-    format!("{UNLOGGED}{checksum:08x}")
-}
-
-/// The tag of a live table's file that has only just been written.
-pub(crate) const UNLOGGED: &str = "floe footer ";
-
-pub(crate) fn is_of_a_log(meta: &ObjectMeta) -> bool {
-    meta.e_tag.as_ref().is_some_and(|tag| tag.starts_with(UNLOGGED))
+/// What tells one version of an object from another, besides its size.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub(crate) enum Identity {
+    /// The entity tag and modification time from a listing.
+    #[default]
+    Listed,
+    /// The checksum of the file's footer, which a live table's log records.
+    Committed(u32),
+    /// Nothing: a live table's file whose checksum is not known yet.
+    Unchecked,
 }
 
 pub(crate) fn replaced() -> Error {
@@ -47,21 +47,26 @@ pub(crate) fn not_as_committed() -> Error {
 }
 
 impl Object {
-    /// Fails if the object is no longer the one that was listed.
+    pub fn listed(store: Arc<dyn ObjectStore>, meta: ObjectMeta) -> Self {
+    Self { store, meta, identity: Identity::Listed }
+}
+
+/// Requests `range`, and fails if the object has been replaced.
     pub(crate) async fn get(&self, range: Range<u64>) -> Result<GetResult> {
         let result = self.store.get_opts(&self.meta.location, GetOptions::new().with_range(Some(range))).await?;
         // Some stores quote a tag in a response and not in a listing.
         let tags = [&result.meta, &self.meta].map(|meta| meta.e_tag.as_deref().map(|tag| tag.trim_matches('"')));
-        if result.meta.size != self.meta.size
-            || matches!(tags, [Some(now), Some(then)] if now != then && !is_of_a_log(&self.meta))
-        {
-            return Err(if is_of_a_log(&self.meta) { not_as_committed() } else { replaced() });
-        }
-        Ok(result)
+        let is_listed = self.identity == Identity::Listed;
+if result.meta.size != self.meta.size || is_listed && matches!(tags, [Some(now), Some(then)] if now != then) {
+    return Err(if is_listed { replaced() } else { not_as_committed() });
+}
+Ok(result)
     }
 
     pub async fn bytes(&self, range: Range<u64>) -> Result<Bytes> {
-        if range.is_empty() { Ok(Bytes::new()) } else { Ok(self.get(range).await?.bytes().await?) }
+        if range.is_empty() { return Ok(Bytes::new()); }
+let bytes = self.get(range.clone()).await?.bytes().await?;
+if bytes.len() as u64 == range.end - range.start { Ok(bytes) } else { Err(io::Error::from(io::ErrorKind::UnexpectedEof).into()) }
     }
 
     /// Reads the footer, given the end of the file. Also tells how many bytes that took.
@@ -82,35 +87,30 @@ impl Object {
         result
     }
 
-    /// Fetches `ranges`, those that are near each other together. `ObjectStore::get_ranges` merges ranges too, but does not tell
-    /// which version of the object it read.
-    pub async fn fetch(&self, mut ranges: Vec<Range<u64>>) -> Result<Fetched> {
-        ranges.retain(|range| !range.is_empty());
-        ranges.sort_unstable_by_key(|range| range.start);
-        ranges.dedup_by(|next, kept| {
-            let near = next.start <= kept.end + GAP;
-            kept.end = if near { kept.end.max(next.end) } else { kept.end };
-            near
-        });
-        let requests =
-            ranges.into_iter().map(|range| async move { Ok::<_, Error>((range.start, self.bytes(range).await?)) });
-        let stretches = futures::stream::iter(requests).buffered(CONCURRENT_REQUESTS).try_collect().await;
-        Ok(Fetched { size: self.meta.size, stretches: stretches.at(&self.meta.location)? })
-    }
+    /// Fetches `ranges`, merging those that are near each other into one request.
+///
+/// `ObjectStore::get_ranges` would not tell which version of the object it read.
+pub async fn fetch(&self, mut ranges: Vec<Range<u64>>) -> Result<Fetched> {
+    ranges.retain(|range| !range.is_empty());
+    ranges.sort_unstable_by_key(|range| range.start);
+    let mut bytes = 0;
+    let request = |range: Range<u64>| {
+        bytes += range.end - range.start;
+        self.bytes(range)
+    };
+    let parts = coalesce_ranges(&ranges, request, GAP).await.at(&self.meta.location)?;
+    Ok(Fetched { size: self.meta.size, bytes, parts: ranges.iter().map(|range| range.start).zip(parts).collect() })
+}
 }
 
-/// Some stretches of a file, each with its offset, in order.
+/// Parts of a file that have been fetched into memory.
 #[derive(Default)]
 pub(crate) struct Fetched {
     size: u64,
-    stretches: Vec<(u64, Bytes)>,
-}
-
-#[cfg(feature = "sql")]
-impl Fetched {
-    pub fn bytes(&self) -> u64 {
-        self.stretches.iter().map(|(_, bytes)| bytes.len() as u64).sum()
-    }
+    /// The bytes that were transferred, including the gaps between parts.
+    pub bytes: u64,
+    /// Each part with its offset in the file, in ascending order.
+    parts: Vec<(u64, Bytes)>,
 }
 
 impl Source for Fetched {
@@ -119,8 +119,25 @@ impl Source for Fetched {
     }
 
     fn read(&self, range: Range<u64>) -> io::Result<Bytes> {
-        let before = &self.stretches[..self.stretches.partition_point(|(offset, _)| *offset <= range.start)];
-        let (offset, bytes) = before.last().ok_or(io::ErrorKind::UnexpectedEof)?;
+        let before = &self.parts[..self.parts.partition_point(|(offset, _)| *offset <= range.start)];
+        let covering = before.iter().rfind(|(offset, bytes)| offset + bytes.len() as u64 >= range.end);
+        let (offset, bytes) = covering.ok_or(io::ErrorKind::UnexpectedEof)?;
         bytes.read(range.start - offset..range.end - offset)
+    }
+}
+
+/// An object as a blocking [`Source`], where each read is one request.
+pub(crate) struct Direct(pub Object);
+
+impl Source for Direct {
+    fn size(&self) -> io::Result<u64> {
+        Ok(self.0.meta.size)
+    }
+
+    fn read(&self, range: Range<u64>) -> io::Result<Bytes> {
+        block_on(self.0.bytes(range)).map_err(|error| match error {
+            Error::Io(error) => error,
+            other => io::Error::other(other),
+        })
     }
 }

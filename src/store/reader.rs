@@ -9,11 +9,13 @@ use arrow::datatypes::SchemaRef;
 use futures::stream::BoxStream;
 use futures::{Stream, StreamExt};
 use object_store::path::Path;
-use object_store::{GetOptions, GetRange, ObjectStore};
+use object_store::{GetOptions, GetRange, ObjectMeta, ObjectStore};
 
 use super::object::{Fetched, Object, TAIL};
 use crate::error::{At, Result};
-use crate::file::{FileMetadata, FloeFile, FloeReader, ReaderBuilder};
+use crate::file::{FileMetadata, FloeFile, ReaderBuilder};
+use crate::file::read::other_metadata;
+use crate::file::read::scan::{FileScan, Hooks, Request, Step};
 
 /// An open file in a store. Clones share what it has cached. A read fails if the object has been replaced since.
 #[derive(Clone)]
@@ -35,16 +37,38 @@ impl AsyncFile {
                 }
                 other => other?,
             };
-            let object = Object { store, meta: tail.meta.clone() };
+            let object = Object::listed(store, tail.meta.clone());
             let (metadata, _) = object.read_metadata(tail).await?;
-            let file =
-                FloeFile { name: Some(path.as_ref().into()), ..FloeFile::new(Arc::new(Fetched::default()), metadata) };
-            Result::<_>::Ok(Self { object, file })
-        };
-        open.await.at(path)
+            Result::<_>::Ok(Self::new(object, Arc::new(metadata)))
+};
+open.await.at(path)
     }
 
-    /// What its footer says.
+    /// Opens a file without a request, from the [`object_meta`](Self::object_meta) and [`shared_metadata`](Self::shared_metadata)
+/// of an earlier open. A read fails if the object has been replaced since then.
+pub fn with_metadata(store: Arc<dyn ObjectStore>, object: ObjectMeta, metadata: Arc<FileMetadata>) -> Result<Self> {
+    if object.size != metadata.size() {
+        return Err(other_metadata().at(object.location));
+    }
+    Ok(Self::new(Object::listed(store, object), metadata))
+}
+
+fn new(object: Object, metadata: Arc<FileMetadata>) -> Self {
+    let name = Some(object.meta.location.as_ref().into());
+    Self { object, file: FloeFile { name, ..FloeFile::new(Arc::new(Fetched::default()), metadata) } }
+}
+
+/// Returns the path, size and entity tag that the object had when it was opened.
+pub fn object_meta(&self) -> &ObjectMeta {
+    &self.object.meta
+}
+
+/// Returns the file's metadata as a shared handle, to keep for [`with_metadata`](Self::with_metadata).
+pub fn shared_metadata(&self) -> Arc<FileMetadata> {
+    self.file.shared_metadata()
+}
+
+/// What its footer says.
     pub fn metadata(&self) -> &FileMetadata {
         self.file.metadata()
     }
@@ -57,26 +81,44 @@ impl AsyncFile {
     /// Starts the read that `describe` makes of a builder. It fetches only the chunks that it needs, of the row groups that the
     /// footer cannot rule out.
     pub fn read(&self, describe: impl FnOnce(ReaderBuilder) -> ReaderBuilder) -> Result<AsyncReader> {
-        let reader = describe(self.file.reader()).build()?;
-        let schema = arrow::array::RecordBatchReader::schema(&reader);
-        let next = |(mut reader, object): (FloeReader, Object)| async move {
-            loop {
-                if let Some(batch) = reader.next_of_group()? {
-                    return Ok(Some((batch, (reader, object))));
-                }
-                let Some(number) = reader.next_group() else { return Ok(None) };
-                let fetched = object.fetch(reader.byte_ranges(number)).await?;
-                reader.start_from(Arc::new(fetched), number)?;
+        let (file, request) = describe(self.file.reader()).into_request()?;
+let schema = request.projection.schema.clone();
+let scan = FileScan::new(file, Request { read_ahead: Some(1..=1), ..request }, ());
+Ok(AsyncReader { schema, batches: stream(scan, self.object.clone()) })
+}
+}
+
+/// Runs `scan` as a stream, fetching from `object` the byte ranges that it asks for.
+pub(crate) fn stream<H>(scan: FileScan<H>, object: Object) -> BoxStream<'static, Result<RecordBatch, H::Error>>
+where H: Hooks<Error: Send> + Send + 'static,
+{
+    let next = |(mut scan, object): (FileScan<H>, Object)| async move {
+        let batch = next_batch(&mut scan, &object).await;
+        scan.report();
+        Ok(batch?.map(|batch| (batch, (scan, object))))
+    };
+    futures::stream::try_unfold((scan, object), next).boxed()
+}
+
+async fn next_batch<H: Hooks>(scan: &mut FileScan<H>, object: &Object) -> Result<Option<RecordBatch>, H::Error> {
+    loop {
+        let step = scan.step()?;
+        match step {
+            Step::Batch(batch) => return Ok(Some(batch)),
+            Step::Fetch(ranges) => {
+                let fetched = object.fetch(ranges).await?;
+                let bytes = fetched.bytes;
+                scan.supply(Arc::new(fetched), bytes)?;
             }
-        };
-        Ok(AsyncReader { schema, batches: futures::stream::try_unfold((reader, self.object.clone()), next).boxed() })
+            Step::Continue => tokio::task::coop::consume_budget().await,
+            Step::Done => return Ok(None),
+        }
     }
 }
 
 /// A stream of record batches. It ends after an error.
 pub struct AsyncReader {
-    schema: SchemaRef,
-    batches: BoxStream<'static, Result<RecordBatch>>,
+    pub(crate) schema: SchemaRef, pub(crate) batches: BoxStream<'static, Result<RecordBatch>>,
 }
 
 impl AsyncReader {

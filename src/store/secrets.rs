@@ -11,7 +11,6 @@ const SHORTEST_SECRET: usize = 8;
 /// Credentials that came from elsewhere.
 static OTHERS: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
 
-#[cfg(feature = "convert")]
 pub(crate) fn never_show(secret: &str) {
     OTHERS.lock().unwrap_or_else(PoisonError::into_inner).insert(secret.into());
 }

@@ -14,7 +14,6 @@ use crate::error::{Error, Result};
 const FIRST_PART_BYTES: u64 = 10 << 20;
 const PARTS_IN_FLIGHT: usize = 2;
 /// The most that an upload holds, until it has sent so much that its parts grow.
-#[cfg(feature = "sql")]
 pub(crate) const UPLOAD_BYTES: usize = FIRST_PART_BYTES as usize * (PARTS_IN_FLIGHT + 1);
 
 /// S3 takes 10,000 parts of at most 5 GiB, and the object's size is not known ahead. So after the first 1,000 parts they
@@ -68,7 +67,6 @@ impl Upload {
     }
 
     /// Whether it has sent a part, and so needs a runtime.
-    #[cfg(feature = "sql")]
     pub fn is_in_parts(&self) -> bool {
         self.parts.is_some()
     }
@@ -134,7 +132,6 @@ impl Upload {
     }
 
     /// Leaves nothing in the store, unless it has been committed.
-    #[cfg(feature = "sql")]
     pub async fn abort(&mut self) {
         if let Some(parts) = self.parts.take() {
             parts.abort().await;

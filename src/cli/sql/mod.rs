@@ -9,7 +9,8 @@ use std::time::{Duration, Instant};
 
 use crate::convert::{SqlStatement, session_context};
 use crate::sql::FloeSessionExt;
-use crate::sql::blocking::{STACK_BYTES, new_runtime};
+use crate::store::blocking::STACK_BYTES;
+use crate::store::blocking::new_runtime;
 use crate::store::cleanup;
 use crate::{Error, Result};
 use datafusion::logical_expr::LogicalPlan;

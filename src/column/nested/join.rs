@@ -84,6 +84,16 @@ pub(in crate::column) fn join(
     })
 }
 
+/// Drops the struct fields of `array` that `data_type` lacks. Format version 1 stores a struct whole, so all of it is decoded.
+pub(in crate::column) fn keep_fields(array: ArrayRef, data_type: &DataType) -> Result<ArrayRef> {
+    let (Some(whole), DataType::Struct(fields)) = (array.as_struct_opt(), data_type) else { return Ok(array) };
+    if array.data_type() == data_type {
+        return Ok(array);
+    }
+    let parts = fields.iter().filter_map(|field| Some(keep_fields(whole.column_by_name(field.name())?.clone(), field.data_type())));
+    Ok(Arc::new(StructArray::try_new(fields.clone(), parts.collect::<Result<_>>()?, whole.nulls().cloned())?))
+}
+
 /// `array` with whatever lies beneath its nulls, where that is valid. The key of an empty dictionary is not.
 fn without_nulls(array: ArrayRef) -> ArrayRef {
     array.to_data().into_builder().nulls(None).build().map_or(array, make_array)

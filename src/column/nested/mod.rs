@@ -7,6 +7,6 @@ mod join;
 mod split;
 
 pub(crate) use join::Hidden;
-pub(super) use join::{Items, join};
+pub(super) use join::{Items, join, keep_fields};
 pub(crate) use split::parts_of;
 pub(super) use split::{Piece, hide_fields, offsets_and_items, split};

@@ -13,7 +13,7 @@ use std::sync::Arc;
 
 use arrow::array::ArrayRef;
 use arrow::array::new_empty_array;
-use arrow::datatypes::DataType;
+use arrow::datatypes::{DataType, FieldRef};
 
 pub(crate) use cursor::ChunkCursor;
 pub(crate) use picks::Picks;
@@ -23,7 +23,7 @@ use super::head::{ColumnHead, Storage};
 use super::key::{Key, KeyRanges, KeySet};
 use super::layout::Layout;
 pub(crate) use super::nested::Hidden;
-use super::nested::{Items, hide_fields, join};
+use super::nested::{Items, hide_fields, join, keep_fields};
 use super::selection::Selection;
 use super::series::Window;
 use super::shape::{Order, Origin, Shape};
@@ -156,7 +156,23 @@ impl<C: Chunks> GroupReader<C> {
         }
     }
 
-    /// The same for a leaf that has keys. `data_type` is its own, or for text any of its [forms](super::TextForm).
+    /// Like [`read`](Self::read), where `data_type` may be another form of text, or a struct with only some of its fields.
+pub fn read_as(&mut self, node: usize, picks: Picks<'_>, data_type: &DataType, hidden: Hidden) -> Result<ArrayRef> {
+    if self.chunks.shape(node).layout.has_keys() {
+        return self.read_leaf(node, picks, data_type);
+    }
+    let tree = self.chunks.tree().clone();
+    let Some(fields) = tree.chosen_fields(node, data_type) else {
+        return keep_fields(self.read(node, picks, hidden)?, data_type);
+    };
+    let nulls = picks.nulls(self.head(node)?.valid());
+    let part = |(child, field): (usize, &FieldRef)| {
+        self.of_other(child, |reader| reader.read_as(child, picks, field.data_type(), hidden))
+    };
+    join(data_type, fields.map(part).collect::<Result<_>>()?, Vec::new(), nulls, hidden)
+}
+
+/// The same for a leaf that has keys. `data_type` is its own, or for text any of its [forms](super::TextForm).
     pub fn read_leaf(&mut self, node: usize, picks: Picks<'_>, data_type: &DataType) -> Result<ArrayRef> {
         let decode = |reader: &mut Self, picks: Picks<'_>| {
             Ok((reader.values(node, picks)?, picks.nulls(reader.head(node)?.valid())))
@@ -292,7 +308,6 @@ impl<C: Chunks> GroupReader<C> {
     }
 
     /// The distinct values of a leaf of text, in order, if they are from one to `most`.
-    #[cfg(feature = "sql")]
     pub fn distinct_text(&mut self, node: usize, most: usize) -> Result<Option<ArrayRef>> {
         let head = self.head(node)?;
         let Some(dictionary) = head.dictionary.as_ref().filter(|own| own.len() <= most) else { return Ok(None) };
@@ -300,7 +315,6 @@ impl<C: Chunks> GroupReader<C> {
     }
 
     /// The entries of the dictionary of a leaf whose type is a dictionary, if it has any.
-    #[cfg(feature = "sql")]
     pub fn dictionary(&mut self, node: usize) -> Result<Option<ArrayRef>> {
         use arrow::array::AsArray;
         if self.chunks.shape(node).layout == Layout::Whole {

@@ -19,7 +19,6 @@ mod window;
 pub(super) use choose::choose;
 pub(super) use find::find;
 pub(crate) use find::interleaving;
-#[cfg(feature = "sql")]
 pub(crate) use regrouping::OWN_ZONES;
 pub(super) use regrouping::Regrouping;
 pub(crate) use window::Window;

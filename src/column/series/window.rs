@@ -114,7 +114,6 @@ impl Window {
     }
 
     /// About how many bytes it holds, with its part of what it shares.
-    #[cfg(feature = "sql")]
     pub fn memory(&self) -> usize {
         let places = size_of_val(&self.places[..]) / Arc::strong_count(&self.places);
         places + self.places.len() * self.leaves.len() * size_of::<u64>()

@@ -194,7 +194,6 @@ impl Dictionary {
     }
 
     /// The number of entries.
-    #[cfg(feature = "sql")]
     pub fn len(&self) -> usize {
         self.all.get().map_or_else(|| self.pages.last().map_or(0, |page| page.codes.end), |all| all.bytes.len())
     }

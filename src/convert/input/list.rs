@@ -11,12 +11,16 @@ use glob::Pattern;
 use crate::convert::location::Location;
 use crate::error::{At, Error, Result};
 use crate::file::Source;
-use crate::sql::blocking::block_on;
-use crate::sql::live::owner::{self, Search};
-use crate::sql::live::{Folder, Snapshot};
-use crate::sql::schema::partitions;
-use crate::sql::store::Format;
-use crate::sql::store::find::{self, Found};
+use crate::store::blocking::block_on;
+use crate::table::log::owner;
+use crate::table::log::owner::Search;
+use crate::table::log::Folder;
+use crate::table::log::Snapshot;
+use crate::table::schema::partitions;
+use crate::table::format::Format;
+use crate::table::find;
+use crate::table::find::Found;
+use crate::store::remote::Remote;
 
 /// A file to read.
 pub(in crate::convert) struct InputFile {
@@ -87,7 +91,7 @@ impl Listing {
             Location::Remote(remote) if !remote.is_web() => match remote.look_up()? {
                 Some(1..) => return Ok(false),
                 // Without leave to list, it is an object that is missing or empty.
-                _ => remote.list(false).is_ok_and(|found| found.iter().any(|found| found.size > 0)),
+                _ => remote.list(false).is_ok_and(|found| found.iter().any(|(_, size)| *size > 0)),
             },
             _ => return Ok(false),
         };
@@ -176,7 +180,10 @@ fn beneath(folder: &Location, pattern: Option<&Pattern>) -> Result<Vec<Found<Loc
     match folder {
         Location::Path(path) => Ok(walk(path, depth, pattern.is_some())?),
         Location::Remote(remote) => {
-            let located = |Found { names, size, file }| Found { names, size, file: Location::Remote(file) };
+            let located = |(file, size): (Remote, u64)| {
+let names = file.path.prefix_match(&remote.path).into_iter().flatten().map(|part| part.as_ref().to_owned());
+Found { names: names.collect(), size, file: Location::Remote(file) }
+};
             Ok(remote.list(depth == Some(1))?.into_iter().map(located).collect())
         }
         Location::Standard => Ok(Vec::new()),

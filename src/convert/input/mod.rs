@@ -1,7 +1,6 @@
 //! Reads any number of files, of any formats, as one table.
 
 mod ipc;
-mod labels;
 mod list;
 mod parquet;
 mod part;
@@ -18,16 +17,25 @@ use source::Closed;
 pub(super) use source::{Input, Opener};
 
 use super::csv::{CsvOptions, Examined, Texts};
-use super::live;
 use crate::column::categories::Recoder;
 use crate::error::{At, Error, Result, contain};
 use crate::file::{FloeFile, Source};
-pub(super) use crate::sql::batches::{Batches, batch_rows, conform};
-use crate::sql::blocking::block_on;
-use crate::sql::infer;
-use crate::sql::live::{Folder, Snapshot, strays};
-use crate::sql::schema::{Member, Merge, exact};
-use crate::sql::store::Format;
+pub(super) use crate::table::batches::Batches;
+pub(super) use crate::table::batches::batch_rows;
+pub(super) use crate::table::batches::conform;
+use crate::store::blocking::block_on;
+use crate::table::schema::infer;
+use crate::table::log::Folder;
+use crate::table::log::Snapshot;
+use crate::table::log::strays;
+use crate::table::schema::Member;
+use crate::table::schema::Merge;
+use crate::table::schema::exact;
+use crate::table::format::Format;
+use crate::table::schema::labels::{self, Purpose};
+use crate::table::batches::until_error;
+use crate::table::open::TableColumns;
+use crate::table::scan::read_entries;
 
 /// What a first look at a file tells.
 pub(super) struct Survey {
@@ -69,23 +77,10 @@ pub(super) struct Inputs {
     pub batches: Batches,
 }
 
-/// What will be done with a table's rows.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Purpose {
-    Copy,
-    Sort,
-    /// A query sees the files' columns and no others.
-    Query,
-}
-
 impl Inputs {
     pub fn of_reader(reader: Box<dyn RecordBatchReader + Send>, purpose: Purpose) -> Self {
-        let mut schema = reader.schema();
-        let mut batches: Batches = Box::new(until_error(reader.map(|batch| Ok(batch?))));
-        if let Some(labels) = labels::Labels::of(&schema).filter(|_| labels::are_at_risk([schema.as_ref()], purpose)) {
-            (schema, batches) = (labels.schema.clone(), labels.add_to(batches));
-        }
-        Self {
+        let (schema, batches) = labels::of_reader(reader, purpose);
+Self {
             schema,
             rows: None,
             bytes: 0,
@@ -196,11 +191,6 @@ fn with_keys_that_fit(schema: SchemaRef, parts: &[Part]) -> Result<(SchemaRef, V
     Ok((Arc::new(Schema::new_with_metadata(fields, schema.metadata().clone())), recoders))
 }
 
-fn until_error<T>(items: impl Iterator<Item = Result<T>>) -> impl Iterator<Item = Result<T>> {
-    let mut items = Some(items);
-    std::iter::from_fn(move || items.as_mut()?.next().inspect(|item| drop(items.take_if(|_| item.is_err()))))
-}
-
 fn glance(entry: &InputFile, input: &Input, texts: &mut Texts<'_>) -> Result<Glance> {
     let name = entry.location.to_string();
     let format = match entry.format {
@@ -237,8 +227,8 @@ fn survey_live(folder: Folder, snapshot: Arc<Snapshot>) -> Result<Survey> {
     let head = snapshot.with_columns()?;
     let (schema, empty, rows) =
         (snapshot.schema_of_rows(), head.empty.clone(), snapshot.files().map(|file| file.rows).sum());
-    let target = schema.clone();
-    let notes = Vec::from_iter(block_on(strays::glance(&folder, &snapshot))?);
-    let read = move |_| Ok(live::rows::read(&folder, snapshot.files().cloned().collect(), &target));
+    let columns = TableColumns { schema: schema.clone(), stored: head.schema.fields().len() };
+let notes = Vec::from_iter(block_on(strays::glance(&folder, &snapshot))?);
+    let read = move |_| read_entries(&folder, snapshot.files(), columns.clone());
     Ok(Survey { rows: Some(rows), empty, notes, ..Survey::new(schema, read) })
 }

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use bytes::{Buf, Bytes};
 
 use crate::convert::location::Location;
-use crate::convert::remote::BlockCache;
+use crate::store::remote::BlockCache;
 use crate::error::Result;
 use crate::file::Source;
 

@@ -9,7 +9,7 @@ use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
 use arrow::ipc::writer::{DictionaryHandling, FileWriter, IpcWriteOptions, StreamWriter};
 use flate2::write::GzEncoder;
-pub use staged::Existing;
+
 pub(super) use staged::{Staged, Unwatched, check};
 
 pub(super) use self::parquet::{ParquetWriter, needs_care};
@@ -17,7 +17,7 @@ use super::csv::CsvWriter;
 use crate::column::categories::Recoder;
 use crate::error::{At, Error, Result};
 use crate::file::{FloeWriter, WriterOptions};
-use crate::sql::store::Format;
+use crate::table::format::Format;
 
 const BUFFER: usize = 1 << 20;
 

@@ -5,22 +5,12 @@ use std::ops::ControlFlow;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use crate::convert::location::Location;
-use crate::convert::remote::Remote;
+use crate::store::remote::Remote;
 use crate::error::{At, Error, Result};
-use crate::sql::blocking::wait;
-use crate::sql::store::Upload;
-use crate::sql::store::local::Partial;
-
-/// What to do if the output exists.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Existing {
-    /// Fail, and leave it as it is.
-    #[default]
-    Keep,
-    /// Replace it, once the new output is complete.
-    Replace,
-}
+use crate::store::blocking::wait;
+use crate::store::upload::Upload;
+use crate::store::local::Partial;
+use crate::store::Existing;
 
 /// Fails now, before any work is done, if `output` may not be written.
 pub(in crate::convert) fn check<'a>(

@@ -20,17 +20,9 @@ use crate::error::{At, Error, Result, within};
 use crate::file::metadata::{ChunkMetadata, RowGroupMetadata};
 use crate::file::pages::Pages;
 use crate::index::ValueIndex;
+use crate::file::cache::CacheKey;
 
-/// Names a parsed part of a chunk in a cache.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(crate) struct PartKey {
-    file: u64,
-    group: usize,
-    node: usize,
-    kind: Kind,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy)]
 enum Kind {
     Zones,
     Head,
@@ -72,7 +64,7 @@ impl StoredChunks {
         kind: Kind,
         parse: impl FnOnce() -> Result<(T, usize)>,
     ) -> Result<Arc<T>> {
-        let key = PartKey { file: self.file.id, group: self.group, node, kind };
+        let key = CacheKey::Part { file: self.file.id, group: self.group, node, kind: kind as u8 };
         if let Some(part) = self.file.cache.get(&key) {
             return Ok(part);
         }

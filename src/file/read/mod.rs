@@ -1,15 +1,16 @@
-//! Reading files.
+//! Reads one file: [`FloeFile`] holds the footer, [`scan`] walks the row groups, and [`group`] filters and decodes each.
 
 mod chunks;
 mod claims;
-mod crew;
 mod fragments;
+pub(crate) mod group;
+pub(crate) mod projection;
 mod reader;
 pub(crate) mod scan;
 mod select;
-#[cfg(feature = "sql")]
 pub(crate) mod summary;
 mod wanted;
+mod workers;
 
 use std::fmt;
 use std::fs::File;
@@ -20,13 +21,14 @@ use std::sync::Arc;
 use arrow::datatypes::SchemaRef;
 use bytes::Bytes;
 
-pub(crate) use chunks::PartKey;
+
 pub(super) use chunks::Reader;
 pub(super) use claims::check_claims;
+pub(crate) use reader::check_batch_size;
 pub use reader::{FloeReader, ReaderBuilder};
 
 use super::cache::Cache;
-use super::frame::{self, SIGNATURE_LEN, TRAILER_LEN};
+use super::frame::{self, END_LEN, SIGNATURE_LEN, TRAILER_LEN};
 use super::metadata::FileMetadata;
 use super::metrics::Counters;
 use super::source::Source;
@@ -42,7 +44,7 @@ pub struct FloeFile {
     pub(crate) name: Option<Arc<str>>,
     pub(crate) source: Arc<dyn Source>,
     pub(crate) metadata: Arc<FileMetadata>,
-    pub(crate) cache: Arc<Cache<PartKey>>,
+    pub(crate) cache: Arc<Cache>,
     /// Tells this file's entries in `cache` from those of others.
     pub(crate) id: u64,
     pub(crate) counters: Arc<Counters>,
@@ -62,12 +64,35 @@ impl FloeFile {
     /// Reads the footer of `source`.
     pub fn try_new(source: impl Source) -> Result<Self> {
         let (metadata, _) = read_metadata(&source)?;
-        Ok(Self::new(Arc::new(source), metadata))
-    }
+        Ok(Self::new(Arc::new(source), metadata)) }
 
-    pub(crate) fn new(source: Arc<dyn Source>, metadata: FileMetadata) -> Self {
+/// Opens `source` with [metadata that was kept](Self::shared_metadata) from an earlier open, without parsing the footer again.
+///
+/// Reads only the file's last 12 bytes, and fails if those or its size show that `metadata` is another file's.
+///
+/// ```no_run
+/// use floe::file::FloeFile;
+///
+/// let kept = FloeFile::open("readings.floe")?.shared_metadata();
+/// let again = FloeFile::with_metadata(std::fs::File::open("readings.floe")?, kept)?;
+/// # Ok::<(), floe::Error>(())
+/// ```
+pub fn with_metadata(source: impl Source, metadata: Arc<FileMetadata>) -> Result<Self> {
+    let size = source.size()?;
+    if size != metadata.size() || !source.read(size - END_LEN..size)?.starts_with(&metadata.checksum.to_le_bytes()) {
+        return Err(other_metadata());
+    }
+    Ok(Self::new(Arc::new(source), metadata))
+}
+
+/// Returns the file's metadata as a shared handle, to keep for [`with_metadata`](Self::with_metadata).
+pub fn shared_metadata(&self) -> Arc<FileMetadata> {
+    self.metadata.clone()
+}
+
+    pub(crate) fn new(source: Arc<dyn Source>, metadata: impl Into<Arc<FileMetadata>>) -> Self {
         let cache = Arc::new(Cache::new(CACHE_BYTES));
-        Self { name: None, source, metadata: Arc::new(metadata), cache, id: 0, counters: Arc::default() }
+        Self { name: None, source, metadata: metadata.into(), cache, id: 0, counters: Arc::default() }
     }
 
     /// What its footer says.
@@ -86,7 +111,6 @@ impl FloeFile {
     }
 
     /// The entries of the dictionary of a column that has one, in one row group.
-    #[cfg(feature = "sql")]
     pub(crate) fn dictionary(&self, group: usize, column: usize) -> Result<Option<arrow::array::ArrayRef>> {
         Reader::of(self, group).at(column, |reader| reader.dictionary(column))
     }
@@ -110,6 +134,10 @@ impl FloeFile {
             None => error,
         }
     }
+}
+
+pub(crate) fn other_metadata() -> Error {
+    Error::InvalidArgument("the metadata is of another file, or of an earlier version of this one".into())
 }
 
 /// Checks what kind of file `source` is, and reads its footer. Also tells how many bytes that took.

@@ -1,4 +1,4 @@
-//! The iterator of record batches, and its builder.
+//! [`ReaderBuilder`] and [`FloeReader`], the blocking reader of one file.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -8,22 +8,30 @@ use arrow::datatypes::SchemaRef;
 use arrow::error::ArrowError;
 
 use super::FloeFile;
-use super::scan::{Depth, End, GroupScan, Projection};
-use crate::column::key::Overlap;
+use super::projection::Columns;
+use super::scan::{DEFAULT_BATCH_SIZE, FileScan, Request, Step};
 use crate::column::read::Hidden;
-use crate::column::selection::Selection;
 use crate::error::{Error, Result};
 use crate::file::predicate::Predicate;
 use crate::file::{Filter, Metrics, TextForm};
 
-const DEFAULT_BATCH_SIZE: usize = 8192;
-
-/// Describes a read of a [`FloeFile`].
+/// Configures a read of a [`FloeFile`]. By default it reads every row and column.
+///
+/// ```no_run
+/// use floe::file::FloeFile;
+///
+/// let file = FloeFile::open("track.floe")?;
+/// for batch in file.reader().with_columns(["ts", "position.x"]).with_row_groups([0, 2]).build()? {
+///     println!("{} rows", batch?.num_rows());
+/// }
+/// # Ok::<(), floe::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct ReaderBuilder {
     file: FloeFile,
-    columns: Option<Vec<usize>>,
+    columns: Columns,
+    groups: Option<Vec<usize>>,
     rows: Option<Vec<Range<u64>>>,
     filter: Option<Filter>,
     limit: Option<usize>,
@@ -36,7 +44,8 @@ impl ReaderBuilder {
     pub(super) fn new(file: FloeFile) -> Self {
         Self {
             file,
-            columns: None,
+            columns: Columns::All,
+            groups: None,
             rows: None,
             filter: None,
             limit: None,
@@ -46,173 +55,106 @@ impl ReaderBuilder {
         }
     }
 
-    /// Reads only these columns, in this order.
+    /// Reads only the columns with these indexes, in this order. Replaces [`with_columns`](Self::with_columns).
     pub fn with_projection(self, columns: impl IntoIterator<Item = usize>) -> Self {
-        Self { columns: Some(columns.into_iter().collect()), ..self }
+        Self { columns: Columns::Numbers(columns.into_iter().collect()), ..self }
     }
 
-    /// Reads only the rows that are in any of these ranges, each once and in the file's order.
+    /// Reads only the columns and struct fields with these names. Replaces [`with_projection`](Self::with_projection).
+    ///
+    /// `["ts", "position.x"]` gives the column `ts`, and the struct `position` with `x` as its only field. The struct's other
+    /// fields are not read. Columns come in the order in which they are first named, and fields in the struct's order.
+    pub fn with_columns(self, paths: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self { columns: Columns::Paths(paths.into_iter().map(Into::into).collect()), ..self }
+    }
+
+    /// Reads only the row groups with these indexes, in this order.
+    pub fn with_row_groups(self, groups: impl IntoIterator<Item = usize>) -> Self {
+        Self { groups: Some(groups.into_iter().collect()), ..self }
+    }
+
+    /// Reads only the rows in these ranges, which may overlap and come in any order. Rows come in the file's order.
+    ///
+    /// Rows are numbered from the start of the file, even with [`with_row_groups`](Self::with_row_groups).
     pub fn with_row_selection(self, rows: impl IntoIterator<Item = Range<u64>>) -> Self {
         Self { rows: Some(rows.into_iter().collect()), ..self }
     }
 
-    /// Reads only the rows that pass `filter`.
+    /// Reads only the rows that pass `filter`. The filter may test columns that are not read.
     pub fn with_filter(self, filter: Filter) -> Self {
         Self { filter: Some(filter), ..self }
     }
 
-    /// Stops after this many rows.
+    /// Stops after `limit` rows have passed the filter.
     pub fn with_limit(self, limit: usize) -> Self {
         Self { limit: Some(limit), ..self }
     }
 
-    /// The most rows in a batch. The default is 8,192.
+    /// Sets the maximum number of rows in a batch. The default is 8,192.
     pub fn with_batch_size(self, batch_size: usize) -> Self {
         Self { batch_size, ..self }
     }
 
-    /// Decodes the columns of a long read on up to this many threads. Rows keep their order. The default is the caller's
-    /// thread alone.
+    /// Decodes the columns of a long read on up to `threads` threads. Rows keep their order. By default only the caller's thread decodes.
     pub fn with_threads(self, threads: usize) -> Self {
         Self { threads, ..self }
     }
 
-    /// Gives columns of strings and binary values as views or dictionaries. Text inside nested columns keeps its type.
+    /// Returns string and binary columns as views or dictionaries. Text inside nested columns keeps its type.
     pub fn with_text_as(self, text: TextForm) -> Self {
         Self { text, ..self }
     }
 
-    /// Checks the description against the file. Nothing is read until the first batch is asked for.
+    /// Creates the reader, or fails if an option does not fit the file. No data is read until the first batch is requested.
     pub fn build(self) -> Result<FloeReader> {
-        let (schema, len) = (self.file.schema(), self.file.metadata.num_rows());
-        if self.batch_size == 0 {
-            return Err(Error::InvalidArgument("the batch size must be at least 1".into()));
+        let (file, request) = self.into_request()?;
+        Ok(FloeReader(FileScan::new(file, request, ())))
+    }
+
+    pub(crate) fn into_request(self) -> Result<(FloeFile, Request)> {
+        let metadata = self.file.metadata();
+        check_batch_size(self.batch_size)?;
+        let rows = self.rows.map(|rows| merged(rows, metadata.num_rows())).transpose()?;
+        let projection = self.columns.resolve(metadata.schema(), Hidden::Zeros)?.with_text(|_| self.text);
+        let predicate = self.filter.map_or(Ok(Predicate::constant(true)), |filter| filter.bind(metadata.tree()))?;
+        let mut request = Request::new(metadata, Arc::new(projection), predicate);
+        if let Some(groups) = self.groups {
+            let count = metadata.row_groups().len();
+            if let Some(group) = groups.iter().find(|&&group| group >= count) {
+                return Err(Error::InvalidArgument(format!("row group {group} is out of bounds for {count} row groups")));
+            }
+            request.groups = groups.into();
         }
-        let mut rows = self.rows.unwrap_or_else(|| std::iter::once(0..len).collect());
-        if let Some(range) = rows.iter().find(|range| range.end > len) {
-            return Err(Error::InvalidArgument(format!("rows {range:?} are out of bounds for {len} rows")));
-        }
-        rows.retain(|range| !range.is_empty());
-        rows.sort_unstable_by_key(|range| range.start);
-        rows.dedup_by(|next, kept| {
-            let overlaps = next.start <= kept.end;
-            kept.end = if overlaps { kept.end.max(next.end) } else { kept.end };
-            overlaps
-        });
-        let columns = self.columns.unwrap_or_else(|| (0..schema.fields().len()).collect());
-        Ok(FloeReader {
-            projection: Arc::new(Projection::new(schema, columns, Hidden::Zeros)?.with_text(|_| self.text)),
-            predicate: self
-                .filter
-                .map_or(Ok(Predicate::constant(true)), |filter| filter.bind(self.file.metadata.tree()))?,
-            rows,
-            limit: self.limit,
-            batch_size: self.batch_size,
-            threads: self.threads,
-            groups: 0..self.file.metadata.groups.len(),
-            scan: None,
-            file: self.file,
-        })
+        Ok((self.file, Request { rows, limit: self.limit, batch_size: self.batch_size, threads: self.threads, ..request }))
     }
 }
 
-/// Reads a file as record batches. It ends after an error.
-pub struct FloeReader {
-    file: FloeFile,
-    projection: Arc<Projection>,
-    predicate: Predicate,
-    /// Disjoint, and in order.
-    rows: Vec<Range<u64>>,
-    limit: Option<usize>,
-    batch_size: usize,
-    threads: usize,
-    groups: Range<usize>,
-    scan: Option<GroupScan>,
+pub(crate) fn check_batch_size(batch_size: usize) -> Result<()> {
+    if batch_size == 0 { Err(Error::InvalidArgument("the batch size must be at least 1".into())) } else { Ok(()) }
 }
+
+/// Sorts ranges of a file's `len` rows, and merges those that overlap.
+fn merged(mut rows: Vec<Range<u64>>, len: u64) -> Result<Vec<Range<u64>>> {
+    if let Some(range) = rows.iter().find(|range| range.end > len) {
+        return Err(Error::InvalidArgument(format!("rows {range:?} are out of bounds for {len} rows")));
+    }
+    rows.retain(|range| !range.is_empty());
+    rows.sort_unstable_by_key(|range| range.start);
+    rows.dedup_by(|next, kept| {
+        let overlaps = next.start <= kept.end;
+        kept.end = if overlaps { kept.end.max(next.end) } else { kept.end };
+        overlaps
+    });
+    Ok(rows)
+}
+
+/// An iterator over a file's record batches, made by [`ReaderBuilder::build`]. It yields nothing more after an error.
+pub struct FloeReader(FileScan<()>);
 
 impl FloeReader {
-    /// The work that it has done so far.
+    /// Returns the work that this reader has done so far.
     pub fn metrics(&self) -> Metrics {
-        self.file.counters.get()
-    }
-
-    /// The wanted rows that are in a row group, and perhaps others.
-    fn wanted_in(&self, Range { start, end }: Range<u64>) -> &[Range<u64>] {
-        let first = self.rows.partition_point(|range| range.end <= start);
-        &self.rows[first..self.rows.partition_point(|range| range.start < end).max(first)]
-    }
-
-    /// The number of the next row group that may have any of the wanted rows.
-    pub(crate) fn next_group(&mut self) -> Option<usize> {
-        while self.limit != Some(0) {
-            let number = self.groups.next()?;
-            let group = &self.file.metadata.groups[number];
-            if self.wanted_in(group.rows()).is_empty() {
-                continue;
-            }
-            if self.predicate.overlap(group) != Overlap::None {
-                return Some(number);
-            }
-            self.file.counters.row_groups_skipped.add(1);
-        }
-        None
-    }
-
-    /// Where everything is that reading a row group may need.
-    #[cfg(feature = "store")]
-    pub(crate) fn byte_ranges(&self, number: usize) -> Vec<Range<u64>> {
-        let (group, tested) = (&self.file.metadata.groups[number], self.predicate.columns());
-        let chunks = self
-            .projection
-            .columns
-            .iter()
-            .chain(&tested)
-            .flat_map(|&node| group.byte_ranges(self.file.metadata.tree(), node));
-        chunks.chain(tested.iter().map(|&node| group.chunks[node].index_byte_range())).collect()
-    }
-
-    /// Starts a row group whose [bytes](Self::byte_ranges) are in `source`.
-    #[cfg(feature = "store")]
-    pub(crate) fn start_from(&mut self, source: Arc<dyn crate::file::Source>, number: usize) -> Result<()> {
-        self.file.source = source;
-        self.start(number)
-    }
-
-    fn start(&mut self, number: usize) -> Result<()> {
-        let group = &self.file.metadata.groups[number];
-        let Range { start, end } = group.rows();
-        let local = |row: u64| (row.clamp(start, end) - start) as usize;
-        let runs = self.wanted_in(start..end).iter().map(|range| local(range.start)..local(range.end));
-        let mut scan = GroupScan::new(&self.file, number, &self.projection, self.predicate.columns())?;
-        scan.restrict(&Selection::of_runs(group.rows, runs));
-        scan.filter(&self.predicate, Depth::Values)?;
-        if self.limit.is_none() {
-            scan.expect_to_finish(self.threads, self.batch_size);
-        }
-        self.scan = Some(scan);
-        Ok(())
-    }
-
-    /// The next batch of the row group that was started last.
-    pub(crate) fn next_of_group(&mut self) -> Result<Option<RecordBatch>> {
-        let max_rows = self.limit.map_or(self.batch_size, |limit| limit.min(self.batch_size));
-        let scan = self.scan.as_mut().filter(|_| max_rows > 0);
-        let batch = scan.map_or(Ok(None), |scan| scan.next_batch(max_rows, End::Front))?;
-        match &batch {
-            Some(batch) => self.limit = self.limit.map(|limit| limit - batch.num_rows()),
-            None => self.scan = None,
-        }
-        Ok(batch)
-    }
-
-    fn next_batch(&mut self) -> Result<Option<RecordBatch>> {
-        loop {
-            if let Some(batch) = self.next_of_group()? {
-                return Ok(Some(batch));
-            }
-            let Some(number) = self.next_group() else { return Ok(None) };
-            self.start(number)?;
-        }
+        self.0.file().counters.get()
     }
 }
 
@@ -220,18 +162,28 @@ impl Iterator for FloeReader {
     type Item = Result<RecordBatch, ArrowError>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        self.next_batch().inspect_err(|_| self.limit = Some(0)).map_err(ArrowError::from).transpose()
+        loop {
+            match self.0.step() {
+                Ok(Step::Batch(batch)) => return Some(Ok(batch)),
+                Ok(Step::Continue | Step::Fetch(_)) => {}
+                Ok(Step::Done) => return None,
+                Err(error) => {
+                    self.0.request.limit = Some(0);
+                    return Some(Err(error.into()));
+                }
+            }
+        }
     }
 }
 
 impl RecordBatchReader for FloeReader {
     fn schema(&self) -> SchemaRef {
-        self.projection.schema.clone()
+        self.0.request.projection.schema.clone()
     }
 }
 
 impl std::fmt::Debug for FloeReader {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("FloeReader").field("file", &self.file).finish_non_exhaustive()
+        f.debug_struct("FloeReader").field("file", self.0.file()).finish_non_exhaustive()
     }
 }

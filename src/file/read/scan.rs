@@ -1,291 +1,298 @@
-//! A pass over one row group: first narrow its rows, then read them a batch at a time.
+//! The loop over a file's row groups. Every reader in the crate runs it: blocking, asynchronous, table and SQL.
+//!
+//! A [`FileScan`] does no network I/O. For a remote file, [`step`](FileScan::step) returns the byte ranges that it needs next,
+//! and the caller [supplies](FileScan::supply) them. [`Hooks`] let an engine tighten the filter, answer from zone summaries, and
+//! account for memory.
 
 use std::collections::VecDeque;
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions};
-use arrow::datatypes::{Field, FieldRef, Fields, Schema, SchemaRef};
+use arrow::array::RecordBatch;
+use bytes::Bytes;
 
 use super::FloeFile;
-use super::chunks::Reader;
-use super::claims::check_claims;
-use super::crew::{Crew, FEWEST_BATCHES, STEP_VALUES};
-pub(crate) use super::select::Depth;
-use super::wanted::Wanted;
-use crate::column::TextForm;
-use crate::column::read::{Chunks, Hidden, Picks};
+use super::group::{Depth, End, GroupScan};
+use super::projection::Projection;
+use crate::column::key::Overlap;
 use crate::column::selection::Selection;
-use crate::column::shape::Order;
-use crate::error::Result;
-use crate::file::metadata::RowGroupMetadata;
+use crate::error::Error;
 use crate::file::predicate::Predicate;
+use crate::file::{FileMetadata, Metrics, Source};
 
-/// The most words of regrouped leaves that a window holds.
-const WINDOW_WORDS: usize = 1 << 22;
-/// A scan that may stop early has windows that grow by this factor.
-const WINDOW_GROWTH: usize = 4;
+pub(crate) const DEFAULT_BATCH_SIZE: usize = 8192;
+/// The most bytes that a scan fetches ahead from a remote store at a time.
+pub(crate) const READ_AHEAD: u64 = 16 << 20;
+/// About the most bytes that several threads decode ahead.
+const DECODED_AHEAD: usize = 16 << 20;
 
-/// Nodes of a file, and their schema.
-#[derive(Clone, Debug)]
-pub(crate) struct Projection {
-    pub columns: Vec<usize>,
-    pub schema: SchemaRef,
-    pub hidden: Hidden,
+/// What to read of one file.
+pub(crate) struct Request {
+    pub projection: Arc<Projection>,
+    pub predicate: Predicate,
+    /// Every node that the predicate, or a later one from [`Hooks`], may test.
+    pub tested: Vec<usize>,
+    /// The row groups to visit, in this order.
+    pub groups: VecDeque<usize>,
+    /// The rows to read, as disjoint ascending ranges. `None` reads all.
+    pub rows: Option<Vec<Range<u64>>>,
+    /// The end of each row group to read from.
+    pub end: End,
+    /// The most rows to decode.
+    pub limit: Option<usize>,
+    pub batch_size: usize,
+    /// Set if the consumer may stop early. The first batch then has this many rows, and each later one twice as many.
+    pub first_batch_size: Option<usize>,
+    pub threads: usize,
+    /// Set for a remote file: the bytes of row groups to fetch at first, and at most. At least one row group is fetched.
+    pub read_ahead: Option<RangeInclusive<u64>>,
 }
 
-impl Projection {
-    /// `schema` has a field for each node, or at least for each of `columns`.
-    pub fn new(schema: &SchemaRef, columns: Vec<usize>, hidden: Hidden) -> Result<Self> {
-        Ok(Self { schema: schema.project(&columns)?.into(), columns, hidden })
-    }
-
-    /// The same, where the text of each of its columns has the form that `form_of` gives for its node.
-    pub fn with_text(self, form_of: impl Fn(usize) -> TextForm) -> Self {
-        let in_form = |(field, &node): (&FieldRef, &usize)| match form_of(node) {
-            TextForm::AsWritten => field.clone(),
-            form => Arc::new(Field::clone(field).with_data_type(form.type_of(field))),
-        };
-        let fields: Fields = self.schema.fields().iter().zip(&self.columns).map(in_form).collect();
-        Self { schema: Arc::new(Schema::new_with_metadata(fields, self.schema.metadata().clone())), ..self }
-    }
-
-    /// The rows `picks` of the column at `place`.
-    pub(super) fn read(&self, reader: &mut Reader, place: usize, picks: Picks<'_>) -> Result<ArrayRef> {
-        let node = self.columns[place];
-        reader.at(node, |reader| match reader.chunks.shape(node).layout.has_keys() {
-            true => reader.read_leaf(node, picks, self.schema.field(place).data_type()),
-            false => reader.read(node, picks, self.hidden),
-        })
-    }
-}
-
-/// Which end of a row group the next batch comes from. The rows within a batch are always in the file's order.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum End {
-    Front,
-    Back,
-}
-
-pub(crate) struct GroupScan {
-    pub(super) reader: Reader,
-    projection: Arc<Projection>,
-    /// The rows that are wanted and not yet read.
-    pub(super) wanted: Wanted,
-    /// The spans of the next of those, if they have been worked out since it last changed.
-    pub(super) spans: VecDeque<Range<usize>>,
-    /// Whether every wanted row will be read.
-    is_thorough: bool,
-    /// How many wanted rows the last window was meant to have.
-    window_rows: usize,
-    /// What reads the columns, if `reader` alone does not.
-    crew: Option<Crew>,
-}
-
-impl GroupScan {
-    /// A scan of every row of `projection`, whose filters will test no nodes but `tested`.
-    pub fn new(
-        file: &FloeFile,
-        group: usize,
-        projection: &Arc<Projection>,
-        tested: impl IntoIterator<Item = usize>,
-    ) -> Result<Self> {
-        let mut reader = Reader::of(file, group);
-        check_claims(&mut reader, projection.columns.iter().copied().chain(tested))?;
-        let wanted = Wanted::of_rows(Selection::all(file.metadata.groups[group].rows));
-        Ok(Self {
-            reader,
-            projection: projection.clone(),
-            wanted,
-            spans: VecDeque::new(),
-            is_thorough: false,
-            window_rows: 0,
-            crew: None,
-        })
-    }
-
-    pub fn metadata(&self) -> &RowGroupMetadata {
-        self.reader.chunks.group()
-    }
-
-    /// Keeps only the rows that are in `rows` too.
-    pub fn restrict(&mut self, rows: &Selection) {
-        self.wanted.rows.intersect(rows);
-        self.spans.clear();
-    }
-
-    /// Keeps only the rows that pass `predicate`, or with [`Depth::Zones`] those that may. Once a batch has been read,
-    /// some rows that fail may come all the same.
-    pub fn filter(&mut self, predicate: &Predicate, depth: Depth) -> Result<()> {
-        if self.reader.order == Order::Slots {
-            return Ok(());
-        }
-        // With several tests, let all of them skip zones before any decodes a value.
-        if depth == Depth::Values && matches!(predicate, Predicate::All(_)) {
-            self.wanted.narrow(&mut self.reader, predicate, Depth::Zones)?;
-        }
-        self.spans.clear();
-        self.wanted.narrow(&mut self.reader, predicate, depth)
-    }
-
-    /// Says that every wanted row will be read, so that their pages are fetched in as few reads as they allow, rather
-    /// than batch by batch. If they are many they are then decoded ahead, on up to `threads`.
-    pub fn expect_to_finish(&mut self, threads: usize, batch_rows: usize) {
-        self.is_thorough = true;
-        let is_long = || self.wanted.most().saturating_mul(self.values_per_row()) / FEWEST_BATCHES >= batch_rows;
-        if threads > 1 && self.projection.columns.len() > 1 && is_long() {
-            self.crew = Some(Crew::new(&self.reader, &self.projection, threads));
+impl Request {
+    /// Requests every row that passes `predicate`, in the file's order, on the caller's thread.
+    pub fn new(file: &FileMetadata, projection: Arc<Projection>, predicate: Predicate) -> Self {
+        Self {
+            projection,
+            tested: predicate.columns(),
+            predicate,
+            groups: (0..file.row_groups().len()).collect(),
+            rows: None,
+            end: End::Front,
+            limit: None,
+            batch_size: DEFAULT_BATCH_SIZE,
+            first_batch_size: None,
+            threads: 1,
+            read_ahead: None,
         }
     }
 
-    /// About how many values a row has in the projected columns; at least one.
-    fn values_per_row(&self) -> usize {
-        let (group, tree) = (self.metadata(), self.reader.chunks.tree());
-        let leaves = self.projection.columns.iter().flat_map(|&node| tree.leaves(node));
-        leaves.map(|leaf| group.chunks[leaf].shape.rows).sum::<usize>().div_ceil(group.rows.max(1)).max(1)
+    /// Fetches from a remote store, starting with a single row group if the consumer may stop early.
+    pub fn remote(self) -> Self {
+        let may_stop_early = self.limit.is_some() || self.first_batch_size.is_some();
+        Self { read_ahead: Some(if may_stop_early { 1 } else { READ_AHEAD }..=READ_AHEAD), ..self }
+    }
+}
+
+/// The points at which an engine takes part in a scan. Each has a default that does nothing.
+pub(crate) trait Hooks {
+    type Error: From<Error>;
+
+    /// Whether the scan should work out its memory for [`reserve`](Self::reserve).
+    const COUNTS_MEMORY: bool = false;
+
+    /// Returns a tighter predicate if there is one since the last call, as when a top-k bound has moved.
+    fn tighten(&mut self) -> Result<Option<Predicate>, Self::Error> {
+        Ok(None)
     }
 
-    /// Says that the order of the rows does not matter, after the last filter and before the first batch. If every column
-    /// is regrouped they then come series by series, and need no window.
-    #[cfg(feature = "sql")]
-    pub fn allow_any_order(&mut self) -> Result<()> {
-        let is_regrouped = |&node: &usize| self.metadata().chunks[node].is_regrouped();
-        let columns = &self.projection.columns;
-        // With no column, the row numbers may not have been fetched.
-        if !columns.is_empty() && columns.iter().all(is_regrouped) && !self.wanted.is_empty() {
-            self.wanted.settle(&mut self.reader, Order::Slots)?;
-            self.wanted = Wanted::of_rows(self.wanted.in_order(Order::Slots).clone());
-            self.reader.order = Order::Slots;
-        }
+    /// Sees each row group after the predicate has narrowed it, and before any of it is decoded. The hook may narrow it further,
+    /// or take zones out of it and return a batch made from [their summaries](GroupScan::take_summaries).
+    fn start_group(&mut self, _group: &mut GroupScan) -> Result<Option<RecordBatch>, Self::Error> {
+        Ok(None)
+    }
+
+    /// Turns a decoded batch into output.
+    fn finish_batch(&mut self, batch: RecordBatch) -> Result<RecordBatch, Self::Error> {
+        Ok(batch)
+    }
+
+    /// Reserves `bytes` in all, which the scan cannot do without.
+    fn reserve(&mut self, _bytes: usize) -> Result<(), Self::Error> {
         Ok(())
     }
 
-    /// The distinct values of a column of text, if they are so few beside the wanted rows that judging each is cheap.
-    #[cfg(feature = "sql")]
-    pub fn distinct_text(&mut self, node: usize) -> Result<Option<arrow::array::ArrayRef>> {
-        const ROWS_PER_VALUE: usize = 4;
-        let rows = self.wanted.most();
-        if rows < ROWS_PER_VALUE {
+    /// Reserves `bytes` in all for reading ahead, and returns whether they were granted.
+    fn try_reserve(&mut self, _bytes: usize) -> bool {
+        true
+    }
+
+    /// Returns whether `bytes` are a small part of the memory that the engine has.
+    fn has_room_for(&self, _bytes: usize) -> bool {
+        true
+    }
+
+    /// Receives the work done since the last call of [`FileScan::report`].
+    fn record(&mut self, _metrics: Metrics) {}
+}
+
+impl Hooks for () {
+    type Error = Error;
+}
+
+/// The outcome of one [`step`](FileScan::step).
+pub(crate) enum Step {
+    /// A batch with at least one row.
+    Batch(RecordBatch),
+    /// The scan needs these bytes of a remote file before its next step.
+    Fetch(Vec<Range<u64>>),
+    /// The step produced no rows. An asynchronous caller should yield now and then, so that it can be cancelled.
+    Continue,
+    Done,
+}
+
+/// A scan of one file.
+pub(crate) struct FileScan<H> {
+    file: FloeFile,
+    pub request: Request,
+    hooks: H,
+    group: Option<GroupScan>,
+    batch_rows: usize,
+    /// How many row groups at the front of the request's queue have been fetched.
+    fetched_groups: usize,
+    /// The bytes fetched since the last report.
+    fetched_bytes: u64,
+    /// The stored bytes that are held, and the most bytes that have been decoded at once.
+    stored_bytes: usize,
+    decoded_bytes: usize,
+}
+
+impl<H: Hooks> FileScan<H> {
+    pub fn new(file: FloeFile, request: Request, hooks: H) -> Self {
+        let batch_rows = request.first_batch_size.unwrap_or(usize::MAX).clamp(1, request.batch_size.max(1));
+        Self { file, request, hooks, group: None, batch_rows, fetched_groups: 0, fetched_bytes: 0, stored_bytes: 0, decoded_bytes: 0 }
+    }
+
+    pub fn file(&self) -> &FloeFile {
+        &self.file
+    }
+
+    /// Decodes the next batch, or starts the next row group.
+    pub fn step(&mut self) -> Result<Step, H::Error> {
+        if self.request.limit == Some(0) {
+            return Ok(Step::Done);
+        }
+        if let Some(predicate) = self.hooks.tighten()? {
+            self.group.iter_mut().try_for_each(|group| group.filter(&predicate, Depth::Zones))?;
+            self.request.predicate = predicate;
+        }
+        let batch = match self.request.groups.front() {
+            _ if self.group.is_some() => self.next_batch()?,
+            None => return Ok(Step::Done),
+            Some(&number) if self.request.read_ahead.is_some() && self.fetched_groups == 0 && self.may_match(number) => {
+                // The last fetch is dropped first, so that two are never held together.
+                self.file.source = Arc::new(Bytes::new());
+                return Ok(Step::Fetch(self.ranges_ahead()));
+            }
+            Some(&number) => self.start_group(number)?,
+        };
+        Ok(batch.filter(|batch| batch.num_rows() > 0).map_or(Step::Continue, Step::Batch))
+    }
+
+    /// Supplies the ranges of the last [`Step::Fetch`], which took `bytes` to fetch.
+    pub fn supply(&mut self, source: Arc<dyn Source>, bytes: u64) -> Result<(), H::Error> {
+        self.file.source = source;
+        self.fetched_bytes += bytes;
+        self.hold(bytes)
+    }
+
+    /// Passes the work done since the last call to [`Hooks::record`].
+    pub fn report(&mut self) {
+        let mut metrics = self.file.counters.take();
+        if self.request.read_ahead.is_some() {
+            metrics.bytes_read = std::mem::take(&mut self.fetched_bytes);
+        }
+        self.hooks.record(metrics);
+    }
+
+    fn next_batch(&mut self) -> Result<Option<RecordBatch>, H::Error> {
+        let Some(group) = &mut self.group else { return Ok(None) };
+        let most = self.request.limit.map_or(self.batch_rows, |limit| limit.min(self.batch_rows));
+        let Some(batch) = group.next_batch(most, self.request.end)? else {
+            self.group = None;
+            return Ok(None);
+        };
+        self.request.limit = self.request.limit.map(|limit| limit - batch.num_rows());
+        self.batch_rows = self.request.batch_size.min(self.batch_rows.saturating_mul(2));
+        let bytes = if H::COUNTS_MEMORY { batch.get_array_memory_size() + group.memory() } else { 0 };
+        if bytes > self.decoded_bytes {
+            self.decoded_bytes = bytes;
+            self.hooks.reserve(self.stored_bytes + bytes)?;
+        }
+        self.hooks.finish_batch(batch).map(Some)
+    }
+
+    /// Takes the row group `number` off the queue, and narrows it to the wanted rows unless it can be skipped.
+    fn start_group(&mut self, number: usize) -> Result<Option<RecordBatch>, H::Error> {
+        self.request.groups.pop_front();
+        self.fetched_groups = self.fetched_groups.saturating_sub(1);
+        if !self.may_match(number) {
+            self.file.counters.row_groups_skipped.add(usize::from(self.selected_in(number) != Some(&[])));
             return Ok(None);
         }
-        self.reader.at(node, |reader| reader.distinct_text(node, rows / ROWS_PER_VALUE))
+        if H::COUNTS_MEMORY && self.request.read_ahead.is_none() {
+            self.hold(self.byte_ranges(number).iter().map(|bytes| bytes.end - bytes.start).sum())?;
+        }
+        let request = &self.request;
+        let mut group = GroupScan::new(&self.file, number, &request.projection, request.tested.iter().copied())?;
+        if let Some(selected) = self.selected_in(number) {
+            let Range { start, end } = group.metadata().rows();
+            let local = |row: u64| (row.clamp(start, end) - start) as usize;
+            let runs = selected.iter().map(|range| local(range.start)..local(range.end));
+            group.restrict(&Selection::of_runs(group.metadata().num_rows(), runs));
+        }
+        group.filter(&request.predicate, Depth::Values)?;
+        let summaries = self.hooks.start_group(&mut group)?;
+        if request.limit.is_none() && self.batch_rows == request.batch_size {
+            let may_decode_ahead = request.first_batch_size.is_none() && self.hooks.has_room_for(DECODED_AHEAD);
+            group.expect_to_finish(if may_decode_ahead { request.threads } else { 1 }, self.batch_rows);
+        }
+        self.group = Some(group);
+        Ok(summaries)
     }
 
-    /// Works out the spans of the next rows. There may be none, if a window turns out to be empty.
-    fn advance(&mut self, batch_rows: usize, end: End) -> Result<()> {
-        let (group, tree) = (self.metadata(), self.reader.chunks.tree());
-        let leaves =
-            self.projection.columns.iter().filter(|_| group.series.is_some()).flat_map(|&node| tree.subtree(node));
-        let regrouped = leaves.filter(|&node| group.chunks[node].is_regrouped()).count();
-        let spans = if self.reader.order == Order::Rows && (regrouped > 0 || !self.wanted.has_every_slot()) {
-            let mut rows = self.reader.window.as_ref().map_or(Selection::none(0), |window| window.rows().clone());
-            rows.intersect(&self.wanted.rows);
-            if rows.is_empty() {
-                let most = (WINDOW_WORDS / regrouped.max(1)).max(batch_rows);
-                self.window_rows =
-                    if self.is_thorough { most } else { most.min(WINDOW_GROWTH * self.window_rows.max(batch_rows)) };
-                self.open_window(end)?.spans()
-            } else {
-                rows.spans()
-            }
-        } else {
-            self.wanted.rows.spans()
-        };
-        if let Some(crew) = &mut self.crew {
-            crew.expect(&spans, self.reader.window.as_ref());
-        } else if self.is_thorough {
-            for &node in &self.projection.columns {
-                self.reader.at(node, |reader| reader.preload(node, &spans))?;
+    /// Returns the selected ranges that overlap a row group, or `None` if all rows are selected.
+    fn selected_in(&self, number: usize) -> Option<&[Range<u64>]> {
+        let (rows, Range { start, end }) = (self.request.rows.as_ref()?, self.file.metadata.groups[number].rows());
+        let first = rows.partition_point(|range| range.end <= start);
+        Some(&rows[first..rows.partition_point(|range| range.start < end).max(first)])
+    }
+
+    /// Returns whether the footer leaves open that a row group has a wanted row.
+    fn may_match(&self, number: usize) -> bool {
+        self.selected_in(number) != Some(&[]) && self.request.predicate.overlap(&self.file.metadata.groups[number]) != Overlap::None
+    }
+
+    fn hold(&mut self, stored_bytes: u64) -> Result<(), H::Error> {
+        self.stored_bytes = stored_bytes as usize;
+        self.hooks.reserve(self.stored_bytes + self.decoded_bytes)
+    }
+
+    /// Returns where the chunks and indexes are that the scan needs of a row group.
+    fn byte_ranges(&self, number: usize) -> Vec<Range<u64>> {
+        let (Request { projection, tested, .. }, tree) = (&self.request, self.file.metadata.tree());
+        let group = &self.file.metadata.groups[number];
+        let mut ranges = Vec::from_iter(tested.iter().map(|&node| group.chunks[node].index_byte_range()));
+        ranges.extend(tested.iter().flat_map(|&node| group.byte_ranges(tree, node)));
+        for (place, &column) in projection.columns.iter().enumerate() {
+            for part in projection.parts(tree, place) {
+                ranges.extend(group.byte_ranges(tree, part));
+                // The structs around a chosen field hold their own validity.
+                let structs = tree.ancestors(part).filter(|_| part != column);
+                ranges.extend(structs.map(|node| group.chunks[node].byte_range()));
             }
         }
-        self.spans = spans.into();
-        Ok(())
+        ranges.sort_unstable_by_key(|range| (range.start, range.end));
+        ranges.dedup();
+        ranges
     }
 
-    /// Finds the slots of the next rows from one `end`, and returns those rows.
-    fn open_window(&mut self, end: End) -> Result<&Selection> {
-        let (len, extent) = (self.wanted.rows.len(), self.wanted.rows.extent());
-        let (rows, slots) = (self.wanted.rows.total(), self.wanted.slots.as_ref().map_or(len, Selection::total));
-        // The wanted rows are taken to be evenly spread.
-        let expected = rows as f64 * slots as f64 / len as f64;
-        let reach = (extent.len() as f64 * (self.window_rows as f64 / expected).min(1.0)).ceil() as usize;
-        let range = if end == End::Front { extent.start..extent.start + reach } else { extent.end - reach..extent.end };
-
-        self.reader.window = None;
-        let window = Wanted { rows: self.wanted.rows.within(range.clone()), slots: self.wanted.slots.clone() }
-            .locate(&mut self.reader)?;
-        self.wanted.rows.remove(range);
-        self.wanted.rows.unite(window.rows());
-        Ok(self.reader.window.insert(window).rows())
-    }
-
-    /// Reads from 1 to `max_rows` of the wanted rows, or `None` if none is left.
-    pub fn next_batch(&mut self, max_rows: usize, end: End) -> Result<Option<RecordBatch>> {
-        let (columns, rows) = loop {
-            if let Some(columns) = self.crew.as_mut().and_then(Crew::take).transpose()? {
-                let rows = columns[0].len();
-                break (columns, rows);
-            }
-            let spans = take_spans(&mut self.spans, max_rows, end);
-            let picks = Picks::among(&spans, &self.wanted.rows);
-            match picks.count() {
-                0 if !spans.is_empty() => {}
-                0 if self.wanted.is_empty() => return Ok(None),
-                0 => self.advance(max_rows, end)?,
-                _ if self.crew.is_some() => self.decode_ahead(spans, max_rows, end)?,
-                rows => {
-                    let read = |place| self.projection.read(&mut self.reader, place, picks);
-                    let columns = (0..self.projection.columns.len()).map(read).collect::<Result<_>>()?;
-                    self.wanted.rows.remove(picks.hull());
-                    break (columns, rows);
+    /// Returns the ranges that the next row groups need, and counts those row groups as fetched.
+    fn ranges_ahead(&mut self) -> Vec<Range<u64>> {
+        let (wanted, most) = self.request.read_ahead.clone().map_or((1, 1), RangeInclusive::into_inner);
+        let (mut ranges, mut bytes) = (Vec::new(), 0);
+        while let Some(&number) = self.request.groups.get(self.fetched_groups).filter(|_| bytes < wanted) {
+            if self.may_match(number) {
+                let group = self.file.metadata.groups[number].byte_range();
+                let with_it = bytes + group.end - group.start;
+                if bytes > 0 && !self.hooks.try_reserve(with_it as usize + self.decoded_bytes) {
+                    break;
                 }
+                ranges.extend(self.byte_ranges(number));
+                bytes = with_it;
             }
-        };
-        let options = RecordBatchOptions::new().with_row_count(Some(rows));
-        let batch = RecordBatch::try_new_with_options(self.projection.schema.clone(), columns, &options);
-        batch.map(Some).map_err(|error| self.reader.place(error.into()))
-    }
-
-    /// Has the crew decode the batch of the spans `first`, and some that follow it.
-    fn decode_ahead(&mut self, first: Vec<Range<usize>>, max_rows: usize, end: End) -> Result<()> {
-        let more = STEP_VALUES / self.values_per_row() / max_rows;
-        let rest = (0..more).map(|_| take_spans(&mut self.spans, max_rows, end)).take_while(|spans| !spans.is_empty());
-        let spans: Vec<_> = std::iter::once(first).chain(rest).collect();
-        let batches = spans.iter().map(|spans| Picks::among(spans, &self.wanted.rows));
-        let batches: Vec<Picks<'_>> = batches.filter(|picks| picks.count() > 0).collect();
-        self.crew.iter_mut().try_for_each(|crew| crew.decode(&self.projection, &batches))?;
-        spans.iter().for_each(|spans| self.wanted.rows.remove(Picks::all(spans).hull()));
-        Ok(())
-    }
-
-    /// About how many bytes it holds of rows that it has decoded and not yet given.
-    #[cfg(feature = "sql")]
-    pub fn memory(&self) -> usize {
-        self.reader.window.as_ref().map_or(0, |window| window.memory()) + self.crew.as_ref().map_or(0, Crew::memory)
-    }
-}
-
-/// Takes spans of at most `room` rows in all from one end of `spans`.
-fn take_spans(spans: &mut VecDeque<Range<usize>>, mut room: usize, end: End) -> Vec<Range<usize>> {
-    let mut taken = Vec::new();
-    while room > 0 {
-        let Some(span) = (if end == End::Front { spans.pop_front() } else { spans.pop_back() }) else { break };
-        let len = span.len().min(room);
-        room -= len;
-        match end {
-            _ if len == span.len() => taken.push(span),
-            End::Front => {
-                taken.push(span.start..span.start + len);
-                spans.push_front(span.start + len..span.end);
-            }
-            End::Back => {
-                taken.push(span.end - len..span.end);
-                spans.push_back(span.start..span.end - len);
-            }
+            self.fetched_groups += 1;
         }
+        self.request.read_ahead = Some(most.min(2 * bytes.max(wanted))..=most);
+        ranges
     }
-    if end == End::Back {
-        taken.reverse();
-    }
-    taken
 }

@@ -3,7 +3,7 @@
 use std::ops::{Range, RangeInclusive};
 
 use super::chunks::Reader;
-use super::scan::GroupScan;
+use super::group::GroupScan;
 use crate::codec::error::ensure;
 use crate::column::key::Key;
 use crate::column::read::Chunks;

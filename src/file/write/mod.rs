@@ -24,6 +24,7 @@ use buffer::{Buffer, GROUP_BYTES, Group};
 use encode::{Encoder, StoredGroup};
 pub use options::WriterOptions;
 use order::Order;
+use rayon::ThreadPool;
 
 use super::categories::Gatherer;
 use super::table::{Table, check_limits, column_name};
@@ -38,6 +39,8 @@ pub struct FloeWriter<W: Write> {
     schema: SchemaRef,
     tree: Arc<Tree>,
     encoder: Arc<Encoder>,
+/// The writer's own threads, if their number is limited.
+pool: Option<ThreadPool>,
     /// See [`FileMetadata::replaced`](super::FileMetadata::replaced).
     replaced: Vec<u8>,
     buffer: Buffer,
@@ -66,7 +69,8 @@ impl<W: Write> FloeWriter<W> {
             schema,
             tree,
             encoder: Arc::new(Encoder::new(table, plan)),
-            replaced: options.replaced,
+            pool: options.threads.map(|threads| ENCODERS.separate(threads)).transpose()?,
+replaced: options.replaced,
             encoding: VecDeque::new(),
             order,
             failed: false,
@@ -108,7 +112,6 @@ impl<W: Write> FloeWriter<W> {
     }
 
     /// What the file will not keep of the batches so far.
-    #[cfg(feature = "sql")]
     pub(crate) fn notes(&mut self) -> Result<Vec<String>> {
         let note = |node| {
             format!("{} has too many categories to keep their order, or those that no row has", self.tree.name(node))
@@ -151,10 +154,14 @@ impl<W: Write> FloeWriter<W> {
         work(self).inspect_err(|_| self.failed = true)
     }
 
-    fn encode(&mut self, group: Group) -> Result<()> {
-        let pool = ENCODERS.get()?;
+    fn pool(&self) -> Result<&ThreadPool> {
+Ok(self.pool.as_ref().map_or_else(|| ENCODERS.get(), Ok)?)
+}
+
+fn encode(&mut self, group: Group) -> Result<()> {
+        let threads = self.pool()?.current_num_threads();
         let held = |writer: &Self| writer.encoding.iter().map(|(_, bytes)| bytes).sum::<usize>() + group.bytes;
-        while self.encoding.len() > 2 * pool.current_num_threads()
+        while self.encoding.len() > 2 * threads
             || !self.encoding.is_empty() && held(self) > GROUP_BYTES
         {
             self.assemble_oldest()?;
@@ -162,7 +169,7 @@ impl<W: Write> FloeWriter<W> {
         let (sender, receiver) = channel();
         self.encoding.push_back((receiver, group.bytes));
         let encoder = self.encoder.clone();
-        pool.spawn_fifo(move || drop(sender.send(encoder.encode(group))));
+        self.pool()?.spawn_fifo(move || drop(sender.send(encoder.encode(group))));
         Ok(())
     }
 

@@ -13,7 +13,9 @@ use crate::column::compare::Comparison;
 use crate::column::read::Hidden;
 use crate::error::{At, Error, Result};
 use crate::file::frame::{self, ROW_GROUP};
-use crate::file::read::scan::{End, GroupScan, Projection};
+use crate::file::read::group::End;
+use crate::file::read::group::GroupScan;
+use crate::file::read::projection::Projection;
 use crate::file::table::Table;
 use crate::file::{FileMetadata, FloeFile, descriptor};
 

@@ -59,7 +59,6 @@ impl WriterOptions {
     }
 
     /// What makes these options of the defaults, by [`set`](Self::set). The expected order is not among it.
-    #[cfg(feature = "sql")]
     pub(crate) fn settings(&self) -> Vec<(String, String)> {
         let mut settings = Vec::new();
         let mut add =

@@ -15,7 +15,7 @@ use datafusion::physical_expr::expressions::{CastExpr, Literal};
 use super::groups::Groups;
 use super::measure::Measure;
 use crate::column::layout::value_type;
-use crate::file::read::scan::GroupScan;
+use crate::file::read::group::GroupScan;
 use crate::file::read::summary::SummarisedRun;
 use crate::sql::scan::{FilePlan, Stage};
 use crate::sql::translate::keyed_column;

@@ -36,7 +36,6 @@ pub(crate) enum Mend {
     /// In a host's session, only the statements that read a Floe table.
     FloeQueries,
     /// In Floe's own session, every statement.
-    #[cfg_attr(not(feature = "convert"), expect(dead_code))]
     AllQueries,
 }
 

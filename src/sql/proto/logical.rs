@@ -25,8 +25,8 @@ use super::{get, put};
 use crate::sql::aggregate::SummaryTable;
 use crate::sql::format::{FloeFormat, FloeFormatFactory};
 use crate::sql::scan::Types;
-use crate::sql::store::Files;
-use crate::sql::table::relist;
+use crate::table::TableEnv;
+use crate::sql::open::relist;
 use crate::sql::{Commit, FloeTable};
 
 #[derive(prost::Message)]
@@ -69,13 +69,13 @@ struct Location {
 #[derive(Debug)]
 pub struct FloeLogicalCodec {
     others: Arc<dyn LogicalExtensionCodec>,
-    files: Arc<Files>,
+    env: Arc<TableEnv>,
 }
 
 impl FloeLogicalCodec {
     /// Leaves everything else to `others`.
     pub fn new(others: Arc<dyn LogicalExtensionCodec>) -> Self {
-        Self { others, files: Arc::default() }
+        Self { others, env: Arc::default() }
     }
 }
 
@@ -126,7 +126,7 @@ impl LogicalExtensionCodec for FloeLogicalCodec {
         let partitions = &schema.fields()[schema.fields().len().saturating_sub(table.partition_columns as usize)..];
         let orders = table.orders.iter().map(|order| Ok(parse_sorts(&order.sort_expr_nodes, context, self)?));
         let options = ListingOptions::new(
-            FloeFormatFactory { files: self.files.clone(), settings: table.settings, foreign: None }.default(),
+            FloeFormatFactory { env: self.env.clone(), settings: table.settings, foreign: None }.default(),
         )
         .with_file_extension(table.extension)
         .with_table_partition_cols(partitions.iter().map(|f| (f.name().clone(), f.data_type().clone())).collect())
@@ -179,7 +179,7 @@ impl LogicalExtensionCodec for FloeLogicalCodec {
     fn try_decode_file_format(&self, bytes: &[u8], context: &TaskContext) -> Result<Arc<dyn FileFormatFactory>> {
         match get(bytes)? {
             Some(Format { settings }) => {
-                Ok(Arc::new(FloeFormatFactory { files: self.files.clone(), settings, foreign: None }))
+                Ok(Arc::new(FloeFormatFactory { env: self.env.clone(), settings, foreign: None }))
             }
             None => self.others.try_decode_file_format(bytes, context),
         }
@@ -202,12 +202,12 @@ pub struct CarryCopyOptions;
 impl AnalyzerRule for CarryCopyOptions {
     fn analyze(&self, mut plan: LogicalPlan, _config: &ConfigOptions) -> Result<LogicalPlan> {
         if let LogicalPlan::Copy(copy) = &mut plan
-            && let Some(FloeFormatFactory { files, .. }) = file_type_to_format(&copy.file_type)?.downcast_ref()
+            && let Some(FloeFormatFactory { env, .. }) = file_type_to_format(&copy.file_type)?.downcast_ref()
         {
             let mut settings = copy.options.clone();
             settings.retain(|key, _| key.starts_with("format."));
             copy.file_type =
-                format_as_file_type(Arc::new(FloeFormatFactory { files: files.clone(), settings, foreign: None }));
+                format_as_file_type(Arc::new(FloeFormatFactory { env: env.clone(), settings, foreign: None }));
         }
         Ok(plan)
     }

@@ -25,7 +25,9 @@ use super::functions;
 use super::{get, put};
 use crate::sql::scan::{FloeSource, Preference, ShortcutScan, Types, plain_scan};
 use crate::sql::sink::FloeSink;
-use crate::sql::store::Files;
+use crate::table::TableEnv;
+use crate::store::object::Identity;
+use crate::sql::scan::identity_of;
 
 /// One of the two.
 #[derive(prost::Message)]
@@ -55,6 +57,9 @@ struct Scan {
     order: Vec<protobuf::PhysicalSortExprNode>,
     #[prost(bool, tag = 8)]
     has_inferred_types: bool,
+/// The footer checksum of each file of a live table, by the file's place in `e_tags`.
+#[prost(map = "uint64, fixed32", tag = 9)]
+checksums: HashMap<u64, u32>,
 }
 
 #[derive(prost::Message)]
@@ -72,13 +77,13 @@ struct Sink {
 #[derive(Debug)]
 pub struct FloePhysicalCodec {
     others: Arc<dyn PhysicalExtensionCodec>,
-    files: Arc<Files>,
+    env: Arc<TableEnv>,
 }
 
 impl FloePhysicalCodec {
     /// Leaves everything else to `others`.
     pub fn new(others: Arc<dyn PhysicalExtensionCodec>) -> Self {
-        Self { others, files: Arc::default() }
+        Self { others, env: Arc::default() }
     }
 
     fn encode_scan(
@@ -89,7 +94,8 @@ impl FloePhysicalCodec {
         converter: &dyn Converter,
     ) -> Result<Node> {
         let encode = |expr: &Arc<dyn PhysicalExpr>| converter.physical_expr_to_proto(expr, self);
-        let files = config.file_groups.iter().flat_map(FileGroup::iter);
+        let files = config.file_groups.iter().flat_map(FileGroup::files);
+let checksum = |(place, file)| if let Identity::Committed(checksum) = identity_of(file) { Some((place, checksum)) } else { None };
         let scan = Scan {
             config: serialize_file_scan_config(config, self, converter)?,
             filters: source.filters.iter().map(encode).collect::<Result<_>>()?,
@@ -97,7 +103,8 @@ impl FloePhysicalCodec {
             hints: source.hints.iter().flat_map(encode).collect(),
             preferred_column: source.preference.as_ref().map(|preference| preference.column.clone()),
             descending: source.preference.as_ref().is_some_and(|preference| preference.descending),
-            e_tags: files.map(|file| file.object_meta.e_tag.clone().unwrap_or_default()).collect(),
+            checksums: (0..).zip(files.clone()).filter_map(checksum).collect(),
+e_tags: files.map(|file| file.object_meta.e_tag.clone().unwrap_or_default()).collect(),
             order: serialize_physical_sort_exprs(order.into_iter().flatten().cloned(), self, converter)?,
             has_inferred_types: source.types == Types::Inferred,
         };
@@ -114,15 +121,17 @@ impl FloePhysicalCodec {
             filters: scan.filters.iter().map(decode).collect::<Result<_>>()?,
             hints: scan.hints.iter().flat_map(decode).collect(),
             preference: scan.preferred_column.map(|column| Preference { column, descending: scan.descending }),
-            ..FloeSource::new(self.files.clone(), schema.clone())
+            ..FloeSource::new(self.env.clone(), schema.clone())
         };
         let mut config = parse_protobuf_file_scan_config(&scan.config, context, converter, Arc::new(source))?;
-        let mut e_tags = scan.e_tags.into_iter();
-        for group in &mut config.file_groups {
-            (0..group.len())
-                .for_each(|file| group[file].object_meta.e_tag = e_tags.next().filter(|tag| !tag.is_empty()));
-        }
-        Ok(match LexOrdering::new(parse_physical_sort_exprs(&scan.order, context, schema.table_schema(), converter)?) {
+        let mut versions = (0..).zip(scan.e_tags);
+for group in &mut config.file_groups {
+    for (file, (place, e_tag)) in (0..group.len()).zip(&mut versions) {
+        group[file].object_meta.e_tag = Some(e_tag).filter(|tag| !tag.is_empty());
+        group[file].extensions.insert(scan.checksums.get(&place).map_or(Identity::Listed, |&checksum| Identity::Committed(checksum)));
+    }
+}
+Ok(match LexOrdering::new(parse_physical_sort_exprs(&scan.order, context, schema.table_schema(), converter)?) {
             None => plain_scan(config),
             order => DataSourceExec::from_data_source(ShortcutScan { config, order, hint_columns: BTreeSet::new() }),
         })

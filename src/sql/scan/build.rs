@@ -18,6 +18,7 @@ use super::shortcuts::{ShortcutScan, Shortcuts};
 use super::source::FloeSource;
 use super::trim::{Trimmed, footer_of, trim};
 use crate::sql::statistics;
+use crate::table::scan::FEW_FILES;
 
 /// What a query wants of a table.
 pub(in crate::sql) struct ScanRequest {
@@ -72,8 +73,8 @@ impl ScanRequest {
     /// Whether to read the footers now, though a log has sifted the files. They let a few files be divided evenly, order the files
     /// for a top-k, and tell how few a limit needs.
     fn gains_by_footers(&self) -> bool {
-        const FEW_FILES: usize = 64;
-        self.files.len() <= FEW_FILES || self.limit.is_some() || !self.shortcuts.hints.is_empty()
+        
+        self.files.len() <= FEW_FILES.get() || self.limit.is_some() || !self.shortcuts.hints.is_empty()
     }
 
     /// Leaves out the files and row groups that the scan does not need, and tells how many rows remain.

@@ -6,7 +6,7 @@
 mod adapter;
 mod build;
 mod categories;
-mod coalesce;
+mod files;
 mod opener;
 mod order;
 mod plan;
@@ -17,6 +17,9 @@ mod text;
 mod trim;
 
 pub(super) use build::{ScanRequest, plain_scan};
+#[cfg(feature = "proto")]
+pub(super) use files::identity_of;
+pub(super) use files::{QueryFilter, partitioned_file};
 pub(super) use opener::{Opener, Stage};
 pub(super) use order::{has_one_value, sort_key};
 pub(super) use plan::FilePlan;

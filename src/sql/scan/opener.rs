@@ -8,15 +8,15 @@ use datafusion::datasource::listing::PartitionedFile;
 use datafusion::datasource::physical_plan::{FileOpenFuture, FileOpener, FileScanConfig};
 use datafusion::error::Result;
 use datafusion::physical_plan::metrics::{Count, MetricBuilder};
-use futures::{FutureExt, StreamExt};
+use futures::FutureExt;
 use object_store::ObjectStore;
 
-use super::coalesce::coalesce;
+
 use super::plan::FilePlan;
 use super::source::FloeSource;
-use super::stream::FileScan;
+use super::stream;
 use crate::file::Metrics;
-use crate::file::read::scan::GroupScan;
+use crate::file::read::group::GroupScan;
 
 /// A step between a scan and its consumer, which gets a chance at each row group before any of it is decoded.
 pub(in crate::sql) trait Stage: Send + Sync {
@@ -66,25 +66,13 @@ impl Opener {
 
 impl Partition {
     pub fn record(&self, metrics: Metrics) {
-        self.source.files.totals.add(metrics);
+        self.source.env.files.metrics.add(metrics);
         self.counts.iter().zip(metrics.iter()).for_each(|(count, (_, value))| count.add(value as usize));
     }
 }
 
 impl FileOpener for Opener {
     fn open(&self, file: PartitionedFile) -> Result<FileOpenFuture> {
-        let partition = self.0.clone();
-        let open = async move {
-            let next = |mut scan: FileScan| async move {
-                let batch = scan.next().await;
-                scan.record();
-                Ok(batch?.map(|batch| (batch, scan)))
-            };
-            let enough = partition.source.batch_size / 4;
-            let scan = FileScan::open(partition, file).await?;
-            let (may_stop_early, batches) = (scan.may_stop_early, futures::stream::try_unfold(scan, next).boxed());
-            Ok(if may_stop_early { batches } else { coalesce(batches, enough) })
-        };
-        Ok(open.boxed())
-    }
+        Ok(stream::open(self.0.clone(), file).boxed())
+}
 }

@@ -24,9 +24,9 @@ use crate::column::read::Hidden;
 use crate::error::At;
 use crate::file::FileMetadata;
 use crate::file::predicate::Predicate;
-use crate::file::read::scan::Projection;
-use crate::sql::schema::always_fits;
-use crate::sql::schema::exact::check_unchanged;
+use crate::file::read::projection::Projection;
+use crate::table::schema::always_fits;
+use crate::table::schema::exact;
 use crate::sql::translate;
 
 type Expr = Arc<dyn PhysicalExpr>;
@@ -150,7 +150,8 @@ impl FilePlan {
     /// Turns a batch of the decoded columns into one of the scan's output.
     pub fn finish(&self, mut batch: RecordBatch) -> Result<RecordBatch> {
         for (column, data_type) in &self.narrowed {
-            check_unchanged(self.decoded.schema.field(*column), batch.column(*column), data_type).at(&self.path)?;
+            let changed = |cause| exact::changed(self.decoded.schema.field(*column), data_type, &cause);
+exact::cast(batch.column(*column), data_type).map_err(changed).at(&self.path)?;
         }
         if let Some(residual) = &self.residual {
             batch = batch_filter(&batch, residual)?;

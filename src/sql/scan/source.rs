@@ -20,11 +20,12 @@ use object_store::ObjectStore;
 use super::categories::SharedCategories;
 use super::opener::Opener;
 use crate::sql::EXTENSION;
-use crate::sql::store::Files;
+use crate::table::TableEnv;
+use crate::file::read::scan::DEFAULT_BATCH_SIZE;
 
 type Expr = Arc<dyn PhysicalExpr>;
 
-const DEFAULT_BATCH_SIZE: usize = 8192;
+
 
 /// The column whose least or greatest values a sort above the scan would like first.
 #[derive(Clone, Debug)]
@@ -45,7 +46,7 @@ pub(in crate::sql) enum Types {
 /// All its expressions are over the whole table's schema.
 #[derive(Clone)]
 pub(in crate::sql) struct FloeSource {
-    pub files: Arc<Files>,
+    pub env: Arc<TableEnv>,
     pub pool: Arc<dyn MemoryPool>,
     pub schema: TableSchema,
     pub types: Types,
@@ -66,10 +67,9 @@ pub(in crate::sql) struct FloeSource {
 }
 
 impl FloeSource {
-    pub fn new(files: Arc<Files>, schema: TableSchema) -> Self {
+    pub fn new(env: Arc<TableEnv>, schema: TableSchema) -> Self {
         let columns: Vec<usize> = (0..schema.table_schema().fields().len()).collect();
-        Self {
-            files,
+        Self { env,
             pool: Arc::new(UnboundedMemoryPool::default()),
             types: Types::Declared,
             projection: ProjectionExprs::from_indices(&columns, schema.table_schema()),

@@ -18,7 +18,8 @@ use crate::column::key::Overlap;
 use crate::column::zones::ZONE_ROWS;
 use crate::file::predicate::Predicate;
 use crate::file::{FileMetadata, RowGroupMetadata};
-use crate::sql::store::{Footer, Object};
+use crate::table::files::Footer;
+use super::files::object_of;
 use crate::sql::translate;
 
 /// The footer that the plan was made from. There is none if the session collects no statistics, or in another process.
@@ -36,8 +37,8 @@ pub(super) fn row_groups<'a>(
     metadata.row_groups().iter().enumerate().filter(move |(_, group)| is_ours(group.byte_range()))
 }
 
-/// The rows of `group` that the file's byte range stands for, if ranges share a row group in proportion to its bytes.
-pub(super) fn share(file: &PartitionedFile, group: &RowGroupMetadata) -> Range<usize> {
+/// The file's rows in `group` that the file's byte range stands for, if ranges share a row group in proportion to its bytes.
+pub(super) fn share(file: &PartitionedFile, group: &RowGroupMetadata) -> Range<u64> {
     let (bytes, rows) = (group.byte_range(), group.num_rows());
     let row_at = |byte: u64| match byte {
         _ if byte <= bytes.start => 0,
@@ -47,7 +48,8 @@ pub(super) fn share(file: &PartitionedFile, group: &RowGroupMetadata) -> Range<u
             row as usize / ZONE_ROWS * ZONE_ROWS
         }
     };
-    row_at(file.range().0)..row_at(file.range().1)
+    let [start, end] = <[u64; 2]>::from(file.range()).map(|byte| group.rows().start + row_at(byte) as u64);
+start..end
 }
 
 pub(super) struct Trimmed {
@@ -67,7 +69,7 @@ pub(super) async fn trim(
     concurrency: usize,
 ) -> Result<Trimmed> {
     let read = |file: PartitionedFile| async move {
-        source.files.footer(&Object { store: store.clone(), meta: file.object_meta.clone() }).await.map(|f| (file, f))
+        source.env.files.footer(&object_of(store, &file)).await.map(|f| (file, f))
     };
     let mut footers = futures::stream::iter(files).map(read).buffered(concurrency);
     let (mut trimmed, mut skipped) = (Trimmed { files: Vec::new(), rows: 0, row_groups: 0 }, 0);
@@ -90,7 +92,7 @@ pub(super) async fn trim(
             trimmed.files.push(file.with_extension(footer));
         }
     }
-    source.files.totals.row_groups_skipped.add(skipped);
+    source.env.files.metrics.row_groups_skipped.add(skipped);
     if skipped > 0 {
         MetricBuilder::new(&source.metrics).global_counter("row_groups_skipped").add(skipped);
     }

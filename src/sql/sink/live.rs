@@ -11,9 +11,11 @@ use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use super::joining;
 use crate::error::{At, Error, Result};
 use crate::file::WriterOptions;
-use crate::sql::blocking::wait;
-use crate::sql::live::append::AppendOptions;
-use crate::sql::live::{Folder, Snapshot, Writer};
+use crate::store::blocking::wait;
+use crate::live::AppendOptions;
+use crate::table::log::Folder;
+use crate::table::log::Snapshot;
+use crate::live::Writer;
 use crate::store::cleanup::Pending;
 use futures::StreamExt;
 
@@ -39,8 +41,8 @@ impl Live {
             }
             other => other?,
         };
-        let files = context.session_config().get_extension().unwrap_or_default();
-        Ok(snapshot.map(|snapshot| Self(Writer { files, ..Writer::new(folder) }, snapshot)))
+        let env = context.session_config().get_extension().unwrap_or_default();
+        Ok(snapshot.map(|snapshot| Self(Writer { env, ..Writer::new(folder) }, snapshot)))
     }
 
     /// Returns the rows added. If the statement is dropped before the commit is under way, there is none.

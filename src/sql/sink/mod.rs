@@ -31,11 +31,13 @@ use tokio::sync::mpsc::Receiver;
 pub(crate) use encoder::{Encoder, Foreign};
 pub(super) use metadata::schema_of_result;
 
-use super::live::owner;
+use crate::table::log::owner;
 use super::memory::{Buffers, Held};
 use super::settings::{Settings, writer_options};
-use super::store::local::Synced;
-use super::store::{Files, UPLOAD_BYTES, Upload};
+use crate::store::local::Synced;
+use crate::table::TableEnv;
+use crate::store::upload::UPLOAD_BYTES;
+use crate::store::upload::Upload;
 use crate::Error;
 use crate::error::At;
 use crate::file::{FloeWriter, WriterOptions};
@@ -149,12 +151,12 @@ impl FileSink for FloeSink {
         store: Arc<dyn ObjectStore>,
     ) -> Result<u64> {
         let (mut tasks, buffers) = (JoinSet::new(), Arc::new(Buffers::new(context.memory_pool())));
-        let (store, session) =
-            (Synced::instead_of(store), context.session_config().get_extension::<Files>().unwrap_or_default());
+        let (store, env) =
+            (Synced::wrap_if_local(store), context.session_config().get_extension::<TableEnv>().unwrap_or_default());
         while let Some((path, batches)) = files.recv().await {
             let (writer, mut upload) = (self.encoder()?, Upload::new(store.clone(), path));
-            let (buffers, session) = (buffers.clone(), session.clone());
-            tasks.spawn(async move { (write(writer, batches, &mut upload, &buffers, &session).await, upload) });
+            let (buffers, env) = (buffers.clone(), env.clone());
+            tasks.spawn(async move { (write(writer, batches, &mut upload, &buffers, &env).await, upload) });
         }
         let (mut rows, mut uploads) = (Ok(0), Vec::new());
         while let Some(task) = tasks.join_next().await {
@@ -179,7 +181,7 @@ async fn write(
     mut batches: Receiver<RecordBatch>,
     upload: &mut Upload,
     buffers: &Buffers,
-    session: &Files,
+    env: &TableEnv,
 ) -> Result<u64> {
     let (mut rows, mut sent, mut held) = (0, 0, Held::default());
     let in_upload = |sent: usize| sent.min(UPLOAD_BYTES);
@@ -200,7 +202,7 @@ async fn write(
         buffers.update(&mut held, Held { rows: writer.memory_size(), upload: in_upload(sent) })?;
         upload.put(bytes.into()).await.at(upload.path())?;
     }
-    session.note(writer.notes()?);
+    env.notes.add(writer.notes()?);
     let rest = SpawnedTask::spawn_blocking(move || writer.finish()).join_unwind().await.map_err(joining)??;
     buffers.update(&mut held, Held { rows: 0, upload: in_upload(sent + rest.len()) })?;
     upload.put(rest.into()).await.at(upload.path())?;

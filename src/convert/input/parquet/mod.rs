@@ -23,7 +23,7 @@ use crate::column::walk::map_leaves;
 use crate::convert::intervals;
 use crate::error::{At, Error, Result};
 use crate::file::Source;
-use crate::sql::schema::exact;
+use crate::table::schema::exact;
 
 impl Length for Input {
     fn len(&self) -> u64 {

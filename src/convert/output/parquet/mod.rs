@@ -24,7 +24,7 @@ use crate::column::outgrow_keys;
 use crate::column::walk::{leaves, map_leaves};
 use crate::convert::intervals;
 use crate::error::{At, Result};
-use crate::sql::schema::exact;
+use crate::table::schema::exact;
 use crate::sql::sink::Encoder;
 
 const ZSTD_LEVEL: i32 = 3;

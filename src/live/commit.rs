@@ -1,0 +1,283 @@
+//! Makes a change to a table exactly once, whatever other writers do and whichever replies are lost.
+//!
+//! Creating the next number is not proof enough. Old commits are removed, so a writer that was paused can create a number
+//! that has been used. The newest commit is never removed, though. So a commit counts if it is the newest once it is there,
+//! or if a newer one knows its files.
+
+use std::io::ErrorKind;
+use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use bytes::Bytes;
+use object_store::{ObjectStoreExt, PutMode};
+
+use crate::table::log::folder::if_there;
+use crate::table::log::format::Commit;
+use crate::table::log::format::Contents;
+use crate::table::log::format::Head;
+use crate::table::log::names::DataName;
+use crate::table::log::names::LogFile;
+use crate::table::log::names::PROBE;
+use crate::table::log::names::random;
+use crate::table::log::snapshot::newest;
+use crate::table::log::snapshot::remember;
+use super::stage::Staged;
+use crate::table::log::Folder;
+use crate::table::log::Snapshot;
+use crate::error::At;
+use crate::error::Error;
+use crate::error::Result;
+use crate::store::blocking::block_on;
+use crate::store::blocking::wait;
+use crate::table::TableEnv;
+use crate::store::local::{absolute_key, file_system};
+use crate::thresholds::Threshold;
+use crate::table::log::owner::lost_log;
+use crate::file::FloeFile;
+use crate::table::files::FileCache;
+use crate::store::object::Direct;
+use crate::table::log::Entry;
+
+/// A commit repeats at most this many entries. Then they move to a checkpoint.
+const MOST_RECENT: Threshold<usize> = Threshold { normal: 64, tiny: 2 };
+/// A new checkpoint takes in the one before it, unless that is more than this many times as long. So an entry is written again
+/// only a few times, however many each append brings.
+const GROWTH: Threshold<usize> = Threshold { normal: 8, tiny: 2 };
+/// A checkpoint that has been taken into another stays for the readers of this many commits.
+const CHECKPOINT_GRACE: u64 = 4;
+/// At every multiple of this, the commits that are as many older are removed.
+const TRIM_EVERY: Threshold<u64> = Threshold { normal: 64, tiny: 3 };
+/// How many of the newest names of batches a table keeps.
+const REMEMBERED_BATCHES: usize = 100_000;
+const PUT_ATTEMPTS: usize = 3;
+/// Each attempt that is lost is one that another writer won, so this is reached only if the store misbehaves.
+const MOST_ATTEMPTS: u32 = 10_000;
+
+pub(crate) type Watch = Arc<dyn Fn() -> ControlFlow<()> + Send + Sync>;
+
+/// What changes a table.
+#[derive(Clone)]
+pub(crate) struct Writer {
+    pub folder: Folder,
+    pub env: Arc<TableEnv>,
+    /// It is asked often whether to go on, but never while a commit is under way.
+    pub watch: Watch,
+    /// Whether the store has shown that it refuses to create a file twice.
+    pub is_store_proven: Arc<AtomicBool>,
+}
+
+/// A change to the snapshot that it was made from.
+pub(crate) struct Change {
+    pub head: Head,
+    pub contents: Contents,
+    /// Whether the contents are in the place of the snapshot's, or else come after them.
+    pub replaces: bool,
+}
+
+impl Writer {
+    pub fn new(folder: Folder) -> Self {
+        // With absolute keys, the checks for links and for tables around this one see past a store's prefix.
+let folder = absolute_key(folder.store.as_ref(), &folder.prefix).map_or(folder, |key| Folder::new(file_system(), key));
+        let is_store_proven = Arc::new(AtomicBool::new(folder.local.is_some()));
+        Self { folder, is_store_proven, env: Arc::default(), watch: Arc::new(|| ControlFlow::Continue(())) }
+    }
+
+    pub fn go_on(&self) -> Result<()> {
+        (self.watch)().continue_value().ok_or(Error::Interrupted)
+    }
+
+    pub fn wait<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
+        wait(work, &mut || (self.watch)())?
+    }
+
+    /// Opens the data file of `entry`, and fails if it is no longer what was committed. Nothing of it stays cached once it is dropped.
+pub fn open(&self, entry: &Entry) -> Result<FloeFile> {
+    let (files, object) = (FileCache::default(), self.folder.object(entry)?);
+    let footer = self.folder.block_on(files.read_footer(&object))?;
+    let file = files.open(&object, &footer)?;
+    Ok(if footer.is_local() { file } else { FloeFile { source: Arc::new(Direct(object)), ..file } })
+}
+
+pub fn latest(&self) -> Result<Option<Arc<Snapshot>>> {
+        self.wait(Snapshot::latest(&self.folder, None))
+    }
+
+    /// Gives the folder its first commit, unless another writer does. Either way, the result is the newest.
+    pub fn create(&self, head: Head, contents: Contents) -> Result<Arc<Snapshot>> {
+        self.prove_store()?;
+        self.put(&self.draft(0, None, Change { head, contents, replaces: true })?.commit)?;
+        let snapshot = self.refresh()?;
+        self.tidy(&snapshot, &snapshot, &[]);
+        Ok(snapshot)
+    }
+
+    fn refresh(&self) -> Result<Arc<Snapshot>> {
+        
+        block_on(Snapshot::latest(&self.folder, None))?.ok_or_else(|| lost_log(&self.folder))
+    }
+
+    /// Commits what `edit` makes of the newest snapshot, which starts as `snapshot`. It is called again whenever another
+    /// writer comes first, and must give `None` if there is nothing left to do. `staged` has the files that it adds.
+    ///
+    /// The result has the change, and says whether this call made it.
+    pub fn commit(
+        &self,
+        mut snapshot: Arc<Snapshot>,
+        staged: &mut Staged,
+        mut edit: impl FnMut(&Snapshot, &mut Staged) -> Result<Option<Change>>,
+    ) -> Result<(Arc<Snapshot>, bool)> {
+        for attempt in 0..MOST_ATTEMPTS {
+            self.go_on()?;
+            let Some(change) = edit(&snapshot, staged)? else {
+                return self.folder.sync_log().map(|()| (snapshot, false));
+            };
+            if staged.paths().filter_map(DataName::parse).any(|name| name.made < snapshot.head().horizon) {
+                return Err(refusal(
+                    "compaction took this writer for dead, as it outlasted the grace period; nothing was added",
+                ));
+            }
+            self.prove_store()?;
+            let next = Arc::new(self.draft(snapshot.commit.number + 1, Some(&snapshot), change)?);
+            staged.may_be_committed = true;
+            let in_doubt = |cause: Error| {
+                cause.at("the commit may or may not have been made, and a retry is safe only for a batch with a name")
+            };
+            if self.put(&next.commit).map_err(in_doubt)?
+                && let Ok(log) = block_on(self.folder.log())
+                && newest(&log) == Some(next.commit.number)
+            {
+                if !next.base.is_empty() {
+                    remember(&next);
+                }
+                self.tidy(&next, &snapshot, &log);
+                return Ok((next, true));
+            }
+            std::thread::sleep(Duration::from_micros(random() % (250 << attempt.min(8))));
+            snapshot = self.refresh().map_err(in_doubt)?;
+            if let Some(path) = staged.paths().next() {
+                if snapshot.paths().any(|known| known == path) {
+                    return self.folder.sync_log().map(|()| (snapshot, true)).map_err(in_doubt);
+                }
+                // A table forgets a file only after it has been removed.
+                if_there(block_on(self.folder.store.head(&self.folder.location(path)?)))
+                    .and_then(|file| file.ok_or_else(|| refusal("compaction has removed this writer's files")))
+                    .map_err(in_doubt)?;
+            }
+            staged.may_be_committed = false;
+        }
+        Err(refusal("other writers came first every time; nothing was added"))
+    }
+
+    /// The snapshot that `change` would make. If that needs a new checkpoint, it is written.
+    fn draft(&self, number: u64, parent: Option<&Snapshot>, change: Change) -> Result<Snapshot> {
+        let (Change { head, contents: added, replaces }, token) = (change, random());
+        let (mut ids, mut base, mut recent) = match parent.filter(|_| !replaces) {
+            Some(parent) => (parent.commit.base.clone(), parent.base.clone(), parent.commit.recent.clone()),
+            None => Default::default(),
+        };
+        recent.extend(&added);
+        if recent.len() > MOST_RECENT.get() && number > 0 {
+            let mut contents = std::mem::take(&mut recent);
+            while let Some(earlier) = base.pop_if(|earlier| earlier.len() <= GROWTH.get() * contents.len()) {
+                let later = std::mem::replace(&mut contents, Contents::clone(&earlier));
+                contents.extend(&later);
+            }
+            contents.batches.drain(..contents.batches.len().saturating_sub(REMEMBERED_BATCHES));
+            let path = LogFile::Checkpoint(number, token).path();
+            self.wait(self.folder.put(&path, contents.encode_checkpoint(token), PutMode::Overwrite))
+                .at(self.folder.name(&path))?;
+            ids.truncate(base.len());
+            ids.push((number, token));
+            base.push(Arc::new(contents));
+        }
+        Ok(Snapshot::new(Commit { number, token, head, base: ids, recent }, base))
+    }
+
+    /// Fails unless the store refuses to create a file that exists. One that does not would let a commit overwrite another.
+    fn prove_store(&self) -> Result<()> {
+        let mut created = 0;
+        while !self.is_store_proven.load(Relaxed) {
+            match self.wait(async {
+                Ok(self.folder.store.put_opts(&self.folder.location(PROBE)?, "".into(), PutMode::Create.into()).await)
+            })? {
+                Err(object_store::Error::AlreadyExists { .. }) => self.is_store_proven.store(true, Relaxed),
+                Err(error) => return Err(Error::from(error).at(self.folder.name(PROBE))),
+                Ok(_) if created == 0 => created += 1,
+                Ok(_) => {
+                    drop(block_on(self.folder.remove(vec![PROBE.into()])));
+                    return Err(refusal(
+                        "the store ignores conditional writes (If-None-Match), so one append could overwrite another; nothing was added",
+                    ));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether the commit with its number is now this one.
+    fn put(&self, commit: &Commit) -> Result<bool> {
+        let (path, bytes): (_, Bytes) = (LogFile::Commit(commit.number).path(), commit.encode()?);
+        let mut attempts = 1..;
+        loop {
+            let Err(error) = self.folder.block_on(self.folder.put(&path, bytes.clone(), PutMode::Create)) else {
+                return Ok(true);
+            };
+            // A local file can be there though its fsync failed, and a second fsync would not say so.
+            if self.folder.local.is_some()
+                && !matches!(error.root(), Error::Io(cause) if cause.kind() == ErrorKind::AlreadyExists)
+            {
+                return Err(error.at(self.folder.name(&path)));
+            }
+            // Only the reply may have been lost. A store that retries then finds its own request's file in the way.
+            match if_there(block_on(self.folder.read(&path))) {
+                Ok(Some(there)) => return Ok(there == bytes),
+                _ if attempts.next() < Some(PUT_ATTEMPTS) => {}
+                _ => return Err(error.at(self.folder.name(&path))),
+            }
+        }
+    }
+
+    /// Marks the commit as made, and removes what is old in `log`. The table is whole without either.
+    fn tidy(&self, snapshot: &Snapshot, parent: &Snapshot, log: &[(LogFile, Option<String>)]) {
+        let (number, every) = (snapshot.commit.number, TRIM_EVERY.get());
+        drop(block_on(self.folder.touch(&LogFile::Done(number).path())));
+        if snapshot.commit.base != parent.commit.base {
+            let is_old = |file: &LogFile| {
+                matches!(*file, LogFile::Checkpoint(own, token) if own.saturating_add(CHECKPOINT_GRACE) <= number
+&& [snapshot, parent].iter().all(|kept| !kept.commit.base.contains(&(own, token))))
+            };
+            drop(block_on(
+                self.folder.remove(log.iter().map(|(file, _)| *file).filter(is_old).map(LogFile::path).collect()),
+            ));
+        }
+        // A writer that others overtake does not come here, so the log's length counts too.
+        if number.is_multiple_of(every) || log.len() as u64 > 5 * every {
+            drop(self.trim(snapshot, log, every));
+        }
+    }
+
+    /// Removes what is in `log` but for `snapshot` and the `kept` commits before it.
+    pub fn trim(&self, snapshot: &Snapshot, log: &[(LogFile, Option<String>)], kept: u64) -> Result<()> {
+        let is_old = |file: &LogFile| match *file {
+            // The oldest commit that is kept may build on a checkpoint from as long before it.
+            LogFile::Checkpoint(number, token) => {
+                number.saturating_add(2 * kept) <= snapshot.commit.number
+                    && !snapshot.commit.base.contains(&(number, token))
+            }
+            _ => file.number().saturating_add(kept) < snapshot.commit.number,
+        };
+        // A mark without its commit would be taken for damage.
+        let (marks, rest): (Vec<_>, Vec<_>) =
+            log.iter().map(|(file, _)| *file).filter(is_old).partition(|file| matches!(file, LogFile::Done(_)));
+        [marks, rest]
+            .into_iter()
+            .try_for_each(|files| block_on(self.folder.remove(files.into_iter().map(LogFile::path).collect())))
+    }
+}
+
+fn refusal(reason: &str) -> Error {
+    std::io::Error::other(reason).into()
+}

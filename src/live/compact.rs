@@ -1,0 +1,184 @@
+//! Joins a table's small files.
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::Table;
+use super::no_table;
+use super::plan;
+use crate::error::Result;
+use crate::file::Loss;
+use super::append::options_for;
+use super::commit::Change;
+use crate::table::log::entry::partition_of;
+use crate::table::log::folder::is_missing;
+use crate::table::log::format::Removed;
+use crate::table::log::names::digest;
+use crate::table::log::names::now;
+use super::stage::Staged;
+use crate::table::log::Entry;
+use crate::table::log::Snapshot;
+use crate::table::schema::partitions;
+use crate::table::columns::column_names;
+use crate::thresholds::Threshold;
+use crate::table::scan::read_entries;
+use crate::table::open::TableColumns;
+
+/// A commit is made once this much has been joined, so that an interruption loses little work.
+const COMMIT_BYTES: Threshold<u64> = Threshold { normal: 256 << 20, tiny: 4 << 10 };
+
+/// How to compact.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct CompactOptions {
+    grace: Duration,
+    sort_by: Vec<String>,
+}
+
+impl Default for CompactOptions {
+    fn default() -> Self {
+        Self { grace: Duration::from_secs(3600), sort_by: Vec::new() }
+    }
+}
+
+impl CompactOptions {
+    /// The defaults.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// How long a file stays after it has left the table, and how long an append may take. The default is an hour. A read or
+    /// an append that takes longer can fail, and cannot give or commit wrong rows.
+    pub fn with_grace(self, grace: Duration) -> Self {
+        Self { grace, ..self }
+    }
+
+    /// Gives the table a new sort key, for the files that are written from now on.
+    pub fn with_sort_by(self, columns: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self { sort_by: columns.into_iter().map(Into::into).collect(), ..self }
+    }
+}
+
+/// What a compaction did.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Compacted {
+    /// The files that left the table.
+    pub files_joined: usize,
+    /// The files that took their place.
+    pub files_written: usize,
+    /// The bytes in those.
+    pub bytes_written: u64,
+    /// The files that were removed from the folder, since their grace period was over.
+    pub files_removed: usize,
+    /// What it found in the folder and left alone.
+    pub notes: Vec<String>,
+}
+
+impl Table {
+    /// Joins small files, and removes those that have expired. It can run beside any readers, writers and other compactions,
+    /// and changes no value. A plain folder becomes a live table first.
+    pub fn compact(&self, options: &CompactOptions) -> Result<Compacted> {
+        let mut report = Compacted::default();
+        let done = self.start(options).and_then(|snapshot| self.join(snapshot, &mut report));
+        report.files_removed = self.named(done.and_then(|()| self.clean(options.grace)))?;
+        Ok(Compacted { notes: self.writer.env.notes.take(), ..report })
+    }
+
+    fn start(&self, options: &CompactOptions) -> Result<Arc<Snapshot>> {
+        let snapshot = match self.writer.latest()? {
+            Some(snapshot) => snapshot,
+            None => self.writer.adopt(Some(no_table()))?,
+        };
+        let mut nothing = Staged::new(&self.writer, snapshot.head(), true);
+        let edit = |snapshot: &Snapshot, _: &mut Staged| {
+            let mut head = snapshot.head().clone();
+            if !options.sort_by.is_empty() {
+                head.sort_key = column_names(&options.sort_by, &head.whole_schema())?;
+            }
+            Ok((head != *snapshot.head()).then(|| Change { head, contents: Default::default(), replaces: false }))
+        };
+        Ok(self.writer.commit(snapshot, &mut nothing, edit)?.0)
+    }
+
+    fn join(&self, planned: Arc<Snapshot>, report: &mut Compacted) -> Result<()> {
+        let places: HashMap<&str, usize> =
+            planned.files().zip(0..).map(|(entry, place)| (entry.path.as_str(), place)).collect();
+        let mut runs = plan::runs(planned.head(), planned.files()).into_iter().peekable();
+        while runs.peek().is_some() {
+            let (mut staged, mut joined, mut bytes) = (Staged::new(&self.writer, planned.head(), true), Vec::new(), 0);
+            while bytes < COMMIT_BYTES.get()
+                && let Some(mut run) = runs.next()
+            {
+                // Rows with equal keys stay in the order of their arrival.
+                run.sort_by_key(|entry| places[entry.path.as_str()]);
+                bytes += run.iter().map(|entry| entry.bytes).sum::<u64>();
+                let before = staged.files.len();
+                match self.write(&planned, &run, &mut staged) {
+                    // Another compaction has joined them, and removed them too.
+                    Err(error) if is_missing(&error) && !has_all(&*self.snapshot()?, &run) => {}
+                    written => written.map(|()| joined.push((run, before..staged.files.len())))?,
+                }
+            }
+            let edit = |snapshot: &Snapshot, staged: &mut Staged| {
+                let (head, mut contents, time) = (snapshot.head().clone(), snapshot.contents(), now());
+                let mut replaced = HashMap::new();
+                for (run, files) in &joined {
+                    let rewrites = run.iter().map(|entry| entry.rewrites).max().unwrap_or(0).saturating_add(1);
+                    let mut new =
+                        Vec::from_iter(staged.files[files.clone()].iter().map(|file| file.entry(rewrites, &head)));
+                    replaced.extend(run.iter().map(|entry| (entry.path.as_str(), std::mem::take(&mut new))));
+                    contents.removed.extend(run.iter().map(|entry| Removed {
+                        path: entry.path.clone(),
+                        time,
+                        checksum: Some(entry.checksum),
+                    }));
+                }
+                let replace = |entry: Entry| replaced.remove(entry.path.as_str()).unwrap_or_else(|| vec![entry]);
+                contents.files = contents.files.into_iter().flat_map(replace).collect();
+                // If any is left, another compaction came first.
+                Ok((replaced.is_empty() && !joined.is_empty()).then_some(Change { head, contents, replaces: true }))
+            };
+            if self.writer.commit(self.snapshot()?, &mut staged, edit)?.1 {
+                report.files_joined += joined.iter().map(|(run, _)| run.len()).sum::<usize>();
+                report.files_written += staged.files.len();
+                report.bytes_written += staged.files.iter().map(|file| file.object.meta.size).sum::<u64>();
+            }
+        }
+        Ok(())
+    }
+
+    /// A lossy column is stored as it is, without loss. Its file still says how far it may be from the original.
+    fn write(&self, snapshot: &Snapshot, run: &[&Entry], staged: &mut Staged) -> Result<()> {
+        let (folder, head, mut losses) = (&self.writer.folder, snapshot.head(), BTreeMap::new());
+        for entry in run {
+            self.writer.go_on()?;
+            let file = self.writer.open(entry)?;
+            for leaf in (0..file.schema().fields().len()).flat_map(|column| file.metadata().leaves(column)) {
+                let Some(loss) = leaf.loss() else { continue };
+                losses.entry(leaf.path()).and_modify(|known| *known = worse(*known, loss)).or_insert(loss);
+            }
+        }
+        let partition = partition_of(&run[0].path);
+        let partition =
+            String::from_iter(partition.iter().map(|(column, value)| partitions::folder(column, value.as_deref())));
+        let batches = read_entries(folder, run.iter().copied(), TableColumns { schema: head.schema.clone(), stored: head.schema.fields().len() })?;
+        let lossless = head.settings.iter().filter(|(option, _)| !["max_error", "decimals"].contains(&option.as_str()));
+        staged.write(&self.writer, (head.schema.clone(), batches), head, Some(&partition), |schema| {
+            let mut options = options_for(lossless, schema)?.with_earlier_losses(losses);
+            options.replaced = run.iter().flat_map(|entry| digest(&entry.path)).collect();
+            Ok(options)
+        })
+    }
+}
+
+fn has_all(snapshot: &Snapshot, run: &[&Entry]) -> bool {
+    let paths: HashSet<&String> = snapshot.files().map(|entry| &entry.path).collect();
+    run.iter().all(|entry| paths.contains(&entry.path))
+}
+
+/// A loss that holds of values which have had either.
+fn worse(a: Loss, b: Loss) -> Loss {
+    if a == b { a } else { Loss::MaxError(a.max_error().max(b.max_error())) }
+}

@@ -1,0 +1,185 @@
+//! Saves what is intact in a damaged table as a new one.
+
+use std::io::{BufWriter, Read, Seek};
+
+use arrow::datatypes::{DataType, Field, FieldRef};
+use futures::future::try_join_all;
+
+use super::lineage;
+use super::lineage::Candidate;
+use super::Table;
+use super::no_table;
+use crate::store::object::{Direct, Identity};
+use crate::error::Error;
+use crate::error::Result;
+use crate::file::recover;
+use crate::store::blocking::block_on;
+use super::commit::Change;
+use crate::table::log::entry::partition_of;
+use crate::table::log::folder::Listed;
+use crate::table::log::folder::is_missing;
+use crate::table::log::format::Contents;
+use crate::table::log::format::Head;
+use crate::table::log::names::DataName;
+use crate::table::log::names::LogFile;
+use crate::table::log::names::random;
+use crate::table::log::snapshot::newest;
+use crate::table::log::snapshot::read_checkpoint;
+use crate::table::log::snapshot::read_commit;
+use super::stage::Staged;
+use crate::table::log::Snapshot;
+use crate::table::log::owner;
+use crate::table::log::strays;
+use crate::table::schema::partitions;
+
+/// Bytes copied at a time.
+const PIECE: u64 = 8 << 20;
+
+/// What the recovery of a table saved.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Recovered {
+    /// The files of the new table.
+    pub files: usize,
+    /// Its rows.
+    pub rows: u64,
+    /// What was damaged, what was lost, and what is in doubt.
+    pub notes: Vec<String>,
+}
+
+/// Whether trying again could not help.
+pub(super) fn is_damage(error: &Error) -> bool {
+    is_missing(error)
+        || !matches!(
+            error.root(),
+            Error::Io(_)
+                | Error::External(_)
+                | Error::Interrupted
+                | Error::UnknownFeature { .. }
+                | Error::UnknownVersion(_)
+        )
+}
+
+/// The partition columns of files whose log is lost. Only their folders tell of them.
+fn text_partitions(staged: &Staged) -> Vec<FieldRef> {
+    let folders = staged.files.iter().map(|file| partition_of(&file.path)).max_by_key(Vec::len).unwrap_or_default();
+    let is_stored = |name: &str| staged.files.iter().any(|file| file.footer.metadata.schema().index_of(name).is_ok());
+    folders
+        .into_iter()
+        .filter(|(name, _)| !is_stored(name))
+        .map(|(name, _)| Field::new(name, DataType::Utf8, false).into())
+        .collect()
+}
+
+impl Table {
+    /// Copies every intact row group to `new`, which must not exist. This table is not changed.
+    ///
+    /// Recovery starts from the newest intact commit, if there is one. If later ones are lost, it adds the files that have been
+    /// written since, and says so: one of those may be from a writer that died before its commit. Files that compaction has
+    /// replaced stand in for a damaged one.
+    pub fn recover(&self, new: &Self) -> Result<Recovered> {
+        if !new.named(new.writer.wait(new.writer.folder.files()))?.is_empty() {
+            return new.named(Err(std::io::Error::new(std::io::ErrorKind::AlreadyExists, "it is not empty").into()));
+        }
+        new.named(new.writer.wait(owner::check_output(&new.writer.folder.store, &new.writer.folder.prefix)))?;
+        let mut notes = Vec::new();
+        let listed = self.named(self.writer.wait(self.writer.folder.files()))?;
+        let (intact, is_newest) = self.named(self.newest_intact(&listed, &mut notes))?;
+        let paths = listed.iter().map(|own| own.path.as_str());
+        notes.extend(intact.as_ref().and_then(|own| strays::note(&self.writer.folder, own, paths)));
+        let candidates = self.named(self.candidates(&listed, intact.as_ref(), is_newest, &mut notes))?;
+        let chosen = lineage::choose(&candidates, |file| self.open(file).and_then(|file| file.verify()).is_ok());
+        let known = intact.as_ref().map_or_else(|| Head::new(0), |intact| intact.head().clone());
+        let start = new.named(new.writer.create(Head::new(random() as u32), Contents::default()))?;
+        let mut staged = Staged::new(&new.writer, start.head(), false);
+        for file in chosen {
+            self.writer.go_on()?;
+            self.copy(file, new, &mut staged, &mut notes)?;
+        }
+        let edit = |snapshot: &Snapshot, staged: &mut Staged| {
+            let mut head = Head { id: snapshot.head().id, horizon: 0, ..known.clone() };
+            if intact.is_none() {
+                head.partitions = text_partitions(staged);
+            }
+            if let Some(first) = staged.files.first() {
+                new.writer.merge(snapshot, staged, first.footer.metadata.schema(), &mut head)?;
+            }
+            let files = staged.files.iter().map(|file| file.entry(0, &head)).collect();
+            // A batch that is lost must not count as there when its writer tries again.
+            let batches = intact.iter().filter(|_| notes.is_empty()).flat_map(Snapshot::batches).cloned().collect();
+            Ok((!snapshot.head().has_columns() && head.has_columns()).then_some(Change {
+                head,
+                contents: Contents { files, batches, removed: Vec::new() },
+                replaces: true,
+            }))
+        };
+        let (saved, _) = new.named(new.writer.commit(start, &mut staged, edit))?;
+        Ok(Recovered { files: saved.files().count(), rows: saved.files().map(|entry| entry.rows).sum(), notes })
+    }
+
+    /// Also tells whether that is the newest of all.
+    fn newest_intact(&self, listed: &[Listed], notes: &mut Vec<String>) -> Result<(Option<Snapshot>, bool)> {
+        let (folder, log) = (&self.writer.folder, self.writer.wait(self.writer.folder.log())?);
+        let Some(last) = newest(&log) else {
+            listed.iter().find_map(|file| DataName::parse(&file.path)).ok_or_else(no_table)?;
+            notes.push(
+                "the log is lost, and with it the table's sort key and options; any partition columns are now text"
+                    .into(),
+            );
+            return Ok((None, false));
+        };
+        let mut numbers = Vec::from_iter(
+            log.iter().filter(|(file, _)| matches!(file, LogFile::Commit(_))).map(|(file, _)| file.number()),
+        );
+        numbers.push(last);
+        numbers.sort_unstable();
+        numbers.dedup();
+        for number in numbers.into_iter().rev() {
+            let read = self.writer.wait(async {
+                let commit = read_commit(folder, number).await?;
+                let base = try_join_all(commit.base.iter().map(|&id| read_checkpoint(folder, id))).await?;
+                Ok(Snapshot::new(commit, base))
+            });
+            match read {
+                Ok(snapshot) => return Ok((Some(snapshot), number == last)),
+                Err(error) if is_damage(&error) => {
+                    let note = if let Error::DamagedLog(damage) = &error { damage.to_string() } else { error.to_string() };
+                    notes.extend((!notes.contains(&note)).then_some(note));
+                }
+                Err(error) => return Err(error),
+            }
+        }
+        Ok((None, false))
+    }
+
+    fn copy(&self, file: &Candidate, new: &Self, staged: &mut Staged, notes: &mut Vec<String>) -> Result<()> {
+        let (folder, mut copy) = (&self.writer.folder, tempfile::tempfile()?);
+        let (name, out) = (folder.name(&file.path), BufWriter::new(&mut copy));
+        let recovery = match &folder.local {
+            Some(local) => recover(std::fs::File::open(local.join(&file.path))?, out),
+            None => recover(Direct(folder.object_at(&file.path, file.bytes, Identity::Unchecked)?), out),
+        };
+        let recovery = match recovery {
+            Err(error) if is_damage(&error) => {
+                notes.push(format!("lost {name}: {error}"));
+                return Ok(());
+            }
+            other => other.map_err(|error| error.at(&name))?,
+        };
+        notes.extend(
+            recovery.lost.iter().map(|(rows, why)| format!("lost rows {}..{} of {name}: {why}", rows.start, rows.end)),
+        );
+        notes.extend(recovery.footer_lost.then(|| format!("lost any rows at the end of {name}: its footer is gone")));
+
+        let folders =
+            partition_of(&file.path).into_iter().map(|(column, value)| partitions::folder(&column, value.as_deref()));
+        let ((path, mut upload), bytes) = (staged.upload(&String::from_iter(folders))?, copy.stream_position()?);
+        copy.rewind()?;
+        for _ in 0..bytes.div_ceil(PIECE) {
+            let mut piece = Vec::new();
+            copy.by_ref().take(PIECE).read_to_end(&mut piece)?;
+            new.named(block_on(upload.put(piece.into())))?;
+        }
+        staged.add(&new.writer, path, upload, bytes)
+    }
+}

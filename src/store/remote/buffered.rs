@@ -1,0 +1,72 @@
+//! Remote objects as sources of bytes.
+
+use std::io;
+use std::ops::Range;
+use std::sync::Arc;
+
+use bytes::Bytes;
+
+use crate::file::Source;
+use crate::file::cache::Cache;
+use crate::store::object::Object;
+use crate::file::cache::CacheKey;
+use crate::store::object::Direct;
+
+const BLOCK: u64 = 1 << 20;
+/// A read that goes on from a block which is at hand fetches this many.
+const BLOCKS_AHEAD: u64 = 8;
+const CACHE_BYTES: usize = 128 << 20;
+
+/// The blocks that one conversion has fetched last, by store, path and number.
+#[derive(Clone)]
+pub(crate) struct BlockCache(Arc<Cache>);
+
+impl Default for BlockCache {
+    fn default() -> Self {
+        Self(Arc::new(Cache::new(CACHE_BYTES)))
+    }
+}
+
+/// An object that is read through, a block at a time.
+pub(crate) struct Buffered {
+    pub object: Direct,
+    pub blocks: BlockCache,
+}
+
+impl Buffered {
+    fn block(&self, number: u64) -> io::Result<Bytes> {
+        let (Direct(Object { store, meta, .. }), BlockCache(cache)) = (&self.object, &self.blocks);
+        let key = |number: u64| CacheKey::of("block", (Arc::as_ptr(store).addr(), &meta.location, number));
+        if let Some(block) = cache.get::<Bytes>(&key(number)) {
+            return Ok(Bytes::clone(&block));
+        }
+        let goes_on = number > 0 && cache.get::<Bytes>(&key(number - 1)).is_some();
+        let end = meta.size.min((number + if goes_on { BLOCKS_AHEAD } else { 1 }) * BLOCK);
+        let bytes = self.object.read(number * BLOCK..end)?;
+        // Copies, so that evicting one frees it.
+        for (number, block) in (number..).zip(bytes.chunks(BLOCK as usize)) {
+            cache.insert(key(number), &Arc::new(Bytes::copy_from_slice(block)), block.len());
+        }
+        Ok(bytes.slice(..bytes.len().min(BLOCK as usize)))
+    }
+}
+
+impl Source for Buffered {
+    fn size(&self) -> io::Result<u64> {
+        self.object.size()
+    }
+
+    fn read(&self, range: Range<u64>) -> io::Result<Bytes> {
+        if range.end > self.size()? {
+            return Err(io::ErrorKind::UnexpectedEof.into());
+        }
+        let mut bytes = Vec::new();
+        for number in (range.start / BLOCK..range.end.div_ceil(BLOCK)).filter(|_| !range.is_empty()) {
+            let start = number * BLOCK;
+            bytes.extend_from_slice(
+                &self.block(number)?.read(range.start.max(start) - start..(range.end - start).min(BLOCK))?,
+            );
+        }
+        Ok(bytes.into())
+    }
+}

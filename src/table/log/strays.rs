@@ -1,0 +1,62 @@
+//! Files in a table's folder that its log does not know. They are never read or removed, and always reported.
+
+use std::collections::HashSet;
+
+use std::time::SystemTime;
+
+use super::folder::walk;
+use super::names::DATA;
+use super::names::DataName;
+use super::Folder;
+use super::Snapshot;
+use crate::error::Result;
+use crate::table::format::Format;
+use crate::table::find::is_hidden;
+
+/// With more adopted files than this, listing a remote table's top level would take several requests.
+const ONE_PAGE: usize = 900;
+
+fn is_own(path: &str, snapshot: &Snapshot) -> bool {
+    DataName::parse(path).is_some_and(|name| name.table == snapshot.head().id)
+}
+
+/// A note on those of `paths` that may be data, and are none of the table's.
+pub(crate) fn note<'a>(folder: &Folder, snapshot: &Snapshot, paths: impl Iterator<Item = &'a str>) -> Option<String> {
+    let may_be_data = |path: &&str| {
+        let name = path.rsplit('/').next().unwrap_or_default();
+        !is_own(path, snapshot)
+            && !path.split('/').any(is_hidden)
+            && (Format::of(name).is_ok() || Format::is_untold(name))
+    };
+    let mut strays: Vec<&str> = paths.filter(may_be_data).collect();
+    if !strays.is_empty() {
+        let known: HashSet<&str> =
+            snapshot.paths().flat_map(|path| [path, path.split_inclusive('/').next().unwrap_or(path)]).collect();
+        strays.retain(|path| !known.contains(path));
+    }
+    let first = folder.name(strays.iter().min()?);
+    let which =
+        if let more @ 1.. = strays.len() - 1 { format!("{first} and {more} more are") } else { format!("{first} is") };
+    Some(format!("{which} in the table's folder but not in its log, and not read; `floe append` adds a file's rows"))
+}
+
+/// It changes when a file is put at the top of a local table, or among its own.
+pub(crate) type Stamp = [Option<SystemTime>; 2];
+
+pub(crate) fn stamp(folder: &Folder) -> Stamp {
+    ["", DATA].map(|name| folder.local.as_ref()?.join(name).metadata().ok()?.modified().ok())
+}
+
+/// The note that a query can afford: on all of a local folder, and on the top level of a remote one.
+pub(crate) async fn glance(folder: &Folder, snapshot: &Snapshot) -> Result<Option<String>> {
+    let mut paths = Vec::new();
+    if let Some(local) = &folder.local {
+        walk(local, "", &mut |path, _| paths.push(path));
+    } else if snapshot.paths().filter(|path| !path.starts_with(DATA)).count() <= ONE_PAGE {
+        let listed = folder.store.list_with_delimiter(Some(&folder.prefix)).await?;
+        let folders = listed.common_prefixes.iter().filter_map(|path| path.filename()).filter(|&name| name != DATA);
+        let files = listed.objects.iter().filter(|file| file.size > 0).filter_map(|file| file.location.filename());
+        paths.extend(folders.map(|name| format!("{name}/")).chain(files.map(str::to_owned)));
+    }
+    Ok(note(folder, snapshot, paths.iter().map(String::as_str)))
+}
