@@ -47,9 +47,9 @@ pub enum Error {
         limit: u64,
     },
     /// The log of a live table is damaged or lost. `floe recover` copies the rows that are intact to a new table.
-#[error("{0}; `floe recover` saves what is intact")]
-DamagedLog(LogDamage),
-/// A column was named that the table lacks.
+    #[error("{0}; `floe recover` saves what is intact")]
+    DamagedLog(LogDamage),
+    /// A column was named that the table lacks.
     #[error("there is no column {0:?}")]
     NoSuchColumn(String),
     /// An argument or option cannot be used.
@@ -107,7 +107,7 @@ pub enum LogDamage {
 }
 
 impl Error {
-/// What happened, without the places that it happened in.
+    /// What happened, without the places that it happened in.
     pub fn root(&self) -> &Self {
         match self {
             Self::At { cause, .. } => cause.root(),

@@ -43,18 +43,18 @@ impl Pool {
     }
 
     pub fn get(&self) -> io::Result<&'static ThreadPool> {
-    self.started.get(|| self.separate(0))
-}
+        self.started.get(|| self.separate(0))
+    }
 
-/// Starts a pool for the same work that is not shared, with `threads` threads. Zero means one for each core.
-pub fn separate(&self, threads: usize) -> io::Result<ThreadPool> {
-    let name = self.name;
-    let builder = ThreadPoolBuilder::new().num_threads(threads).thread_name(move |i| format!("{name}-{i}"));
-    // Whoever waits for a job learns of a panic from its closed channel.
-    builder.panic_handler(drop).build().map_err(io::Error::other)
-}
+    /// Starts a pool for the same work that is not shared, with `threads` threads. Zero means one for each core.
+    pub fn separate(&self, threads: usize) -> io::Result<ThreadPool> {
+        let name = self.name;
+        let builder = ThreadPoolBuilder::new().num_threads(threads).thread_name(move |i| format!("{name}-{i}"));
+        // Whoever waits for a job learns of a panic from its closed channel.
+        builder.panic_handler(drop).build().map_err(io::Error::other)
+    }
 
-/// Runs `work`, whose parallel iterators use the caller's Rayon pool. After a `fork` they use this one.
+    /// Runs `work`, whose parallel iterators use the caller's Rayon pool. After a `fork` they use this one.
     pub fn lend_after_fork<T: Send>(&self, work: impl FnOnce() -> T + Send) -> io::Result<T> {
         static FIRST: OnceLock<u32> = OnceLock::new();
         let is_first = *FIRST.get_or_init(std::process::id) == std::process::id();

@@ -2,17 +2,17 @@
 
 use std::ffi::OsString;
 use std::fs::File;
-use std::io::{self, IsTerminal};
+use std::io;
+use std::io::IsTerminal;
 
-use crate::convert::Conversion;
-use crate::convert::CsvOptions;
-use crate::store::Existing;
-use crate::file::WriterOptions;
-use crate::{Error, Result};
 use indicatif::{ProgressBar, ProgressStyle};
 
-use crate::cli::interrupt;
-use crate::cli::terminal::{self, say, size};
+use crate::cli::terminal::{say, size};
+use crate::cli::{interrupt, terminal};
+use crate::convert::{Conversion, CsvOptions};
+use crate::file::WriterOptions;
+use crate::store::Existing;
+use crate::{Error, Result};
 
 #[derive(clap::Args)]
 #[command(override_usage = "floe convert [OPTIONS] <IN>... <OUT>")]

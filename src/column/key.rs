@@ -174,17 +174,17 @@ impl KeySet {
     }
 
     /// Returns whether the set has exactly one key.
-pub fn is_single_key(&self) -> bool {
-    matches!(&self.edges[..], [key, beyond] if !self.starts_inside && key.successor().as_ref() == Some(beyond))
-}
+    pub fn is_single_key(&self) -> bool {
+        matches!(&self.edges[..], [key, beyond] if !self.starts_inside && key.successor().as_ref() == Some(beyond))
+    }
 
-/// Returns whether a set of floats has some NaNs of one sign and not others.
-pub fn splits_nans(&self) -> bool {
-    let numbers = Key::Number(f64::NEG_INFINITY.key())..=Key::Number(f64::INFINITY.key() + 1);
-    !self.edges.iter().all(|edge| numbers.contains(edge))
-}
+    /// Returns whether a set of floats has some NaNs of one sign and not others.
+    pub fn splits_nans(&self) -> bool {
+        let numbers = Key::Number(f64::NEG_INFINITY.key())..=Key::Number(f64::INFINITY.key() + 1);
+        !self.edges.iter().all(|edge| numbers.contains(edge))
+    }
 
-pub fn contains(&self, key: &Key) -> bool {
+    pub fn contains(&self, key: &Key) -> bool {
         self.starts_inside ^ (self.edges_up_to(key) % 2 == 1)
     }
 

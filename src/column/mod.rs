@@ -36,5 +36,4 @@ pub(crate) mod zones;
 
 pub(crate) use nested::parts_of;
 pub use text::TextForm;
-pub(crate) use text::outgrow_keys;
-pub(crate) use text::{STRICT, bytes_at};
+pub(crate) use text::{STRICT, bytes_at, outgrow_keys};

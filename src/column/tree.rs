@@ -101,18 +101,22 @@ impl Tree {
     }
 
     /// If `data_type` is the struct at `node` with some fields left out, returns the others, each with its node.
-pub fn chosen_fields<'a>(&'a self, node: usize, data_type: &'a DataType) -> Option<impl Iterator<Item = (usize, &'a FieldRef)>> {
-    let DataType::Struct(fields) = data_type else { return None };
-    let (Node { field, layout, children, .. }, mut from) = (&self[node], self[node].children.start);
-    let find = move |chosen: &'a FieldRef| {
-        let child = (from..children.end).find(|&child| self[child].field.name() == chosen.name())?;
-        from = child + 1;
-        Some((child, chosen))
-    };
-    (*layout == Layout::Struct && field.data_type() != data_type).then(|| fields.iter().filter_map(find))
-}
+    pub fn chosen_fields<'a>(
+        &'a self,
+        node: usize,
+        data_type: &'a DataType,
+    ) -> Option<impl Iterator<Item = (usize, &'a FieldRef)>> {
+        let DataType::Struct(fields) = data_type else { return None };
+        let (Node { field, layout, children, .. }, mut from) = (&self[node], self[node].children.start);
+        let find = move |chosen: &'a FieldRef| {
+            let child = (from..children.end).find(|&child| self[child].field.name() == chosen.name())?;
+            from = child + 1;
+            Some((child, chosen))
+        };
+        (*layout == Layout::Struct && field.data_type() != data_type).then(|| fields.iter().filter_map(find))
+    }
 
-/// The names from its column down to `node`, with points between them.
+    /// The names from its column down to `node`, with points between them.
     pub fn path(&self, node: usize) -> String {
         let mut names: Vec<&str> = self.ancestors(node).map(|node| self[node].field.name().as_str()).collect();
         names.reverse();

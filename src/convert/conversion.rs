@@ -2,27 +2,25 @@
 
 use std::ffi::{OsStr, OsString};
 use std::ops::ControlFlow;
-
 use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
 
 use arrow::array::RecordBatchReader;
 use arrow::datatypes::SchemaRef;
 
 use super::csv::CsvOptions;
-use super::input;
-use super::input::Inputs;
-use super::input::Listing;
-use crate::table::schema::labels::Purpose;
+use super::input::{Inputs, Listing};
 use super::location::Location;
-use super::output::{self, Staged, Writer};
-use crate::store::Existing;
+use super::output::{Staged, Writer};
+use super::{input, output};
 use crate::error::{At, Error, Result, contain};
 use crate::file::WriterOptions;
-use crate::store::blocking::TICK;
-use crate::table::schema::metadata::RangeIndex;
-use crate::table::columns::column_names;
 use crate::sort::sort;
+use crate::store::Existing;
+use crate::store::blocking::TICK;
+use crate::table::columns::column_names;
 use crate::table::format::Format;
+use crate::table::schema::labels::Purpose;
+use crate::table::schema::metadata::RangeIndex;
 
 /// Batches that the reading thread may be ahead by.
 const QUEUE: usize = 8;

@@ -4,17 +4,14 @@ use std::ffi::OsStr;
 use std::fmt;
 use std::path::PathBuf;
 
-
-use crate::store::Existing;
-use crate::store::remote::Remote;
 use crate::error::{Error, Result};
+use crate::store::Existing;
 use crate::store::blocking::block_on;
-use crate::table::log::Folder;
-use crate::table::log::names::DataName;
-use crate::table::log::names::LOG;
-use crate::table::log::owner;
+use crate::store::remote::Remote;
 use crate::store::url::is_url;
 use crate::table::format::Format;
+use crate::table::log::names::{DataName, LOG};
+use crate::table::log::{Folder, owner};
 
 #[derive(Clone, Debug)]
 pub(super) enum Location {
@@ -45,8 +42,8 @@ impl Location {
     pub fn folder(&self) -> Result<Folder> {
         match self {
             Self::Path(path) => Folder::at_path(path),
-Self::Remote(remote) if !remote.is_web() => Ok(Folder::new(remote.store.clone(), remote.path.clone())),
-_ => Err(Error::InvalidArgument("a live table is a local folder, or on S3".into())),
+            Self::Remote(remote) if !remote.is_web() => Ok(Folder::new(remote.store.clone(), remote.path.clone())),
+            _ => Err(Error::InvalidArgument("a live table is a local folder, or on S3".into())),
         }
     }
 

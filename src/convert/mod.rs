@@ -28,11 +28,16 @@ use std::ops::ControlFlow;
 
 use arrow::array::RecordBatchReader;
 use arrow::record_batch::RecordBatchIterator;
-pub use conversion::{Conversion, Progress, Report};
-pub use csv::{CsvOptions, CsvWriter, DateOrder, DecimalMark, Epoch};
 use input::Opener;
 use location::Location;
 use output::{Staged, Unwatched};
+
+use crate::error::{At, Result};
+use crate::file::{FloeFile, Recovery};
+use crate::table::schema::labels::Purpose;
+
+pub use conversion::{Conversion, Progress, Report};
+pub use csv::{CsvOptions, CsvWriter, DateOrder, DecimalMark, Epoch};
 pub(crate) use printable::printable;
 pub use sql::session_context;
 
@@ -40,9 +45,6 @@ pub use sql::session_context;
 pub use crate::live;
 pub use crate::sql::{PlannedStatement, SqlStatement, runtime_env};
 pub use crate::store::Existing;
-use crate::table::schema::labels::Purpose;
-use crate::error::{At, Result};
-use crate::file::{FloeFile, Recovery};
 
 /// Opens the Floe file at a location. A remote one is read by range.
 pub fn open(location: impl AsRef<OsStr>) -> Result<FloeFile> {

@@ -16,7 +16,12 @@ type Map = unsync::Cache<CacheKey, Entry, Weight, foldhash::fast::RandomState>;
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) enum CacheKey {
     /// A parsed part of a chunk. Scans look these up often, so the key needs no allocation.
-    Part { file: u64, group: usize, node: usize, kind: u8 },
+    Part {
+        file: u64,
+        group: usize,
+        node: usize,
+        kind: u8,
+    },
     Other(Box<[u8]>),
 }
 

@@ -76,11 +76,11 @@ impl Filter {
     }
 
     /// Fails as a read would if the filter does not fit `schema`: a column is missing or cannot be tested, or its type cannot hold a value.
-pub fn check(&self, schema: &Schema) -> Result<()> {
-    self.bind(&Tree::new(schema, Version::Two)).map(drop)
-}
+    pub fn check(&self, schema: &Schema) -> Result<()> {
+        self.bind(&Tree::new(schema, Version::Two)).map(drop)
+    }
 
-pub(crate) fn bind(&self, tree: &Tree) -> Result<Predicate> {
+    pub(crate) fn bind(&self, tree: &Tree) -> Result<Predicate> {
         self.rows_where(true, tree)
     }
 

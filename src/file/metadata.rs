@@ -8,13 +8,12 @@ use arrow::array::ArrayRef;
 use arrow::datatypes::SchemaRef;
 use bytes::Bytes;
 
-use super::fields;
-use super::frame::{self, TRAILER_LEN};
+use super::frame::TRAILER_LEN;
 use super::leaves::LeafMetadata;
 use super::pages::{Paged, Part};
 use super::source::Source;
 use super::table::{Loss, Table};
-use super::{categories, descriptor};
+use super::{categories, descriptor, fields, frame};
 use crate::codec::Codec;
 use crate::codec::error::ensure;
 use crate::codec::wire::Cursor;

@@ -1,6 +1,7 @@
 //! Counts of the work that reads do.
 
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 
 macro_rules! metrics {
     ($(#[$doc:meta] $name:ident,)*) => {

@@ -1,9 +1,9 @@
 //! A filter, bound to a file's columns. It has no negation, so a row passes or does not: there is no unknown.
 
+use arrow::array::Array;
+
 use super::metadata::{ChunkMetadata, RowGroupMetadata};
 use crate::column::key::{Key, KeySet, Overlap};
-
-use arrow::array::Array;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Predicate {
@@ -37,11 +37,11 @@ impl Test {
     }
 
     /// Returns whether the first row of `array` passes.
-pub fn passes(&self, array: &dyn Array) -> bool {
-    Key::at(array, 0).map_or(self.nulls, |key| self.keys.contains(&key))
-}
+    pub fn passes(&self, array: &dyn Array) -> bool {
+        Key::at(array, 0).map_or(self.nulls, |key| self.keys.contains(&key))
+    }
 
-pub(super) fn chunk_overlap(&self, chunk: &ChunkMetadata) -> Overlap {
+    pub(super) fn chunk_overlap(&self, chunk: &ChunkMetadata) -> Overlap {
         self.overlap(chunk.shape.rows, chunk.shape.nulls, self.keys.overlap(chunk.bounds.as_ref()))
     }
 }
@@ -92,29 +92,29 @@ impl Predicate {
     }
 
     /// Replaces each test with what `replace` returns for it.
-pub fn map_tests(&self, replace: &mut impl FnMut(&Test) -> Self) -> Self {
-    match self {
-        Self::Test(test) => replace(test),
-        Self::All(parts) => Self::all(Vec::from_iter(parts.iter().map(|part| part.map_tests(replace)))),
-        Self::Any(parts) => Self::any(Vec::from_iter(parts.iter().map(|part| part.map_tests(replace)))),
+    pub fn map_tests(&self, replace: &mut impl FnMut(&Test) -> Self) -> Self {
+        match self {
+            Self::Test(test) => replace(test),
+            Self::All(parts) => Self::all(Vec::from_iter(parts.iter().map(|part| part.map_tests(replace)))),
+            Self::Any(parts) => Self::any(Vec::from_iter(parts.iter().map(|part| part.map_tests(replace)))),
+        }
     }
-}
 
-/// Returns whether the predicate holds, given whether each of its tests does.
-pub fn holds(&self, passes: &impl Fn(&Test) -> bool) -> bool {
-    match self {
-        Self::Test(test) => passes(test),
-        Self::All(parts) => parts.iter().all(|part| part.holds(passes)),
-        Self::Any(parts) => parts.iter().any(|part| part.holds(passes)),
+    /// Returns whether the predicate holds, given whether each of its tests does.
+    pub fn holds(&self, passes: &impl Fn(&Test) -> bool) -> bool {
+        match self {
+            Self::Test(test) => passes(test),
+            Self::All(parts) => parts.iter().all(|part| part.holds(passes)),
+            Self::Any(parts) => parts.iter().any(|part| part.holds(passes)),
+        }
     }
-}
 
-/// Returns the parts that must all hold.
-pub fn conjuncts(&self) -> &[Self] {
-    if let Self::All(parts) = self { parts } else { std::slice::from_ref(self) }
-}
+    /// Returns the parts that must all hold.
+    pub fn conjuncts(&self) -> &[Self] {
+        if let Self::All(parts) = self { parts } else { std::slice::from_ref(self) }
+    }
 
-/// Returns the nodes that the predicate tests.
+    /// Returns the nodes that the predicate tests.
     pub fn columns(&self) -> Vec<usize> {
         match self {
             Self::Test(test) => vec![test.column],

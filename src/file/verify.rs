@@ -2,12 +2,11 @@
 
 use rayon::prelude::*;
 
-use super::frame::{self, ROW_GROUP};
-use super::read::group::End;
-use super::read::group::GroupScan;
+use super::frame::ROW_GROUP;
+use super::read::group::{End, GroupScan};
 use super::read::projection::Projection;
 use super::read::{Reader, check_claims};
-use super::{FloeFile, descriptor};
+use super::{FloeFile, descriptor, frame};
 use crate::codec::error::ensure;
 use crate::column::layout::Layout;
 use crate::column::read::{Hidden, Picks};

@@ -4,34 +4,22 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use arrow::datatypes::{DataType, Field, Schema};
-
 use object_store::ObjectStoreExt;
 
-use super::append::of_a_part;
-use super::append::with_wide_keys;
-use crate::table::log::format::Contents;
-use crate::table::log::format::Head;
-use crate::table::log::names::random;
-use crate::table::log::Entry;
-use crate::table::log::Snapshot;
 use super::Writer;
+use super::append::{of_a_part, with_wide_keys};
 use crate::codec::Codec;
-use crate::error::Error;
-use crate::error::Result;
-use crate::file::FileMetadata;
-use crate::file::WriterOptions;
-use crate::table::schema::infer;
-use crate::table::listing::Listing;
-use crate::table::listing::partition_names;
-use crate::table::open::partition_columns;
-
-use crate::table::log::owner;
-use crate::table::log::owner::Search;
-use crate::table::open::CONCURRENT_FOOTERS;
-use crate::table::location::TableLocation;
+use crate::error::{Error, Result};
+use crate::file::{FileMetadata, WriterOptions};
 use crate::store::object::Object;
-
-
+use crate::table::listing::{Listing, partition_names};
+use crate::table::location::TableLocation;
+use crate::table::log::format::{Contents, Head};
+use crate::table::log::names::random;
+use crate::table::log::owner::Search;
+use crate::table::log::{Entry, Snapshot, owner};
+use crate::table::open::{CONCURRENT_FOOTERS, partition_columns};
+use crate::table::schema::infer;
 
 impl Writer {
     /// The newest commit. A folder without any is given its first, unless it has no files and there is an error `if_empty`.
@@ -46,7 +34,11 @@ impl Writer {
             return Err(error);
         }
         if !files.is_empty() {
-            self.env.notes.add([format!("{} became a live table, with its {} files", self.folder.name(""), files.len())]);
+            self.env.notes.add([format!(
+                "{} became a live table, with its {} files",
+                self.folder.name(""),
+                files.len()
+            )]);
         }
         self.create(head, Contents { files, ..Contents::default() })
     }
@@ -58,8 +50,8 @@ impl Writer {
         }
         owner::check_output(&folder.store, &folder.prefix).await?;
         let location = TableLocation::in_store(folder.store.clone(), &folder.prefix)?;
-let objects = Listing::all(&self.env).plain_members(&location).await?;
-if objects.is_empty() {
+        let objects = Listing::all(&self.env).plain_members(&location).await?;
+        if objects.is_empty() {
             return Ok((head, Vec::new()));
         }
         owner::check_inputs(
@@ -70,7 +62,7 @@ if objects.is_empty() {
         )
         .await?;
         let objects = Vec::from_iter(objects.into_iter().map(|meta| Object::listed(folder.store.clone(), meta)));
-let names = partition_names(&location, &objects)?;
+        let names = partition_names(&location, &objects)?;
         let footers = infer::footers(&self.env.files, objects, CONCURRENT_FOOTERS).await?;
         let whole = infer::schema(&self.env, &footers).await?;
         let field = |(name, own): (String, DataType)| Arc::new(Field::new(&name, own, false));

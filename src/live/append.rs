@@ -6,27 +6,18 @@ use std::sync::Arc;
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 
 use super::commit::Change;
-use super::drift;
-use crate::table::log::format::Contents;
-use crate::table::log::format::Head;
 use super::stage::Staged;
-use crate::table::log::Snapshot;
-use super::Writer;
+use super::{Writer, drift};
 use crate::column::layout::value_type;
 use crate::column::walk::rewrite;
-use crate::error::At;
-use crate::error::Error;
-use crate::error::Result;
+use crate::error::{At, Error, Result};
 use crate::file::WriterOptions;
 use crate::table::batches::Batches;
-use crate::table::schema::infer;
-use crate::table::schema::metadata;
-use crate::table::schema::metadata::Rows;
-use crate::table::schema::Doubt;
-use crate::table::schema::Member;
-use crate::table::schema::Merge;
-use crate::table::schema::always_fits;
 use crate::table::columns::column_names;
+use crate::table::log::Snapshot;
+use crate::table::log::format::{Contents, Head};
+use crate::table::schema::metadata::Rows;
+use crate::table::schema::{Doubt, Member, Merge, always_fits, infer, metadata};
 
 /// The longest name of a batch, in bytes.
 const LONGEST_NAME: usize = 256;
@@ -186,7 +177,8 @@ impl Writer {
         if !is_there(&snapshot) {
             notes.extend(drift::check_columns(&planned, &schema, options.is_strict)?);
             staged.write(self, (schema.clone(), batches), &planned, None, |own| {
-                options_for(planned.settings.iter(), own).map(|all| options.writer.threads.into_iter().fold(all, WriterOptions::with_threads))
+                options_for(planned.settings.iter(), own)
+                    .map(|all| options.writer.threads.into_iter().fold(all, WriterOptions::with_threads))
             })?;
         }
 

@@ -5,17 +5,14 @@ use std::collections::HashSet;
 use super::Table;
 use super::lineage::Candidate;
 use super::recover::is_damage;
-use crate::store::object::{Direct, Identity};
 use crate::error::Result;
 use crate::file::FloeFile;
+use crate::store::object::{Direct, Identity};
+use crate::table::find::is_hidden;
 use crate::table::log::Snapshot;
 use crate::table::log::entry::partition_of;
 use crate::table::log::folder::Listed;
-use crate::table::log::names::DataName;
-use crate::table::log::names::Digest;
-use crate::table::log::names::digest;
-use crate::table::log::names::file_name;
-use crate::table::find::is_hidden;
+use crate::table::log::names::{DataName, Digest, digest, file_name};
 
 fn is_joined(path: &str) -> bool {
     DataName::parse(path).is_some_and(|name| name.is_joined)

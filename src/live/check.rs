@@ -4,14 +4,11 @@ use arrow::datatypes::SchemaRef;
 
 use super::Table;
 use crate::codec::error::ensure;
-use crate::error::At;
-use crate::error::Result;
+use crate::error::{At, Result};
 use crate::table::log::folder::is_missing;
 use crate::table::log::names::LogFile;
-use crate::table::log::snapshot::read_checkpoint;
-use crate::table::log::snapshot::read_commit;
-use crate::table::log::Snapshot;
-use crate::table::log::strays;
+use crate::table::log::snapshot::{read_checkpoint, read_commit};
+use crate::table::log::{Snapshot, strays};
 
 /// A table as its newest commit has it.
 #[derive(Clone, Debug)]

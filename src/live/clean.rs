@@ -9,23 +9,16 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::Table;
-use crate::error::Error;
-use crate::error::Result;
 use super::commit::Change;
-use crate::table::log::folder::Listed;
-use crate::table::log::folder::if_there;
-use crate::table::log::format::Removed;
-use crate::table::log::names::DATA;
-use crate::table::log::names::DataName;
-use crate::table::log::names::LOG;
-use crate::table::log::names::file_name;
-use crate::table::log::names::now;
 use super::stage::Staged;
-use crate::table::log::Snapshot;
-use crate::table::log::strays;
+use crate::error::{Error, Result};
 use crate::store::local::is_partial;
-use crate::table::files::FileCache;
 use crate::store::object::Identity;
+use crate::table::files::FileCache;
+use crate::table::log::folder::{Listed, if_there};
+use crate::table::log::format::Removed;
+use crate::table::log::names::{DATA, DataName, LOG, file_name, now};
+use crate::table::log::{Snapshot, strays};
 
 /// However short the grace period, a writer is given this many milliseconds to commit its files before it is taken for dead.
 const LAST_CHANCE: u64 = 2000;

@@ -14,32 +14,21 @@ use std::time::Duration;
 use bytes::Bytes;
 use object_store::{ObjectStoreExt, PutMode};
 
-use crate::table::log::folder::if_there;
-use crate::table::log::format::Commit;
-use crate::table::log::format::Contents;
-use crate::table::log::format::Head;
-use crate::table::log::names::DataName;
-use crate::table::log::names::LogFile;
-use crate::table::log::names::PROBE;
-use crate::table::log::names::random;
-use crate::table::log::snapshot::newest;
-use crate::table::log::snapshot::remember;
 use super::stage::Staged;
-use crate::table::log::Folder;
-use crate::table::log::Snapshot;
-use crate::error::At;
-use crate::error::Error;
-use crate::error::Result;
-use crate::store::blocking::block_on;
-use crate::store::blocking::wait;
-use crate::table::TableEnv;
-use crate::store::local::{absolute_key, file_system};
-use crate::thresholds::Threshold;
-use crate::table::log::owner::lost_log;
+use crate::error::{At, Error, Result};
 use crate::file::FloeFile;
-use crate::table::files::FileCache;
+use crate::store::blocking::{block_on, wait};
+use crate::store::local::{absolute_key, file_system};
 use crate::store::object::Direct;
-use crate::table::log::Entry;
+use crate::table::TableEnv;
+use crate::table::files::FileCache;
+use crate::table::log::folder::if_there;
+use crate::table::log::format::{Commit, Contents, Head};
+use crate::table::log::names::{DataName, LogFile, PROBE, random};
+use crate::table::log::owner::lost_log;
+use crate::table::log::snapshot::{newest, remember};
+use crate::table::log::{Entry, Folder, Snapshot};
+use crate::thresholds::Threshold;
 
 /// A commit repeats at most this many entries. Then they move to a checkpoint.
 const MOST_RECENT: Threshold<usize> = Threshold { normal: 64, tiny: 2 };
@@ -80,7 +69,8 @@ pub(crate) struct Change {
 impl Writer {
     pub fn new(folder: Folder) -> Self {
         // With absolute keys, the checks for links and for tables around this one see past a store's prefix.
-let folder = absolute_key(folder.store.as_ref(), &folder.prefix).map_or(folder, |key| Folder::new(file_system(), key));
+        let folder =
+            absolute_key(folder.store.as_ref(), &folder.prefix).map_or(folder, |key| Folder::new(file_system(), key));
         let is_store_proven = Arc::new(AtomicBool::new(folder.local.is_some()));
         Self { folder, is_store_proven, env: Arc::default(), watch: Arc::new(|| ControlFlow::Continue(())) }
     }
@@ -94,14 +84,14 @@ let folder = absolute_key(folder.store.as_ref(), &folder.prefix).map_or(folder, 
     }
 
     /// Opens the data file of `entry`, and fails if it is no longer what was committed. Nothing of it stays cached once it is dropped.
-pub fn open(&self, entry: &Entry) -> Result<FloeFile> {
-    let (files, object) = (FileCache::default(), self.folder.object(entry)?);
-    let footer = self.folder.block_on(files.read_footer(&object))?;
-    let file = files.open(&object, &footer)?;
-    Ok(if footer.is_local() { file } else { FloeFile { source: Arc::new(Direct(object)), ..file } })
-}
+    pub fn open(&self, entry: &Entry) -> Result<FloeFile> {
+        let (files, object) = (FileCache::default(), self.folder.object(entry)?);
+        let footer = self.folder.block_on(files.read_footer(&object))?;
+        let file = files.open(&object, &footer)?;
+        Ok(if footer.is_local() { file } else { FloeFile { source: Arc::new(Direct(object)), ..file } })
+    }
 
-pub fn latest(&self) -> Result<Option<Arc<Snapshot>>> {
+    pub fn latest(&self) -> Result<Option<Arc<Snapshot>>> {
         self.wait(Snapshot::latest(&self.folder, None))
     }
 
@@ -115,7 +105,6 @@ pub fn latest(&self) -> Result<Option<Arc<Snapshot>>> {
     }
 
     fn refresh(&self) -> Result<Arc<Snapshot>> {
-        
         block_on(Snapshot::latest(&self.folder, None))?.ok_or_else(|| lost_log(&self.folder))
     }
 

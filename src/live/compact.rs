@@ -4,26 +4,22 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::Table;
-use super::no_table;
-use super::plan;
-use crate::error::Result;
-use crate::file::Loss;
 use super::append::options_for;
 use super::commit::Change;
+use super::stage::Staged;
+use super::{Table, no_table, plan};
+use crate::error::Result;
+use crate::file::Loss;
+use crate::table::columns::column_names;
 use crate::table::log::entry::partition_of;
 use crate::table::log::folder::is_missing;
 use crate::table::log::format::Removed;
-use crate::table::log::names::digest;
-use crate::table::log::names::now;
-use super::stage::Staged;
-use crate::table::log::Entry;
-use crate::table::log::Snapshot;
-use crate::table::schema::partitions;
-use crate::table::columns::column_names;
-use crate::thresholds::Threshold;
-use crate::table::scan::read_entries;
+use crate::table::log::names::{digest, now};
+use crate::table::log::{Entry, Snapshot};
 use crate::table::open::TableColumns;
+use crate::table::scan::read_entries;
+use crate::table::schema::partitions;
+use crate::thresholds::Threshold;
 
 /// A commit is made once this much has been joined, so that an interruption loses little work.
 const COMMIT_BYTES: Threshold<u64> = Threshold { normal: 256 << 20, tiny: 4 << 10 };
@@ -163,7 +159,11 @@ impl Table {
         let partition = partition_of(&run[0].path);
         let partition =
             String::from_iter(partition.iter().map(|(column, value)| partitions::folder(column, value.as_deref())));
-        let batches = read_entries(folder, run.iter().copied(), TableColumns { schema: head.schema.clone(), stored: head.schema.fields().len() })?;
+        let batches = read_entries(
+            folder,
+            run.iter().copied(),
+            TableColumns { schema: head.schema.clone(), stored: head.schema.fields().len() },
+        )?;
         let lossless = head.settings.iter().filter(|(option, _)| !["max_error", "decimals"].contains(&option.as_str()));
         staged.write(&self.writer, (head.schema.clone(), batches), head, Some(&partition), |schema| {
             let mut options = options_for(lossless, schema)?.with_earlier_losses(losses);

@@ -4,9 +4,8 @@ use std::collections::HashSet;
 
 use arrow::datatypes::{Field, Fields, Schema};
 
+use crate::error::{Error, Result};
 use crate::table::log::format::Head;
-use crate::error::Error;
-use crate::error::Result;
 
 const NAMES_SHOWN: usize = 10;
 

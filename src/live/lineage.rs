@@ -5,8 +5,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use crate::table::log::names::Digest;
-use crate::table::log::names::digest;
+use crate::table::log::names::{Digest, digest};
 
 /// A file that is there, and may hold rows of the table.
 pub(super) struct Candidate {

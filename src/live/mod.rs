@@ -42,15 +42,10 @@ use std::ffi::OsStr;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-pub use append::{AppendOptions, Appended};
 use arrow::array::RecordBatchReader;
 use arrow::datatypes::SchemaRef;
-pub use check::{DataFile, Description};
-pub(crate) use commit::Writer;
-pub use compact::{CompactOptions, Compacted};
 use object_store::ObjectStore;
 use object_store::path::Path;
-pub use recover::Recovered;
 
 use crate::error::{At, Error, Result};
 use crate::store::blocking::block_on;
@@ -58,7 +53,14 @@ use crate::store::url::{find_url, is_url, parse_url};
 use crate::table::batches::Batches;
 use crate::table::log::names::DataName;
 use crate::table::log::{Folder, Snapshot, owner};
-use crate::table::schema::labels::{self, Purpose};
+use crate::table::schema::labels;
+use crate::table::schema::labels::Purpose;
+
+pub use append::{AppendOptions, Appended};
+pub use check::{DataFile, Description};
+pub(crate) use commit::Writer;
+pub use compact::{CompactOptions, Compacted};
+pub use recover::Recovered;
 
 /// A handle for writing to a live table, which need not exist yet. See the [module's example](self).
 ///
@@ -76,51 +78,60 @@ impl std::fmt::Debug for Table {
 }
 
 impl Table {
-/// Returns a handle for the table at a local path, or with the feature `remote` at an `s3://` URL.
-pub fn at(location: impl AsRef<OsStr>) -> Result<Self> {
-    let location = location.as_ref();
-    let unusable = || Error::InvalidArgument("a live table is a local folder, or on S3".into());
-    let (folder, name) = match location.to_str() {
-        Some("-") => return Err(unusable().at("-")),
-        Some(text) if is_url(text) => {
-            let store = crate::store::open(&parse_url(text)?)?;
-            let url = block_on(find_url(text, store.as_ref()))?;
-            let prefix = Path::from_url_path(url.path()).map_err(object_store::Error::from)?;
-            let name = format!("{}/{prefix}", &url[..url::Position::BeforePath]);
-            (Some(Folder::new(store, prefix)).filter(|_| !url.scheme().starts_with("http")).ok_or_else(unusable), name)
-        }
-        _ => (Folder::at_path(location.as_ref()), location.display().to_string()),
-    };
-    Ok(Self { writer: Writer::new(folder.at(&name)?), name })
-}
+    /// Returns a handle for the table at a local path, or with the feature `remote` at an `s3://` URL.
+    pub fn at(location: impl AsRef<OsStr>) -> Result<Self> {
+        let location = location.as_ref();
+        let unusable = || Error::InvalidArgument("a live table is a local folder, or on S3".into());
+        let (folder, name) = match location.to_str() {
+            Some("-") => return Err(unusable().at("-")),
+            Some(text) if is_url(text) => {
+                let store = crate::store::open(&parse_url(text)?)?;
+                let url = block_on(find_url(text, store.as_ref()))?;
+                let prefix = Path::from_url_path(url.path()).map_err(object_store::Error::from)?;
+                let name = format!("{}/{prefix}", &url[..url::Position::BeforePath]);
+                (
+                    Some(Folder::new(store, prefix)).filter(|_| !url.scheme().starts_with("http")).ok_or_else(unusable),
+                    name,
+                )
+            }
+            _ => (Folder::at_path(location.as_ref()), location.display().to_string()),
+        };
+        Ok(Self { writer: Writer::new(folder.at(&name)?), name })
+    }
 
-/// Returns a handle for the table beneath `prefix` in `store`, which must support conditional writes (`PutMode::Create`).
-///
-/// Writes to a `LocalFileSystem`, with or without a prefix, are fsynced.
-pub fn in_store(store: Arc<dyn ObjectStore>, prefix: Path) -> Self {
-    Self { name: prefix.to_string(), writer: Writer::new(Folder::new(store, prefix)) }
-}
+    /// Returns a handle for the table beneath `prefix` in `store`, which must support conditional writes (`PutMode::Create`).
+    ///
+    /// Writes to a `LocalFileSystem`, with or without a prefix, are fsynced.
+    pub fn in_store(store: Arc<dyn ObjectStore>, prefix: Path) -> Self {
+        Self { name: prefix.to_string(), writer: Writer::new(Folder::new(store, prefix)) }
+    }
 
-/// Sets a cancellation callback, which long calls poll several times a second.
-///
-/// On `Break` the call returns [`Error::Interrupted`]. A commit is never left half made.
-pub fn with_watch(mut self, watch: impl Fn() -> ControlFlow<()> + Send + Sync + 'static) -> Self {
-    self.writer.watch = Arc::new(watch);
-    self
-}
+    /// Sets a cancellation callback, which long calls poll several times a second.
+    ///
+    /// On `Break` the call returns [`Error::Interrupted`]. A commit is never left half made.
+    pub fn with_watch(mut self, watch: impl Fn() -> ControlFlow<()> + Send + Sync + 'static) -> Self {
+        self.writer.watch = Arc::new(watch);
+        self
+    }
 
-/// Adds the rows of `reader` as one commit, which survives a power cut once this call returns.
-///
-/// Creates the table if it is new. A plain folder of Floe files becomes a live table, and keeps its rows.
-pub fn append(&self, reader: impl RecordBatchReader + Send + 'static, options: &AppendOptions) -> Result<Appended> {
-    let (schema, batches) = labels::of_reader(Box::new(reader), Purpose::Sort);
-    self.append_batches(self.named(self.writer.latest())?, schema, batches, options)
-}
+    /// Adds the rows of `reader` as one commit, which survives a power cut once this call returns.
+    ///
+    /// Creates the table if it is new. A plain folder of Floe files becomes a live table, and keeps its rows.
+    pub fn append(&self, reader: impl RecordBatchReader + Send + 'static, options: &AppendOptions) -> Result<Appended> {
+        let (schema, batches) = labels::of_reader(Box::new(reader), Purpose::Sort);
+        self.append_batches(self.named(self.writer.latest())?, schema, batches, options)
+    }
 
-pub(crate) fn append_batches(&self, snapshot: Option<Arc<Snapshot>>, schema: SchemaRef, batches: Batches, options: &AppendOptions) -> Result<Appended> {
-    let appended = self.named(self.writer.append(snapshot, (schema, batches), options))?;
-    Ok(Appended { notes: self.writer.env.notes.take(), ..appended })
-}
+    pub(crate) fn append_batches(
+        &self,
+        snapshot: Option<Arc<Snapshot>>,
+        schema: SchemaRef,
+        batches: Batches,
+        options: &AppendOptions,
+    ) -> Result<Appended> {
+        let appended = self.named(self.writer.append(snapshot, (schema, batches), options))?;
+        Ok(Appended { notes: self.writer.env.notes.take(), ..appended })
+    }
 
     /// Its newest commit.
     fn snapshot(&self) -> Result<Arc<Snapshot>> {
@@ -149,4 +160,3 @@ pub(crate) fn append_batches(&self, snapshot: Option<Arc<Snapshot>>, schema: Sch
 fn no_table() -> Error {
     std::io::Error::new(std::io::ErrorKind::NotFound, "there is no table here").into()
 }
-

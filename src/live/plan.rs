@@ -83,7 +83,7 @@ mod tests {
     use arrow::datatypes::{DataType, Field, Schema};
 
     use super::*;
-    use crate::sql::live::entry::Stats;
+    use crate::table::log::entry::Stats;
 
     fn entry(number: i64, times: RangeInclusive<Key>, rows: u64, rewrites: u8) -> Entry {
         let stats = vec![Stats { column: 0, nulls: 0, bounds: Some(times) }];

@@ -5,31 +5,20 @@ use std::io::{BufWriter, Read, Seek};
 use arrow::datatypes::{DataType, Field, FieldRef};
 use futures::future::try_join_all;
 
-use super::lineage;
+use super::commit::Change;
 use super::lineage::Candidate;
-use super::Table;
-use super::no_table;
-use crate::store::object::{Direct, Identity};
-use crate::error::Error;
-use crate::error::Result;
+use super::stage::Staged;
+use super::{Table, lineage, no_table};
+use crate::error::{Error, Result};
 use crate::file::recover;
 use crate::store::blocking::block_on;
-use super::commit::Change;
+use crate::store::object::{Direct, Identity};
 use crate::table::log::entry::partition_of;
-use crate::table::log::folder::Listed;
-use crate::table::log::folder::is_missing;
-use crate::table::log::format::Contents;
-use crate::table::log::format::Head;
-use crate::table::log::names::DataName;
-use crate::table::log::names::LogFile;
-use crate::table::log::names::random;
-use crate::table::log::snapshot::newest;
-use crate::table::log::snapshot::read_checkpoint;
-use crate::table::log::snapshot::read_commit;
-use super::stage::Staged;
-use crate::table::log::Snapshot;
-use crate::table::log::owner;
-use crate::table::log::strays;
+use crate::table::log::folder::{Listed, is_missing};
+use crate::table::log::format::{Contents, Head};
+use crate::table::log::names::{DataName, LogFile, random};
+use crate::table::log::snapshot::{newest, read_checkpoint, read_commit};
+use crate::table::log::{Snapshot, owner, strays};
 use crate::table::schema::partitions;
 
 /// Bytes copied at a time.
@@ -143,7 +132,8 @@ impl Table {
             match read {
                 Ok(snapshot) => return Ok((Some(snapshot), number == last)),
                 Err(error) if is_damage(&error) => {
-                    let note = if let Error::DamagedLog(damage) = &error { damage.to_string() } else { error.to_string() };
+                    let note =
+                        if let Error::DamagedLog(damage) = &error { damage.to_string() } else { error.to_string() };
                     notes.extend((!notes.contains(&note)).then_some(note));
                 }
                 Err(error) => return Err(error),

@@ -6,28 +6,21 @@ use arrow::array::{ArrayRef, AsArray, RecordBatch};
 use arrow::compute::{cast_with_options, partition};
 use arrow::datatypes::{DataType, FieldRef, SchemaRef};
 
-use crate::table::log::format::Head;
-use crate::table::log::names::DataName;
-use crate::table::log::names::now;
-use crate::table::log::Entry;
-use crate::table::log::Folder;
 use super::Writer;
 use crate::column::STRICT;
 use crate::column::layout::value_type;
-use crate::error::At;
-use crate::error::Error;
-use crate::error::Result;
-use crate::file::FloeWriter;
-use crate::file::WriterOptions;
-use crate::table::batches::Batches;
-use crate::store::blocking::block_on;
-use crate::table::schema::exact;
-use crate::table::schema::partitions;
+use crate::error::{At, Error, Result};
+use crate::file::{FloeWriter, WriterOptions};
 use crate::sort::sort;
-use crate::table::files::Footer;
-use crate::store::object::Object;
-use crate::store::object::Identity;
+use crate::store::blocking::block_on;
+use crate::store::object::{Identity, Object};
 use crate::store::upload::Upload;
+use crate::table::batches::Batches;
+use crate::table::files::Footer;
+use crate::table::log::format::Head;
+use crate::table::log::names::{DataName, now};
+use crate::table::log::{Entry, Folder};
+use crate::table::schema::{exact, partitions};
 
 /// Dropping it removes its files, unless a commit may have them.
 pub(crate) struct Staged {

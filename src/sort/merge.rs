@@ -8,10 +8,8 @@ use arrow::array::RecordBatch;
 use arrow::row::Rows;
 
 use super::run::gather;
-use super::spill::Spill;
-use super::spill::SpilledRun;
-use super::Plan;
-use super::sizes;
+use super::spill::{Spill, SpilledRun};
+use super::{Plan, sizes};
 use crate::error::Result;
 
 /// The chunk of a run that is in memory, and the first of its rows that has not been given.

@@ -14,20 +14,16 @@ use arrow::array::RecordBatch;
 use arrow::compute::SortOptions;
 use arrow::datatypes::{FieldRef, Schema, SchemaRef};
 use arrow::row::{RowConverter, Rows, SortField};
-
 use merge::Merge;
 use run::Run;
-use spill::Spill;
-use spill::SpilledRun;
-use crate::table::batches::Batches;
-use crate::table::batches::batch_rows;
+use spill::{Spill, SpilledRun};
+
 use crate::column::categories::Recoder;
 use crate::column::layout::value_type;
 use crate::column::walk::rewrite;
-use crate::error::At;
-use crate::error::Result;
-use crate::table::schema::exact;
-use crate::table::schema::metadata;
+use crate::error::{At, Result};
+use crate::table::batches::{Batches, batch_rows};
+use crate::table::schema::{exact, metadata};
 use crate::thresholds::Threshold;
 
 const ASCENDING: SortOptions = SortOptions { descending: false, nulls_first: false };

@@ -7,10 +7,8 @@ use arrow::compute::interleave;
 use arrow::datatypes::DataType;
 use arrow::row::Rows;
 
-use super::Plan;
-use super::sizes;
-use crate::column::walk::leaves;
-use crate::column::walk::map_leaves;
+use super::{Plan, sizes};
+use crate::column::walk::{leaves, map_leaves};
 use crate::error::Result;
 
 /// A row's place is its piece's number and its own, in 16 bits each.

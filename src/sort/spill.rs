@@ -11,9 +11,7 @@ use arrow::buffer::Buffer;
 use arrow::ipc::reader::StreamDecoder;
 use arrow::ipc::writer::StreamWriter;
 
-use crate::error::At;
-use crate::error::Error;
-use crate::error::Result;
+use crate::error::{At, Error, Result};
 use crate::file::Source;
 
 /// The file has no name, so the system removes it when the last of its runs is dropped, or the process dies.

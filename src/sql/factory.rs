@@ -12,9 +12,10 @@ use datafusion::logical_expr::CreateExternalTable;
 use futures::future::BoxFuture;
 
 use super::format::FloeFormatFactory;
+use super::open;
+use super::open::{env_of, listing_table, listing_url, relist};
 use super::scan::Types;
 use super::table::FloeTable;
-use super::open::{self, env_of, listing_table, listing_url, relist};
 
 #[derive(Debug)]
 pub(super) struct FloeTableFactory;
@@ -28,8 +29,7 @@ impl FloeTableFactory {
         Box::pin(async move {
             let listing = list(state, command).await?;
             let mut options = listing.options().clone().with_file_sort_order(command.order_exprs.clone());
-            options.format = FloeFormatFactory::new(env_of(state))
-                .create(state, &command.options)?;
+            options.format = FloeFormatFactory::new(env_of(state)).create(state, &command.options)?;
             let constraints = renumber(&command.constraints, command.schema.inner(), &listing.schema());
             let listing = relist(listing.table_paths().clone(), options, &listing.schema())?
                 .with_definition(command.definition.clone())
@@ -54,22 +54,22 @@ impl TableProviderFactory for FloeTableFactory {
 /// The table's locations, schema and partitions.
 async fn list(state: &dyn Session, command: &CreateExternalTable) -> Result<ListingTable> {
     let (mut locations, declared, partitions) = (Vec::new(), command.schema.inner(), &command.table_partition_cols);
-for location in &command.locations {
-    locations.push(open::resolve(state, location).await?);
-}
-if locations.is_empty() {
-    return plan_err!("a table needs a location");
-}
-let (env, urls) = (env_of(state), locations.iter().map(listing_url).collect::<Result<_>>()?);
-let survey = open::survey(state, &env, locations).await?;
-if !declared.fields().is_empty() {
-    return listing_table(urls, &survey.declare(declared, partitions)?, env);
-}
-if let Some(empty) = survey.first_empty() {
-    return Err(survey.locations[empty].not_found().at(&command.locations[empty]).into());
-}
-let table = listing_table(urls, &survey.infer(&env, partitions, open::concurrency(state)).await?, env.clone())?;
-let mut sorted = command.order_exprs.iter().flatten().flat_map(|key| key.expr.column_refs());
+    for location in &command.locations {
+        locations.push(open::resolve(state, location).await?);
+    }
+    if locations.is_empty() {
+        return plan_err!("a table needs a location");
+    }
+    let (env, urls) = (env_of(state), locations.iter().map(listing_url).collect::<Result<_>>()?);
+    let survey = open::survey(state, &env, locations).await?;
+    if !declared.fields().is_empty() {
+        return listing_table(urls, &survey.declare(declared, partitions)?, env);
+    }
+    if let Some(empty) = survey.first_empty() {
+        return Err(survey.locations[empty].not_found().at(&command.locations[empty]).into());
+    }
+    let table = listing_table(urls, &survey.infer(&env, partitions, open::concurrency(state)).await?, env.clone())?;
+    let mut sorted = command.order_exprs.iter().flatten().flat_map(|key| key.expr.column_refs());
     match sorted.find(|column| table.schema().index_of(&column.name).is_err()) {
         Some(column) => plan_err!("the table has no column {column} to be in the order of"),
         None => Ok(table),

@@ -17,15 +17,14 @@ use datafusion::physical_expr::LexRequirement;
 use datafusion::physical_plan::ExecutionPlan;
 use object_store::{ObjectMeta, ObjectStore};
 
+use super::open::concurrency;
 use super::scan::{FloeSource, plain_scan};
 use super::settings::{Settings, writer_options};
 use super::sink::{FloeSink, Foreign, schema_of_result};
-use crate::table::TableEnv;
+use super::{EXTENSION, statistics};
 use crate::store::object::Object;
-use super::EXTENSION;
+use crate::table::TableEnv;
 use crate::table::schema::infer;
-use super::statistics;
-use super::open::concurrency;
 
 #[derive(Debug)]
 pub(crate) struct FloeFormatFactory {
@@ -92,10 +91,10 @@ impl FileFormat for FloeFormat {
         objects: &[ObjectMeta],
     ) -> Result<SchemaRef> {
         let objects = objects.iter().map(|meta| Object::listed(store.clone(), meta.clone())).collect();
-Ok(infer::schema(&self.env, &infer::footers(&self.env.files, objects, concurrency(state)).await?).await?)
-}
+        Ok(infer::schema(&self.env, &infer::footers(&self.env.files, objects, concurrency(state)).await?).await?)
+    }
 
-async fn infer_stats(
+    async fn infer_stats(
         &self,
         _state: &dyn Session,
         store: &Arc<dyn ObjectStore>,

@@ -45,13 +45,14 @@ mod table;
 mod translate;
 
 use datafusion::error::DataFusionError;
+
+use crate::Error;
 pub use session::{FloeSessionExt, runtime_env, with_floe};
 pub use statement::{PlannedStatement, SqlStatement};
 pub use table::FloeTable;
 
 pub use crate::store::blocking;
 pub use crate::table::Commit;
-use crate::Error;
 
 /// The format's name, and the extension of its files.
 const EXTENSION: &str = "floe";

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use arrow::datatypes::Schema;
 use datafusion::catalog::Session;
 use datafusion::common::plan_err;
 use datafusion::datasource::file_format::FileFormatFactory;
@@ -9,7 +10,6 @@ use datafusion::datasource::listing::{ListingOptions, ListingTable, ListingTable
 use datafusion::error::Result;
 use datafusion::execution::object_store::ObjectStoreUrl;
 use url::Position;
-use arrow::datatypes::Schema;
 
 use super::EXTENSION;
 use super::format::FloeFormatFactory;
@@ -27,7 +27,8 @@ pub(crate) fn env_of(state: &dyn Session) -> Arc<TableEnv> {
 
 /// Resolves a path, URL or pattern with the session's stores.
 pub(super) async fn resolve(state: &dyn Session, text: &str) -> Result<TableLocation> {
-    let store = |url: &url::Url| Ok(state.runtime_env().object_store(ObjectStoreUrl::parse(&url[..Position::BeforePath])?)?);
+    let store =
+        |url: &url::Url| Ok(state.runtime_env().object_store(ObjectStoreUrl::parse(&url[..Position::BeforePath])?)?);
     Ok(TableLocation::resolve(text, store).await?)
 }
 
@@ -68,7 +69,11 @@ pub(super) fn concurrency(state: &dyn Session) -> usize {
     state.config_options().execution.meta_fetch_concurrency.get()
 }
 
-pub(super) fn listing_table(urls: Vec<ListingTableUrl>, columns: &TableColumns, env: Arc<TableEnv>) -> Result<ListingTable> {
+pub(super) fn listing_table(
+    urls: Vec<ListingTableUrl>,
+    columns: &TableColumns,
+    env: Arc<TableEnv>,
+) -> Result<ListingTable> {
     let partitions = columns.partitions().iter().map(|field| (field.name().clone(), field.data_type().clone()));
     let options = ListingOptions::new(FloeFormatFactory::new(env).default())
         .with_file_extension(format!(".{EXTENSION}"))

@@ -2,10 +2,9 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-
 use crate::error::{At, Result};
-use crate::table::columns::split_list;
 use crate::file::WriterOptions;
+use crate::table::columns::split_list;
 
 /// Options as they were written. A key cannot repeat, so its value is a list.
 pub(crate) type Settings = HashMap<String, String>;

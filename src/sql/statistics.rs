@@ -7,8 +7,8 @@ use arrow::datatypes::{Field, Schema};
 use datafusion::common::Statistics;
 use datafusion::common::stats::Precision;
 
-use crate::table::schema::holds;
 use crate::file::FileMetadata;
+use crate::table::schema::holds;
 
 /// A guess at the size in memory of a value whose width varies.
 const VARIABLE_WIDTH: usize = 16;

@@ -1,10 +1,12 @@
 //! The table provider.
 
 use std::sync::Arc;
+
 use arrow::datatypes::{Schema, SchemaRef};
 use datafusion::catalog::{Session, TableProvider};
 use datafusion::common::{Constraints, DFSchema, DFSchemaRef, SchemaExt, internal_err, plan_err};
 use datafusion::datasource::TableType;
+use datafusion::datasource::listing::ListingTable;
 use datafusion::datasource::physical_plan::{FileOutputMode, FileSinkConfig};
 use datafusion::datasource::table_schema::TableSchema;
 use datafusion::error::Result;
@@ -19,13 +21,13 @@ use datafusion::physical_expr::{PhysicalExpr, create_physical_expr};
 use datafusion::physical_plan::ExecutionPlan;
 use futures::future::BoxFuture;
 use object_store::ObjectMeta;
-use datafusion::datasource::listing::ListingTable;
+
 use super::fields::Flattened;
 use super::format::FloeFormat;
 use super::mend::opaque::Hide;
-use super::open::{self, env_of, listing_table, listing_url, locate, statement_start};
+use super::open::{env_of, listing_table, listing_url, locate, statement_start};
 use super::scan::{FloeSource, QueryFilter, ScanRequest, Shortcuts, Types, partitioned_file};
-use super::translate;
+use super::{open, translate};
 use crate::error::At;
 use crate::store::object::Object;
 use crate::table::listing::{Listing, TableFile, partition_names};
@@ -60,59 +62,59 @@ pub struct FloeTable {
 }
 
 impl FloeTable {
-/// Opens the file, folder, pattern or live table at `location`, a path or a URL, and infers its schema.
-pub async fn try_new(state: &dyn Session, location: &str) -> Result<Self> {
-    let resolved = open::resolve(state, location).await?;
-    match Self::open(state, resolved.clone()).await? {
-        Some(table) => Ok(table),
-        None => Err(resolved.not_found().at(location).into()),
+    /// Opens the file, folder, pattern or live table at `location`, a path or a URL, and infers its schema.
+    pub async fn try_new(state: &dyn Session, location: &str) -> Result<Self> {
+        let resolved = open::resolve(state, location).await?;
+        match Self::open(state, resolved.clone()).await? {
+            Some(table) => Ok(table),
+            None => Err(resolved.not_found().at(location).into()),
+        }
     }
-}
 
-/// Makes a provider of a table that is already open, without a request. The two share their schema, commit, cache and metrics.
-///
-/// Unless the table is local, this registers its store with the session of `state`.
-pub fn from_reader(state: &dyn Session, reader: &TableReader) -> Result<Self> {
-    let TableReader { location, env, columns, file, was_live, pinned } = reader;
-    if location.url.scheme() != "file" {
-        state.runtime_env().register_object_store(&location.url, location.store.clone());
+    /// Makes a provider of a table that is already open, without a request. The two share their schema, commit, cache and metrics.
+    ///
+    /// Unless the table is local, this registers its store with the session of `state`.
+    pub fn from_reader(state: &dyn Session, reader: &TableReader) -> Result<Self> {
+        let TableReader { location, env, columns, file, was_live, pinned } = reader;
+        if location.url.scheme() != "file" {
+            state.runtime_env().register_object_store(&location.url, location.store.clone());
+        }
+        let table = Self::wrap(listing_table(vec![listing_url(location)?], columns, env.clone())?, Types::Inferred)?;
+        Ok(Self { opened: file.clone(), was_plain: !was_live, commit: pinned.clone(), ..table })
     }
-    let table = Self::wrap(listing_table(vec![listing_url(location)?], columns, env.clone())?, Types::Inferred)?;
-    Ok(Self { opened: file.clone(), was_plain: !was_live, commit: pinned.clone(), ..table })
-}
 
-/// Returns `None` if there is no Floe file at `location`.
-pub(super) async fn open(state: &dyn Session, location: TableLocation) -> Result<Option<Self>> {
-    let (env, url) = (env_of(state), listing_url(&location)?);
-    let survey = open::survey(state, &env, vec![location]).await?;
-    if survey.first_empty().is_some() {
-        return Ok(None);
+    /// Returns `None` if there is no Floe file at `location`.
+    pub(super) async fn open(state: &dyn Session, location: TableLocation) -> Result<Option<Self>> {
+        let (env, url) = (env_of(state), listing_url(&location)?);
+        let survey = open::survey(state, &env, vec![location]).await?;
+        if survey.first_empty().is_some() {
+            return Ok(None);
+        }
+        let columns = survey.infer(&env, &[], open::concurrency(state)).await?;
+        let table = Self::wrap(listing_table(vec![url], &columns, env)?, Types::Inferred)?;
+        Ok(Some(Self { opened: survey.named_file(), was_plain: survey.live.is_none(), ..table }))
     }
-    let columns = survey.infer(&env, &[], open::concurrency(state)).await?;
-    let table = Self::wrap(listing_table(vec![url], &columns, env)?, Types::Inferred)?;
-    Ok(Some(Self { opened: survey.named_file(), was_plain: survey.live.is_none(), ..table }))
-}
 
-/// Returns the commit that a scan would read now, or `None` if this is not a live table.
-pub async fn commit(&self, state: &dyn Session) -> Result<Option<Commit>> {
-    if let ([url], None, None) = (&self.listing.table_paths()[..], &self.commit, &self.opened)
-        && let location = locate(state, url)?
-        && location.may_be_live()
-    {
-        let occasion = Occasion { statement: statement_start(state), is_opening: false };
-        return Ok(self.format()?.env.commit(&location.folder(), occasion).await?.map(Commit));
+    /// Returns the commit that a scan would read now, or `None` if this is not a live table.
+    pub async fn commit(&self, state: &dyn Session) -> Result<Option<Commit>> {
+        if let ([url], None, None) = (&self.listing.table_paths()[..], &self.commit, &self.opened)
+            && let location = locate(state, url)?
+            && location.may_be_live()
+        {
+            let occasion = Occasion { statement: statement_start(state), is_opening: false };
+            return Ok(self.format()?.env.commit(&location.folder(), occasion).await?.map(Commit));
+        }
+        Ok(self.commit.clone())
     }
-    Ok(self.commit.clone())
-}
 
-/// Returns a provider that stays at one [`commit`](Self::commit) of this live table, with that commit's schema.
-pub async fn at(&self, _state: &dyn Session, commit: Commit) -> Result<Self> {
-    let (env, urls) = (self.format()?.env.clone(), self.listing.table_paths());
-    let columns = TableColumns::of_commit(&commit.0).at(urls[0].prefix())?;
-    Ok(Self { commit: Some(commit), ..Self::wrap(listing_table(urls.clone(), &columns, env)?, Types::Inferred)? })
-}
+    /// Returns a provider that stays at one [`commit`](Self::commit) of this live table, with that commit's schema.
+    pub async fn at(&self, _state: &dyn Session, commit: Commit) -> Result<Self> {
+        let (env, urls) = (self.format()?.env.clone(), self.listing.table_paths());
+        let columns = TableColumns::of_commit(&commit.0).at(urls[0].prefix())?;
+        Ok(Self { commit: Some(commit), ..Self::wrap(listing_table(urls.clone(), &columns, env)?, Types::Inferred)? })
+    }
 
-fn format(&self) -> Result<&FloeFormat> {
+    fn format(&self) -> Result<&FloeFormat> {
         let format = self.listing.options().format.downcast_ref().filter(|_| !self.listing.table_paths().is_empty());
         format.map_or_else(|| internal_err!("a Floe table has another format, or no location"), Ok)
     }
@@ -146,37 +148,43 @@ fn format(&self) -> Result<&FloeFormat> {
     }
 
     /// Lists the files that may have rows which pass the filters `of_partitions` and `of_rows`.
-async fn files(&self, state: &dyn Session, of_partitions: &[&Expr], of_rows: &[Arc<dyn PhysicalExpr>]) -> Result<Vec<TableFile>> {
-    let urls = self.listing.table_paths();
-    if let Some(meta) = &self.opened
-        && self.opened_for.is_some_and(|start| Some(start) == statement_start(state))
-    {
-        let object = Object::listed(state.runtime_env().object_store(&urls[0])?, meta.clone());
-        return Ok(vec![TableFile { object, partition: Arc::default(), rows: None }]);
+    async fn files(
+        &self,
+        state: &dyn Session,
+        of_partitions: &[&Expr],
+        of_rows: &[Arc<dyn PhysicalExpr>],
+    ) -> Result<Vec<TableFile>> {
+        let urls = self.listing.table_paths();
+        if let Some(meta) = &self.opened
+            && self.opened_for.is_some_and(|start| Some(start) == statement_start(state))
+        {
+            let object = Object::listed(state.runtime_env().object_store(&urls[0])?, meta.clone());
+            return Ok(vec![TableFile { object, partition: Arc::default(), rows: None }]);
+        }
+        let partitions = Arc::new(Schema::new(self.columns.table_partition_cols().clone()));
+        let physical =
+            |filter: &&Expr| reassign_expr_columns(self.physical(filter, state.execution_props())?, &partitions);
+        let of_partitions = of_partitions.iter().map(physical).collect::<Result<_>>()?;
+        let filter = QueryFilter { table: self.columns.table_schema(), partitions, of_partitions, of_rows };
+        let listing = Listing {
+            partitions: filter.partitions.fields(),
+            filter: Some(&filter),
+            expects_log: !self.was_plain,
+            is_one_file: self.opened.is_some(),
+            ..open::listing(state, &self.format()?.env, false)
+        };
+        let mut files = Vec::new();
+        for url in urls {
+            files.extend(listing.files(&locate(state, url)?, self.commit.as_ref().map(|commit| &commit.0)).await?);
+        }
+        if urls.len() > 1 {
+            files.sort_by(|a, b| a.object.meta.location.cmp(&b.object.meta.location));
+            files.dedup_by(|a, b| a.object.meta.location == b.object.meta.location);
+        }
+        Ok(files)
     }
-    let partitions = Arc::new(Schema::new(self.columns.table_partition_cols().clone()));
-    let physical = |filter: &&Expr| reassign_expr_columns(self.physical(filter, state.execution_props())?, &partitions);
-    let of_partitions = of_partitions.iter().map(physical).collect::<Result<_>>()?;
-    let filter = QueryFilter { table: self.columns.table_schema(), partitions, of_partitions, of_rows };
-    let listing = Listing {
-        partitions: filter.partitions.fields(),
-        filter: Some(&filter),
-        expects_log: !self.was_plain,
-        is_one_file: self.opened.is_some(),
-        ..open::listing(state, &self.format()?.env, false)
-    };
-    let mut files = Vec::new();
-    for url in urls {
-        files.extend(listing.files(&locate(state, url)?, self.commit.as_ref().map(|commit| &commit.0)).await?);
-    }
-    if urls.len() > 1 {
-        files.sort_by(|a, b| a.object.meta.location.cmp(&b.object.meta.location));
-        files.dedup_by(|a, b| a.object.meta.location == b.object.meta.location);
-    }
-    Ok(files)
-}
 
-fn physical(&self, filter: &Expr, props: &ExecutionProps) -> Result<Arc<dyn PhysicalExpr>> {
+    fn physical(&self, filter: &Expr, props: &ExecutionProps) -> Result<Arc<dyn PhysicalExpr>> {
         let filter = Hide::Nullability.strip(unnormalize_col(filter.clone()))?;
         create_physical_expr(&filter, &self.schema, props, &PhysicalPlanningContext::default())
     }
@@ -215,8 +223,8 @@ impl FloeTable {
             let request = ScanRequest {
                 store: url.object_store(),
                 logged_rows: files.iter().try_fold(0u64, |rows, file| Some(rows.saturating_add(file.rows?))),
-files: files.into_iter().map(partitioned_file).collect::<Result<_>>()?,
-source,
+                files: files.into_iter().map(partitioned_file).collect::<Result<_>>()?,
+                source,
                 limit,
                 constraints: self.constraints().cloned().unwrap_or_default(),
                 shortcuts: self.shortcuts.clone().unwrap_or_default(),
@@ -236,8 +244,7 @@ source,
             // For a live table DataFusion would list the whole folder first. The sink finds the log, and takes the partitions from that.
             let (mut table_partition_cols, mut keep_partition_by_columns) = (declared.clone(), false);
             if self.commit(state).await?.is_none() {
-                let files =
-                    Vec::from_iter(self.files(state, &[], &[]).await?.into_iter().map(|file| file.object));
+                let files = Vec::from_iter(self.files(state, &[], &[]).await?.into_iter().map(|file| file.object));
                 let folders = if self.listing.table_paths().len() == 1 {
                     partition_names(&locate(state, url)?, &files).unwrap_or_default()
                 } else {

@@ -10,11 +10,10 @@ use datafusion::physical_expr::expressions::{
     BinaryExpr, CastExpr, Column, InListExpr, IsNotNullExpr, IsNullExpr, Literal, NotExpr,
 };
 
-use crate::table::schema::nanoseconds_in;
-use crate::table::schema::same_keys;
 use crate::column::key::{Comparison, Key, KeySet};
 use crate::column::layout::{Layout, value_type};
 use crate::file::predicate::Predicate;
+use crate::table::schema::{nanoseconds_in, same_keys};
 
 type Expr = Arc<dyn PhysicalExpr>;
 

@@ -7,13 +7,12 @@ use std::task::{Context, Poll, Wake, Waker};
 use std::thread::Thread;
 use std::time::{Duration, Instant};
 
-use tokio::runtime::Runtime;
 use object_store::ObjectStore;
+use tokio::runtime::Runtime;
 
-use crate::error::Error;
-use crate::error::Result;
-use crate::threads::PerProcess;
 use super::local::root_of;
+use crate::error::{Error, Result};
+use crate::threads::PerProcess;
 
 /// The longest that a caller waits to be asked whether to go on.
 pub(crate) const TICK: Duration = Duration::from_millis(100);

@@ -1,6 +1,7 @@
 //! Counts the writes that may have something to undo, so that a process which stops one can wait for that.
 
-use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::SeqCst;
 
 static PENDING: AtomicUsize = AtomicUsize::new(0);
 

@@ -1,22 +1,22 @@
 //! Local files that appear only when they are complete, and then survive a power cut. `object_store` syncs nothing.
 
 use std::fs::File;
-use std::io::{self, Seek, SeekFrom, Write};
+use std::io;
+use std::io::{Seek, SeekFrom, Write};
 use std::path::{Component, Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use async_trait::async_trait;
 use object_store::local::LocalFileSystem;
+use object_store::path::Path as Key;
 use object_store::{
     MultipartUpload, ObjectStore, PutMode, PutMultipartOptions, PutOptions, PutPayload, PutResult, UploadPart,
 };
 use tempfile::NamedTempFile;
-use object_store::path::Path as Key;
 use url::Url;
 
-use super::wrapper::StoreWrapper;
-use super::wrapper::failure;
 use super::blocking::unblock;
+use super::wrapper::{StoreWrapper, failure};
 
 /// A file under a hidden name beside its place. Dropping it removes it.
 #[derive(Debug)]
@@ -136,7 +136,8 @@ impl Synced {
     }
 
     fn path_of(&self, key: &Key) -> object_store::Result<PathBuf> {
-        let absolute = absolute_key(self.0.as_ref(), key).ok_or_else(|| failure("the store's folder has no valid path"))?;
+        let absolute =
+            absolute_key(self.0.as_ref(), key).ok_or_else(|| failure("the store's folder has no valid path"))?;
         LocalFileSystem::new().path_to_filesystem(&absolute)
     }
 }
@@ -146,7 +147,9 @@ fn start(path: &Path) -> object_store::Result<Partial> {
 }
 
 /// Runs file operations where they do not block a runtime.
-async fn off_runtime<T: Send + 'static>(work: impl FnOnce() -> object_store::Result<T> + Send + 'static) -> object_store::Result<T> {
+async fn off_runtime<T: Send + 'static>(
+    work: impl FnOnce() -> object_store::Result<T> + Send + 'static,
+) -> object_store::Result<T> {
     unblock(work).await.map_err(failure)?
 }
 
@@ -155,9 +158,9 @@ pub(crate) fn write_payload(mut file: &File, payload: &PutPayload) -> object_sto
 }
 
 fn commit(partial: Partial, replaces: bool) -> object_store::Result<PutResult> {
-let path = partial.path.display().to_string();
-match partial.commit(replaces) {
-Ok(_) => Ok(PutResult { e_tag: None, version: None }),
+    let path = partial.path.display().to_string();
+    match partial.commit(replaces) {
+        Ok(_) => Ok(PutResult { e_tag: None, version: None }),
         Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
             Err(object_store::Error::AlreadyExists { path, source: error.into() })
         }
@@ -170,30 +173,27 @@ impl StoreWrapper for Synced {
     const NAME: &str = "Synced";
 
     fn store(&self) -> &dyn ObjectStore {
-        self.0.as_ref() }
+        self.0.as_ref()
+    }
 
- async fn put(
-        &self,
-        path: &Key,
-        payload: PutPayload,
-        options: PutOptions,
-    ) -> object_store::Result<PutResult> {
+    async fn put(&self, path: &Key, payload: PutPayload, options: PutOptions) -> object_store::Result<PutResult> {
         if let PutMode::Update(_) = options.mode {
             return self.0.put_opts(path, payload, options).await;
         }
         let path = self.path_of(path)?;
-off_runtime(move || {
-    let partial = start(&path)?;
-    write_payload(partial.file(), &payload)?;
-    commit(partial, options.mode == PutMode::Overwrite)
-}).await
-}
+        off_runtime(move || {
+            let partial = start(&path)?;
+            write_payload(partial.file(), &payload)?;
+            commit(partial, options.mode == PutMode::Overwrite)
+        })
+        .await
+    }
 
-async fn put_in_parts(&self, path: &Key, _: PutMultipartOptions) -> object_store::Result<Box<dyn MultipartUpload>> {
-    let path = self.path_of(path)?;
-    let partial = off_runtime(move || start(&path)).await?;
-    Ok(Box::new(LocalUpload { partial: Arc::new(Mutex::new(Some(partial))), len: 0 }))
-}
+    async fn put_in_parts(&self, path: &Key, _: PutMultipartOptions) -> object_store::Result<Box<dyn MultipartUpload>> {
+        let path = self.path_of(path)?;
+        let partial = off_runtime(move || start(&path)).await?;
+        Ok(Box::new(LocalUpload { partial: Arc::new(Mutex::new(Some(partial))), len: 0 }))
+    }
 }
 
 #[derive(Debug)]

@@ -43,10 +43,11 @@ use std::sync::Arc;
 
 use ::url::Url;
 use object_store::ObjectStore;
-pub use reader::{AsyncFile, AsyncReader};
-pub use writer::AsyncWriter;
 
 use crate::error::Result;
+
+pub use reader::{AsyncFile, AsyncReader};
+pub use writer::AsyncWriter;
 
 /// What a write does if its output already exists.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

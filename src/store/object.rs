@@ -5,13 +5,12 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use bytes::Bytes;
-
 use object_store::{GetOptions, GetResult, ObjectMeta, ObjectStore, coalesce_ranges};
 
+use super::blocking::block_on;
 use crate::error::{At, Error, Result};
 use crate::file::frame::{SIGNATURE_LEN, check_signature, locate_footer};
 use crate::file::{FileMetadata, Source};
-use super::blocking::block_on;
 
 /// How much of a file's end is fetched in the hope that it holds the footer.
 pub(crate) const TAIL: u64 = 64 << 10;
@@ -48,25 +47,31 @@ pub(crate) fn not_as_committed() -> Error {
 
 impl Object {
     pub fn listed(store: Arc<dyn ObjectStore>, meta: ObjectMeta) -> Self {
-    Self { store, meta, identity: Identity::Listed }
-}
+        Self { store, meta, identity: Identity::Listed }
+    }
 
-/// Requests `range`, and fails if the object has been replaced.
+    /// Requests `range`, and fails if the object has been replaced.
     pub(crate) async fn get(&self, range: Range<u64>) -> Result<GetResult> {
         let result = self.store.get_opts(&self.meta.location, GetOptions::new().with_range(Some(range))).await?;
         // Some stores quote a tag in a response and not in a listing.
         let tags = [&result.meta, &self.meta].map(|meta| meta.e_tag.as_deref().map(|tag| tag.trim_matches('"')));
         let is_listed = self.identity == Identity::Listed;
-if result.meta.size != self.meta.size || is_listed && matches!(tags, [Some(now), Some(then)] if now != then) {
-    return Err(if is_listed { replaced() } else { not_as_committed() });
-}
-Ok(result)
+        if result.meta.size != self.meta.size || is_listed && matches!(tags, [Some(now), Some(then)] if now != then) {
+            return Err(if is_listed { replaced() } else { not_as_committed() });
+        }
+        Ok(result)
     }
 
     pub async fn bytes(&self, range: Range<u64>) -> Result<Bytes> {
-        if range.is_empty() { return Ok(Bytes::new()); }
-let bytes = self.get(range.clone()).await?.bytes().await?;
-if bytes.len() as u64 == range.end - range.start { Ok(bytes) } else { Err(io::Error::from(io::ErrorKind::UnexpectedEof).into()) }
+        if range.is_empty() {
+            return Ok(Bytes::new());
+        }
+        let bytes = self.get(range.clone()).await?.bytes().await?;
+        if bytes.len() as u64 == range.end - range.start {
+            Ok(bytes)
+        } else {
+            Err(io::Error::from(io::ErrorKind::UnexpectedEof).into())
+        }
     }
 
     /// Reads the footer, given the end of the file. Also tells how many bytes that took.
@@ -88,19 +93,19 @@ if bytes.len() as u64 == range.end - range.start { Ok(bytes) } else { Err(io::Er
     }
 
     /// Fetches `ranges`, merging those that are near each other into one request.
-///
-/// `ObjectStore::get_ranges` would not tell which version of the object it read.
-pub async fn fetch(&self, mut ranges: Vec<Range<u64>>) -> Result<Fetched> {
-    ranges.retain(|range| !range.is_empty());
-    ranges.sort_unstable_by_key(|range| range.start);
-    let mut bytes = 0;
-    let request = |range: Range<u64>| {
-        bytes += range.end - range.start;
-        self.bytes(range)
-    };
-    let parts = coalesce_ranges(&ranges, request, GAP).await.at(&self.meta.location)?;
-    Ok(Fetched { size: self.meta.size, bytes, parts: ranges.iter().map(|range| range.start).zip(parts).collect() })
-}
+    ///
+    /// `ObjectStore::get_ranges` would not tell which version of the object it read.
+    pub async fn fetch(&self, mut ranges: Vec<Range<u64>>) -> Result<Fetched> {
+        ranges.retain(|range| !range.is_empty());
+        ranges.sort_unstable_by_key(|range| range.start);
+        let mut bytes = 0;
+        let request = |range: Range<u64>| {
+            bytes += range.end - range.start;
+            self.bytes(range)
+        };
+        let parts = coalesce_ranges(&ranges, request, GAP).await.at(&self.meta.location)?;
+        Ok(Fetched { size: self.meta.size, bytes, parts: ranges.iter().map(|range| range.start).zip(parts).collect() })
+    }
 }
 
 /// Parts of a file that have been fetched into memory.

@@ -13,9 +13,9 @@ use object_store::{GetOptions, GetRange, ObjectMeta, ObjectStore};
 
 use super::object::{Fetched, Object, TAIL};
 use crate::error::{At, Result};
-use crate::file::{FileMetadata, FloeFile, ReaderBuilder};
 use crate::file::read::other_metadata;
 use crate::file::read::scan::{FileScan, Hooks, Request, Step};
+use crate::file::{FileMetadata, FloeFile, ReaderBuilder};
 
 /// An open file in a store. Clones share what it has cached. A read fails if the object has been replaced since.
 #[derive(Clone)]
@@ -40,35 +40,35 @@ impl AsyncFile {
             let object = Object::listed(store, tail.meta.clone());
             let (metadata, _) = object.read_metadata(tail).await?;
             Result::<_>::Ok(Self::new(object, Arc::new(metadata)))
-};
-open.await.at(path)
+        };
+        open.await.at(path)
     }
 
     /// Opens a file without a request, from the [`object_meta`](Self::object_meta) and [`shared_metadata`](Self::shared_metadata)
-/// of an earlier open. A read fails if the object has been replaced since then.
-pub fn with_metadata(store: Arc<dyn ObjectStore>, object: ObjectMeta, metadata: Arc<FileMetadata>) -> Result<Self> {
-    if object.size != metadata.size() {
-        return Err(other_metadata().at(object.location));
+    /// of an earlier open. A read fails if the object has been replaced since then.
+    pub fn with_metadata(store: Arc<dyn ObjectStore>, object: ObjectMeta, metadata: Arc<FileMetadata>) -> Result<Self> {
+        if object.size != metadata.size() {
+            return Err(other_metadata().at(object.location));
+        }
+        Ok(Self::new(Object::listed(store, object), metadata))
     }
-    Ok(Self::new(Object::listed(store, object), metadata))
-}
 
-fn new(object: Object, metadata: Arc<FileMetadata>) -> Self {
-    let name = Some(object.meta.location.as_ref().into());
-    Self { object, file: FloeFile { name, ..FloeFile::new(Arc::new(Fetched::default()), metadata) } }
-}
+    fn new(object: Object, metadata: Arc<FileMetadata>) -> Self {
+        let name = Some(object.meta.location.as_ref().into());
+        Self { object, file: FloeFile { name, ..FloeFile::new(Arc::new(Fetched::default()), metadata) } }
+    }
 
-/// Returns the path, size and entity tag that the object had when it was opened.
-pub fn object_meta(&self) -> &ObjectMeta {
-    &self.object.meta
-}
+    /// Returns the path, size and entity tag that the object had when it was opened.
+    pub fn object_meta(&self) -> &ObjectMeta {
+        &self.object.meta
+    }
 
-/// Returns the file's metadata as a shared handle, to keep for [`with_metadata`](Self::with_metadata).
-pub fn shared_metadata(&self) -> Arc<FileMetadata> {
-    self.file.shared_metadata()
-}
+    /// Returns the file's metadata as a shared handle, to keep for [`with_metadata`](Self::with_metadata).
+    pub fn shared_metadata(&self) -> Arc<FileMetadata> {
+        self.file.shared_metadata()
+    }
 
-/// What its footer says.
+    /// What its footer says.
     pub fn metadata(&self) -> &FileMetadata {
         self.file.metadata()
     }
@@ -82,15 +82,16 @@ pub fn shared_metadata(&self) -> Arc<FileMetadata> {
     /// footer cannot rule out.
     pub fn read(&self, describe: impl FnOnce(ReaderBuilder) -> ReaderBuilder) -> Result<AsyncReader> {
         let (file, request) = describe(self.file.reader()).into_request()?;
-let schema = request.projection.schema.clone();
-let scan = FileScan::new(file, Request { read_ahead: Some(1..=1), ..request }, ());
-Ok(AsyncReader { schema, batches: stream(scan, self.object.clone()) })
-}
+        let schema = request.projection.schema.clone();
+        let scan = FileScan::new(file, Request { read_ahead: Some(1..=1), ..request }, ());
+        Ok(AsyncReader { schema, batches: stream(scan, self.object.clone()) })
+    }
 }
 
 /// Runs `scan` as a stream, fetching from `object` the byte ranges that it asks for.
 pub(crate) fn stream<H>(scan: FileScan<H>, object: Object) -> BoxStream<'static, Result<RecordBatch, H::Error>>
-where H: Hooks<Error: Send> + Send + 'static,
+where
+    H: Hooks<Error: Send> + Send + 'static,
 {
     let next = |(mut scan, object): (FileScan<H>, Object)| async move {
         let batch = next_batch(&mut scan, &object).await;
@@ -118,7 +119,8 @@ async fn next_batch<H: Hooks>(scan: &mut FileScan<H>, object: &Object) -> Result
 
 /// A stream of record batches. It ends after an error.
 pub struct AsyncReader {
-    pub(crate) schema: SchemaRef, pub(crate) batches: BoxStream<'static, Result<RecordBatch>>,
+    pub(crate) schema: SchemaRef,
+    pub(crate) batches: BoxStream<'static, Result<RecordBatch>>,
 }
 
 impl AsyncReader {

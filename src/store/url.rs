@@ -10,7 +10,6 @@ use url::Url;
 
 use crate::Error;
 
-
 /// Whether a location is a URL, and not a path.
 pub(crate) fn is_url(location: &str) -> bool {
     location.split_once("://").is_some_and(|(scheme, _)| scheme.chars().all(char::is_alphanumeric))

@@ -6,8 +6,7 @@ use arrow::datatypes::{FieldRef, SchemaRef};
 
 use super::schema::exact;
 use crate::column::STRICT;
-use crate::error::At;
-use crate::error::Result;
+use crate::error::{At, Result};
 
 pub(crate) type Batches = Box<dyn Iterator<Item = Result<RecordBatch>> + Send>;
 
@@ -51,4 +50,3 @@ pub(crate) fn until_error<T>(items: impl Iterator<Item = Result<T>>) -> impl Ite
     let mut items = Some(items);
     std::iter::from_fn(move || items.as_mut()?.next().inspect(|item| drop(items.take_if(|_| item.is_err()))))
 }
-

@@ -29,4 +29,3 @@ pub(crate) fn split_list(list: &str) -> Vec<String> {
     };
     items.map(str::trim).map(unquote).collect()
 }
-

@@ -37,7 +37,8 @@ pub(crate) struct Footer {
     pub metadata: Arc<FileMetadata>,
     /// Differs for each footer that the session has read.
     pub id: u64,
-    pub name: Arc<str>, local: Option<LocalFile>,
+    pub name: Arc<str>,
+    local: Option<LocalFile>,
     /// Keeps another store from getting the address in this footer's key.
     _store: Weak<dyn ObjectStore>,
 }
@@ -58,7 +59,7 @@ struct LocalFile {
 impl LocalFile {
     /// Asking the store again would cost a trip to its pool of threads, which is much of a lookup's time.
     fn open(&self, object: &Object) -> Result<File> {
-let listed = &object.meta;
+        let listed = &object.meta;
         let file = File::open(&self.path)?;
         let now = file.metadata()?;
         let same = now.len() == listed.size
@@ -87,10 +88,9 @@ impl Default for FileCache {
 }
 
 impl FileCache {
-pub async fn footer(&self, object: &Object) -> Result<Arc<Footer>> {
+    pub async fn footer(&self, object: &Object) -> Result<Arc<Footer>> {
         let key = footer_key(object);
-        let is_current =
-            |footer: &Arc<Footer>| footer.local.as_ref().is_none_or(|file| file.open(object).is_ok());
+        let is_current = |footer: &Arc<Footer>| footer.local.as_ref().is_none_or(|file| file.open(object).is_ok());
         if let Some(footer) = key.as_ref().and_then(|key| self.cache.get(key)).filter(is_current) {
             return Ok(footer);
         }
@@ -118,7 +118,7 @@ pub async fn footer(&self, object: &Object) -> Result<Arc<Footer>> {
         };
         let (metadata, bytes_read) = read.at(&name)?;
         if matches!(object.identity, Identity::Committed(checksum) if checksum != metadata.checksum) {
-return Err(not_as_committed().at(name));
+            return Err(not_as_committed().at(name));
         }
         self.metrics.bytes_read.add(bytes_read);
         let id = self.next_id.fetch_add(1, Ordering::Relaxed);

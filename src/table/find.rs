@@ -5,8 +5,7 @@ use std::collections::BTreeSet;
 use glob::{MatchOptions, Pattern};
 
 use super::format::Format;
-use crate::error::Error;
-use crate::error::Result;
+use crate::error::{Error, Result};
 
 const WITHIN_A_LEVEL: MatchOptions =
     MatchOptions { case_sensitive: true, require_literal_separator: true, require_literal_leading_dot: false };

@@ -1,7 +1,6 @@
 //! Tells a file's format from its name, or else from its first bytes.
 
-use crate::error::Error;
-use crate::error::Result;
+use crate::error::{Error, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Format {

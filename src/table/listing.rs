@@ -13,15 +13,15 @@ use futures::TryStreamExt;
 use object_store::path::Path;
 use object_store::{ObjectMeta, ObjectStoreExt};
 
-use super::find::{self, Found};
+use super::find::Found;
 use super::format::Format;
 use super::location::TableLocation;
 use super::log::commits::Occasion;
 use super::log::names::LOG;
-use super::log::owner::{self, Search};
-use super::log::{Folder, Snapshot};
+use super::log::owner::Search;
+use super::log::{Folder, Snapshot, owner};
 use super::schema::partitions;
-use super::TableEnv;
+use super::{TableEnv, find};
 use crate::column::STRICT;
 use crate::error::{Error, Result};
 use crate::file::predicate::Predicate;
@@ -75,7 +75,15 @@ pub(crate) enum Members {
 impl<'a> Listing<'a> {
     /// Lists every file, at any depth.
     pub fn all(env: &'a TableEnv) -> Self {
-        Self { env, ignore_subdirectory: false, partitions: &[], filter: None, occasion: Occasion::default(), expects_log: true, is_one_file: false }
+        Self {
+            env,
+            ignore_subdirectory: false,
+            partitions: &[],
+            filter: None,
+            occasion: Occasion::default(),
+            expects_log: true,
+            is_one_file: false,
+        }
     }
 
     /// Returns the files at `location` that may have wanted rows, in the table's order. A `pinned` commit is used in place of a listing.
@@ -99,13 +107,20 @@ impl<'a> Listing<'a> {
     /// Returns each member with its number of rows, if known. Files that a log's statistics rule out are left out.
     pub fn objects_of(&self, location: &TableLocation, members: Members) -> Result<Vec<(Object, Option<u64>)>> {
         match members {
-            Members::Plain(listed) => Ok(listed.into_iter().map(|meta| (Object::listed(location.store.clone(), meta), None)).collect()),
+            Members::Plain(listed) => {
+                Ok(listed.into_iter().map(|meta| (Object::listed(location.store.clone(), meta), None)).collect())
+            }
             Members::Live(snapshot) => logged_objects(&location.folder(), &snapshot, self.filter.map(FileFilter::rows)),
         }
     }
 
     /// Returns the partition values of the file at `path`, or `None` if they fail the filter. `known` memoises them by folder.
-    fn partition_values(&self, location: &TableLocation, path: &Path, known: &mut HashMap<String, Option<PartitionValues>>) -> Result<Option<PartitionValues>> {
+    fn partition_values(
+        &self,
+        location: &TableLocation,
+        path: &Path,
+        known: &mut HashMap<String, Option<PartitionValues>>,
+    ) -> Result<Option<PartitionValues>> {
         let folder = path.as_ref().rsplit_once('/').map_or("", |(folder, _)| folder);
         if let Some(values) = known.get(folder) {
             return Ok(values.clone());
@@ -139,7 +154,8 @@ impl<'a> Listing<'a> {
             _ if named.is_some() => return Ok(Members::Plain(named.into_iter().collect())),
             other => other?,
         };
-        if location.may_be_live() && objects.iter().any(|object| location.names(&object.location).first() == Some(&LOG)) {
+        if location.may_be_live() && objects.iter().any(|object| location.names(&object.location).first() == Some(&LOG))
+        {
             let seen = self.env.commit(&folder, self.occasion).await?;
             if let Some(snapshot) = if seen.is_some() { seen } else { Snapshot::latest(&folder, None).await? } {
                 return Ok(Members::Live(snapshot));
@@ -147,8 +163,10 @@ impl<'a> Listing<'a> {
         }
         let members = self.floe_files(location, objects).await?;
         if !location.is_web() {
-            let search = if self.occasion.is_opening || folder.local.is_some() { Search::Upward } else { Search::Names };
-            owner::check_inputs(store, prefix, &Vec::from_iter(members.iter().map(|file| &file.location)), search).await?;
+            let search =
+                if self.occasion.is_opening || folder.local.is_some() { Search::Upward } else { Search::Names };
+            owner::check_inputs(store, prefix, &Vec::from_iter(members.iter().map(|file| &file.location)), search)
+                .await?;
         }
         Ok(Members::Plain(members))
     }
@@ -172,9 +190,9 @@ impl<'a> Listing<'a> {
         let (mut members, mut others) = (Vec::new(), Vec::new());
         for found in found {
             let format = match Format::of(found.name()) {
-                Err(_) if pattern.is_some() || Format::is_untold(found.name()) => {
-                    Format::of_start(&location.store.get_range(&found.file.location, 0..found.size.min(Format::MARK_LEN)).await?)
-                }
+                Err(_) if pattern.is_some() || Format::is_untold(found.name()) => Format::of_start(
+                    &location.store.get_range(&found.file.location, 0..found.size.min(Format::MARK_LEN)).await?,
+                ),
                 by_name => by_name.ok(),
             };
             if format == Some(Format::Floe) { members.push(found.file) } else { others.push(found) }
@@ -203,8 +221,16 @@ impl<'a> Listing<'a> {
             let listed = store.list_with_delimiter(Some(&folder)).await?;
             objects.extend(listed.objects);
             for folder in listed.common_prefixes {
-                match folder.filename().and_then(partitions::parse).filter(|(name, _)| name == self.partitions[level].name()) {
-                    Some(named) if !filter.passes(&partition_values(self.partitions, std::slice::from_ref(&named))?, Some(level))? => {}
+                match folder
+                    .filename()
+                    .and_then(partitions::parse)
+                    .filter(|(name, _)| name == self.partitions[level].name())
+                {
+                    Some(named)
+                        if !filter.passes(
+                            &partition_values(self.partitions, std::slice::from_ref(&named))?,
+                            Some(level),
+                        )? => {}
                     Some(_) => folders.push((folder.clone(), level + 1)),
                     None => folders.push((folder.clone(), self.partitions.len())),
                 }
@@ -215,19 +241,28 @@ impl<'a> Listing<'a> {
 }
 
 /// Returns the files of `snapshot` whose statistics may match `wanted`, each with its number of rows.
-fn logged_objects(folder: &Folder, snapshot: &Snapshot, wanted: Option<(Predicate, &Schema)>) -> Result<Vec<(Object, Option<u64>)>> {
-    let (predicate, fields) = wanted.map_or((Predicate::constant(true), &[][..]), |(predicate, schema)| (predicate, schema.fields()));
+fn logged_objects(
+    folder: &Folder,
+    snapshot: &Snapshot,
+    wanted: Option<(Predicate, &Schema)>,
+) -> Result<Vec<(Object, Option<u64>)>> {
+    let (predicate, fields) =
+        wanted.map_or((Predicate::constant(true), &[][..]), |(predicate, schema)| (predicate, schema.fields()));
     let mut columns = vec![None; fields.len()];
     for column in predicate.columns().into_iter().filter(|&column| column < fields.len()) {
         let logged = snapshot.head().schema.fields().find(fields[column].name());
-        columns[column] = logged.filter(|(_, field)| field.data_type() == fields[column].data_type()).map(|(number, _)| number);
+        columns[column] =
+            logged.filter(|(_, field)| field.data_type() == fields[column].data_type()).map(|(number, _)| number);
     }
     let entries = snapshot.files().filter(|entry| entry.may_match(&predicate, &columns));
     entries.map(|entry| Ok((folder.object(entry)?, Some(entry.rows)))).collect()
 }
 
 /// Parses the value of each of `columns` from a file's `folders`. A column that has no folder is null.
-pub(crate) fn partition_values(columns: &[FieldRef], folders: &[(impl AsRef<str>, Option<impl AsRef<str>>)]) -> Result<PartitionValues> {
+pub(crate) fn partition_values(
+    columns: &[FieldRef],
+    folders: &[(impl AsRef<str>, Option<impl AsRef<str>>)],
+) -> Result<PartitionValues> {
     let value = |field: &FieldRef| {
         let text = folders.iter().find(|(name, _)| name.as_ref() == field.name()).and_then(|(_, text)| text.as_ref());
         Ok(cast_with_options(&StringArray::from_iter([text]), field.data_type(), &STRICT)?)

@@ -91,7 +91,10 @@ impl TableLocation {
     }
 
     /// Returns the column and value of each Hive partition between this location and the file at `path`.
-    pub fn partitions<'a>(&self, path: &'a Key) -> impl Iterator<Item = (Cow<'a, str>, Option<Cow<'a, str>>)> + use<'a> {
+    pub fn partitions<'a>(
+        &self,
+        path: &'a Key,
+    ) -> impl Iterator<Item = (Cow<'a, str>, Option<Cow<'a, str>>)> + use<'a> {
         let mut folders = self.names(path);
         folders.pop();
         folders.into_iter().filter_map(partitions::parse)
@@ -122,7 +125,11 @@ fn local_url(text: &str) -> Result<(Url, Option<Pattern>)> {
         false => split_pattern(text)?.map_or((text, None), |(folder, pattern)| (folder, Some(pattern))),
     };
     let (is_folder, path) = (path.ends_with(std::path::is_separator), resolve(path.as_ref())?);
-    let url = if path.is_dir() || is_folder && !path.is_file() { Url::from_directory_path(path) } else { Url::from_file_path(path) };
+    let url = if path.is_dir() || is_folder && !path.is_file() {
+        Url::from_directory_path(path)
+    } else {
+        Url::from_file_path(path)
+    };
     Ok((url.map_err(|()| Error::InvalidArgument(format!("{text:?} is not a path")))?, pattern))
 }
 

@@ -9,7 +9,8 @@ use super::TableEnv;
 use super::listing::{Listing, Members, partition_names};
 use super::location::TableLocation;
 use super::log::Snapshot;
-use super::schema::infer::{self, Footers};
+use super::schema::infer;
+use super::schema::infer::Footers;
 use super::schema::partitions::recorded_type;
 use crate::error::{At, Error, Result};
 use crate::store::object::Object;
@@ -38,7 +39,10 @@ impl TableColumns {
     /// Returns the columns that a live table has at one commit.
     pub fn of_commit(snapshot: &Snapshot) -> Result<Self> {
         let head = snapshot.with_columns()?;
-        Ok(Self::new(&head.schema, head.partitions.iter().map(|field| (field.name().clone(), field.data_type().clone())).collect()))
+        Ok(Self::new(
+            &head.schema,
+            head.partitions.iter().map(|field| (field.name().clone(), field.data_type().clone())).collect(),
+        ))
     }
 
     pub fn partitions(&self) -> &[FieldRef] {
@@ -66,8 +70,12 @@ impl Survey {
         let mut files = Vec::new();
         for location in &locations {
             match listing.members(location).await.at(&location.prefix)? {
-                Members::Live(snapshot) if locations.len() == 1 => return Ok(Self { locations, files, live: Some(snapshot) }),
-                members => files.push(listing.objects_of(location, members)?.into_iter().map(|(object, _)| object).collect()),
+                Members::Live(snapshot) if locations.len() == 1 => {
+                    return Ok(Self { locations, files, live: Some(snapshot) });
+                }
+                members => {
+                    files.push(listing.objects_of(location, members)?.into_iter().map(|(object, _)| object).collect())
+                }
             }
         }
         Ok(Self { locations, files, live: None })
@@ -113,7 +121,8 @@ impl Survey {
         }
         let footers = infer::footers(&env.files, self.files.concat(), concurrency).await?;
         let schema = infer::schema(env, &footers).await?;
-        let names = if given.is_empty() { partition_names(&self.locations[0], &self.files[0])? } else { given.to_vec() };
+        let names =
+            if given.is_empty() { partition_names(&self.locations[0], &self.files[0])? } else { given.to_vec() };
         self.check_partitions(&names)?;
         Ok(TableColumns::new(&schema, partition_columns(names, &schema, &footers)))
     }
@@ -147,4 +156,3 @@ pub(crate) fn partition_columns(mut names: Vec<String>, schema: &Schema, footers
     };
     names.into_iter().map(typed).collect()
 }
-

@@ -1,4 +1,4 @@
-//! Runs a plan for a host that takes its batches one by one.
+//! Runs a table scan or a SQL plan for a host that takes its batches one at a time.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -10,11 +10,13 @@ use arrow::error::ArrowError;
 use arrow::ffi::FFI_ArrowSchema;
 use arrow::ffi_stream::FFI_ArrowArrayStream;
 use datafusion::common::runtime::SpawnedTask;
-use datafusion::execution::{SendableRecordBatchStream, TaskContext};
+use datafusion::execution::TaskContext;
 use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
-use floe::sql::blocking::wait;
+use floe::store::blocking::wait;
+use floe::table::Scan;
 use floe::{Error, Result};
-use futures::StreamExt;
+use futures::stream::BoxStream;
+use futures::{StreamExt, TryStreamExt};
 use pyo3::exceptions::PyKeyboardInterrupt;
 use pyo3::prelude::*;
 use pyo3::types::PyCapsule;
@@ -51,15 +53,39 @@ pub enum Thread {
     Another,
 }
 
+type BatchStream = BoxStream<'static, Result<RecordBatch>>;
+
+/// Work that comes in ordered partitions.
+#[derive(Clone)]
+pub enum Work {
+    Scan(Arc<Scan>),
+    Plan(Arc<dyn ExecutionPlan>, Arc<TaskContext>),
+}
+
+impl Work {
+    fn partitions(&self) -> usize {
+        match self {
+            Self::Scan(scan) => scan.splits().len(),
+            Self::Plan(plan, _) => plan.output_partitioning().partition_count(),
+        }
+    }
+
+    fn start(&self, partition: usize) -> Result<BatchStream> {
+        Ok(match self {
+            Self::Scan(scan) => scan.splits()[partition].stream().boxed(),
+            Self::Plan(plan, context) => plan.execute(partition, context.clone())?.err_into().boxed(),
+        })
+    }
+}
+
 enum Partition {
-    Here(SendableRecordBatchStream),
+    Here(BatchStream),
     Elsewhere(Receiver<Result<RecordBatch>>, SpawnedTask<()>),
 }
 
-/// The batches of a plan's partitions, one partition after another. The next few run ahead on other threads.
+/// The batches of some work, one partition after another. The next few partitions run ahead on other threads.
 pub struct Batches {
-    plan: Arc<dyn ExecutionPlan>,
-    context: Arc<TaskContext>,
+    work: Work,
     thread: Thread,
     unstarted: Range<usize>,
     started: VecDeque<Partition>,
@@ -67,19 +93,19 @@ pub struct Batches {
 }
 
 impl Batches {
-    pub fn new(py: Python<'_>, plan: Arc<dyn ExecutionPlan>, context: Arc<TaskContext>, thread: Thread) -> Self {
-        let unstarted = 0..plan.output_partitioning().partition_count();
+    pub fn new(py: Python<'_>, work: Work, thread: Thread) -> Self {
+        let unstarted = 0..work.partitions();
         let thread = if unstarted.len() > 1 { Thread::Another } else { thread };
-        Self { plan, context, thread, unstarted, started: VecDeque::new(), signals: Signals::new(py) }
+        Self { work, thread, unstarted, started: VecDeque::new(), signals: Signals::new(py) }
     }
 
     fn next_batch(&mut self) -> Result<Option<RecordBatch>> {
         self.signals.watch().continue_value().ok_or(Error::Interrupted)?;
-        let Self { plan, context, thread, unstarted, started, signals } = self;
+        let Self { work, thread, unstarted, started, signals } = self;
         let next = async {
             loop {
                 for number in unstarted.take((cores() + 1).saturating_sub(started.len())) {
-                    started.push_back(Partition::start(plan.execute(number, context.clone())?, *thread));
+                    started.push_back(Partition::start(work.start(number)?, *thread));
                 }
                 let Some(first) = started.front_mut() else { return Ok(None) };
                 match first.next().await? {
@@ -108,14 +134,14 @@ impl Batches {
 }
 
 impl Partition {
-    fn start(mut stream: SendableRecordBatchStream, thread: Thread) -> Self {
+    fn start(mut stream: BatchStream, thread: Thread) -> Self {
         if thread == Thread::Consumers {
             return Self::Here(stream);
         }
         let (sender, receiver) = channel(AHEAD);
         let send = async move {
             while let Some(batch) = stream.next().await
-                && sender.send(batch.map_err(Error::from)).await.is_ok()
+                && sender.send(batch).await.is_ok()
             {}
         };
         Self::Elsewhere(receiver, SpawnedTask::spawn(send))
@@ -123,7 +149,7 @@ impl Partition {
 
     async fn next(&mut self) -> Result<Option<RecordBatch>> {
         match self {
-            Self::Here(stream) => Ok(stream.next().await.transpose()?),
+            Self::Here(stream) => stream.try_next().await,
             Self::Elsewhere(receiver, task) => match receiver.recv().await {
                 Some(batch) => batch.map(Some),
                 // A panic closes the channel too.
@@ -153,7 +179,10 @@ impl Iterator for Batches {
 
 impl RecordBatchReader for Batches {
     fn schema(&self) -> SchemaRef {
-        self.plan.schema()
+        match &self.work {
+            Work::Scan(scan) => scan.schema().clone(),
+            Work::Plan(plan, _) => plan.schema(),
+        }
     }
 }
 
@@ -190,7 +219,7 @@ impl Pieces {
     ) -> PyResult<Bound<'py, PyCapsule>> {
         drop(requested_schema);
         let mut batches = pyo3::sync::MutexExt::lock_py_attached(&self.0, py).unwrap_or_else(PoisonError::into_inner);
-        let rest = Batches::new(py, batches.plan.clone(), batches.context.clone(), batches.thread);
+        let rest = Batches::new(py, batches.work.clone(), batches.thread);
         stream_capsule(py, std::mem::replace(&mut *batches, Batches { unstarted: 0..0, ..rest }))
     }
 }

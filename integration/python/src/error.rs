@@ -5,6 +5,7 @@ use pyo3::exceptions::{PyException, PyKeyboardInterrupt, PyUserWarning, PyValueE
 use pyo3::prelude::*;
 
 pyo3::create_exception!(floe, FloeError, PyException, "A file or its data cannot be used.");
+pyo3::create_exception!(floe, DamagedLogError, FloeError, "The log of a live table is damaged or lost.");
 pyo3::create_exception!(floe, FloeWarning, PyUserWarning, "Something was guessed, left out or not kept.");
 
 /// The exception that a Python programmer expects for the cause, with Floe's whole message.
@@ -16,6 +17,7 @@ pub fn raise(error: impl Into<Error>) -> PyErr {
         Error::InvalidArgument(_) | Error::NoSuchColumn(_) | Error::Codec(codec::Error::InvalidMaxError(_)) => {
             PyValueError::new_err(message)
         }
+        Error::DamagedLog(_) => DamagedLogError::new_err(message),
         Error::Interrupted => PyKeyboardInterrupt::new_err(()),
         _ => FloeError::new_err(message),
     }

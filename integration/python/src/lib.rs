@@ -26,6 +26,7 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 fn _floe(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add("CODECS", PyTuple::new(module.py(), Codec::ALL.iter().map(|codec| codec.name()))?)?;
+    module.add("DamagedLogError", module.py().get_type::<error::DamagedLogError>())?;
     module.add("FloeError", module.py().get_type::<error::FloeError>())?;
     module.add("FloeWarning", module.py().get_type::<error::FloeWarning>())?;
     module.add_class::<batches::Piece>()?;

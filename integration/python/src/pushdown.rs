@@ -8,16 +8,15 @@
 //! That is not documented. Whatever is not as expected pushes nothing down.
 
 use std::io::Cursor;
+use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
-use arrow::compute::cast;
+use arrow::array::{Array, ArrayRef, AsArray, BooleanArray, Float64Array, Int64Array, RecordBatch};
+use arrow::compute::{cast, concat};
 use arrow::datatypes::{DataType, Float64Type, Int64Type, Schema, TimeUnit};
 use arrow::ipc::reader::FileReader;
 use arrow::ipc::root_as_footer;
-use datafusion::common::{Column, ScalarValue};
-use datafusion::functions::core::expr_ext::FieldAccessor;
-use datafusion::logical_expr::{Operator, binary_expr};
-use datafusion::prelude::{Expr, lit};
+use floe::array::Comparison;
+use floe::file::Filter;
 use pyo3::prelude::*;
 
 /// A deeper tree could overflow the stack.
@@ -62,8 +61,8 @@ impl Pushdown {
 }
 
 impl Pushdown {
-    pub fn condition(&self, table: &Schema) -> Option<Expr> {
-        at_least(&self.0, table)
+    pub fn condition(&self, table: &Schema) -> Option<Filter> {
+        at_least(&self.0, table).filter(|filter| filter.check(table).is_ok())
     }
 
     /// Whether just the same rows pass its condition, so that the host need not filter them again.
@@ -88,16 +87,27 @@ fn is_exact(node: &Node, table: &Schema) -> bool {
     }
 }
 
-fn operator(name: &str) -> Option<Operator> {
+fn operator(name: &str) -> Option<Comparison> {
     Some(match name {
-        "equal" => Operator::Eq,
-        "not_equal" => Operator::NotEq,
-        "less" => Operator::Lt,
-        "less_equal" => Operator::LtEq,
-        "greater" => Operator::Gt,
-        "greater_equal" => Operator::GtEq,
+        "equal" => Comparison::Eq,
+        "not_equal" => Comparison::NotEq,
+        "less" => Comparison::Lt,
+        "less_equal" => Comparison::LtEq,
+        "greater" => Comparison::Gt,
+        "greater_equal" => Comparison::GtEq,
         _ => return None,
     })
+}
+
+/// Returns the comparison that holds with its operands swapped.
+fn mirrored(comparison: Comparison) -> Comparison {
+    match comparison {
+        Comparison::Lt => Comparison::Gt,
+        Comparison::LtEq => Comparison::GtEq,
+        Comparison::Gt => Comparison::Lt,
+        Comparison::GtEq => Comparison::LtEq,
+        symmetric => symmetric,
+    }
 }
 
 fn parse(bytes: &[u8]) -> Option<Node> {
@@ -140,40 +150,46 @@ fn parse_node(pairs: &mut &[(&str, &str)], constants: &RecordBatch, depth: usize
 }
 
 /// `None` lets every row pass.
-fn at_least(node: &Node, table: &Schema) -> Option<Expr> {
+fn at_least(node: &Node, table: &Schema) -> Option<Filter> {
     let Node::Call { name, arguments, options } = node else {
         return Tested::of(node, table)
             .filter(|tested| tested.data_type == DataType::Boolean)
-            .map(|tested| tested.expr);
+            .map(|tested| Filter::compare(tested.path, Comparison::Eq, &BooleanArray::new_scalar(true)));
     };
     let option = |name: &str| options.as_ref()?.as_struct_opt()?.column_by_name(name);
     match (name.as_str(), &arguments[..]) {
-        ("and" | "and_kleene", [a, b]) => [a, b].into_iter().filter_map(|part| at_least(part, table)).reduce(Expr::and),
+        ("and" | "and_kleene", [a, b]) => {
+            [a, b].into_iter().filter_map(|part| at_least(part, table)).reduce(Filter::and)
+        }
         ("or" | "or_kleene", [a, b]) => Some(at_least(a, table)?.or(at_least(b, table)?)),
-        ("is_valid", [field]) => Some(Tested::of(field, table)?.expr.is_not_null()),
+        ("is_valid", [field]) => Some(Filter::is_not_null(Tested::of(field, table)?.path)),
         ("invert", [Node::Call { name, arguments, .. }]) if name == "is_null" => {
-            Some(Tested::of(arguments.first()?, table)?.expr.is_not_null())
+            Some(Filter::is_not_null(Tested::of(arguments.first()?, table)?.path))
         }
         ("is_nan", [field]) => Tested::of(field, table)?.is_nan(),
         ("is_null", [field]) => {
             let (tested, nan_is_null) = (Tested::of(field, table)?, option("nan_is_null")?.as_boolean_opt()?.value(0));
-            Some(tested.is_nan().filter(|_| nan_is_null).into_iter().fold(tested.expr.clone().is_null(), Expr::or))
+            Some(tested.is_nan().filter(|_| nan_is_null).into_iter().fold(Filter::is_null(&tested.path), Filter::or))
         }
         ("is_in", [field]) => Tested::of(field, table)?.is_in(&option("value_set")?.as_list_opt::<i32>()?.value(0)),
         (_, [field, Node::Constant(value)]) => Tested::of(field, table)?.compare(operator(name)?, value),
-        (_, [Node::Constant(value), field]) => Tested::of(field, table)?.compare(operator(name)?.swap()?, value),
+        (_, [Node::Constant(value), field]) => Tested::of(field, table)?.compare(mirrored(operator(name)?), value),
         _ => None,
     }
 }
 
 /// A column, or a field of a struct.
 struct Tested {
-    expr: Expr,
+    path: String,
     data_type: DataType,
 }
 
 fn value_type(data_type: &DataType) -> &DataType {
     if let DataType::Dictionary(_, values) = data_type { values } else { data_type }
+}
+
+fn double(value: f64) -> ArrayRef {
+    Arc::new(Float64Array::from(vec![value]))
 }
 
 fn nanoseconds_in(unit: TimeUnit) -> i128 {
@@ -189,55 +205,53 @@ impl Tested {
     fn of(node: &Node, table: &Schema) -> Option<Self> {
         let Node::Field(path) = node else { return None };
         let (column, inner) = path.split_first()?;
-        let (mut expr, mut field) =
-            (Expr::Column(Column::new_unqualified(column)), table.field_with_name(column).ok()?);
+        let (mut siblings, mut field) = (table.fields(), table.field_with_name(column).ok()?);
         for name in inner {
             let DataType::Struct(fields) = field.data_type() else { return None };
-            (expr, field) = (expr.field(name.as_str()), fields.find(name)?.1);
+            // A filter names a field by a dotted path, which a name with a dot in it could take for its own.
+            siblings.iter().all(|sibling| !sibling.name().contains('.')).then_some(())?;
+            (siblings, field) = (fields, fields.find(name)?.1);
         }
-        // A host may give an extension type, or a half, a meaning of its own.
-        let is_plain = field.extension_type_name().is_none()
-            && !field.data_type().is_nested()
-            && *value_type(field.data_type()) != DataType::Float16;
-        let is_coded_float = matches!(field.data_type(), DataType::Dictionary(_, values) if values.is_floating());
-        (is_plain && !is_coded_float).then(|| Self { expr, data_type: field.data_type().clone() })
+        // A host may give an extension type a meaning of its own.
+        let path = path.join(".");
+        (field.extension_type_name().is_none() && Filter::is_null(&path).check(table).is_ok())
+            .then(|| Self { path, data_type: field.data_type().clone() })
     }
 
-    fn is(&self, operator: Operator, value: impl Into<ScalarValue>) -> Option<Expr> {
-        Some(binary_expr(self.expr.clone(), operator, lit(value.into().cast_to(&self.data_type).ok()?)))
+    fn is(&self, operator: Comparison, value: &ArrayRef) -> Option<Filter> {
+        Some(Filter::compare(&self.path, operator, &cast(value, value_type(&self.data_type)).ok()?))
     }
 
-    fn is_nan(&self) -> Option<Expr> {
+    fn is_nan(&self) -> Option<Filter> {
         self.data_type.is_floating().then_some(())?;
-        Some(self.is(Operator::Gt, f64::INFINITY)?.or(self.is(Operator::Lt, f64::NEG_INFINITY)?))
+        Some(self.is(Comparison::Gt, &double(f64::INFINITY))?.or(self.is(Comparison::Lt, &double(f64::NEG_INFINITY))?))
     }
 
     /// `value` as the column's type, if every host compares the two as that.
-    fn exactly(&self, value: &ArrayRef) -> Option<ScalarValue> {
+    fn exactly(&self, value: &ArrayRef) -> Option<ArrayRef> {
         let (own, given) = (value_type(&self.data_type), value_type(value.data_type()));
         let alike =
             [DataType::is_integer, DataType::is_string, DataType::is_decimal].iter().any(|is| is(own) && is(given));
         let (value, _) = (cast(value, given).ok()?, (alike || own == given).then_some(())?);
         let converted = cast(&value, own).ok().filter(|converted| converted.null_count() == 0)?;
-        let is_exact = cast(&converted, given).is_ok_and(|back| back == value);
-        ScalarValue::try_from_array(&converted, 0).ok().filter(|_| is_exact)?.cast_to(&self.data_type).ok()
+        cast(&converted, given).is_ok_and(|back| back == value).then_some(converted)
     }
 
     /// The least and the greatest value of the column's type that a host may take `value` for.
-    fn around(&self, value: &ArrayRef) -> Option<[ScalarValue; 2]> {
+    fn around(&self, value: &ArrayRef) -> Option<[ArrayRef; 2]> {
         use DataType::*;
         let (own, given) = match (&self.data_type, value.data_type()) {
             _ if value.logical_null_count() > 0 => return None,
             (Float32 | Float64, given) if given.is_integer() || given.is_floating() => {
-                let double = Some(cast(value, &Float64).ok()?.as_primitive::<Float64Type>().value(0))
-                    .filter(|double| !double.is_nan())?;
-                let (single, is_rounded) = (double as f32, given.is_integer() && double.abs() >= 2f64.powi(53));
+                let exact = Some(cast(value, &Float64).ok()?.as_primitive::<Float64Type>().value(0))
+                    .filter(|exact| !exact.is_nan())?;
+                let (single, is_rounded) = (exact as f32, given.is_integer() && exact.abs() >= 2f64.powi(53));
                 return Some(match self.data_type {
-                    Float32 if is_rounded || f64::from(single) != double => {
-                        [single.next_down(), single.next_up()].map(Into::into)
+                    Float32 if is_rounded || f64::from(single) != exact => {
+                        [single.next_down(), single.next_up()].map(|bound| double(bound.into()))
                     }
-                    Float64 if is_rounded => [double.next_down(), double.next_up()].map(Into::into),
-                    _ => [double; 2].map(Into::into),
+                    Float64 if is_rounded => [exact.next_down(), exact.next_up()].map(double),
+                    _ => [exact; 2].map(double),
                 });
             }
             (Timestamp(own, zone), Timestamp(given, other)) if zone.is_some() == other.is_some() => (*own, *given),
@@ -251,7 +265,10 @@ impl Tested {
             (if (own, given) == (TimeUnit::Nanosecond, TimeUnit::Microsecond) { 999 } else { 0 }, nanoseconds_in(own));
         let [least, greatest] =
             [(nanoseconds - doubt).div_euclid(unit), (nanoseconds + doubt + unit - 1).div_euclid(unit)];
-        Some([i64::try_from(least).ok()?.into(), i64::try_from(greatest).ok()?.into()])
+        Some(
+            [i64::try_from(least).ok()?, i64::try_from(greatest).ok()?]
+                .map(|bound| Arc::new(Int64Array::from(vec![bound])) as _),
+        )
     }
 
     fn is_inexact(&self) -> bool {
@@ -261,28 +278,28 @@ impl Tested {
         )
     }
 
-    fn compare(&self, operator: Operator, value: &ArrayRef) -> Option<Expr> {
+    fn compare(&self, operator: Comparison, value: &ArrayRef) -> Option<Filter> {
         if !self.is_inexact() {
             // A host may order categories as they were declared.
             let is_ordered = !matches!(self.data_type, DataType::Dictionary(..))
-                || [Operator::Eq, Operator::NotEq].contains(&operator);
-            return self.is(operator, self.exactly(value).filter(|_| is_ordered)?);
+                || [Comparison::Eq, Comparison::NotEq].contains(&operator);
+            return self.is(operator, &self.exactly(value).filter(|_| is_ordered)?);
         }
-        let [least, greatest] = self.around(value)?;
+        let [least, greatest] = &self.around(value)?;
         match operator {
             _ if least == greatest && !self.data_type.is_floating() => self.is(operator, least),
-            Operator::Eq if least == greatest => self.is(Operator::Eq, least),
-            Operator::Eq => Some(self.is(Operator::GtEq, least)?.and(self.is(Operator::LtEq, greatest)?)),
-            Operator::Lt | Operator::LtEq => self.is(Operator::LtEq, greatest),
-            Operator::Gt | Operator::GtEq if self.data_type.is_floating() => {
-                Some(self.is(Operator::GtEq, least)?.or(self.is(Operator::Lt, f64::NEG_INFINITY)?))
+            Comparison::Eq if least == greatest => self.is(Comparison::Eq, least),
+            Comparison::Eq => Some(self.is(Comparison::GtEq, least)?.and(self.is(Comparison::LtEq, greatest)?)),
+            Comparison::Lt | Comparison::LtEq => self.is(Comparison::LtEq, greatest),
+            Comparison::Gt | Comparison::GtEq if self.data_type.is_floating() => {
+                Some(self.is(Comparison::GtEq, least)?.or(self.is(Comparison::Lt, &double(f64::NEG_INFINITY))?))
             }
-            Operator::Gt | Operator::GtEq => self.is(Operator::GtEq, least),
+            Comparison::Gt | Comparison::GtEq => self.is(Comparison::GtEq, least),
             _ => None,
         }
     }
 
-    fn is_in(&self, set: &ArrayRef) -> Option<Expr> {
+    fn is_in(&self, set: &ArrayRef) -> Option<Filter> {
         let nulls = set.logical_nulls();
         let values = (0..set.len())
             .filter(|&row| nulls.as_ref().is_none_or(|nulls| nulls.is_valid(row)))
@@ -290,15 +307,15 @@ impl Tested {
         let members = match self.is_inexact() {
             true if set.len() > MAX_DEPTH => return None,
             true => values
-                .map(|value| self.compare(Operator::Eq, &value))
+                .map(|value| self.compare(Comparison::Eq, &value))
                 .collect::<Option<Vec<_>>>()?
                 .into_iter()
-                .reduce(Expr::or)?,
+                .reduce(Filter::or)?,
             false => {
-                let list: Vec<Expr> = values.map(|value| self.exactly(&value).map(lit)).collect::<Option<_>>()?;
-                self.expr.clone().in_list(Some(list).filter(|list| !list.is_empty())?, false)
+                let list = values.map(|value| self.exactly(&value)).collect::<Option<Vec<_>>>()?;
+                Filter::in_list(&self.path, &concat(&Vec::from_iter(list.iter().map(AsRef::as_ref))).ok()?)
             }
         };
-        Some(if set.logical_null_count() > 0 { members.or(self.expr.clone().is_null()) } else { members })
+        Some(if set.logical_null_count() > 0 { members.or(Filter::is_null(&self.path)) } else { members })
     }
 }

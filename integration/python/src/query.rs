@@ -26,7 +26,7 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyCapsule;
 
-use crate::batches::{Batches, Thread, schema_capsule, stream_capsule};
+use crate::batches::{Batches, Thread, Work, schema_capsule, stream_capsule};
 use crate::error::{raise, warn};
 use crate::import::Imported;
 use crate::scan::Scan;
@@ -125,7 +125,7 @@ impl Source {
     fn of(object: &Bound<'_, PyAny>) -> PyResult<Self> {
         let py = object.py();
         Ok(Self::Provider(if let Ok(table) = object.cast::<Table>() {
-            table.get().opened(py)?.table.clone()
+            table.get().opened(py)?.sql()?.table.clone()
         } else if let Ok(scan) = object.cast::<Scan>() {
             scan.get().frame(py)?.into_view()
         } else if let Ok(query) = object.cast::<Query>() {
@@ -189,7 +189,7 @@ fn run(py: Python<'_>, frame: DataFrame) -> PyResult<Batches> {
     } else {
         plan
     };
-    Ok(Batches::new(py, plan, context, Thread::Another))
+    Ok(Batches::new(py, Work::Plan(plan, context), Thread::Another))
 }
 
 #[pymethods]

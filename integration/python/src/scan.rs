@@ -1,27 +1,24 @@
-//! `floe.Scan`, and the plans that read a table in order on all cores.
+//! `floe.Scan`, which reads a table in order on all cores. Only a read with a SQL condition goes through DataFusion.
 
 use std::collections::HashMap;
 use std::sync::Arc;
 
 use arrow::datatypes::{DataType, Field, FieldRef, Schema, TimeUnit};
-use datafusion::catalog::TableProvider;
 use datafusion::common::Column;
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
 use datafusion::config::ConfigOptions;
 use datafusion::datasource::source::DataSourceExec;
-use datafusion::logical_expr::utils::split_conjunction_owned;
-use datafusion::physical_expr::PhysicalExpr;
-use datafusion::physical_expr::expressions::{CastExpr, Column as PhysicalColumn};
 use datafusion::physical_plan::ExecutionPlan;
-use datafusion::physical_plan::projection::ProjectionExec;
 use datafusion::prelude::{DataFrame, Expr};
-use floe::convert::SqlStatement;
+use floe::file::Filter;
+use floe::sql::SqlStatement;
+use floe::table::ScanBuilder;
 use floe::{Error, Result};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::{PyCapsule, PyType};
 
-use crate::batches::{Batches, Pieces, Thread, schema_capsule, stream_capsule};
+use crate::batches::{Batches, Pieces, Thread, Work, cores, schema_capsule, stream_capsule};
 use crate::error::raise;
 use crate::signals::wait;
 use crate::table::{Opened, Table};
@@ -50,11 +47,10 @@ pub struct Types {
     pub microseconds: bool,
 }
 
-/// A read that needs no optimiser.
+/// A read through the table layer.
 pub struct Request {
     pub columns: Option<Vec<String>>,
-    /// Any that the scan cannot judge is left out.
-    pub filters: Vec<Expr>,
+    pub filter: Option<Filter>,
     pub limit: Option<usize>,
     pub types: Types,
 }
@@ -65,19 +61,20 @@ fn projection(schema: &Schema, columns: &[String]) -> Result<Vec<usize>> {
 
 impl Request {
     pub fn start(self, py: Python<'_>, opened: &Opened) -> PyResult<Batches> {
-        let (Opened { table, context, .. }, state) = (opened, &opened.session.state());
-        let plan = async {
-            let projection = self.columns.map(|columns| projection(&table.schema(), &columns)).transpose()?;
-            let filters: Vec<Expr> = self
-                .filters
-                .into_iter()
-                .flat_map(split_conjunction_owned)
-                .filter(|filter| opened.judges(filter))
-                .collect();
-            let plan = with_types(table.scan(state, projection.as_ref(), &filters, self.limit).await?, self.types)?;
-            if self.limit.is_some() { Ok(plan) } else { cut_up(plan) }
-        };
-        Ok(Batches::new(py, wait(py, plan)?, context.clone(), Thread::Consumers))
+        let (schema, mut scan) = (opened.reader.schema(), opened.reader.scan().with_threads(cores()));
+        let columns = self
+            .columns
+            .map_or_else(|| Ok((0..schema.fields().len()).collect()), |names| projection(schema, &names))
+            .map_err(raise)?;
+        for &column in &columns {
+            let wanted = self.types.of(schema.field(column));
+            if wanted != *schema.field(column).data_type() {
+                scan = scan.with_type(column, wanted);
+            }
+        }
+        scan = self.filter.into_iter().fold(scan.with_projection(columns), ScanBuilder::with_filter);
+        scan = self.limit.into_iter().fold(scan, ScanBuilder::with_limit);
+        Ok(Batches::new(py, Work::Scan(Arc::new(wait(py, scan.plan_async())?)), Thread::Consumers))
     }
 }
 
@@ -97,30 +94,18 @@ fn without_views(data_type: &DataType) -> DataType {
     }
 }
 
-fn with_types(scan: Plan, Types { text, microseconds }: Types) -> Result<Plan> {
-    let wanted = |field: &Field| match (text, field.data_type()) {
-        (Text::Views, DataType::Utf8 | DataType::LargeUtf8) if field.metadata().is_empty() => DataType::Utf8View,
-        (_, DataType::Timestamp(TimeUnit::Second | TimeUnit::Millisecond, zone)) if microseconds => {
-            DataType::Timestamp(TimeUnit::Microsecond, zone.clone())
+impl Types {
+    /// Returns the type that the host wants `field` in.
+    fn of(self, field: &Field) -> DataType {
+        match (self.text, field.data_type()) {
+            (Text::Views, DataType::Utf8 | DataType::LargeUtf8) if field.metadata().is_empty() => DataType::Utf8View,
+            (_, DataType::Timestamp(TimeUnit::Second | TimeUnit::Millisecond, zone)) if self.microseconds => {
+                DataType::Timestamp(TimeUnit::Microsecond, zone.clone())
+            }
+            (Text::NoViews, stored) => without_views(stored),
+            (_, stored) => stored.clone(),
         }
-        (Text::NoViews, own) => without_views(own),
-        (_, own) => own.clone(),
-    };
-    let schema = scan.schema();
-    if schema.fields().iter().all(|field| wanted(field) == *field.data_type()) {
-        return Ok(scan);
     }
-    let output = |(number, field): (usize, &FieldRef)| {
-        let (column, wanted): (Arc<dyn PhysicalExpr>, _) =
-            (Arc::new(PhysicalColumn::new(field.name(), number)), wanted(field));
-        let target = Arc::new(Field::clone(field).with_data_type(wanted));
-        (
-            if target == *field { column } else { Arc::new(CastExpr::new_with_target_field(column, target, None)) },
-            field.name().clone(),
-        )
-    };
-    let projection = ProjectionExec::try_new(schema.fields().iter().enumerate().map(output), scan.clone())?;
-    Ok(scan.try_swapping_with_projection(&projection)?.unwrap_or_else(|| Arc::new(projection)))
 }
 
 /// `plan` with its scan in many partitions, which have the table's rows in order. One row group is left whole, and has its
@@ -165,7 +150,7 @@ fn wrong_filter(filter: &str, error: &dyn std::fmt::Display) -> PyErr {
 impl Scan {
     pub fn frame(&self, py: Python<'_>) -> PyResult<DataFrame> {
         let opened = self.table.get().opened(py)?;
-        let mut frame = opened.session.read_table(opened.table.clone()).map_err(raise)?;
+        let mut frame = opened.sql()?.frame()?;
         if let Some(filter) = &self.filter {
             let condition = condition(&frame, filter)?;
             frame = frame.filter(condition).map_err(|error| wrong_filter(filter, &error))?;
@@ -180,7 +165,11 @@ impl Scan {
 
     fn run(&self, py: Python<'_>, frame: DataFrame) -> PyResult<Batches> {
         let plan = wait(py, async { cut_up(frame.create_physical_plan().await?) })?;
-        Ok(Batches::new(py, plan, self.table.get().opened(py)?.context.clone(), Thread::Consumers))
+        Ok(Batches::new(
+            py,
+            Work::Plan(plan, self.table.get().opened(py)?.sql()?.session.task_ctx()),
+            Thread::Consumers,
+        ))
     }
 }
 
@@ -188,12 +177,12 @@ impl Scan {
 impl Scan {
     #[new]
     fn new(py: Python<'_>, table: Py<Table>, columns: Option<Vec<String>>, filter: Option<String>) -> PyResult<Self> {
-        let mut schema = Schema::clone(&table.get().opened(py)?.table.schema());
+        let mut schema = Schema::clone(table.get().opened(py)?.reader.schema());
         if let Some(columns) = &columns {
             schema = projection(&schema, columns).and_then(|columns| Ok(schema.project(&columns)?)).map_err(raise)?;
         }
         let scan = Self { table, columns, filter, schema };
-        if scan.filter.is_some() || scan.columns.is_some() {
+        if scan.filter.is_some() {
             scan.frame(py)?;
         }
         Ok(scan)
@@ -225,7 +214,7 @@ impl Scan {
         }
         let request = Request {
             columns: self.columns.clone(),
-            filters: Vec::new(),
+            filter: None,
             limit: None,
             types: Types { text: Text::AsWritten, microseconds: false },
         };
@@ -235,7 +224,7 @@ impl Scan {
     /// One column that tells of every row of the table whether it passes `filter`.
     fn _passes(&self, py: Python<'_>, filter: &str) -> PyResult<Pieces> {
         let opened = self.table.get().opened(py)?;
-        let frame = opened.session.read_table(opened.table.clone()).map_err(raise)?;
+        let frame = opened.sql()?.frame()?;
         let passes = condition(&frame, filter)?.is_true().alias("passes");
         self.run(py, frame.select([passes]).map_err(raise)?).map(Pieces::new)
     }

@@ -42,5 +42,5 @@ pub fn interruptibly<T: Send>(py: Python<'_>, work: impl FnOnce(&mut Signals) ->
 
 /// The same for a future.
 pub fn wait<T: Send>(py: Python<'_>, work: impl Future<Output = Result<T>> + Send) -> PyResult<T> {
-    interruptibly(py, |signals| floe::sql::blocking::wait(work, &mut || signals.watch())?)
+    interruptibly(py, |signals| floe::store::blocking::wait(work, &mut || signals.watch())?)
 }

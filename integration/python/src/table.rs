@@ -2,17 +2,15 @@
 
 use std::collections::HashMap;
 use std::path::PathBuf;
-use std::sync::{Arc, LazyLock, Mutex, PoisonError};
+use std::sync::{Arc, LazyLock, Mutex, OnceLock, PoisonError};
 
-use datafusion::catalog::TableProvider;
-use datafusion::execution::{SessionState, SessionStateBuilder, TaskContext, TaskContextProvider};
-use datafusion::logical_expr::TableProviderFilterPushDown;
-use datafusion::logical_expr::utils::split_conjunction_owned;
-use datafusion::prelude::{Expr, SessionConfig, SessionContext};
+use datafusion::execution::{SessionState, SessionStateBuilder, TaskContextProvider};
+use datafusion::prelude::{DataFrame, SessionConfig, SessionContext};
 use datafusion_ffi::table_provider::FFI_TableProvider;
-use floe::convert::runtime_env;
-use floe::sql::blocking::runtime;
-use floe::sql::{Commit, FloeSessionExt, FloeTable, with_floe};
+use floe::file::Filter;
+use floe::sql::{FloeTable, runtime_env, with_floe};
+use floe::store::blocking::runtime;
+use floe::table::{Commit, TableReader};
 use pyo3::prelude::*;
 use pyo3::types::{PyCapsule, PyType};
 
@@ -37,13 +35,25 @@ pub struct Table {
 /// What a table is made from.
 type Arguments = (String, Option<Vec<u8>>);
 
-/// A table in a session of its own, which has its caches and counts.
+/// An open table, with its cache and metrics.
 pub struct Opened {
     /// A child of `fork` must not use its parent's connections.
     process: u32,
+    pub reader: TableReader,
+    is_remote: bool,
+    sql: OnceLock<Sql>,
+}
+
+/// The same table in a DataFusion session of its own, which is built only for SQL.
+pub struct Sql {
     pub session: Arc<SessionContext>,
-    pub context: Arc<TaskContext>,
     pub table: Arc<FloeTable>,
+}
+
+impl Sql {
+    pub fn frame(&self) -> PyResult<DataFrame> {
+        self.session.read_table(self.table.clone()).map_err(raise)
+    }
 }
 
 fn new_state(is_remote: bool) -> floe::Result<SessionState> {
@@ -60,32 +70,30 @@ fn new_state(is_remote: bool) -> floe::Result<SessionState> {
             .with_default_features()
             .build())
     }
-    // Building one takes longer than a lookup does. But a store takes its credentials from the environment as it is then.
+    // Building a state takes longer than a lookup does. A remote table needs its own, to register its store with.
     static LOCAL: LazyLock<Option<SessionState>> = LazyLock::new(|| build().ok());
     Ok(with_floe(if is_remote { build()? } else { LOCAL.clone().map_or_else(build, Ok)? }))
 }
 
 impl Opened {
-    /// Whether a scan applies all of `filter`.
-    pub fn judges(&self, filter: &Expr) -> bool {
-        self.table
-            .supports_filters_pushdown(&[filter])
-            .is_ok_and(|answer| answer == [TableProviderFilterPushDown::Exact])
+    fn new(py: Python<'_>, location: &str, commit: Option<Commit>) -> PyResult<Arc<Self>> {
+        let reader = wait(py, TableReader::open_async(location))?;
+        warn(py, reader.take_notes())?;
+        Self::of(reader, commit, location.contains("://"))
     }
 
-    fn new(py: Python<'_>, location: &str, commit: Option<Commit>) -> PyResult<Arc<Self>> {
-        let open = async {
-            let state = new_state(location.contains("://"))?;
-            let mut table = FloeTable::try_new(&state, location).await?;
-            if let Some(commit) = commit {
-                table = table.at(&state, commit).await?;
-            }
-            let (context, session) = (state.task_ctx(), Arc::new(SessionContext::new_with_state(state)));
-            Ok(Self { process: std::process::id(), session, context, table: Arc::new(table) })
-        };
-        let opened = wait(py, open)?;
-        warn(py, opened.session.take_floe_notes())?;
-        Ok(Arc::new(opened))
+    fn of(reader: TableReader, commit: Option<Commit>, is_remote: bool) -> PyResult<Arc<Self>> {
+        let reader = commit.into_iter().try_fold(reader, |reader, commit| reader.at(commit)).map_err(raise)?;
+        Ok(Arc::new(Self { process: std::process::id(), reader, is_remote, sql: OnceLock::new() }))
+    }
+
+    pub fn sql(&self) -> PyResult<&Sql> {
+        if let Some(sql) = self.sql.get() {
+            return Ok(sql);
+        }
+        let state = new_state(self.is_remote).map_err(raise)?;
+        let table = Arc::new(FloeTable::from_reader(&state, &self.reader).map_err(raise)?);
+        Ok(self.sql.get_or_init(|| Sql { session: Arc::new(SessionContext::new_with_state(state)), table }))
     }
 }
 
@@ -120,20 +128,18 @@ impl Table {
     /// each time that a query names it, and does not say which scans belong together.
     fn _pinned(&self, py: Python<'_>) -> PyResult<Self> {
         let opened = self.opened(py)?;
-        let state = opened.session.state();
-        let pin = async {
-            let Some(commit) = opened.table.commit(&state).await? else { return Ok((None, opened.clone())) };
-            let (session, context) = (opened.session.clone(), opened.context.clone());
-            let table = Arc::new(opened.table.at(&state, commit.clone()).await?);
-            Ok((Some(commit), Arc::new(Opened { process: opened.process, session, context, table })))
+        let commit = wait(py, opened.reader.commit_async())?;
+        let opened = if commit.is_some() {
+            Opened::of(opened.reader.clone(), commit.clone(), opened.is_remote)?
+        } else {
+            opened
         };
-        let (commit, opened) = wait(py, pin)?;
         Ok(Self { location: self.location.clone(), commit, opened: Mutex::new(opened) })
     }
 
     /// The work that reads of it have done so far.
     pub fn metrics(&self, py: Python<'_>) -> PyResult<HashMap<&'static str, u64>> {
-        Ok(self.opened(py)?.session.floe_metrics().iter().collect())
+        Ok(self.opened(py)?.reader.metrics().iter().collect())
     }
 
     fn __repr__(&self) -> String {
@@ -146,11 +152,12 @@ impl Table {
     }
 
     fn __arrow_c_schema__<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyCapsule>> {
-        schema_capsule(py, &self.opened(py)?.table.schema())
+        schema_capsule(py, self.opened(py)?.reader.schema())
     }
 
     fn __datafusion_table_provider__<'py>(&self, session: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyCapsule>> {
         let (opened, runtime) = (self._pinned(session.py())?.opened(session.py())?, runtime().map_err(raise)?.handle());
+        let opened = opened.sql()?;
         // The provider holds this context weakly, and `Hosted` keeps it alive.
         let context: Arc<dyn TaskContextProvider> = opened.session.clone();
         let hosted =
@@ -163,9 +170,7 @@ impl Table {
     /// Whether `_read` gives only the rows that pass `filter`.
     fn _applies(&self, py: Python<'_>, filter: &Pushdown) -> PyResult<bool> {
         let opened = self.opened(py)?;
-        let schema = opened.table.schema();
-        let condition = filter.condition(&schema).filter(|_| filter.is_exact(&schema));
-        Ok(condition.is_some_and(|condition| split_conjunction_owned(condition).iter().all(|part| opened.judges(part))))
+        Ok(filter.is_exact(opened.reader.schema()) && filter.condition(opened.reader.schema()).is_some())
     }
 
     /// At least the rows that pass all of `filters`, for a host that applies them again.
@@ -180,8 +185,9 @@ impl Table {
         microseconds: bool,
     ) -> PyResult<Pieces> {
         let opened = self.opened(py)?;
-        let filters = filters.iter().filter_map(|filter| filter.get().condition(&opened.table.schema())).collect();
+        let filter =
+            filters.iter().filter_map(|filter| filter.get().condition(opened.reader.schema())).reduce(Filter::and);
         let text = views.map_or(Text::AsWritten, |views| if views { Text::Views } else { Text::NoViews });
-        Request { columns, filters, limit, types: Types { text, microseconds } }.start(py, &opened).map(Pieces::new)
+        Request { columns, filter, limit, types: Types { text, microseconds } }.start(py, &opened).map(Pieces::new)
     }
 }

@@ -11,8 +11,10 @@ from generated import ROWS, attempt, seeds, succeed, table_of
 
 STARTS = ["UNBOUNDED PRECEDING", "7 PRECEDING", "1 PRECEDING", "CURRENT ROW", "2 FOLLOWING"]
 ENDS = ["1 PRECEDING", "CURRENT ROW", "2 FOLLOWING", "9 FOLLOWING", "UNBOUNDED FOLLOWING"]
+NEIGHBOURS = ["lag(x)", "lead(y, 2)", "lag(x IGNORE NULLS)", "lag(kind)"]
 SIZE = ROWS or 1500
 SAMPLED_GROUPS = "SELECT count(*) AS size FROM t GROUP BY k HAVING random() < 0.5"
+ZONE = "Asia/Kolkata"
 QUERIES = 8 if ROWS else 16
 
 
@@ -31,6 +33,8 @@ def tables(tmp_path_factory):
             "x": pa.array(x, mask=rng.random(size) < 0.05),
             "y": y,
             "kind": pa.DictionaryArray.from_arrays(rng.integers(0, 120, size, np.int8), list(map(str, range(120)))),
+            "spiky": np.where(rng.random(size) < 0.02, rng.choice([1e9, 1e20], size), y / 7),
+            "zoned": pa.array(ids * 600_000_000, pa.timestamp("us", ZONE)),
             "flat": np.where(rng.random(size) < 0.01, np.nan, 1.0),
         }
     )
@@ -46,6 +50,7 @@ def tables(tmp_path_factory):
         if part == 2:
             succeed("compact", folder / "live")
     oracle = duckdb.connect()
+    oracle.sql(f"SET TimeZone = '{ZONE}'")
     oracle.from_arrow(rows).create("t")
     return oracle, [folder / name for name in ("t.floe", "live", "t.parquet", "lake")]
 
@@ -75,14 +80,15 @@ def window(rng):
     partition, start = rng.choice(["", "", "PARTITION BY k", "PARTITION BY y * 0"]), rng.randrange(len(STARTS))
     frame = f"BETWEEN {STARTS[start]} AND {rng.choice(ENDS[max(start - 2, 0) :])}"
     aggregate = rng.choice(["sum(x)", "avg(x)", "min(x)", "max(x)", "count(x)", "sum(y)", "var_pop(y)"])
-    picker = rng.choice(["first_value(id)", "last_value(x)", "nth_value(y, 2)"])
+    aggregate = rng.choice([aggregate] * 3 + ["stddev(spiky)", "var_samp(spiky)", "regr_sxx(y, spiky)"])
+    picker = rng.choice(["first_value(kind)", "first_value(id)", "last_value(x)", "nth_value(y, 2)"])
     return rng.choice(
         [
             f"{aggregate} OVER ({partition})",
             f"{rng.choice([aggregate, aggregate, picker])} OVER ({partition} ORDER BY {order(rng)} ROWS {frame})",
             f"{aggregate} OVER ({partition} ORDER BY id {direction(rng)} {rng.choice(['RANGE', 'GROUPS'])} {frame})",
             f"{rng.choice(['rank', 'dense_rank'])}() OVER ({partition} ORDER BY {rng.choice('knx')} {direction(rng)})",
-            f"{rng.choice(['lag(x)', 'lead(y, 2)', 'lag(x IGNORE NULLS)'])} OVER ({partition} ORDER BY {order(rng)})",
+            f"{rng.choice(NEIGHBOURS)} OVER ({partition} ORDER BY {order(rng)})",
             f"(array_agg(id) OVER ({partition} ORDER BY {order(rng)} ROWS 2 PRECEDING))[1]",
         ]
     )
@@ -115,6 +121,16 @@ def lists(rng):
     return rng.choice(["{}", "NOT ({})", "({}) IS NULL"]).format(f"{first} {rng.choice(['AND', 'OR'])} {second}")
 
 
+def condition(rng):
+    """Conditions on zeros of either sign, on dates beside a zoned time, and with operators of every precedence."""
+    day = f"DATE '1970-01-0{rng.randint(2, 9)}'"
+    tests = ["nullif(y * 0, 0) IS NULL", "CASE y * (id % 2) WHEN 0 THEN true ELSE false END", "id % 3 = 0"]
+    tests += [f"zoned < {day}", f"zoned BETWEEN {day} AND {day} + 1", "n % 2 IS DISTINCT FROM 1"]
+    tests += ["(y > 0) IS NOT DISTINCT FROM (n > 50)"]
+    terms = [rng.choice(["", "NOT "]) + rng.choice(tests) for _ in range(rng.randint(1, 4))]
+    return "".join(f"{term} {rng.choice(['AND', 'OR'])} " for term in terms[1:]) + terms[0]
+
+
 def using(rng, rows):
     left, right = rng.sample("az", 2)
     join = f"(SELECT n FROM {rows} WHERE id < 90) {left} {rng.choice(['LEFT', 'RIGHT', 'FULL'])} JOIN"
@@ -145,6 +161,9 @@ def any_query(rng):
             f"SELECT count(*) FROM {rows} WHERE {' OR '.join(f'y * (id % 2) = {n}' for n in range(rng.randint(2, 6)))}",
             f"SELECT count(*) FROM ({SAMPLED_GROUPS}) WHERE size < {SIZE // 7}",
             f"SELECT count(*), sum(id) FROM t WHERE {comparison(rng)}",
+            f"SELECT count(*), sum(id) FROM {rows} WHERE {condition(rng)}",
+            f"SELECT DISTINCT ON (n) n, kind FROM {rows} ORDER BY n {way}, id",
+            f"SELECT (array_agg(kind ORDER BY id))[2] FROM {rows} GROUP BY k ORDER BY k",
             using(rng, rows),
             f"SELECT r.id FROM t l RIGHT JOIN {rows} r ON l.id = r.n * 9 WHERE abs(r.y) < 5 AND l.n IS NULL ORDER BY 1",
         ]

@@ -3,16 +3,11 @@
 mod print;
 mod prompt;
 
-use std::io::{self, IsTerminal};
+use std::io;
+use std::io::IsTerminal;
 use std::pin::pin;
 use std::time::{Duration, Instant};
 
-use crate::convert::{SqlStatement, session_context};
-use crate::sql::FloeSessionExt;
-use crate::store::blocking::STACK_BYTES;
-use crate::store::blocking::new_runtime;
-use crate::store::cleanup;
-use crate::{Error, Result};
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::prelude::SessionContext;
 use futures::TryStreamExt;
@@ -22,6 +17,11 @@ use tokio::runtime::Runtime;
 
 use crate::cli::interrupt;
 use crate::cli::terminal::say;
+use crate::convert::{SqlStatement, session_context};
+use crate::sql::FloeSessionExt;
+use crate::store::blocking::{STACK_BYTES, new_runtime};
+use crate::store::cleanup;
+use crate::{Error, Result};
 
 /// How often a statement looks for Ctrl-C.
 const TICK: Duration = Duration::from_millis(100);

@@ -90,7 +90,9 @@ pub(in crate::column) fn keep_fields(array: ArrayRef, data_type: &DataType) -> R
     if array.data_type() == data_type {
         return Ok(array);
     }
-    let parts = fields.iter().filter_map(|field| Some(keep_fields(whole.column_by_name(field.name())?.clone(), field.data_type())));
+    let parts = fields
+        .iter()
+        .filter_map(|field| Some(keep_fields(whole.column_by_name(field.name())?.clone(), field.data_type())));
     Ok(Arc::new(StructArray::try_new(fields.clone(), parts.collect::<Result<_>>()?, whole.nulls().cloned())?))
 }
 

@@ -157,22 +157,22 @@ impl<C: Chunks> GroupReader<C> {
     }
 
     /// Like [`read`](Self::read), where `data_type` may be another form of text, or a struct with only some of its fields.
-pub fn read_as(&mut self, node: usize, picks: Picks<'_>, data_type: &DataType, hidden: Hidden) -> Result<ArrayRef> {
-    if self.chunks.shape(node).layout.has_keys() {
-        return self.read_leaf(node, picks, data_type);
+    pub fn read_as(&mut self, node: usize, picks: Picks<'_>, data_type: &DataType, hidden: Hidden) -> Result<ArrayRef> {
+        if self.chunks.shape(node).layout.has_keys() {
+            return self.read_leaf(node, picks, data_type);
+        }
+        let tree = self.chunks.tree().clone();
+        let Some(fields) = tree.chosen_fields(node, data_type) else {
+            return keep_fields(self.read(node, picks, hidden)?, data_type);
+        };
+        let nulls = picks.nulls(self.head(node)?.valid());
+        let part = |(child, field): (usize, &FieldRef)| {
+            self.of_other(child, |reader| reader.read_as(child, picks, field.data_type(), hidden))
+        };
+        join(data_type, fields.map(part).collect::<Result<_>>()?, Vec::new(), nulls, hidden)
     }
-    let tree = self.chunks.tree().clone();
-    let Some(fields) = tree.chosen_fields(node, data_type) else {
-        return keep_fields(self.read(node, picks, hidden)?, data_type);
-    };
-    let nulls = picks.nulls(self.head(node)?.valid());
-    let part = |(child, field): (usize, &FieldRef)| {
-        self.of_other(child, |reader| reader.read_as(child, picks, field.data_type(), hidden))
-    };
-    join(data_type, fields.map(part).collect::<Result<_>>()?, Vec::new(), nulls, hidden)
-}
 
-/// The same for a leaf that has keys. `data_type` is its own, or for text any of its [forms](super::TextForm).
+    /// The same for a leaf that has keys. `data_type` is its own, or for text any of its [forms](super::TextForm).
     pub fn read_leaf(&mut self, node: usize, picks: Picks<'_>, data_type: &DataType) -> Result<ArrayRef> {
         let decode = |reader: &mut Self, picks: Picks<'_>| {
             Ok((reader.values(node, picks)?, picks.nulls(reader.head(node)?.valid())))

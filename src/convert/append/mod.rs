@@ -81,12 +81,16 @@ impl Table {
         Ok(())
     }
 
-
-fn append_table(&self, snapshot: Option<Arc<Snapshot>>, table: input::Inputs, options: &AppendOptions) -> Result<Appended> {
-    let options = AppendOptions { csv: table.csv, ..options.clone() };
-    let appended = self.append_batches(snapshot, table.schema, table.batches, &options)?;
-    Ok(Appended { notes: [table.notes, appended.notes].concat(), ..appended })
-}
+    fn append_table(
+        &self,
+        snapshot: Option<Arc<Snapshot>>,
+        table: input::Inputs,
+        options: &AppendOptions,
+    ) -> Result<Appended> {
+        let options = AppendOptions { csv: table.csv, ..options.clone() };
+        let appended = self.append_batches(snapshot, table.schema, table.batches, &options)?;
+        Ok(Appended { notes: [table.notes, appended.notes].concat(), ..appended })
+    }
 }
 
 /// `csv` with what the table remembers. A column that the table has as text stays text in a batch where it looks like numbers.

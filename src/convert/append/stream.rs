@@ -6,14 +6,10 @@ use std::ops::ControlFlow;
 use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
 use std::time::{Duration, Instant};
 
-use crate::live::AppendOptions;
-use crate::live::Appended;
-use crate::live::Table;
 use crate::convert::CsvOptions;
 use crate::convert::csv::Feed;
-use crate::error::At;
-use crate::error::Error;
-use crate::error::Result;
+use crate::error::{At, Error, Result};
+use crate::live::{AppendOptions, Appended, Table};
 use crate::store::blocking::TICK;
 
 /// A line waits at most about this long for its commit.

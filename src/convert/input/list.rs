@@ -12,15 +12,13 @@ use crate::convert::location::Location;
 use crate::error::{At, Error, Result};
 use crate::file::Source;
 use crate::store::blocking::block_on;
-use crate::table::log::owner;
-use crate::table::log::owner::Search;
-use crate::table::log::Folder;
-use crate::table::log::Snapshot;
-use crate::table::schema::partitions;
-use crate::table::format::Format;
+use crate::store::remote::Remote;
 use crate::table::find;
 use crate::table::find::Found;
-use crate::store::remote::Remote;
+use crate::table::format::Format;
+use crate::table::log::owner::Search;
+use crate::table::log::{Folder, Snapshot, owner};
+use crate::table::schema::partitions;
 
 /// A file to read.
 pub(in crate::convert) struct InputFile {
@@ -181,9 +179,10 @@ fn beneath(folder: &Location, pattern: Option<&Pattern>) -> Result<Vec<Found<Loc
         Location::Path(path) => Ok(walk(path, depth, pattern.is_some())?),
         Location::Remote(remote) => {
             let located = |(file, size): (Remote, u64)| {
-let names = file.path.prefix_match(&remote.path).into_iter().flatten().map(|part| part.as_ref().to_owned());
-Found { names: names.collect(), size, file: Location::Remote(file) }
-};
+                let names =
+                    file.path.prefix_match(&remote.path).into_iter().flatten().map(|part| part.as_ref().to_owned());
+                Found { names: names.collect(), size, file: Location::Remote(file) }
+            };
             Ok(remote.list(depth == Some(1))?.into_iter().map(located).collect())
         }
         Location::Standard => Ok(Vec::new()),

@@ -11,31 +11,26 @@ use std::sync::Arc;
 
 use arrow::array::RecordBatchReader;
 use arrow::datatypes::{Field, Schema, SchemaRef};
-pub(super) use list::{InputFile, Listing, list};
 use part::Part;
 use source::Closed;
-pub(super) use source::{Input, Opener};
 
 use super::csv::{CsvOptions, Examined, Texts};
 use crate::column::categories::Recoder;
 use crate::error::{At, Error, Result, contain};
 use crate::file::{FloeFile, Source};
-pub(super) use crate::table::batches::Batches;
-pub(super) use crate::table::batches::batch_rows;
-pub(super) use crate::table::batches::conform;
 use crate::store::blocking::block_on;
-use crate::table::schema::infer;
-use crate::table::log::Folder;
-use crate::table::log::Snapshot;
-use crate::table::log::strays;
-use crate::table::schema::Member;
-use crate::table::schema::Merge;
-use crate::table::schema::exact;
-use crate::table::format::Format;
-use crate::table::schema::labels::{self, Purpose};
 use crate::table::batches::until_error;
+use crate::table::format::Format;
+use crate::table::log::{Folder, Snapshot, strays};
 use crate::table::open::TableColumns;
 use crate::table::scan::read_entries;
+use crate::table::schema::labels::Purpose;
+use crate::table::schema::{Member, Merge, exact, infer, labels};
+
+pub(super) use list::{InputFile, Listing, list};
+pub(super) use source::{Input, Opener};
+
+pub(super) use crate::table::batches::{Batches, batch_rows, conform};
 
 /// What a first look at a file tells.
 pub(super) struct Survey {
@@ -80,7 +75,7 @@ pub(super) struct Inputs {
 impl Inputs {
     pub fn of_reader(reader: Box<dyn RecordBatchReader + Send>, purpose: Purpose) -> Self {
         let (schema, batches) = labels::of_reader(reader, purpose);
-Self {
+        Self {
             schema,
             rows: None,
             bytes: 0,
@@ -228,7 +223,7 @@ fn survey_live(folder: Folder, snapshot: Arc<Snapshot>) -> Result<Survey> {
     let (schema, empty, rows) =
         (snapshot.schema_of_rows(), head.empty.clone(), snapshot.files().map(|file| file.rows).sum());
     let columns = TableColumns { schema: schema.clone(), stored: head.schema.fields().len() };
-let notes = Vec::from_iter(block_on(strays::glance(&folder, &snapshot))?);
+    let notes = Vec::from_iter(block_on(strays::glance(&folder, &snapshot))?);
     let read = move |_| read_entries(&folder, snapshot.files(), columns.clone());
     Ok(Survey { rows: Some(rows), empty, notes, ..Survey::new(schema, read) })
 }

@@ -4,13 +4,12 @@ use std::sync::Arc;
 
 use arrow::datatypes::{DataType, Field, FieldRef, Schema, SchemaRef};
 
-use crate::table::schema::labels::Labels;
 use super::source::Closed;
 use super::{Batches, Survey};
 use crate::error::{At, contain};
-use crate::table::batches::conform;
-use crate::table::batches::or_error;
+use crate::table::batches::{conform, or_error};
 use crate::table::schema::Member;
+use crate::table::schema::labels::Labels;
 use crate::table::schema::partitions::recorded_type;
 
 /// The columns and values of a file's folders.

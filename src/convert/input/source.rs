@@ -1,7 +1,8 @@
 //! The bytes of inputs, which are read more than once.
 
 use std::fs::File;
-use std::io::{self, BufRead, Read, Seek, SeekFrom, Write};
+use std::io;
+use std::io::{BufRead, Read, Seek, SeekFrom, Write};
 use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -9,9 +10,9 @@ use std::sync::Arc;
 use bytes::{Buf, Bytes};
 
 use crate::convert::location::Location;
-use crate::store::remote::BlockCache;
 use crate::error::Result;
 use crate::file::Source;
+use crate::store::remote::BlockCache;
 
 /// A reader's first read takes the least, and each next one twice as much.
 const BUFFER: Range<u64> = 8 << 10..256 << 10;

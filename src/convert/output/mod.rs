@@ -10,14 +10,15 @@ use arrow::datatypes::SchemaRef;
 use arrow::ipc::writer::{DictionaryHandling, FileWriter, IpcWriteOptions, StreamWriter};
 use flate2::write::GzEncoder;
 
-pub(super) use staged::{Staged, Unwatched, check};
-
-pub(super) use self::parquet::{ParquetWriter, needs_care};
 use super::csv::CsvWriter;
 use crate::column::categories::Recoder;
 use crate::error::{At, Error, Result};
 use crate::file::{FloeWriter, WriterOptions};
 use crate::table::format::Format;
+
+pub(super) use staged::{Staged, Unwatched, check};
+
+pub(super) use self::parquet::{ParquetWriter, needs_care};
 
 const BUFFER: usize = 1 << 20;
 

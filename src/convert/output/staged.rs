@@ -1,16 +1,17 @@
 //! Output that appears under its name only when it is complete and synced.
 
-use std::io::{self, Write};
+use std::io;
+use std::io::Write;
 use std::ops::ControlFlow;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use crate::convert::location::Location;
-use crate::store::remote::Remote;
 use crate::error::{At, Error, Result};
-use crate::store::blocking::wait;
-use crate::store::upload::Upload;
-use crate::store::local::Partial;
 use crate::store::Existing;
+use crate::store::blocking::wait;
+use crate::store::local::Partial;
+use crate::store::remote::Remote;
+use crate::store::upload::Upload;
 
 /// Fails now, before any work is done, if `output` may not be written.
 pub(in crate::convert) fn check<'a>(

@@ -4,7 +4,6 @@
 //! dictionaries and leaves duplicates in, so 120 categories can overflow 8-bit keys. Batches that share a dictionary are not merged.
 
 use std::collections::HashMap;
-
 use std::sync::{Arc, Mutex, PoisonError};
 
 use arrow::datatypes::{DataType, Schema, SchemaRef};

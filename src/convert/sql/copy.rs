@@ -9,11 +9,9 @@ use datafusion::error::Result;
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::optimizer::AnalyzerRule;
 
-use crate::convert::output::ParquetWriter;
-use crate::convert::output::needs_care;
+use crate::convert::output::{ParquetWriter, needs_care};
 use crate::sql::format::FloeFormatFactory;
-use crate::sql::sink::Encoder;
-use crate::sql::sink::Foreign;
+use crate::sql::sink::{Encoder, Foreign};
 use crate::table::TableEnv;
 
 const PARQUET: Foreign = Foreign { extension: "parquet", open };

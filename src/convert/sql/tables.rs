@@ -26,18 +26,14 @@ use object_store::path::Path;
 
 use super::categories::ShareDictionaries;
 use crate::Error;
-use crate::convert::CsvOptions;
-use crate::convert::input;
-use crate::convert::input::InputFile;
-use crate::convert::input::Inputs;
-use crate::convert::input::Listing;
-use crate::table::schema::labels::Purpose;
-use crate::convert::input::conform;
+use crate::convert::input::{InputFile, Inputs, Listing, conform};
 use crate::convert::location::Location;
-use crate::table::open::text_partition;
+use crate::convert::{CsvOptions, input};
+use crate::sql::open::{env_of, for_datafusion};
 use crate::sql::session::state_of;
 use crate::table::format::Format;
-use crate::sql::open::{env_of, for_datafusion};
+use crate::table::open::text_partition;
+use crate::table::schema::labels::Purpose;
 
 #[derive(Debug)]
 pub(super) struct ForeignTables {

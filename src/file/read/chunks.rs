@@ -15,12 +15,13 @@ use crate::column::head::ColumnHead;
 use crate::column::read::{Chunks, GroupReader};
 use crate::column::shape::Shape;
 use crate::column::tree::Tree;
-use crate::column::zones::{self, Zone};
+use crate::column::zones;
+use crate::column::zones::Zone;
 use crate::error::{At, Error, Result, within};
+use crate::file::cache::CacheKey;
 use crate::file::metadata::{ChunkMetadata, RowGroupMetadata};
 use crate::file::pages::Pages;
 use crate::index::ValueIndex;
-use crate::file::cache::CacheKey;
 
 #[derive(Clone, Copy)]
 enum Kind {

@@ -6,24 +6,20 @@ use std::sync::Arc;
 
 use arrow::array::{RecordBatch, RecordBatchOptions};
 
-
 use super::FloeFile;
 use super::chunks::Reader;
 use super::claims::check_claims;
-use super::workers::Workers;
-use super::workers::FEWEST_BATCHES;
-use super::workers::STEP_VALUES;
-pub(crate) use super::select::Depth;
+use super::projection::Projection;
 use super::wanted::Wanted;
-
-use crate::column::read::Chunks;
-use crate::column::read::Picks;
+use super::workers::{FEWEST_BATCHES, STEP_VALUES, Workers};
+use crate::column::read::{Chunks, Picks};
 use crate::column::selection::Selection;
 use crate::column::shape::Order;
 use crate::error::Result;
 use crate::file::metadata::RowGroupMetadata;
 use crate::file::predicate::Predicate;
-use super::projection::Projection;
+
+pub(crate) use super::select::Depth;
 
 /// The most words of regrouped leaves that a window holds.
 const WINDOW_WORDS: usize = 1 << 22;
@@ -143,7 +139,7 @@ impl GroupScan {
     fn advance(&mut self, batch_rows: usize, end: End) -> Result<()> {
         let (group, tree) = (self.metadata(), self.reader.chunks.tree());
         let parts = group.series.iter().flat_map(|_| self.projection.all_parts(tree));
-let leaves = parts.flat_map(|node| tree.subtree(node));
+        let leaves = parts.flat_map(|node| tree.subtree(node));
         let regrouped = leaves.filter(|&node| group.chunks[node].is_regrouped()).count();
         let spans = if self.reader.order == Order::Rows && (regrouped > 0 || !self.wanted.has_every_slot()) {
             let mut rows = self.reader.window.as_ref().map_or(Selection::none(0), |window| window.rows().clone());
@@ -162,7 +158,9 @@ let leaves = parts.flat_map(|node| tree.subtree(node));
         if let Some(workers) = &mut self.workers {
             workers.expect(&spans, self.reader.window.as_ref());
         } else if self.is_thorough {
-            for place in 0..self.projection.columns.len() { self.projection.preload(&mut self.reader, place, &spans)?; }
+            for place in 0..self.projection.columns.len() {
+                self.projection.preload(&mut self.reader, place, &spans)?;
+            }
         }
         self.spans = spans.into();
         Ok(())
@@ -226,7 +224,8 @@ let leaves = parts.flat_map(|node| tree.subtree(node));
 
     /// About how many bytes it holds of rows that it has decoded and not yet given.
     pub fn memory(&self) -> usize {
-        self.reader.window.as_ref().map_or(0, |window| window.memory()) + self.workers.as_ref().map_or(0, Workers::memory)
+        self.reader.window.as_ref().map_or(0, |window| window.memory())
+            + self.workers.as_ref().map_or(0, Workers::memory)
     }
 }
 

@@ -21,18 +21,18 @@ use std::sync::Arc;
 use arrow::datatypes::SchemaRef;
 use bytes::Bytes;
 
+use super::cache::Cache;
+use super::frame;
+use super::frame::{END_LEN, SIGNATURE_LEN, TRAILER_LEN};
+use super::metadata::FileMetadata;
+use super::metrics::Counters;
+use super::source::Source;
+use crate::error::{At, Error, Result};
 
 pub(super) use chunks::Reader;
 pub(super) use claims::check_claims;
 pub(crate) use reader::check_batch_size;
 pub use reader::{FloeReader, ReaderBuilder};
-
-use super::cache::Cache;
-use super::frame::{self, END_LEN, SIGNATURE_LEN, TRAILER_LEN};
-use super::metadata::FileMetadata;
-use super::metrics::Counters;
-use super::source::Source;
-use crate::error::{At, Error, Result};
 
 /// How much a file that is opened by itself keeps of the heads, zones and indexes that it has parsed.
 const CACHE_BYTES: usize = 32 << 20;
@@ -64,31 +64,33 @@ impl FloeFile {
     /// Reads the footer of `source`.
     pub fn try_new(source: impl Source) -> Result<Self> {
         let (metadata, _) = read_metadata(&source)?;
-        Ok(Self::new(Arc::new(source), metadata)) }
-
-/// Opens `source` with [metadata that was kept](Self::shared_metadata) from an earlier open, without parsing the footer again.
-///
-/// Reads only the file's last 12 bytes, and fails if those or its size show that `metadata` is another file's.
-///
-/// ```no_run
-/// use floe::file::FloeFile;
-///
-/// let kept = FloeFile::open("readings.floe")?.shared_metadata();
-/// let again = FloeFile::with_metadata(std::fs::File::open("readings.floe")?, kept)?;
-/// # Ok::<(), floe::Error>(())
-/// ```
-pub fn with_metadata(source: impl Source, metadata: Arc<FileMetadata>) -> Result<Self> {
-    let size = source.size()?;
-    if size != metadata.size() || !source.read(size - END_LEN..size)?.starts_with(&metadata.checksum.to_le_bytes()) {
-        return Err(other_metadata());
+        Ok(Self::new(Arc::new(source), metadata))
     }
-    Ok(Self::new(Arc::new(source), metadata))
-}
 
-/// Returns the file's metadata as a shared handle, to keep for [`with_metadata`](Self::with_metadata).
-pub fn shared_metadata(&self) -> Arc<FileMetadata> {
-    self.metadata.clone()
-}
+    /// Opens `source` with [metadata that was kept](Self::shared_metadata) from an earlier open, without parsing the footer again.
+    ///
+    /// Reads only the file's last 12 bytes, and fails if those or its size show that `metadata` is another file's.
+    ///
+    /// ```no_run
+    /// use floe::file::FloeFile;
+    ///
+    /// let kept = FloeFile::open("readings.floe")?.shared_metadata();
+    /// let again = FloeFile::with_metadata(std::fs::File::open("readings.floe")?, kept)?;
+    /// # Ok::<(), floe::Error>(())
+    /// ```
+    pub fn with_metadata(source: impl Source, metadata: Arc<FileMetadata>) -> Result<Self> {
+        let size = source.size()?;
+        if size != metadata.size() || !source.read(size - END_LEN..size)?.starts_with(&metadata.checksum.to_le_bytes())
+        {
+            return Err(other_metadata());
+        }
+        Ok(Self::new(Arc::new(source), metadata))
+    }
+
+    /// Returns the file's metadata as a shared handle, to keep for [`with_metadata`](Self::with_metadata).
+    pub fn shared_metadata(&self) -> Arc<FileMetadata> {
+        self.metadata.clone()
+    }
 
     pub(crate) fn new(source: Arc<dyn Source>, metadata: impl Into<Arc<FileMetadata>>) -> Self {
         let cache = Arc::new(Cache::new(CACHE_BYTES));

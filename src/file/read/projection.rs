@@ -92,7 +92,8 @@ fn of_paths(schema: &Schema, paths: &[String], hidden: Hidden) -> Result<Project
     for path in paths {
         let &node = tree.find(path).first().ok_or_else(|| Error::NoSuchColumn(path.clone()))?;
         if !tree.is_field(node) {
-            return Err(Error::InvalidArgument("a projection cannot choose inside a list or map".into())).at(tree.name(node));
+            return Err(Error::InvalidArgument("a projection cannot choose inside a list or map".into()))
+                .at(tree.name(node));
         }
         let column = tree.ancestors(node).last().unwrap_or(node);
         if !tree.subtree(column).any(|node| named.contains(&node)) {

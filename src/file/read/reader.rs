@@ -121,11 +121,16 @@ impl ReaderBuilder {
         if let Some(groups) = self.groups {
             let count = metadata.row_groups().len();
             if let Some(group) = groups.iter().find(|&&group| group >= count) {
-                return Err(Error::InvalidArgument(format!("row group {group} is out of bounds for {count} row groups")));
+                return Err(Error::InvalidArgument(format!(
+                    "row group {group} is out of bounds for {count} row groups"
+                )));
             }
             request.groups = groups.into();
         }
-        Ok((self.file, Request { rows, limit: self.limit, batch_size: self.batch_size, threads: self.threads, ..request }))
+        Ok((
+            self.file,
+            Request { rows, limit: self.limit, batch_size: self.batch_size, threads: self.threads, ..request },
+        ))
     }
 }
 

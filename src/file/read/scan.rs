@@ -149,7 +149,17 @@ pub(crate) struct FileScan<H> {
 impl<H: Hooks> FileScan<H> {
     pub fn new(file: FloeFile, request: Request, hooks: H) -> Self {
         let batch_rows = request.first_batch_size.unwrap_or(usize::MAX).clamp(1, request.batch_size.max(1));
-        Self { file, request, hooks, group: None, batch_rows, fetched_groups: 0, fetched_bytes: 0, stored_bytes: 0, decoded_bytes: 0 }
+        Self {
+            file,
+            request,
+            hooks,
+            group: None,
+            batch_rows,
+            fetched_groups: 0,
+            fetched_bytes: 0,
+            stored_bytes: 0,
+            decoded_bytes: 0,
+        }
     }
 
     pub fn file(&self) -> &FloeFile {
@@ -168,7 +178,9 @@ impl<H: Hooks> FileScan<H> {
         let batch = match self.request.groups.front() {
             _ if self.group.is_some() => self.next_batch()?,
             None => return Ok(Step::Done),
-            Some(&number) if self.request.read_ahead.is_some() && self.fetched_groups == 0 && self.may_match(number) => {
+            Some(&number)
+                if self.request.read_ahead.is_some() && self.fetched_groups == 0 && self.may_match(number) =>
+            {
                 // The last fetch is dropped first, so that two are never held together.
                 self.file.source = Arc::new(Bytes::new());
                 return Ok(Step::Fetch(self.ranges_ahead()));
@@ -249,7 +261,8 @@ impl<H: Hooks> FileScan<H> {
 
     /// Returns whether the footer leaves open that a row group has a wanted row.
     fn may_match(&self, number: usize) -> bool {
-        self.selected_in(number) != Some(&[]) && self.request.predicate.overlap(&self.file.metadata.groups[number]) != Overlap::None
+        self.selected_in(number) != Some(&[])
+            && self.request.predicate.overlap(&self.file.metadata.groups[number]) != Overlap::None
     }
 
     fn hold(&mut self, stored_bytes: u64) -> Result<(), H::Error> {

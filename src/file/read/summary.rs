@@ -9,7 +9,8 @@ use crate::column::key::Key;
 use crate::column::read::Chunks;
 use crate::column::selection::Selection;
 use crate::column::shape::Order;
-use crate::column::zones::{self, Zone};
+use crate::column::zones;
+use crate::column::zones::Zone;
 use crate::error::Result;
 
 /// Zones that have the same value in each key column, summarised together.

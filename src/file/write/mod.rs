@@ -18,11 +18,8 @@ use std::sync::mpsc::{Receiver, channel};
 use arrow::array::{RecordBatch, RecordBatchWriter};
 use arrow::datatypes::SchemaRef;
 use arrow::error::ArrowError;
-
-pub(super) use assemble::Assembler;
 use buffer::{Buffer, GROUP_BYTES, Group};
 use encode::{Encoder, StoredGroup};
-pub use options::WriterOptions;
 use order::Order;
 use rayon::ThreadPool;
 
@@ -32,6 +29,9 @@ use crate::column::tree::{Tree, Version};
 use crate::error::{At, Error, Result};
 use crate::threads::ENCODERS;
 
+pub(super) use assemble::Assembler;
+pub use options::WriterOptions;
+
 /// Writes record batches as a `.floe` file, encoding on all cores in bounded memory.
 ///
 /// Each row group is decoded and compared with its input before it is written. The file is whole only after [`finish`](Self::finish).
@@ -39,8 +39,8 @@ pub struct FloeWriter<W: Write> {
     schema: SchemaRef,
     tree: Arc<Tree>,
     encoder: Arc<Encoder>,
-/// The writer's own threads, if their number is limited.
-pool: Option<ThreadPool>,
+    /// The writer's own threads, if their number is limited.
+    pool: Option<ThreadPool>,
     /// See [`FileMetadata::replaced`](super::FileMetadata::replaced).
     replaced: Vec<u8>,
     buffer: Buffer,
@@ -70,7 +70,7 @@ impl<W: Write> FloeWriter<W> {
             tree,
             encoder: Arc::new(Encoder::new(table, plan)),
             pool: options.threads.map(|threads| ENCODERS.separate(threads)).transpose()?,
-replaced: options.replaced,
+            replaced: options.replaced,
             encoding: VecDeque::new(),
             order,
             failed: false,
@@ -155,15 +155,13 @@ replaced: options.replaced,
     }
 
     fn pool(&self) -> Result<&ThreadPool> {
-Ok(self.pool.as_ref().map_or_else(|| ENCODERS.get(), Ok)?)
-}
+        Ok(self.pool.as_ref().map_or_else(|| ENCODERS.get(), Ok)?)
+    }
 
-fn encode(&mut self, group: Group) -> Result<()> {
+    fn encode(&mut self, group: Group) -> Result<()> {
         let threads = self.pool()?.current_num_threads();
         let held = |writer: &Self| writer.encoding.iter().map(|(_, bytes)| bytes).sum::<usize>() + group.bytes;
-        while self.encoding.len() > 2 * threads
-            || !self.encoding.is_empty() && held(self) > GROUP_BYTES
-        {
+        while self.encoding.len() > 2 * threads || !self.encoding.is_empty() && held(self) > GROUP_BYTES {
             self.assemble_oldest()?;
         }
         let (sender, receiver) = channel();

@@ -36,7 +36,7 @@ pub struct WriterOptions {
     pub(super) forbids_references: bool,
     pub(super) expected_order: Vec<String>,
     pub(super) row_group_rows: Option<usize>,
-pub(crate) threads: Option<usize>,
+    pub(crate) threads: Option<usize>,
     /// Losses that the values have had before, by path. They are recorded, and not made again.
     pub(super) earlier_losses: BTreeMap<String, Loss>,
     /// See [`FileMetadata::replaced`](crate::file::FileMetadata::replaced).
@@ -114,13 +114,13 @@ impl WriterOptions {
     }
 
     /// Encodes on a pool of `threads` threads that belongs to this writer. By default all writers share a pool with one for each core.
-///
-/// The file's bytes do not depend on this option, and a live table does not remember it. Zero counts as one.
-pub fn with_threads(self, threads: usize) -> Self {
-    Self { threads: Some(threads.max(1)), ..self }
-}
+    ///
+    /// The file's bytes do not depend on this option, and a live table does not remember it. Zero counts as one.
+    pub fn with_threads(self, threads: usize) -> Self {
+        Self { threads: Some(threads.max(1)), ..self }
+    }
 
-pub(crate) fn with_earlier_losses(self, earlier_losses: BTreeMap<String, Loss>) -> Self {
+    pub(crate) fn with_earlier_losses(self, earlier_losses: BTreeMap<String, Loss>) -> Self {
         Self { earlier_losses, ..self }
     }
 

@@ -12,12 +12,11 @@ use crate::codec::wire::Put;
 use crate::column::compare::Comparison;
 use crate::column::read::Hidden;
 use crate::error::{At, Error, Result};
-use crate::file::frame::{self, ROW_GROUP};
-use crate::file::read::group::End;
-use crate::file::read::group::GroupScan;
+use crate::file::frame::ROW_GROUP;
+use crate::file::read::group::{End, GroupScan};
 use crate::file::read::projection::Projection;
 use crate::file::table::Table;
-use crate::file::{FileMetadata, FloeFile, descriptor};
+use crate::file::{FileMetadata, FloeFile, descriptor, frame};
 
 /// Rows decoded at a time.
 const STRIP: usize = 8192;

@@ -12,9 +12,7 @@ use datafusion::common::ScalarValue;
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::error::Result;
 use datafusion::functions_aggregate::all_default_aggregate_functions;
-use datafusion::functions_aggregate::average::Avg;
 use datafusion::functions_aggregate::min_max::{Max, Min};
-use datafusion::functions_aggregate::sum::Sum;
 use datafusion::logical_expr::expr::WindowFunctionDefinition;
 use datafusion::logical_expr::function::{AccumulatorArgs, StateFieldsArgs};
 use datafusion::logical_expr::utils::AggregateOrderSensitivity;
@@ -23,11 +21,7 @@ use datafusion::logical_expr::{
 };
 use datafusion_functions_aggregate_common::aggregate::groups_accumulator::prim_op::PrimitiveGroupsAccumulator;
 
-use super::sliding::{Restarting, SlidingSum, Total};
-
-/// The functions whose sliding form subtracts the values that leave the frame.
-const SUBTRACTING: [&str; 9] =
-    ["sum", "avg", "var", "var_pop", "stddev", "stddev_pop", "covar_samp", "covar_pop", "corr"];
+use super::sliding;
 
 /// One of DataFusion's functions under its own name, so that result columns keep theirs.
 #[derive(Debug, PartialEq, Eq, Hash)]
@@ -64,10 +58,9 @@ fn builtin(name: &str) -> Option<Arc<AggregateUDF>> {
     all_default_aggregate_functions().into_iter().find(|function| function.name() == name)
 }
 
-/// Whether `function` is DataFusion's own, and subtracts. `regr_slope` and its relatives do too.
+/// Returns whether `function` is one of DataFusion's own whose sliding form subtracts the values that leave the frame.
 fn subtracts(function: &Arc<AggregateUDF>) -> bool {
-    let name = function.name();
-    (SUBTRACTING.contains(&name) || name.starts_with("regr_")) && builtin(name).as_ref() == Some(function)
+    sliding::accumulator(function.name()).is_some() && builtin(function.name()).as_ref() == Some(function)
 }
 
 /// `node` with the corrected functions, if it is an aggregate or a window.
@@ -160,11 +153,10 @@ impl AggregateUDFImpl for Corrected {
     }
 
     fn create_sliding_accumulator(&self, args: AccumulatorArgs<'_>) -> Result<Box<dyn Accumulator>> {
-        let is_plain = !args.is_distinct && *args.return_field.data_type() == DataType::Float64;
-        Ok(match self.0.inner() {
-            function if is_plain && function.is::<Sum>() => Box::new(SlidingSum::new(Total::Sum)),
-            function if is_plain && function.is::<Avg>() => Box::new(SlidingSum::new(Total::Mean)),
-            _ => Box::new(Restarting::new(self.0.clone(), &args)?),
-        })
+        let is_plain =
+            !args.is_distinct && args.expr_fields.iter().all(|field| *field.data_type() == DataType::Float64);
+        sliding::accumulator(self.name())
+            .filter(|_| is_plain)
+            .map_or_else(|| self.0.create_sliding_accumulator(args), Ok)
     }
 }

@@ -1,4 +1,4 @@
-//! Expressions that DataFusion simplifies as if there were no nulls, or evaluates as if -0.0 were not 0.0.
+//! Corrects expressions that DataFusion evaluates as if there were no nulls, as if -0.0 were not 0.0, or as if a date were in UTC.
 
 use arrow::datatypes::DataType;
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, TreeNodeRecursion};
@@ -7,9 +7,10 @@ use datafusion::error::Result;
 use datafusion::logical_expr::expr::InList;
 use datafusion::logical_expr::expr_rewriter::NamePreserver;
 use datafusion::logical_expr::utils::merge_schema;
-use datafusion::logical_expr::{BinaryExpr, Expr, ExprSchemable, LogicalPlan, Operator, lit};
+use datafusion::logical_expr::{BinaryExpr, Case, Expr, ExprSchemable, LogicalPlan, Operator, cast, lit, when};
 
 use super::opaque::Hide;
+use crate::table::schema::is_utc;
 
 pub(super) fn correct(plan: LogicalPlan) -> Result<LogicalPlan> {
     let rewrite = |node: LogicalPlan| {
@@ -24,8 +25,23 @@ pub(super) fn correct(plan: LogicalPlan) -> Result<LogicalPlan> {
     plan.transform_up_with_subqueries(rewrite).data()
 }
 
-fn correct_node(mut expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
+fn correct_node(expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
+    let mut expr = localise_dates(expr, schema)?;
     match &mut expr {
+        Expr::Case(Case { expr: Some(value), when_then_expr, .. }) => {
+            merge_zeros(value, schema)?;
+            when_then_expr.iter_mut().try_for_each(|(when, _)| merge_zeros(when, schema))?;
+        }
+        // `=` takes the two zeros for equal. A volatile value cannot be evaluated twice.
+        Expr::ScalarFunction(call)
+            if call.name() == "nullif"
+                && let [value, other] = &call.args[..]
+                && !value.is_volatile()
+                && let Some(float) = value.get_type(schema).ok().filter(|data_type| data_type.is_floating()) =>
+        {
+            expr =
+                when(value.clone().eq(other.clone()), lit(ScalarValue::try_from(&float)?)).otherwise(value.clone())?;
+        }
         Expr::BinaryExpr(BinaryExpr {
             op: Operator::RegexMatch | Operator::RegexIMatch | Operator::RegexNotMatch | Operator::RegexNotIMatch,
             right,
@@ -52,6 +68,34 @@ fn correct_node(mut expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> 
         _ => return Ok(Transformed::no(expr)),
     }
     Ok(Transformed::yes(expr))
+}
+
+/// Makes a date that is compared or combined with a zoned timestamp mean midnight in that zone, as a string or a `TIMESTAMP` does.
+///
+/// DataFusion casts both to a timestamp without a zone, which makes the date midnight in UTC.
+fn localise_dates(expr: Expr, schema: &DFSchema) -> Result<Expr> {
+    let cast_from = |operand: &Expr| match operand {
+        Expr::Cast(to) if let DataType::Timestamp(unit, None) = *to.field.data_type() => {
+            Some((to.expr.get_type(schema).ok()?, unit))
+        }
+        _ => None,
+    };
+    let mut zone = None;
+    expr.apply_children(|operand| {
+        if let Some((DataType::Timestamp(_, Some(found)), _)) = cast_from(operand) {
+            zone.get_or_insert(found);
+        }
+        Ok(TreeNodeRecursion::Continue)
+    })?;
+    let Some(zone) = zone.filter(|zone| !is_utc(zone)) else { return Ok(expr) };
+    let localise = |operand: Expr| match cast_from(&operand) {
+        Some((DataType::Date32 | DataType::Date64, unit)) => {
+            let midnight = cast(operand, DataType::Timestamp(unit, Some(zone.clone())));
+            Ok(Transformed::yes(cast(midnight, DataType::Timestamp(unit, None))))
+        }
+        _ => Ok(Transformed::no(operand)),
+    };
+    expr.map_children(localise).data()
 }
 
 /// DataFusion turns a match with `.*` into `IS NOT NULL`, which is false for a null rather than unknown.

@@ -4,7 +4,8 @@
 //! |---|---|
 //! | [`barriers`] | limits, sorts and filters that DataFusion moves to the wrong place |
 //! | [`aggregates`] | grouped `min` and `max`, and sliding windows, over NaN and infinity |
-//! | [`expressions`] | `IN` lists and patterns over nulls, and the two zeros in windows |
+//! | [`dictionaries`] | window and aggregate functions that return values of a narrow dictionary |
+//! | [`expressions`] | `IN` lists and patterns over nulls, the two zeros, and dates beside zoned timestamps |
 //! | [`sets`] | `EXCEPT ALL` and `INTERSECT ALL` |
 //! | [`subqueries`] | `NOT IN` over nulls, and correlated subqueries that DataFusion cannot turn into joins |
 //! | [`schemas`] | unions, `unnest`, `IS NULL`, and two tables that have one name |
@@ -13,6 +14,7 @@
 
 pub(super) mod aggregates;
 mod barriers;
+mod dictionaries;
 mod expressions;
 pub(super) mod opaque;
 mod schemas;
@@ -82,7 +84,11 @@ impl OptimizerRule for Mend {
         if !self.applies_to(&plan)? {
             return Ok(Transformed::no(plan));
         }
-        let each = |node| aggregates::replace(node)?.transform_data(|node| Ok(sets::mark_as_join(node)));
+        let each = |node| {
+            aggregates::replace(node)?
+                .transform_data(dictionaries::decode_arguments)?
+                .transform_data(|node| Ok(sets::mark_as_join(node)))
+        };
         plan.transform_up_with_subqueries(each)?
             .transform_data(|plan| barriers::place(plan, *self, &config.options()))?
             .transform_data(schemas::pin_union_metadata)

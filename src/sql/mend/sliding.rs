@@ -1,58 +1,133 @@
-//! Accumulators for sliding window frames over floats.
+//! Accumulators for sliding window frames over floats, which never subtract.
 //!
-//! DataFusion subtracts each value that leaves the frame. After one NaN or infinity every later result is then NaN, and after
-//! one huge value every later sum has lost its digits.
+//! DataFusion subtracts each value that leaves the frame. After one NaN or infinity every later result is then NaN, and after one
+//! huge value every later sum or variance has lost its digits. Here each result is merged from the frame's own rows alone.
 
-use std::collections::VecDeque;
-use std::sync::Arc;
+use std::fmt::Debug;
 
-use arrow::array::{Array, ArrayRef, AsArray};
-use arrow::datatypes::{FieldRef, Float64Type, Schema};
+use arrow::array::{ArrayRef, AsArray};
+use arrow::datatypes::Float64Type;
 use datafusion::common::{ScalarValue, internal_err};
 use datafusion::error::Result;
-use datafusion::logical_expr::function::AccumulatorArgs;
-use datafusion::logical_expr::{Accumulator, AggregateUDF};
-use datafusion::physical_expr::PhysicalExpr;
+use datafusion::logical_expr::Accumulator;
 
-#[derive(Clone, Copy, Debug)]
-pub(super) enum Total {
-    Sum,
-    Mean,
-}
-
-/// A sum that never subtracts: a queue made of two stacks, each with its running total.
-#[derive(Debug)]
-pub(super) struct SlidingSum {
-    total: Total,
-    /// For each of the older values, its sum with the later ones among them. The oldest value's is last.
-    older: Vec<f64>,
-    newer: Vec<f64>,
-    newer_sum: f64,
-}
-
-impl SlidingSum {
-    pub fn new(total: Total) -> Self {
-        Self { total, older: Vec::new(), newer: Vec::new(), newer_sum: 0.0 }
+/// Returns a sliding accumulator for DataFusion's function `name` of `Float64` arguments, or `None` if that one needs none.
+pub(super) fn accumulator(name: &str) -> Option<Box<dyn Accumulator>> {
+    fn of<S: Summary>(finish: fn(S, f64) -> Option<f64>) -> Option<Box<dyn Accumulator>> {
+        Some(Box::new(Sliding { finish, older: Vec::new(), newer: Vec::new(), all_newer: S::default() }))
+    }
+    match name {
+        "sum" => of::<f64>(|sum, _| Some(sum)),
+        "avg" => of::<f64>(|sum, n| Some(sum / n)),
+        "var" => of::<Moments>(|m, n| (n > 1.0).then(|| m.yy / (n - 1.0))),
+        "var_pop" => of::<Moments>(|m, n| Some(m.yy / n)),
+        "stddev" => of::<Moments>(|m, n| (n > 1.0).then(|| (m.yy / (n - 1.0)).sqrt())),
+        "stddev_pop" => of::<Moments>(|m, n| Some((m.yy / n).sqrt())),
+        "covar_samp" => of::<Moments>(|m, n| (n > 1.0).then(|| m.xy / (n - 1.0))),
+        "covar_pop" => of::<Moments>(|m, n| Some(m.xy / n)),
+        // As over a whole group, NaN in one argument gives null, and in both gives NaN.
+        "corr" => of::<Moments>(|m, _| match (m.x.is_nan(), m.y.is_nan()) {
+            (true, true) => Some(f64::NAN),
+            (false, false) => (m.xx != 0.0 && m.yy != 0.0).then(|| m.xy / m.xx.sqrt() / m.yy.sqrt()),
+            _ => None,
+        }),
+        "regr_slope" => of::<Moments>(|m, _| (m.xx != 0.0).then(|| m.xy / m.xx)),
+        "regr_intercept" => of::<Moments>(|m, _| (m.xx != 0.0).then(|| m.y - m.xy / m.xx * m.x)),
+        "regr_r2" => of::<Moments>(|m, _| (m.xx != 0.0 && m.yy != 0.0).then(|| m.xy / m.xx * (m.xy / m.yy))),
+        "regr_avgx" => of::<Moments>(|m, _| Some(m.x)),
+        "regr_avgy" => of::<Moments>(|m, _| Some(m.y)),
+        "regr_sxx" => of::<Moments>(|m, _| Some(m.xx)),
+        "regr_syy" => of::<Moments>(|m, _| Some(m.yy)),
+        "regr_sxy" => of::<Moments>(|m, _| Some(m.xy)),
+        _ => None,
     }
 }
 
-impl Accumulator for SlidingSum {
-    fn update_batch(&mut self, values: &[ArrayRef]) -> Result<()> {
-        for value in values[0].as_primitive::<Float64Type>().iter().flatten() {
-            self.newer.push(value);
-            self.newer_sum += value;
+/// A mergeable summary of some rows. The default is that of no rows.
+trait Summary: Copy + Debug + Default + Send + Sync + 'static {
+    /// Summarises one row, given its first and last argument.
+    fn of_row(y: f64, x: f64) -> Self;
+
+    fn merge(self, other: Self) -> Self;
+}
+
+impl Summary for f64 {
+    fn of_row(y: f64, _: f64) -> Self {
+        y
+    }
+
+    fn merge(self, other: Self) -> Self {
+        self + other
+    }
+}
+
+/// The count, the means, and the sums of squared deviations and of their products.
+#[derive(Clone, Copy, Debug, Default)]
+struct Moments {
+    n: f64,
+    x: f64,
+    y: f64,
+    xx: f64,
+    yy: f64,
+    xy: f64,
+}
+
+impl Summary for Moments {
+    fn of_row(y: f64, x: f64) -> Self {
+        Self { n: 1.0, x, y, ..Self::default() }
+    }
+
+    /// The pairwise update for variances. A constant argument keeps a deviation of exactly zero.
+    fn merge(self, other: Self) -> Self {
+        if self.n == 0.0 || other.n == 0.0 {
+            return if self.n == 0.0 { other } else { self };
+        }
+        let (n, dx, dy) = (self.n + other.n, other.x - self.x, other.y - self.y);
+        let (share, weight) = (other.n / n, self.n * other.n / n);
+        Self {
+            n,
+            x: self.x + dx * share,
+            y: self.y + dy * share,
+            xx: self.xx + other.xx + dx * dx * weight,
+            yy: self.yy + other.yy + dy * dy * weight,
+            xy: self.xy + other.xy + dx * dy * weight,
+        }
+    }
+}
+
+/// The rows of a frame that have no null argument, as a queue made of two stacks. Each row is merged at most twice.
+#[derive(Debug)]
+struct Sliding<S> {
+    /// Makes the result from the summary of a frame and its number of rows, which is not zero.
+    finish: fn(S, f64) -> Option<f64>,
+    /// For each of the older rows, the summary of it and the later ones among them. The oldest row's is last.
+    older: Vec<S>,
+    newer: Vec<S>,
+    all_newer: S,
+}
+
+fn rows(arguments: &[ArrayRef]) -> impl Iterator<Item = (f64, f64)> {
+    let [y, x] = [0, arguments.len() - 1].map(|place| arguments[place].as_primitive::<Float64Type>());
+    y.iter().zip(x).filter_map(|(y, x)| y.zip(x))
+}
+
+impl<S: Summary> Accumulator for Sliding<S> {
+    fn update_batch(&mut self, arguments: &[ArrayRef]) -> Result<()> {
+        for row in rows(arguments).map(|(y, x)| S::of_row(y, x)) {
+            self.newer.push(row);
+            self.all_newer = self.all_newer.merge(row);
         }
         Ok(())
     }
 
-    fn retract_batch(&mut self, values: &[ArrayRef]) -> Result<()> {
-        for _ in 0..values[0].len() - values[0].null_count() {
+    fn retract_batch(&mut self, arguments: &[ArrayRef]) -> Result<()> {
+        for _ in rows(arguments) {
             if self.older.is_empty() {
-                self.older.extend(self.newer.drain(..).rev().scan(0.0, |sum, value| {
-                    *sum += value;
-                    Some(*sum)
+                self.older.extend(self.newer.drain(..).rev().scan(S::default(), |later, row| {
+                    *later = later.merge(row);
+                    Some(*later)
                 }));
-                self.newer_sum = 0.0;
+                self.all_newer = S::default();
             }
             self.older.pop();
         }
@@ -64,140 +139,20 @@ impl Accumulator for SlidingSum {
     }
 
     fn evaluate(&mut self) -> Result<ScalarValue> {
-        let (sum, count) = (self.older.last().unwrap_or(&0.0) + self.newer_sum, self.older.len() + self.newer.len());
-        Ok(ScalarValue::Float64((count > 0).then(|| match self.total {
-            Total::Sum => sum,
-            Total::Mean => sum / count as f64,
-        })))
+        let (frame, rows) =
+            (self.older.last().copied().unwrap_or_default().merge(self.all_newer), self.older.len() + self.newer.len());
+        Ok(ScalarValue::Float64(if rows == 0 { None } else { (self.finish)(frame, rows as f64) }))
     }
 
     fn size(&self) -> usize {
-        size_of::<Self>() + size_of::<f64>() * (self.older.capacity() + self.newer.capacity())
+        size_of::<Self>() + size_of::<S>() * (self.older.capacity() + self.newer.capacity())
     }
 
     fn state(&mut self) -> Result<Vec<ScalarValue>> {
-        internal_err!("a sliding sum has no partial state")
+        internal_err!("a sliding aggregate has no partial state")
     }
 
     fn merge_batch(&mut self, _states: &[ArrayRef]) -> Result<()> {
-        internal_err!("a sliding sum has no partial state")
-    }
-}
-
-/// DataFusion's accumulator, started again from the frame's rows when the last NaN or infinity has left, and whenever the
-/// frame has been replaced whole. The second keeps a rounding error from outliving its cause by more than one frame.
-#[derive(Debug)]
-pub(super) struct Restarting {
-    recipe: Recipe,
-    inner: Box<dyn Accumulator>,
-    /// The arguments of the rows in the frame, as they were added.
-    frame: VecDeque<Vec<ArrayRef>>,
-    rows: usize,
-    non_finite: usize,
-    retracted_since_start: usize,
-}
-
-/// What an accumulator is created from.
-#[derive(Debug)]
-struct Recipe {
-    function: Arc<AggregateUDF>,
-    return_field: FieldRef,
-    schema: Schema,
-    name: String,
-    is_distinct: bool,
-    exprs: Vec<Arc<dyn PhysicalExpr>>,
-    expr_fields: Vec<FieldRef>,
-}
-
-impl Recipe {
-    fn create(&self) -> Result<Box<dyn Accumulator>> {
-        self.function.create_sliding_accumulator(AccumulatorArgs {
-            return_field: self.return_field.clone(),
-            schema: &self.schema,
-            ignore_nulls: false,
-            order_bys: &[],
-            is_reversed: false,
-            name: &self.name,
-            is_distinct: self.is_distinct,
-            exprs: &self.exprs,
-            expr_fields: &self.expr_fields,
-        })
-    }
-}
-
-fn count_non_finite(values: &[ArrayRef]) -> usize {
-    let floats = values.iter().filter_map(|array| array.as_primitive_opt::<Float64Type>());
-    floats.flat_map(|array| array.iter().flatten()).filter(|value| !value.is_finite()).count()
-}
-
-impl Restarting {
-    pub fn new(function: Arc<AggregateUDF>, args: &AccumulatorArgs<'_>) -> Result<Self> {
-        let recipe = Recipe {
-            function,
-            return_field: args.return_field.clone(),
-            schema: args.schema.clone(),
-            name: args.name.into(),
-            is_distinct: args.is_distinct,
-            exprs: args.exprs.to_vec(),
-            expr_fields: args.expr_fields.to_vec(),
-        };
-        Ok(Self {
-            inner: recipe.create()?,
-            recipe,
-            frame: VecDeque::new(),
-            rows: 0,
-            non_finite: 0,
-            retracted_since_start: 0,
-        })
-    }
-}
-
-impl Accumulator for Restarting {
-    fn update_batch(&mut self, values: &[ArrayRef]) -> Result<()> {
-        self.rows += values[0].len();
-        self.non_finite += count_non_finite(values);
-        self.frame.push_back(values.to_vec());
-        self.inner.update_batch(values)
-    }
-
-    fn retract_batch(&mut self, values: &[ArrayRef]) -> Result<()> {
-        let (mut leaving, non_finite) = (values[0].len(), count_non_finite(values));
-        self.rows -= leaving;
-        self.non_finite -= non_finite;
-        self.retracted_since_start += leaving;
-        while leaving > 0
-            && let Some(oldest) = self.frame.pop_front()
-        {
-            let kept = oldest[0].len().saturating_sub(leaving);
-            if kept > 0 {
-                self.frame.push_front(oldest.iter().map(|array| array.slice(leaving, kept)).collect());
-            }
-            leaving -= oldest[0].len() - kept;
-        }
-        if (non_finite == 0 || self.non_finite > 0) && self.retracted_since_start < self.rows {
-            return self.inner.retract_batch(values);
-        }
-        (self.inner, self.retracted_since_start) = (self.recipe.create()?, 0);
-        self.frame.iter().try_for_each(|values| self.inner.update_batch(values))
-    }
-
-    fn supports_retract_batch(&self) -> bool {
-        self.inner.supports_retract_batch()
-    }
-
-    fn evaluate(&mut self) -> Result<ScalarValue> {
-        self.inner.evaluate()
-    }
-
-    fn size(&self) -> usize {
-        self.inner.size() + self.frame.capacity() * size_of::<Vec<ArrayRef>>()
-    }
-
-    fn state(&mut self) -> Result<Vec<ScalarValue>> {
-        self.inner.state()
-    }
-
-    fn merge_batch(&mut self, _states: &[ArrayRef]) -> Result<()> {
-        internal_err!("a sliding aggregate merges no states")
+        internal_err!("a sliding aggregate has no partial state")
     }
 }

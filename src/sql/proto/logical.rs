@@ -12,22 +12,20 @@ use datafusion::datasource::file_format::{FileFormatFactory, file_type_to_format
 use datafusion::datasource::listing::{ListingOptions, ListingTableUrl};
 use datafusion::error::Result;
 use datafusion::execution::TaskContext;
-use datafusion::logical_expr::{AggregateUDF, ScalarUDF};
-use datafusion::logical_expr::{Extension, LogicalPlan};
+use datafusion::logical_expr::{AggregateUDF, Extension, LogicalPlan, ScalarUDF};
 use datafusion::optimizer::AnalyzerRule;
 use datafusion_proto::logical_plan::from_proto::parse_sorts;
 use datafusion_proto::logical_plan::to_proto::serialize_sorts;
 use datafusion_proto::logical_plan::{AsLogicalPlan, LogicalExtensionCodec};
 use datafusion_proto::protobuf::{LogicalPlanNode, SortExprNodeCollection};
 
-use super::functions;
-use super::{get, put};
+use super::{functions, get, put};
 use crate::sql::aggregate::SummaryTable;
 use crate::sql::format::{FloeFormat, FloeFormatFactory};
-use crate::sql::scan::Types;
-use crate::table::TableEnv;
 use crate::sql::open::relist;
+use crate::sql::scan::Types;
 use crate::sql::{Commit, FloeTable};
+use crate::table::TableEnv;
 
 #[derive(prost::Message)]
 struct Format {

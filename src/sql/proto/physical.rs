@@ -21,13 +21,11 @@ use datafusion_proto::physical_plan::{
 };
 use datafusion_proto::protobuf;
 
-use super::functions;
-use super::{get, put};
-use crate::sql::scan::{FloeSource, Preference, ShortcutScan, Types, plain_scan};
+use super::{functions, get, put};
+use crate::sql::scan::{FloeSource, Preference, ShortcutScan, Types, identity_of, plain_scan};
 use crate::sql::sink::FloeSink;
-use crate::table::TableEnv;
 use crate::store::object::Identity;
-use crate::sql::scan::identity_of;
+use crate::table::TableEnv;
 
 /// One of the two.
 #[derive(prost::Message)]
@@ -57,9 +55,9 @@ struct Scan {
     order: Vec<protobuf::PhysicalSortExprNode>,
     #[prost(bool, tag = 8)]
     has_inferred_types: bool,
-/// The footer checksum of each file of a live table, by the file's place in `e_tags`.
-#[prost(map = "uint64, fixed32", tag = 9)]
-checksums: HashMap<u64, u32>,
+    /// The footer checksum of each file of a live table, by the file's place in `e_tags`.
+    #[prost(map = "uint64, fixed32", tag = 9)]
+    checksums: HashMap<u64, u32>,
 }
 
 #[derive(prost::Message)]
@@ -95,7 +93,9 @@ impl FloePhysicalCodec {
     ) -> Result<Node> {
         let encode = |expr: &Arc<dyn PhysicalExpr>| converter.physical_expr_to_proto(expr, self);
         let files = config.file_groups.iter().flat_map(FileGroup::files);
-let checksum = |(place, file)| if let Identity::Committed(checksum) = identity_of(file) { Some((place, checksum)) } else { None };
+        let checksum = |(place, file)| {
+            if let Identity::Committed(checksum) = identity_of(file) { Some((place, checksum)) } else { None }
+        };
         let scan = Scan {
             config: serialize_file_scan_config(config, self, converter)?,
             filters: source.filters.iter().map(encode).collect::<Result<_>>()?,
@@ -104,7 +104,7 @@ let checksum = |(place, file)| if let Identity::Committed(checksum) = identity_o
             preferred_column: source.preference.as_ref().map(|preference| preference.column.clone()),
             descending: source.preference.as_ref().is_some_and(|preference| preference.descending),
             checksums: (0..).zip(files.clone()).filter_map(checksum).collect(),
-e_tags: files.map(|file| file.object_meta.e_tag.clone().unwrap_or_default()).collect(),
+            e_tags: files.map(|file| file.object_meta.e_tag.clone().unwrap_or_default()).collect(),
             order: serialize_physical_sort_exprs(order.into_iter().flatten().cloned(), self, converter)?,
             has_inferred_types: source.types == Types::Inferred,
         };
@@ -125,13 +125,15 @@ e_tags: files.map(|file| file.object_meta.e_tag.clone().unwrap_or_default()).col
         };
         let mut config = parse_protobuf_file_scan_config(&scan.config, context, converter, Arc::new(source))?;
         let mut versions = (0..).zip(scan.e_tags);
-for group in &mut config.file_groups {
-    for (file, (place, e_tag)) in (0..group.len()).zip(&mut versions) {
-        group[file].object_meta.e_tag = Some(e_tag).filter(|tag| !tag.is_empty());
-        group[file].extensions.insert(scan.checksums.get(&place).map_or(Identity::Listed, |&checksum| Identity::Committed(checksum)));
-    }
-}
-Ok(match LexOrdering::new(parse_physical_sort_exprs(&scan.order, context, schema.table_schema(), converter)?) {
+        for group in &mut config.file_groups {
+            for (file, (place, e_tag)) in (0..group.len()).zip(&mut versions) {
+                group[file].object_meta.e_tag = Some(e_tag).filter(|tag| !tag.is_empty());
+                group[file].extensions.insert(
+                    scan.checksums.get(&place).map_or(Identity::Listed, |&checksum| Identity::Committed(checksum)),
+                );
+            }
+        }
+        Ok(match LexOrdering::new(parse_physical_sort_exprs(&scan.order, context, schema.table_schema(), converter)?) {
             None => plain_scan(config),
             order => DataSourceExec::from_data_source(ShortcutScan { config, order, hint_columns: BTreeSet::new() }),
         })

@@ -21,8 +21,8 @@ use datafusion::physical_expr_adapter::{
 use crate::column::walk::inner_fields;
 use crate::file::FileMetadata;
 use crate::sql::fields::Flattened;
-use crate::table::schema::infer::has_only_nulls;
 use crate::table::schema::exact;
+use crate::table::schema::infer::has_only_nulls;
 
 type Expr = Arc<dyn PhysicalExpr>;
 

@@ -73,7 +73,6 @@ impl ScanRequest {
     /// Whether to read the footers now, though a log has sifted the files. They let a few files be divided evenly, order the files
     /// for a top-k, and tell how few a limit needs.
     fn gains_by_footers(&self) -> bool {
-        
         self.files.len() <= FEW_FILES.get() || self.limit.is_some() || !self.shortcuts.hints.is_empty()
     }
 

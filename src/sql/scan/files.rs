@@ -59,9 +59,11 @@ impl FileFilter for QueryFilter<'_> {
     }
 
     fn passes(&self, values: &[ArrayRef], only: Option<usize>) -> crate::Result<bool> {
-        let filters: Vec<_> = only.map_or_else(|| self.of_partitions.iter().collect(), |level| self.equalities(level).collect());
+        let filters: Vec<_> =
+            only.map_or_else(|| self.of_partitions.iter().collect(), |level| self.equalities(level).collect());
         for filter in filters {
-            let answer = filter.evaluate(&RecordBatch::try_new(self.partitions.clone(), values.to_vec())?)?.into_array(1)?;
+            let answer =
+                filter.evaluate(&RecordBatch::try_new(self.partitions.clone(), values.to_vec())?)?.into_array(1)?;
             if !answer.as_boolean_opt().is_some_and(|answer| answer.is_valid(0) && answer.value(0)) {
                 return Ok(false);
             }

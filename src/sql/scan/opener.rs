@@ -11,7 +11,6 @@ use datafusion::physical_plan::metrics::{Count, MetricBuilder};
 use futures::FutureExt;
 use object_store::ObjectStore;
 
-
 use super::plan::FilePlan;
 use super::source::FloeSource;
 use super::stream;
@@ -74,5 +73,5 @@ impl Partition {
 impl FileOpener for Opener {
     fn open(&self, file: PartitionedFile) -> Result<FileOpenFuture> {
         Ok(stream::open(self.0.clone(), file).boxed())
-}
+    }
 }

@@ -9,8 +9,7 @@ use datafusion::datasource::physical_plan::FileGroup;
 use super::trim::{footer_of, row_groups};
 use crate::column::key::Key;
 use crate::file::{FileMetadata, RowGroupMetadata};
-use crate::table::schema::nanoseconds_in;
-use crate::table::schema::same_keys;
+use crate::table::schema::{nanoseconds_in, same_keys};
 
 /// The years 1824 to 2116, in nanoseconds. Farther out, `date_bin` can overflow to null, and so lose the order.
 const FARTHEST_TIME: u64 = 1 << 62;

@@ -25,9 +25,8 @@ use crate::error::At;
 use crate::file::FileMetadata;
 use crate::file::predicate::Predicate;
 use crate::file::read::projection::Projection;
-use crate::table::schema::always_fits;
-use crate::table::schema::exact;
 use crate::sql::translate;
+use crate::table::schema::{always_fits, exact};
 
 type Expr = Arc<dyn PhysicalExpr>;
 
@@ -151,7 +150,7 @@ impl FilePlan {
     pub fn finish(&self, mut batch: RecordBatch) -> Result<RecordBatch> {
         for (column, data_type) in &self.narrowed {
             let changed = |cause| exact::changed(self.decoded.schema.field(*column), data_type, &cause);
-exact::cast(batch.column(*column), data_type).map_err(changed).at(&self.path)?;
+            exact::cast(batch.column(*column), data_type).map_err(changed).at(&self.path)?;
         }
         if let Some(residual) = &self.residual {
             batch = batch_filter(&batch, residual)?;

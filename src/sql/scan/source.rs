@@ -19,13 +19,11 @@ use object_store::ObjectStore;
 
 use super::categories::SharedCategories;
 use super::opener::Opener;
+use crate::file::read::scan::DEFAULT_BATCH_SIZE;
 use crate::sql::EXTENSION;
 use crate::table::TableEnv;
-use crate::file::read::scan::DEFAULT_BATCH_SIZE;
 
 type Expr = Arc<dyn PhysicalExpr>;
-
-
 
 /// The column whose least or greatest values a sort above the scan would like first.
 #[derive(Clone, Debug)]
@@ -69,7 +67,8 @@ pub(in crate::sql) struct FloeSource {
 impl FloeSource {
     pub fn new(env: Arc<TableEnv>, schema: TableSchema) -> Self {
         let columns: Vec<usize> = (0..schema.table_schema().fields().len()).collect();
-        Self { env,
+        Self {
+            env,
             pool: Arc::new(UnboundedMemoryPool::default()),
             types: Types::Declared,
             projection: ProjectionExprs::from_indices(&columns, schema.table_schema()),

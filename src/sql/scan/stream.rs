@@ -23,7 +23,10 @@ use crate::sql::memory::Memory;
 use crate::store::reader::stream;
 use crate::table::scan::coalesce::coalesce;
 
-pub(super) async fn open(partition: Arc<Partition>, file: PartitionedFile) -> Result<BoxStream<'static, Result<RecordBatch>>> {
+pub(super) async fn open(
+    partition: Arc<Partition>,
+    file: PartitionedFile,
+) -> Result<BoxStream<'static, Result<RecordBatch>>> {
     let Partition { source, output_schema, limit, threads, .. } = partition.as_ref();
     let object = object_of(&partition.store, &file);
     let footer = match footer_of(&file) {
@@ -34,7 +37,8 @@ pub(super) async fn open(partition: Arc<Partition>, file: PartitionedFile) -> Re
     let plan = FilePlan::new(source, &file, metadata, output_schema)?;
 
     // Whole row groups would leave partitions with very unequal work. A file of one row group keeps its rows in order.
-    let reads_all = source.filters.is_empty() && source.hints.is_empty() && limit.is_none() && partition.stage.is_none();
+    let reads_all =
+        source.filters.is_empty() && source.hints.is_empty() && limit.is_none() && partition.stage.is_none();
     let (mut groups, mut rows) = (Vec::from_iter(row_groups(&file, metadata).map(|(number, _)| number)), None);
     if reads_all && footer.is_local() && metadata.row_groups().len() > 1 {
         let shares = metadata.row_groups().iter().map(|group| share(&file, group)).enumerate();
@@ -60,7 +64,11 @@ pub(super) async fn open(partition: Arc<Partition>, file: PartitionedFile) -> Re
         ..Request::new(metadata, plan.decoded.clone(), plan.predicate.clone())
     };
     let (opened, memory) = (source.env.files.open(&object, &footer)?, Memory::new("FloeScan", &source.pool));
-    let scan = FileScan::new(opened, if footer.is_local() { request } else { request.remote() }, Query { partition, plan, memory });
+    let scan = FileScan::new(
+        opened,
+        if footer.is_local() { request } else { request.remote() },
+        Query { partition, plan, memory },
+    );
     Ok(if first_batch_size.is_some() { stream(scan, object) } else { coalesce(stream(scan, object), batch_size) })
 }
 

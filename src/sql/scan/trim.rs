@@ -13,14 +13,14 @@ use futures::{StreamExt, TryStreamExt};
 use object_store::ObjectStore;
 
 use super::adapter::Adapter;
+use super::files::object_of;
 use super::source::FloeSource;
 use crate::column::key::Overlap;
 use crate::column::zones::ZONE_ROWS;
 use crate::file::predicate::Predicate;
 use crate::file::{FileMetadata, RowGroupMetadata};
-use crate::table::files::Footer;
-use super::files::object_of;
 use crate::sql::translate;
+use crate::table::files::Footer;
 
 /// The footer that the plan was made from. There is none if the session collects no statistics, or in another process.
 pub(in crate::sql) fn footer_of(file: &PartitionedFile) -> Option<&Arc<Footer>> {
@@ -49,7 +49,7 @@ pub(super) fn share(file: &PartitionedFile, group: &RowGroupMetadata) -> Range<u
         }
     };
     let [start, end] = <[u64; 2]>::from(file.range()).map(|byte| group.rows().start + row_at(byte) as u64);
-start..end
+    start..end
 }
 
 pub(super) struct Trimmed {

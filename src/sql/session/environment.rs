@@ -39,4 +39,3 @@ impl ObjectStoreRegistry for StoresFromEnv {
         })
     }
 }
-

@@ -12,28 +12,25 @@ use datafusion::common::TableReference;
 use datafusion::datasource::dynamic_file::DynamicListTableFactory;
 use datafusion::datasource::listing::ListingTable;
 use datafusion::error::Result;
-use datafusion::execution::SessionState;
+use datafusion::execution::{SessionState, SessionStateBuilder};
 use datafusion::optimizer::OptimizerRule;
-use datafusion::prelude::SessionContext;
-use datafusion_session::SessionStore;
-use futures::future::BoxFuture;
-use datafusion::execution::SessionStateBuilder;
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::physical_optimizer::optimizer::PhysicalOptimizer;
-use datafusion::prelude::SessionConfig;
+use datafusion::prelude::{SessionConfig, SessionContext};
+use datafusion_session::SessionStore;
+use futures::future::BoxFuture;
 
-use super::EXTENSION;
 use super::factory::FloeTableFactory;
 use super::format::{FloeFormat, FloeFormatFactory};
-use crate::table::location::may_name_files;
 use super::mend::Mend;
 use super::rule::ChooseShortcuts;
-use crate::table::TableEnv;
-use crate::table::format::Format;
 use super::table::FloeTable;
+use super::{EXTENSION, open};
 use crate::Error;
 use crate::file::Metrics;
-use super::open;
+use crate::table::TableEnv;
+use crate::table::format::Format;
+use crate::table::location::may_name_files;
 
 /// Adds to `state` the file format, `STORED AS FLOE`, the rules that choose each scan's shortcuts and correct
 /// DataFusion's plans over Floe tables, and caches that its tables share.
@@ -50,12 +47,17 @@ pub fn with_floe(state: SessionState) -> SessionState {
 /// Builds a session of Floe's own: a default memory limit, the bounded sort, and the corrections for every table.
 ///
 /// `add_rules` may add physical rules around DataFusion's. The caller then calls [`enable`].
-pub(crate) fn standalone(mut config: SessionConfig, add_rules: impl FnOnce(&mut Vec<Arc<dyn PhysicalOptimizerRule + Send + Sync>>)) -> crate::Result<SessionContext> {
+pub(crate) fn standalone(
+    mut config: SessionConfig,
+    add_rules: impl FnOnce(&mut Vec<Arc<dyn PhysicalOptimizerRule + Send + Sync>>),
+) -> crate::Result<SessionContext> {
     config.options_mut().execution.listing_table_ignore_subdirectory = false;
     let mut rules = PhysicalOptimizer::new().rules;
     rules.push(Arc::new(sort::ReplaceSorts));
     add_rules(&mut rules);
-    let state = SessionStateBuilder::new().with_config(config.with_information_schema(true)).with_runtime_env(pool::limit(runtime_env()?.as_ref())?);
+    let state = SessionStateBuilder::new()
+        .with_config(config.with_information_schema(true))
+        .with_runtime_env(pool::limit(runtime_env()?.as_ref())?);
     let context = SessionContext::from(state.with_default_features().with_physical_optimizer_rules(rules).build());
     context.add_analyzer_rule(Arc::new(Mend::AllQueries));
     context.add_optimizer_rule(Arc::new(Mend::AllQueries));

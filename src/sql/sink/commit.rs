@@ -8,8 +8,8 @@ use object_store::{ObjectStore, ObjectStoreExt};
 use tokio::sync::oneshot;
 
 use crate::error::{At, Error, Result};
-use crate::store::upload::Upload;
 use crate::store::cleanup::Pending;
+use crate::store::upload::Upload;
 
 /// A file at `named`, the statement's own location, may have replaced another, and is never removed. Any other has a new name.
 ///

@@ -7,17 +7,15 @@ use std::sync::Arc;
 use datafusion::common::runtime::SpawnedTask;
 use datafusion::datasource::physical_plan::FileSinkConfig;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
+use futures::StreamExt;
 
 use super::joining;
 use crate::error::{At, Error, Result};
 use crate::file::WriterOptions;
+use crate::live::{AppendOptions, Writer};
 use crate::store::blocking::wait;
-use crate::live::AppendOptions;
-use crate::table::log::Folder;
-use crate::table::log::Snapshot;
-use crate::live::Writer;
 use crate::store::cleanup::Pending;
-use futures::StreamExt;
+use crate::table::log::{Folder, Snapshot};
 
 pub(super) struct Live(Writer, Arc<Snapshot>);
 

@@ -11,9 +11,8 @@ use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::projection::ProjectionExec;
 use datafusion::physical_plan::streaming::StreamingTableExec;
 
-use crate::table::schema::metadata;
 use crate::table::schema::metadata::Rows;
-use crate::table::schema::partitions;
+use crate::table::schema::{metadata, partitions};
 
 /// The sink's schema, with metadata that is true of the rows of `input`, and with the types of its partition columns.
 pub(in crate::sql) fn schema_of_result(

@@ -28,19 +28,18 @@ use futures::StreamExt;
 use object_store::ObjectStore;
 use tokio::sync::mpsc::Receiver;
 
-pub(crate) use encoder::{Encoder, Foreign};
-pub(super) use metadata::schema_of_result;
-
-use crate::table::log::owner;
 use super::memory::{Buffers, Held};
 use super::settings::{Settings, writer_options};
-use crate::store::local::Synced;
-use crate::table::TableEnv;
-use crate::store::upload::UPLOAD_BYTES;
-use crate::store::upload::Upload;
 use crate::Error;
 use crate::error::At;
 use crate::file::{FloeWriter, WriterOptions};
+use crate::store::local::Synced;
+use crate::store::upload::{UPLOAD_BYTES, Upload};
+use crate::table::TableEnv;
+use crate::table::log::owner;
+
+pub(crate) use encoder::{Encoder, Foreign};
+pub(super) use metadata::schema_of_result;
 
 #[derive(Debug)]
 pub(super) struct FloeSink {

@@ -2,10 +2,12 @@
 
 mod clauses;
 mod depth;
+mod precedence;
 mod using;
 
 use std::ops::ControlFlow;
 
+use clauses::{Clauses, ScalarCalls};
 use datafusion::common::TableReference;
 use datafusion::execution::SessionState;
 use datafusion::logical_expr::{DdlStatement, LogicalPlan, Statement as Command};
@@ -13,21 +15,17 @@ use datafusion::optimizer::AnalyzerRule;
 use datafusion::prelude::{DataFrame, SessionContext};
 use datafusion::sql::parser::{CopyToSource, CopyToStatement, DFParser, Statement};
 use datafusion::sql::planner::object_name_to_table_reference;
-use datafusion::sql::sqlparser::ast::{self, VisitMut, VisitorMut};
-use futures::future::BoxFuture;
-
-use clauses::Clauses;
-use clauses::ScalarCalls;
+use datafusion::sql::sqlparser::ast;
+use datafusion::sql::sqlparser::ast::{VisitMut, VisitorMut};
 use depth::Depth;
-use super::session::pool;
-use super::open::for_datafusion;
+use futures::future::BoxFuture;
+use precedence::Precedence;
 use using::Spellings;
-use crate::error::Error;
-use crate::error::Result;
+
 use super::mend::Mend;
-use super::session::DEFINED;
-use super::session::Defined;
-use super::session::Stage;
+use super::open::for_datafusion;
+use super::session::{DEFINED, Defined, Stage, pool};
+use crate::error::{Error, Result};
 
 /// The stack that parsing gets for each byte of text, since a chain of operators is dropped recursively.
 const STACK_PER_BYTE: usize = 256;
@@ -65,6 +63,7 @@ impl SqlStatement {
             let check = |mut statement| {
                 visit(&mut statement, &mut Depth::default())?;
                 visit(&mut statement, &mut Clauses)?;
+                visit(&mut statement, &mut Precedence)?;
                 Ok(Self(statement))
             };
             DFParser::parse_sql(text.trim_start_matches('\u{feff}'))?.into_iter().map(check).collect()

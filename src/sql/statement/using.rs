@@ -17,8 +17,9 @@ use datafusion::common::{Column, ExprSchema, not_impl_err};
 use datafusion::error::Result;
 use datafusion::functions::expr_fn::coalesce;
 use datafusion::logical_expr::{Expr, Join, JoinConstraint, JoinType, LogicalPlan, Projection, cast};
+use datafusion::sql::sqlparser::ast;
 use datafusion::sql::sqlparser::ast::{
-    self, Ident, ObjectName, Query, Select, SelectItem, SelectItemQualifiedWildcardKind, TableFactor, VisitorMut,
+    Ident, ObjectName, Query, Select, SelectItem, SelectItemQualifiedWildcardKind, TableFactor, VisitorMut,
 };
 
 /// How a statement names columns: as pairs of a table and a column in lower case, with `*` for a wildcard.

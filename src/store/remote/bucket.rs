@@ -11,17 +11,11 @@ use object_store::path::Path;
 use object_store::signer::Signer;
 use object_store::{ClientOptions, ObjectStore, ObjectStoreExt};
 
-use super::client::Client;
-use super::client::Connector;
-use super::client::check;
-use super::client::request;
-use super::profile;
-use super::retry;
-use crate::store::Existing;
+use super::client::{Client, Connector, check, request};
+use super::{profile, retry};
 use crate::error::Result;
-use crate::store::wrapper::StoreWrapper;
-use crate::store::wrapper::Paths;
-use crate::store::wrapper::failure;
+use crate::store::Existing;
+use crate::store::wrapper::{Paths, StoreWrapper, failure};
 
 const CONCURRENT_REQUESTS: usize = 8;
 

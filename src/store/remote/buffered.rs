@@ -7,10 +7,8 @@ use std::sync::Arc;
 use bytes::Bytes;
 
 use crate::file::Source;
-use crate::file::cache::Cache;
-use crate::store::object::Object;
-use crate::file::cache::CacheKey;
-use crate::store::object::Direct;
+use crate::file::cache::{Cache, CacheKey};
+use crate::store::object::{Direct, Object};
 
 const BLOCK: u64 = 1 << 20;
 /// A read that goes on from a block which is at hand fetches this many.

@@ -3,7 +3,8 @@
 //! `object_store` gives a whole request 30 seconds, however well it is going. Here only a lack of progress times out.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use async_trait::async_trait;

@@ -53,13 +53,13 @@ impl Remote {
             false => block_on(self.store.list(Some(&self.path)).try_collect())?,
         };
         let handle = |meta: ObjectMeta| {
-    let size = meta.size;
-    (Self { path: meta.location.clone(), meta: Some(meta), is_folder: false, ..self.clone() }, size)
-};
-Ok(objects.into_iter().map(handle).collect())
-}
+            let size = meta.size;
+            (Self { path: meta.location.clone(), meta: Some(meta), is_folder: false, ..self.clone() }, size)
+        };
+        Ok(objects.into_iter().map(handle).collect())
+    }
 
-/// Whether it is on a plain HTTP server, which is asked nothing that it need not be.
+    /// Whether it is on a plain HTTP server, which is asked nothing that it need not be.
     pub fn is_web(&self) -> bool {
         self.web.is_some()
     }

@@ -10,8 +10,6 @@ mod web;
 use std::sync::Arc;
 
 use bucket::Bucket;
-pub(crate) use buffered::BlockCache;
-pub(crate) use handle::Remote;
 use object_store::{ObjectStore, RetryConfig};
 use url::{Position, Url};
 use web::Web;
@@ -20,6 +18,9 @@ use super::Existing;
 use super::url::check_url;
 use super::wrapper::StoreWrapper;
 use crate::error::{Error, Result};
+
+pub(crate) use buffered::BlockCache;
+pub(crate) use handle::Remote;
 
 /// Somebody is waiting, so give up in seconds rather than minutes.
 fn retry() -> RetryConfig {
@@ -40,4 +41,3 @@ pub(super) fn open(url: &Url, existing: Existing) -> Result<(Arc<dyn ObjectStore
         other => Err(Error::InvalidArgument(format!("{other}:// is not supported; s3://, https:// and http:// are"))),
     }
 }
-

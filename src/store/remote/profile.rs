@@ -5,8 +5,7 @@ use std::path::PathBuf;
 
 use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey};
 
-use crate::error::Error;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::store::secrets::never_show;
 
 /// `builder` with what the profile says, if one is named. A variable that is set comes first.

@@ -15,18 +15,13 @@ use object_store::{
 };
 use url::Url;
 
-use super::client::Client;
-use super::client::Connector;
-use super::client::check;
-use super::client::request;
+use super::client::{Client, Connector, check, request};
 use super::retry;
-use crate::store::Existing;
-use crate::error::Error;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::file::Source;
-use crate::store::wrapper::StoreWrapper;
-use crate::store::wrapper::failure;
+use crate::store::Existing;
 use crate::store::local::write_payload;
+use crate::store::wrapper::{StoreWrapper, failure};
 
 const READ_STEP: u64 = 1 << 20;
 

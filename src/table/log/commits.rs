@@ -7,9 +7,7 @@ use object_store::ObjectStore;
 use object_store::path::Path;
 use tokio::sync::OnceCell;
 
-use super::Folder;
-use super::Snapshot;
-use super::strays;
+use super::{Folder, Snapshot, strays};
 use crate::error::Result;
 use crate::table::TableEnv;
 
@@ -57,11 +55,10 @@ impl Commits {
         let is_live = |seen: &Seen| seen.snapshot.get().is_some_and(Option::is_some);
         self.seen().iter().find(|seen| seen.is_of(store, prefix)).is_some_and(is_live)
     }
-
-    }
+}
 
 impl TableEnv {
-/// The commit that the statement sees, or `None` if the folder has no log.
+    /// The commit that the statement sees, or `None` if the folder has no log.
     pub async fn commit(
         &self,
         folder: &Folder,

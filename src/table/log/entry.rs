@@ -5,14 +5,11 @@ use std::ops::RangeInclusive;
 use arrow::datatypes::{DataType, Schema};
 
 use super::format::Head;
-use crate::column::key::Key;
-use crate::column::key::Overlap;
+use crate::column::key::{Key, Overlap};
 use crate::column::layout::value_type;
 use crate::file::FileMetadata;
 use crate::file::predicate::Predicate;
-use crate::table::schema::exact;
-use crate::table::schema::partitions;
-use crate::table::schema::same_keys;
+use crate::table::schema::{exact, partitions, same_keys};
 
 /// Only this many of a table's first columns have statistics in the log, and those of its sort key.
 const COLUMNS_WITH_STATS: usize = 32;

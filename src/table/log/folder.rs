@@ -16,19 +16,11 @@ use object_store::path::Path;
 use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt, PutMode, PutPayload};
 
 use super::Entry;
-use super::names::LOG;
-use super::names::LogFile;
-use super::names::milliseconds;
-use crate::error::At;
-use crate::error::Error;
-use crate::error::Result;
-use crate::store::local::sync_folder;
-use crate::store::object::Object;
-use crate::store::object::Identity;
+use super::names::{LOG, LogFile, milliseconds};
+use crate::error::{At, Error, LogDamage, Result};
 use crate::store::blocking::block_on_maybe_local;
-use crate::store::local::absolute_key;
-use crate::error::LogDamage;
-use crate::store::local::{file_system, resolve};
+use crate::store::local::{absolute_key, file_system, resolve, sync_folder};
+use crate::store::object::{Identity, Object};
 
 const CONCURRENT_REQUESTS: usize = 16;
 
@@ -58,29 +50,29 @@ pub(crate) fn if_there<T>(result: Result<T, impl Into<Error>>) -> Result<Option<
 
 pub(crate) fn is_missing(error: &Error) -> bool {
     match error.root() {
-    Error::Io(cause) => matches!(cause.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory),
-    other => matches!(other, Error::DamagedLog(LogDamage::Missing { .. })),
-}
+        Error::Io(cause) => matches!(cause.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory),
+        other => matches!(other, Error::DamagedLog(LogDamage::Missing { .. })),
+    }
 }
 
 impl Folder {
     pub fn new(store: Arc<dyn ObjectStore>, prefix: Path) -> Self {
         let log = |key: Path| LocalFileSystem::new().path_to_filesystem(&key.join(LOG)).ok();
-let local = absolute_key(store.as_ref(), &prefix).and_then(|key| Some(log(key)?.parent()?.to_owned()));
-Self { store, prefix, local }
+        let local = absolute_key(store.as_ref(), &prefix).and_then(|key| Some(log(key)?.parent()?.to_owned()));
+        Self { store, prefix, local }
     }
 
     /// Returns the folder at a local path, with any links in the path resolved.
-pub fn at_path(path: &std::path::Path) -> Result<Self> {
-    Ok(Self::new(file_system(), Path::from_absolute_path(resolve(path)?).map_err(object_store::Error::from)?))
-}
+    pub fn at_path(path: &std::path::Path) -> Result<Self> {
+        Ok(Self::new(file_system(), Path::from_absolute_path(resolve(path)?).map_err(object_store::Error::from)?))
+    }
 
-/// Waits for requests that upload at most one part.
-pub fn block_on<T>(&self, requests: impl Future<Output = Result<T>>) -> Result<T> {
-    block_on_maybe_local(self.local.is_some(), requests)
-}
+    /// Waits for requests that upload at most one part.
+    pub fn block_on<T>(&self, requests: impl Future<Output = Result<T>>) -> Result<T> {
+        block_on_maybe_local(self.local.is_some(), requests)
+    }
 
-pub fn location(&self, path: &str) -> Result<Path> {
+    pub fn location(&self, path: &str) -> Result<Path> {
         Ok(Path::parse(format!("{}/{path}", self.prefix)).map_err(object_store::Error::from)?)
     }
 
@@ -100,7 +92,9 @@ pub fn location(&self, path: &str) -> Result<Path> {
         let meta = ObjectMeta {
             location: self.location(path)?,
             last_modified: Default::default(),
-            size, e_tag: None, version: None,
+            size,
+            e_tag: None,
+            version: None,
         };
         Ok(Object { store: self.store.clone(), meta, identity })
     }

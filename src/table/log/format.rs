@@ -6,17 +6,13 @@ use std::sync::Arc;
 use arrow::datatypes::{FieldRef, Schema, SchemaRef};
 use bytes::Bytes;
 
-use super::entry::Entry;
-use super::entry::Stats;
-
+use super::entry::{Entry, Stats};
 use crate::array::checksum;
 use crate::codec::error::ensure;
-use crate::codec::wire::Cursor;
-use crate::codec::wire::Put;
+use crate::codec::wire::{Cursor, Put};
 use crate::column::ipc;
 use crate::column::key::Key;
-use crate::error::Error;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::file::limits::MAX_SCHEMA_BYTES;
 
 /// Version 1 has one checkpoint at most, no options for CSV, and no checksums of removed files.

@@ -9,23 +9,15 @@ use futures::future::join_all;
 use object_store::ObjectStore;
 use object_store::path::Path;
 
-use super::names::DATA;
-use super::names::DataName;
-
-use super::names::file_name;
+use super::names::{DATA, DataName, file_name};
 use super::snapshot::newest;
-use super::Folder;
-use super::Snapshot;
-use crate::error::Error;
-use crate::error::Result;
-use crate::store::local::is_whole_file_system;
-use crate::store::local::resolve;
-use crate::error::LogDamage;
+use super::{Folder, Snapshot};
+use crate::error::{Error, LogDamage, Result};
+use crate::store::local::{is_whole_file_system, resolve};
 
 /// `path` without links, if `store` is the local file system.
 fn real_path(store: &Arc<dyn ObjectStore>, path: &Path) -> Path {
-    let local =
-        is_whole_file_system(store.as_ref()).then(|| Folder::new(store.clone(), path.clone()).local).flatten();
+    let local = is_whole_file_system(store.as_ref()).then(|| Folder::new(store.clone(), path.clone()).local).flatten();
     local.and_then(|local| Path::from_absolute_path(resolve(&local).ok()?).ok()).unwrap_or_else(|| path.clone())
 }
 
@@ -110,5 +102,5 @@ pub(crate) async fn check_inputs(
 }
 
 pub(crate) fn lost_log(table: &Folder) -> Error {
-Error::DamagedLog(LogDamage::Lost { table: name(table) })
+    Error::DamagedLog(LogDamage::Lost { table: name(table) })
 }

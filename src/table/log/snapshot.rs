@@ -6,21 +6,12 @@ use std::sync::{Arc, Mutex, PoisonError};
 use bytes::Bytes;
 
 use super::folder::is_missing;
-use super::format::CheckpointId;
-use super::format::Commit;
-use super::format::Contents;
-use super::format::Head;
-use super::format::Removed;
+use super::format::{CheckpointId, Commit, Contents, Head, Removed};
 use super::names::LogFile;
-use super::Entry;
-use super::Folder;
+use super::{Entry, Folder};
 use crate::codec::error::ensure;
-use crate::codec::wire::Cursor;
-use crate::codec::wire::Put;
-use crate::error::At;
-use crate::error::Error;
-use crate::error::Result;
-use crate::error::LogDamage;
+use crate::codec::wire::{Cursor, Put};
+use crate::error::{At, Error, LogDamage, Result};
 
 #[derive(Debug)]
 pub(crate) struct Snapshot {
@@ -67,13 +58,13 @@ pub(crate) fn newest(log: &[(LogFile, Option<String>)]) -> Option<u64> {
 
 async fn read<T>(folder: &Folder, file: LogFile, decode: impl FnOnce(&Bytes) -> Result<T>) -> Result<T> {
     let name = || folder.name(&file.path());
-match folder.read(&file.path()).await.map(|bytes| decode(&bytes)) {
-    Ok(Ok(decoded)) => Ok(decoded),
-    Ok(Err(newer @ Error::UnknownFeature { .. })) => Err(newer.at(name())),
-    Ok(Err(cause)) => Err(Error::DamagedLog(LogDamage::Corrupt { file: name(), cause: cause.into() })),
-    Err(error) if is_missing(&error) => Err(Error::DamagedLog(LogDamage::Missing { file: name() })),
-    Err(other) => Err(other.at(name())),
-}
+    match folder.read(&file.path()).await.map(|bytes| decode(&bytes)) {
+        Ok(Ok(decoded)) => Ok(decoded),
+        Ok(Err(newer @ Error::UnknownFeature { .. })) => Err(newer.at(name())),
+        Ok(Err(cause)) => Err(Error::DamagedLog(LogDamage::Corrupt { file: name(), cause: cause.into() })),
+        Err(error) if is_missing(&error) => Err(Error::DamagedLog(LogDamage::Missing { file: name() })),
+        Err(other) => Err(other.at(name())),
+    }
 }
 
 pub(crate) async fn read_commit(folder: &Folder, number: u64) -> Result<Commit> {

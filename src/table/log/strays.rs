@@ -1,17 +1,14 @@
 //! Files in a table's folder that its log does not know. They are never read or removed, and always reported.
 
 use std::collections::HashSet;
-
 use std::time::SystemTime;
 
 use super::folder::walk;
-use super::names::DATA;
-use super::names::DataName;
-use super::Folder;
-use super::Snapshot;
+use super::names::{DATA, DataName};
+use super::{Folder, Snapshot};
 use crate::error::Result;
-use crate::table::format::Format;
 use crate::table::find::is_hidden;
+use crate::table::format::Format;
 
 /// With more adopted files than this, listing a remote table's top level would take several requests.
 const ONE_PAGE: usize = 900;

@@ -14,7 +14,8 @@ type Batches<E> = BoxStream<'static, Result<RecordBatch, E>>;
 /// Returns the same rows in the same order, with neighbouring batches of under a quarter of `batch_size` rows concatenated.
 pub(crate) fn coalesce<E: From<ArrowError> + Send + 'static>(batches: Batches<E>, batch_size: usize) -> Batches<E> {
     // Merged dictionaries could outgrow their keys.
-    let is_plain = |field: &FieldRef| !field.data_type().is_nested() && !matches!(field.data_type(), DataType::Dictionary(..));
+    let is_plain =
+        |field: &FieldRef| !field.data_type().is_nested() && !matches!(field.data_type(), DataType::Dictionary(..));
     let enough = batch_size / 4;
     let next = move |mut batches: Fuse<Batches<E>>| async move {
         let (mut small, mut rows, mut bytes, mut large) = (Vec::new(), 0, 0, None);

@@ -52,7 +52,9 @@ impl<'a> FileView<'a> {
         // Files nearly always have the table's columns in its order, and a search by name is linear.
         let in_place = stored.get(column).filter(|field| field.name() == wanted.name()).map(|field| (column, field));
         match in_place.or_else(|| stored.find(wanted.name())) {
-            Some((found, field)) if field.data_type() == wanted.data_type() || !has_only_nulls(self.file, found) => Origin::Column(found),
+            Some((found, field)) if field.data_type() == wanted.data_type() || !has_only_nulls(self.file, found) => {
+                Origin::Column(found)
+            }
             _ => Origin::Nulls,
         }
     }
@@ -68,7 +70,8 @@ impl<'a> FileView<'a> {
         };
         while let Some(field) = path.pop() {
             (file[node].layout == Layout::Struct).then_some(())?;
-            let child = file[node].children.clone().find(|&child| file[child].field.name() == table[field].field.name());
+            let child =
+                file[node].children.clone().find(|&child| file[child].field.name() == table[field].field.name());
             let Some(child) = child else { return Some(Predicate::constant(test.nulls)) };
             node = child;
         }
@@ -115,8 +118,17 @@ impl<'a> FileView<'a> {
             other => (other, wanted.clone()),
         };
         let projection = &request.projection;
-        let outputs = projection.columns.iter().zip(projection.schema.fields()).map(|(&column, field)| decode(column, field)).collect();
-        let tested = residual.iter().flat_map(Residual::columns).map(|column| decode(column, &request.tree[column].field)).collect();
+        let outputs = projection
+            .columns
+            .iter()
+            .zip(projection.schema.fields())
+            .map(|(&column, field)| decode(column, field))
+            .collect();
+        let tested = residual
+            .iter()
+            .flat_map(Residual::columns)
+            .map(|column| decode(column, &request.tree[column].field))
+            .collect();
         let projection = Projection { columns, schema: Arc::new(Schema::new(fields)), hidden: projection.hidden };
         let scan = Request {
             limit: limit.filter(|_| residual.is_none()),
@@ -131,7 +143,11 @@ impl<'a> FileView<'a> {
 /// Returns the field to decode the column `stored` as on its way to `wanted`, which may be a form of text that needs no cast.
 fn decoded_as(stored: &FieldRef, wanted: &DataType) -> FieldRef {
     let is_a_form = || [TextForm::Views, TextForm::Dictionaries].iter().any(|form| form.type_of(stored) == *wanted);
-    if stored.data_type() != wanted && is_a_form() { Arc::new(Field::clone(stored).with_data_type(wanted.clone())) } else { with_fields_of(stored, wanted) }
+    if stored.data_type() != wanted && is_a_form() {
+        Arc::new(Field::clone(stored).with_data_type(wanted.clone()))
+    } else {
+        with_fields_of(stored, wanted)
+    }
 }
 
 /// Returns `stored` without the struct fields that `wanted` lacks. If that would leave none, all stay, to give the struct's validity.
@@ -140,7 +156,11 @@ fn with_fields_of(stored: &FieldRef, wanted: &DataType) -> FieldRef {
         (DataType::Struct(all), DataType::Struct(wanted)) if all != wanted => {
             let chosen = |field: &FieldRef| Some(with_fields_of(field, wanted.find(field.name())?.1.data_type()));
             let fields: Fields = all.iter().filter_map(chosen).collect();
-            if fields.is_empty() { stored.clone() } else { Arc::new(Field::clone(stored).with_data_type(DataType::Struct(fields))) }
+            if fields.is_empty() {
+                stored.clone()
+            } else {
+                Arc::new(Field::clone(stored).with_data_type(DataType::Struct(fields)))
+            }
         }
         _ => stored.clone(),
     }
@@ -161,8 +181,13 @@ impl Conform {
     fn apply(&self, decoded: &RecordBatch) -> Result<RecordBatch> {
         let rows = decoded.num_rows();
         let column = |(origin, field): &(Origin, FieldRef)| column(decoded, origin, field);
-        let (schema, options) = (self.request.projection.schema.clone(), RecordBatchOptions::new().with_row_count(Some(rows)));
-        let batch = RecordBatch::try_new_with_options(schema, self.outputs.iter().map(column).collect::<Result<_>>()?, &options)?;
+        let (schema, options) =
+            (self.request.projection.schema.clone(), RecordBatchOptions::new().with_row_count(Some(rows)));
+        let batch = RecordBatch::try_new_with_options(
+            schema,
+            self.outputs.iter().map(column).collect::<Result<_>>()?,
+            &options,
+        )?;
         let Some(residual) = &self.residual else { return Ok(batch) };
         let tested = self.tested.iter().map(column).collect::<Result<Vec<_>>>()?;
         Ok(filter_record_batch(&batch, &residual.evaluate(&self.request.tree, &tested, rows)?)?)

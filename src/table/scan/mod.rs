@@ -17,10 +17,8 @@ mod split;
 use std::sync::Arc;
 
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
-pub(crate) use plan::FEW_FILES;
-pub(crate) use split::read_entries;
-pub use split::{Split, SplitReader};
 
+use super::open::TableColumns;
 use super::{TableEnv, TableReader};
 use crate::column::read::Hidden;
 use crate::column::tree::{Tree, Version};
@@ -31,7 +29,10 @@ use crate::file::read::check_batch_size;
 use crate::file::read::projection::{Columns, Projection};
 use crate::file::read::scan::DEFAULT_BATCH_SIZE;
 use crate::store::blocking::block_on_store;
-use super::open::TableColumns;
+
+pub(crate) use plan::FEW_FILES;
+pub(crate) use split::read_entries;
+pub use split::{Split, SplitReader};
 
 /// Configures a scan of a table. See the [module's example](super).
 #[derive(Clone, Debug)]
@@ -48,7 +49,15 @@ pub struct ScanBuilder {
 
 impl ScanBuilder {
     pub(super) fn new(table: TableReader) -> Self {
-        Self { table, columns: Columns::All, types: Vec::new(), filter: None, limit: None, batch_size: DEFAULT_BATCH_SIZE, threads: 1 }
+        Self {
+            table,
+            columns: Columns::All,
+            types: Vec::new(),
+            filter: None,
+            limit: None,
+            batch_size: DEFAULT_BATCH_SIZE,
+            threads: 1,
+        }
     }
 
     /// Reads only the columns with these indexes, in this order. Replaces [`with_columns`](Self::with_columns).
@@ -103,12 +112,14 @@ impl ScanBuilder {
     pub async fn plan_async(self) -> Result<Scan> {
         check_batch_size(self.batch_size)?;
         let TableReader { columns, env, .. } = &self.table;
-        let projection = with_types(self.columns.resolve(&columns.schema, Hidden::Nulls)?, &self.types, &columns.schema)?;
+        let projection =
+            with_types(self.columns.resolve(&columns.schema, Hidden::Nulls)?, &self.types, &columns.schema)?;
         let mut request = TableRequest::new(columns.clone(), projection);
         if let Some(filter) = self.filter {
             request.predicate = filter.bind(&request.tree)?;
         }
-        let request = TableRequest { env: Some(env.clone()), limit: self.limit, batch_size: self.batch_size, ..request };
+        let request =
+            TableRequest { env: Some(env.clone()), limit: self.limit, batch_size: self.batch_size, ..request };
         let schema = request.projection.schema.clone();
         Ok(Scan { schema, splits: plan::splits(&self.table, request, self.threads).await? })
     }

@@ -31,7 +31,8 @@ impl FileFilter for TableRequest {
     }
 
     fn passes(&self, values: &[ArrayRef], only: Option<usize>) -> Result<bool> {
-        let known = |test: &Test| self.partition_level(test.column).filter(|&level| only.is_none_or(|only| only == level));
+        let known =
+            |test: &Test| self.partition_level(test.column).filter(|&level| only.is_none_or(|only| only == level));
         Ok(self.predicate.holds(&|test| known(test).is_none_or(|level| test.passes(&values[level]))))
     }
 
@@ -57,7 +58,11 @@ pub(super) async fn splits(table: &TableReader, request: TableRequest, threads: 
         true => files.into_iter().map(Piece::whole).collect(),
         false => prune(table, &request, files).await?,
     };
-    let groups = if request.limit.is_some() { Vec::from_iter((!pieces.is_empty()).then_some(pieces)) } else { cut(pieces, &request, threads) };
+    let groups = if request.limit.is_some() {
+        Vec::from_iter((!pieces.is_empty()).then_some(pieces))
+    } else {
+        cut(pieces, &request, threads)
+    };
     let (threads, request) = (threads / groups.len().max(1), Arc::new(request));
     Ok(groups.into_iter().map(|pieces| Split::new(request.clone(), pieces, threads)).collect())
 }
@@ -87,7 +92,9 @@ fn cut(pieces: Vec<Piece>, request: &TableRequest, threads: usize) -> Vec<Vec<Pi
     let count = total.div_ceil(SPLIT_ROWS.get()).max(threads.min(pieces.len()) as u64).clamp(1, MOST_SPLITS);
     let (share, is_filtered) = (total.div_ceil(count).max(1), request.predicate != Predicate::constant(true));
     let (mut splits, mut dealt) = (vec![Vec::new(); count as usize], 0u64);
-    let mut deal = |piece: Piece, before: u64| splits[(before.saturating_add(piece.len() / 2) / share).min(count - 1) as usize].push(piece);
+    let mut deal = |piece: Piece, before: u64| {
+        splits[(before.saturating_add(piece.len() / 2) / share).min(count - 1) as usize].push(piece)
+    };
     for piece in pieces {
         let (before, len) = (dealt, piece.len());
         dealt = dealt.saturating_add(len);
@@ -117,7 +124,10 @@ const MOST_SPLITS: u64 = 100_000;
 /// whole row groups could give the splits very unequal work.
 fn boundary_near(footer: &Footer, row: u64, is_filtered: bool) -> u64 {
     let groups = footer.metadata.row_groups();
-    let Some(rows) = groups.get(groups.partition_point(|group| group.rows().end <= row)).map(|group| group.rows()) else { return row };
+    let Some(rows) = groups.get(groups.partition_point(|group| group.rows().end <= row)).map(|group| group.rows())
+    else {
+        return row;
+    };
     match !is_filtered && footer.is_local() && groups.len() > 1 {
         true => row - (row - rows.start) % ZONE_ROWS as u64,
         false if row < rows.start.midpoint(rows.end) => rows.start,

@@ -21,7 +21,8 @@ pub(super) struct Residual {
 
 impl Residual {
     pub fn new(predicate: Predicate, table: &Tree) -> Self {
-        let columns = predicate.columns().into_iter().map(|node| table.ancestors(node).last().unwrap_or(node)).collect();
+        let columns =
+            predicate.columns().into_iter().map(|node| table.ancestors(node).last().unwrap_or(node)).collect();
         Self { predicate, columns }
     }
 
@@ -40,11 +41,19 @@ impl Residual {
     }
 }
 
-fn combine(predicate: &Predicate, rows: usize, test: &impl Fn(&Test) -> Result<BooleanBuffer>) -> Result<BooleanBuffer> {
+fn combine(
+    predicate: &Predicate,
+    rows: usize,
+    test: &impl Fn(&Test) -> Result<BooleanBuffer>,
+) -> Result<BooleanBuffer> {
     match predicate {
         Predicate::Test(one) => test(one),
-        Predicate::All(parts) => parts.iter().try_fold(BooleanBuffer::new_set(rows), |all, part| Ok(&all & &combine(part, rows, test)?)),
-        Predicate::Any(parts) => parts.iter().try_fold(BooleanBuffer::new_unset(rows), |any, part| Ok(&any | &combine(part, rows, test)?)),
+        Predicate::All(parts) => {
+            parts.iter().try_fold(BooleanBuffer::new_set(rows), |all, part| Ok(&all & &combine(part, rows, test)?))
+        }
+        Predicate::Any(parts) => {
+            parts.iter().try_fold(BooleanBuffer::new_unset(rows), |any, part| Ok(&any | &combine(part, rows, test)?))
+        }
     }
 }
 
@@ -59,13 +68,15 @@ fn field<'a>(table: &Tree, node: usize, column: &impl Fn(usize) -> &'a ArrayRef)
 fn passing(test: &Test, array: &ArrayRef, nulls: Option<NullBuffer>) -> Result<BooleanBuffer> {
     let is_numeric = Layout::of_type(array.data_type()).is_numeric();
     // Words leave out the array's own nulls.
-    let (words, mut next) = (is_numeric.then(|| Words::from_arrays(array.data_type(), std::slice::from_ref(array))).transpose()?, 0..);
+    let (words, mut next) =
+        (is_numeric.then(|| Words::from_arrays(array.data_type(), std::slice::from_ref(array))).transpose()?, 0..);
     let passes = |row| {
         let key = match &words {
             Some(words) if array.is_valid(row) => next.next().map(|word| Key::Number(words.key(word))),
             _ => Key::at(array, row),
         };
-        key.filter(|_| nulls.as_ref().is_none_or(|nulls| nulls.is_valid(row))).map_or(test.nulls, |key| test.keys.contains(&key))
+        key.filter(|_| nulls.as_ref().is_none_or(|nulls| nulls.is_valid(row)))
+            .map_or(test.nulls, |key| test.keys.contains(&key))
     };
     Ok((0..array.len()).map(passes).collect())
 }

@@ -52,14 +52,16 @@ impl Piece {
 
     async fn open(self, request: Arc<TableRequest>, limit: Option<usize>, threads: usize) -> Result<BatchStream> {
         let (env, TableFile { object, partition, .. }) = (request.env.clone().unwrap_or_default(), self.file);
-let cache = &env.files;
-let footer = match self.footer {
+        let cache = &env.files;
+        let footer = match self.footer {
             Some(footer) => footer,
             None => cache.footer(&object).await?,
         };
-        let (scan, conform) = FileView::new(&request, &footer.metadata, &partition).bind(request.clone(), footer.name.clone(), limit);
+        let (scan, conform) =
+            FileView::new(&request, &footer.metadata, &partition).bind(request.clone(), footer.name.clone(), limit);
         let scan = Request { rows: self.rows.map(|rows| vec![rows]), threads, ..scan };
-        let scan = FileScan::new(cache.open(&object, &footer)?, if footer.is_local() { scan } else { scan.remote() }, conform);
+        let scan =
+            FileScan::new(cache.open(&object, &footer)?, if footer.is_local() { scan } else { scan.remote() }, conform);
         Ok(if limit.is_some() { stream(scan, object) } else { coalesce(stream(scan, object), request.batch_size) })
     }
 }
@@ -87,9 +89,13 @@ impl Split {
 
     /// Reads the split as an asynchronous stream, which decodes on the task that polls it.
     pub fn stream(&self) -> AsyncReader {
-        let running = Running { split: self.clone(), unopened: 0..self.pieces.len(), limit: self.request.limit, batches: None };
+        let running =
+            Running { split: self.clone(), unopened: 0..self.pieces.len(), limit: self.request.limit, batches: None };
         let next = |mut running: Running| async move { Ok(running.next().await?.map(|batch| (batch, running))) };
-        AsyncReader { schema: self.request.projection.schema.clone(), batches: futures::stream::try_unfold(running, next).boxed() }
+        AsyncReader {
+            schema: self.request.projection.schema.clone(),
+            batches: futures::stream::try_unfold(running, next).boxed(),
+        }
     }
 }
 
@@ -138,7 +144,11 @@ impl SplitReader {
     pub(super) fn new(schema: SchemaRef, splits: Vec<Split>) -> Self {
         let first = splits.first().and_then(|split| split.pieces.first());
         let is_local = first.is_none_or(|piece| root_of(piece.file.object.store.as_ref()).is_some());
-        Self { schema, batches: futures::stream::iter(splits).flat_map(|split| split.stream()).fuse().boxed(), is_local }
+        Self {
+            schema,
+            batches: futures::stream::iter(splits).flat_map(|split| split.stream()).fuse().boxed(),
+            is_local,
+        }
     }
 
     fn next_batch(&mut self) -> Option<Result<RecordBatch>> {
@@ -168,13 +178,18 @@ impl fmt::Debug for SplitReader {
 }
 
 /// Reads every row of a live table's `entries` in order, for compaction or conversion. Nothing stays cached after a file's end.
-pub(crate) fn read_entries<'a>(folder: &Folder, entries: impl Iterator<Item = &'a Entry>, columns: TableColumns) -> Result<Batches> {
+pub(crate) fn read_entries<'a>(
+    folder: &Folder,
+    entries: impl Iterator<Item = &'a Entry>,
+    columns: TableColumns,
+) -> Result<Batches> {
     let piece = |entry: &Entry| {
         let partition = partition_values(columns.partitions(), &partition_of(&entry.path))?;
         Ok(Piece::whole(TableFile { object: folder.object(entry)?, partition, rows: Some(entry.rows) }))
     };
     let (pieces, batch_size) = (entries.map(piece).collect::<Result<_>>()?, batch_rows(columns.schema.fields().len()));
     let projection = Columns::All.resolve(&columns.schema, Hidden::Zeros)?;
-    let mut reader = Split::new(Arc::new(TableRequest { batch_size, ..TableRequest::new(columns, projection) }), pieces, 1).reader();
+    let mut reader =
+        Split::new(Arc::new(TableRequest { batch_size, ..TableRequest::new(columns, projection) }), pieces, 1).reader();
     Ok(Box::new(std::iter::from_fn(move || reader.next_batch())))
 }

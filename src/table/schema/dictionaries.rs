@@ -10,25 +10,29 @@ use arrow::array::ArrayRef;
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use arrow::row::{RowConverter, SortField};
 
-use crate::table::files::FileCache;
-use crate::file::cache::CacheKey;
-use crate::table::files::Footer;
-use crate::store::object::Object;
 use crate::column::categories::capacity;
 use crate::error::Result;
+use crate::file::cache::CacheKey;
+use crate::store::object::Object;
+use crate::table::files::{FileCache, Footer};
 
 /// Each dictionary in a remote store takes a request, so only this many are looked at, evenly spread.
 const REMOTE_SAMPLE: usize = 32;
 
 /// `schema`, with 32-bit keys for each dictionary column whose values in `table` outgrow the keys that it has.
-pub(super) async fn widen_keys(schema: SchemaRef, files: &FileCache, table: &[(Object, Arc<Footer>)]) -> Result<SchemaRef> {
+pub(super) async fn widen_keys(
+    schema: SchemaRef,
+    files: &FileCache,
+    table: &[(Object, Arc<Footer>)],
+) -> Result<SchemaRef> {
     let mut fields = schema.fields().to_vec();
     for field in &mut fields {
         let DataType::Dictionary(keys, values) = field.data_type() else { continue };
         if keys.primitive_width() > Some(2) {
             continue;
         }
-        let key = CacheKey::of("outgrown keys", (Vec::from_iter(table.iter().map(|(_, footer)| footer.id)), field.name()));
+        let key =
+            CacheKey::of("outgrown keys", (Vec::from_iter(table.iter().map(|(_, footer)| footer.id)), field.name()));
         let outgrown = match files.cache.get::<bool>(&key) {
             Some(outgrown) => *outgrown,
             None => {
@@ -47,7 +51,12 @@ pub(super) async fn widen_keys(schema: SchemaRef, files: &FileCache, table: &[(O
 }
 
 /// Whether the dictionaries of the column `name` have more than `capacity` distinct values.
-async fn has_more_than(capacity: usize, name: &str, files: &FileCache, table: &[(Object, Arc<Footer>)]) -> Result<bool> {
+async fn has_more_than(
+    capacity: usize,
+    name: &str,
+    files: &FileCache,
+    table: &[(Object, Arc<Footer>)],
+) -> Result<bool> {
     let mut chunks = Vec::new();
     for (object, footer) in table {
         if let Ok(column) = footer.metadata.schema().index_of(name) {

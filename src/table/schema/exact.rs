@@ -7,10 +7,8 @@ use arrow::datatypes::{DataType, Field, FieldRef};
 use arrow::util::display::array_value_to_string;
 
 use super::types::always_fits;
-use crate::column::walk::inner_fields;
-use crate::column::walk::with_inner_fields;
-use crate::error::Error;
-use crate::error::Result;
+use crate::column::walk::{inner_fields, with_inner_fields};
+use crate::error::{Error, Result};
 
 /// `array` as the type `to`. The fields of structs are matched by name. If a value would change, the error has it.
 pub(crate) fn cast(array: &ArrayRef, to: &DataType) -> Result<ArrayRef> {
@@ -49,8 +47,8 @@ fn with_items(list: &ArrayRef, data_type: DataType, items: &dyn Array) -> Result
 fn checked(array: &ArrayRef, to: &DataType) -> Result<ArrayRef> {
     let cast = arrow::compute::cast(array, to)?;
     // A finer unit of time changes no value. One that overflows becomes a null.
-let is_finer = matches!((array.data_type(), to), (DataType::Timestamp(from, zone), DataType::Timestamp(to, same)) if from <= to && zone == same);
-if (is_finer || always_fits(to, array.data_type())) && cast.logical_null_count() == array.logical_null_count() {
+    let is_finer = matches!((array.data_type(), to), (DataType::Timestamp(from, zone), DataType::Timestamp(to, same)) if from <= to && zone == same);
+    if (is_finer || always_fits(to, array.data_type())) && cast.logical_null_count() == array.logical_null_count() {
         return Ok(cast);
     }
     let back = arrow::compute::cast(&cast, array.data_type())?;

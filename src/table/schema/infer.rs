@@ -6,19 +6,14 @@ use std::sync::Arc;
 use arrow::datatypes::{DataType, Schema, SchemaRef};
 use futures::{StreamExt, TryStreamExt};
 
-
 use super::dictionaries::widen_keys;
-use super::Member;
-use super::Merge;
-use super::exact;
-use crate::table::TableEnv;
-use crate::table::files::Footer;
-use crate::store::object::Object;
+use super::{Member, Merge, exact};
 use crate::column::key::Key;
-use crate::error::Error;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::file::FileMetadata;
-use crate::table::files::FileCache;
+use crate::store::object::Object;
+use crate::table::TableEnv;
+use crate::table::files::{FileCache, Footer};
 
 /// Files, in the order of their paths.
 pub(crate) type Footers = Vec<(Object, Arc<Footer>)>;
@@ -30,7 +25,7 @@ pub(crate) async fn footers(files: &FileCache, mut objects: Vec<Object>, concurr
 }
 
 pub(crate) async fn schema(env: &TableEnv, table: &Footers) -> Result<SchemaRef> {
-let files = &env.files;
+    let files = &env.files;
     let members: Vec<_> =
         table.iter().map(|(object, footer)| member(object.meta.location.to_string(), &footer.metadata)).collect();
     let (mut merge, mut notes) = (Merge::new(&members)?, Vec::new());

@@ -2,12 +2,11 @@
 
 use std::sync::Arc;
 
-use arrow::array::{Int64Array, RecordBatch};
+use arrow::array::{Int64Array, RecordBatch, RecordBatchReader};
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
-use arrow::array::RecordBatchReader;
 
-use crate::error::Result;
 use super::metadata::RangeIndex;
+use crate::error::Result;
 use crate::table::batches::{Batches, until_error};
 
 /// What pandas calls the column of an index that has no name, or has another column's.

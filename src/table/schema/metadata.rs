@@ -8,9 +8,7 @@ use std::collections::{BTreeSet, HashMap};
 use arrow::datatypes::{Fields, Schema};
 use serde_json::{Value, json};
 
-use super::Member;
-use super::partitions;
-use super::unmergeable;
+use super::{Member, partitions, unmergeable};
 use crate::error::Result;
 
 type Metadata = HashMap<String, String>;

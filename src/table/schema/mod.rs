@@ -16,15 +16,11 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
-use types::ATTEMPTS;
-use types::Merger;
-pub(crate) use types::always_fits;
-pub(crate) use types::holds;
-pub(crate) use types::nanoseconds_in;
-pub(crate) use types::same_keys;
+use types::{ATTEMPTS, Merger};
 
-use crate::error::Error;
-use crate::error::Result;
+use crate::error::{Error, Result};
+
+pub(crate) use types::{always_fits, holds, is_utc, nanoseconds_in, same_keys};
 
 /// One of a table's files.
 pub(crate) struct Member {

@@ -44,7 +44,7 @@ pub(crate) fn nanoseconds_in(unit: TimeUnit) -> i64 {
     }
 }
 
-fn is_utc(zone: &str) -> bool {
+pub(crate) fn is_utc(zone: &str) -> bool {
     const NAMES: [&str; 10] = ["UTC", "UCT", "GMT", "GMT0", "GMT+0", "GMT-0", "Greenwich", "Universal", "Zulu", "Z"];
     let is_zero = |offset: &str| !offset.is_empty() && offset.bytes().all(|byte| matches!(byte, b'0' | b':'));
     NAMES.iter().any(|name| name.eq_ignore_ascii_case(zone.trim_start_matches("Etc/")))

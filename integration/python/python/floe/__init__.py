@@ -3,7 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from ._floe import CODECS, FloeError, FloeWarning, Scan, Table, __version__
+from ._floe import CODECS, DamagedLogError, FloeError, FloeWarning, Scan, Table, __version__
 from ._live import Appended, Compacted, append, compact
 from ._read import dataset, read, read_pandas, scan_polars
 from ._sql import Result, sql
@@ -16,6 +16,7 @@ __all__ = [
     "CODECS",
     "Appended",
     "Compacted",
+    "DamagedLogError",
     "EncodedArray",
     "FloeError",
     "FloeWarning",

@@ -11,6 +11,9 @@ CODECS: tuple[str, ...]
 class FloeError(Exception):
     """A file or its data cannot be used. The message names the place and the cause."""
 
+class DamagedLogError(FloeError):
+    """The log of a live table is damaged or lost. `floe recover` copies the intact rows to a new table."""
+
 class FloeWarning(UserWarning):
     """Something was guessed, left out or not kept."""
 

@@ -18,14 +18,15 @@ use parquet::file::metadata::KeyValue;
 use parquet::file::properties::WriterProperties;
 use parquet::file::writer::SerializedFileWriter;
 use schema::Schemas;
-pub(in crate::convert) use schema::needs_care;
 
 use crate::column::outgrow_keys;
 use crate::column::walk::{leaves, map_leaves};
 use crate::convert::intervals;
 use crate::error::{At, Result};
-use crate::table::schema::exact;
 use crate::sql::sink::Encoder;
+use crate::table::schema::exact;
+
+pub(in crate::convert) use schema::needs_care;
 
 const ZSTD_LEVEL: i32 = 3;
 /// A row group is held in memory until it ends.
