@@ -1,4 +1,4 @@
-//! A view of a body of which only some stretches may be in memory.
+//! A view of a chunk's body (its encoded data), of which only some byte ranges may be in memory.
 
 use std::ops::Range;
 
@@ -7,21 +7,23 @@ use bytes::Bytes;
 use super::coder::push_run;
 use super::{Error, Result};
 
-/// A stretch of a body.
+/// A contiguous byte range of a body, held in memory.
 #[derive(Clone, Debug)]
 pub(crate) struct Segment {
-    /// Where in the body the stretch starts.
+    /// The offset of `bytes` in the body.
     pub offset: usize,
     pub bytes: Bytes,
 }
 
-/// A [`Load`] gives less than half of this beyond either end of its range.
+/// Ranges closer than this many bytes are coalesced. A [`Load`] returns less than half of this beyond either end of its
+/// range.
 const NEAR: usize = 8192;
 
 /// Fetches a range of a body.
 pub(crate) type Load<'a> = &'a dyn Fn(Range<usize>) -> Result<Segment>;
 
-/// The stretches of a body that are at hand: all of it for a chunk in memory, a page or two for a lookup in a file.
+/// The segments of a body that are in memory: the whole body for an in-memory chunk, or a page or two for a lookup in a
+/// file.
 #[derive(Clone, Copy)]
 pub(crate) struct Body<'a> {
     segments: &'a [Segment],
@@ -30,25 +32,25 @@ pub(crate) struct Body<'a> {
 }
 
 impl<'a> Body<'a> {
-    /// `segments` are in order, and neither touch nor overlap.
+    /// Creates a view of `segments`, which must be in order, and neither touch nor overlap.
     #[inline]
     pub fn new(segments: &'a [Segment]) -> Self {
         Self { segments, origin: 0, load: None }
     }
 
-    /// The same, with a way to [fetch](Self::with) what is not at hand.
+    /// Returns this view with a loader, which [fetches](Self::with) ranges that are not in memory.
     pub fn loading(self, load: Load<'a>) -> Self {
         Self { load: Some(load), ..self }
     }
 
-    /// Whether there may be more of it than is at hand.
+    /// Returns whether part of the body may not be in memory.
     #[inline]
     pub fn is_partial(self) -> bool {
         self.load.is_some()
     }
 
-    /// Runs `read` on a body that has `extents`. It is for bytes whose place is known only once others have been
-    /// decoded, such as the entries of a large dictionary.
+    /// Runs `read` on a body that includes `extents`, fetching them if necessary. Use this for bytes whose position is
+    /// known only once others have been decoded, such as the entries of a large dictionary.
     pub fn with<T>(self, mut extents: Vec<Range<usize>>, read: impl FnOnce(Body<'_>) -> Result<T>) -> Result<T> {
         let is_missing = |extent: &Range<usize>| self.get_with_slack(extent.clone()).is_err();
         let Some(load) = self.load.filter(|_| extents.iter().any(is_missing)) else { return read(self) };
@@ -73,14 +75,14 @@ impl<'a> Body<'a> {
         Self { origin: self.origin.saturating_add(offset), ..self }
     }
 
-    /// Exactly the bytes of `range`.
+    /// Returns exactly the bytes of `range`, or an error if they are not in memory.
     #[inline]
     pub fn get(self, range: Range<usize>) -> Result<&'a [u8]> {
         let len = range.len();
         Ok(&self.get_with_slack(range)?[..len])
     }
 
-    /// The bytes of `range` and whatever is at hand after them, which lets a kernel use wide loads. No decoded value
+    /// Returns the bytes of `range` and the rest of their segment, which lets a kernel use wide loads. No decoded value
     /// may depend on the extra bytes.
     #[inline]
     pub fn get_with_slack(self, range: Range<usize>) -> Result<&'a [u8]> {

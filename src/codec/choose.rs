@@ -1,24 +1,34 @@
-//! Picks a codec for a chunk.
+//! Chooses a codec for a chunk automatically, according to a [`Goal`].
 
 use super::coder::{Coders, Parts};
 use super::strata::repeats;
 use super::value::Word;
 use super::{Codec, Result, pco, zstd};
 
-/// What to choose a codec for.
+/// What to optimise for when Floe chooses the codec, as in [`Chunk::encode_for`](super::Chunk::encode_for).
+///
+/// ```
+/// use floe::codec::{Chunk, Goal};
+///
+/// let values: Vec<f64> = (0..1_000).map(|i| f64::from(i % 97) / 10.0).collect();
+/// let balanced = Chunk::encode_for(&values, Goal::Balanced)?;
+/// let smallest = Chunk::encode_for(&values, Goal::Smallest)?;
+/// assert!(smallest.size() <= balanced.size());
+/// # Ok::<(), floe::codec::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Goal {
-    /// Direct access and fast scans, unless giving them up makes the chunk far smaller.
+    /// Prefers random access and fast scans, unless giving them up makes the chunk far smaller. This is the default.
     #[default]
     Balanced,
-    /// The fewest bytes.
+    /// Prefers the smallest size, even if encoding is slower and a point read must decode the whole chunk.
     Smallest,
 }
 
-/// To be worth the loss of direct access, zstd must save this many bytes, and a quarter of the chunk.
+/// To be worth the loss of random access, zstd must save this many bytes, and a quarter of the chunk.
 const LEAST_SAVING: usize = 512;
-/// The slow codecs are first tried on this many stretches of this many values.
+/// The slow codecs are first tried on a sample: `STRETCHES` slices of `STRETCH_LEN` values each.
 const STRETCHES: usize = 4;
 const STRETCH_LEN: usize = 1024;
 
@@ -53,7 +63,7 @@ struct Race<'a, T> {
     values: &'a [T],
     codec: Codec,
     parts: Parts,
-    /// The size that another must be below to take its place.
+    /// The size in bytes that another encoding must be below to replace this one.
     to_beat: usize,
 }
 
@@ -76,8 +86,8 @@ impl<T: Word> Race<'_, T> {
         size
     }
 
-    /// Tries the remaining codecs on a sample, and runs the best if it would win by doing as well against Strata on
-    /// the whole chunk. These codecs look only at nearby values, so a sample speaks for them.
+    /// Tries the remaining codecs on a sample. Runs the best of them on the whole chunk if its size relative to
+    /// Strata's on the sample predicts a win. These codecs look only at nearby values, so a sample is representative.
     fn enter_the_promising(&mut self, strata_size: usize) -> Result<()> {
         let stretches = self.values.chunks(self.values.len().div_ceil(STRETCHES));
         let sample: Vec<T> = stretches.flat_map(|stretch| stretch.iter().take(STRETCH_LEN)).copied().collect();

@@ -1,4 +1,4 @@
-//! A run of encoded values, held in memory.
+//! [`Chunk`], a compressed sequence of values held in memory.
 
 use std::fmt;
 use std::ops::Range;
@@ -12,17 +12,29 @@ use super::error::ensure;
 use super::wire::{Cursor, Put};
 use super::{Codec, Error, Goal, Result, Value, choose, neats};
 
-/// The most values that a [`Chunk`] holds.
+/// The maximum number of values in a [`Chunk`].
 pub const MAX_CHUNK_LEN: usize = 1 << 20;
 
-/// Up to [`MAX_CHUNK_LEN`] values under one codec. Clones share the bytes.
+/// An immutable sequence of up to [`MAX_CHUNK_LEN`] values, compressed with one [`Codec`].
+///
+/// Cloning is cheap, because clones share the encoded bytes.
+///
+/// ```
+/// use floe::codec::{Chunk, Codec};
+///
+/// let chunk = Chunk::<f64>::encode(&[21.5, 21.7, 21.6, 21.9], Codec::Strata)?;
+/// assert_eq!(chunk.get(1)?, 21.7);
+/// assert_eq!(chunk.gather(&[3, 0])?, [21.9, 21.5]);
+/// assert!(chunk.get(4).is_err());
+/// # Ok::<(), floe::codec::Error>(())
+/// ```
 #[derive(Clone)]
 pub struct Chunk<T: Value> {
     codec: Codec,
     len: usize,
     head: Bytes,
     body: [Segment; 1],
-    /// `None` when there are no values, so that no codec has that case.
+    /// `None` if the chunk is empty, so that no codec has to handle that case.
     decoder: Option<Arc<dyn Decoder<T>>>,
 }
 
@@ -31,8 +43,13 @@ pub(crate) fn check_max_error(max_error: f64) -> Result<()> {
 }
 
 impl Chunk<f64> {
-    /// Encodes with NeaTS-L, which is **lossy**: every value decodes to within `max_error` of what it was. NaN and
-    /// the infinities stay exact.
+    /// Encodes `values` with NeaTS-L, which is **lossy**: every value decodes to within `max_error` of the original.
+    /// NaN and the infinities stay exact.
+    ///
+    /// # Errors
+    ///
+    /// Returns [`Error::InvalidMaxError`] unless `max_error` is positive and finite, and [`Error::TooLong`] for more
+    /// than [`MAX_CHUNK_LEN`] values.
     pub fn encode_within(values: &[f64], max_error: f64) -> Result<Self> {
         check_max_error(max_error)?;
         Self::build(values, Codec::Neats, |values| Ok((Codec::Neats, neats::encode_within(values, max_error)?)))
@@ -40,13 +57,22 @@ impl Chunk<f64> {
 }
 
 impl<T: Value> Chunk<T> {
-    /// Encodes `values` with `codec`.
+    /// Encodes `values` losslessly with `codec`.
+    ///
+    /// # Errors
+    ///
+    /// Returns [`Error::TooLong`] for more than [`MAX_CHUNK_LEN`] values, and [`Error::Unsupported`] if the values are
+    /// integers and the codec does not [support integers](Codec::supports_integers).
     pub fn encode(values: &[T], codec: Codec) -> Result<Self> {
         let coder = codec.coder()?;
         Self::build(values, codec, |values| Ok((codec, (coder.encode)(values)?)))
     }
 
-    /// Encodes `values` with the codec that serves `goal` best.
+    /// Encodes `values` losslessly with the codec that best meets `goal`.
+    ///
+    /// # Errors
+    ///
+    /// Returns [`Error::TooLong`] for more than [`MAX_CHUNK_LEN`] values.
     pub fn encode_for(values: &[T], goal: Goal) -> Result<Self> {
         Self::build(values, Codec::Strata, |values| choose::encode(values, goal))
     }
@@ -70,10 +96,15 @@ impl<T: Value> Chunk<T> {
         Ok(Self { codec, len, head, body: [Segment { offset: 0, bytes: body }], decoder })
     }
 
-    /// Opens what [`to_bytes`](Self::to_bytes) wrote, without a copy.
+    /// Deserialises a chunk that [`to_bytes`](Self::to_bytes) wrote, without copying the bytes.
     ///
-    /// No input makes this or a later read panic. The bytes carry no checksum, so damage can go unnoticed; files and
-    /// encoded arrays add one.
+    /// No input makes this function or a later read panic. The bytes carry no checksum, so corruption can go unnoticed;
+    /// files and encoded arrays add one.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the bytes are truncated or malformed, name an unknown codec, or hold another type than `T`. The body is
+    /// not decoded here, so a later read may still return [`Error::Corrupt`].
     pub fn from_bytes(bytes: Bytes) -> Result<Self> {
         let mut cursor = Cursor::new(bytes);
         let codec = Codec::from_id(cursor.byte()?)?;
@@ -87,7 +118,7 @@ impl<T: Value> Chunk<T> {
         Self::from_parts(codec, len as usize, head, body)
     }
 
-    /// The chunk as self-describing bytes.
+    /// Serialises the chunk, with its codec, value type and length, for [`from_bytes`](Self::from_bytes) to read.
     pub fn to_bytes(&self) -> Bytes {
         let mut bytes = Vec::with_capacity(self.size() + 16);
         bytes.extend([self.codec.id(), T::TAG]);
@@ -97,34 +128,42 @@ impl<T: Value> Chunk<T> {
         bytes.into()
     }
 
-    /// The codec that wrote it.
+    /// Returns the codec that encoded the chunk.
     pub fn codec(&self) -> Codec {
         self.codec
     }
 
-    /// The number of values.
+    /// Returns the number of values.
     pub fn len(&self) -> usize {
         self.len
     }
 
-    /// Whether it has no values.
+    /// Returns `true` if the chunk has no values.
     pub fn is_empty(&self) -> bool {
         self.len == 0
     }
 
-    /// The bytes that the codec wrote, block offsets included.
+    /// Returns the encoded size in bytes, block offsets included. [`to_bytes`](Self::to_bytes) adds a short header.
     pub fn size(&self) -> usize {
         self.head().len() + self.body().len()
     }
 
-    /// Every value.
+    /// Decodes all the values.
+    ///
+    /// # Errors
+    ///
+    /// Returns [`Error::Corrupt`] if the encoded bytes are malformed.
     pub fn decode(&self) -> Result<Vec<T>> {
         let mut values = vec![T::default(); self.len];
         self.decode_into(0, &mut values)?;
         Ok(values)
     }
 
-    /// Fills `out` with the values from position `start` on.
+    /// Decodes `out.len()` values into `out`, starting at position `start`.
+    ///
+    /// # Errors
+    ///
+    /// Returns [`Error::OutOfBounds`] if that range ends past the chunk, and [`Error::Corrupt`] for malformed bytes.
     pub fn decode_into(&self, start: usize, out: &mut [T]) -> Result<()> {
         match self.decoder_of(start..start.saturating_add(out.len()))? {
             Some(decoder) => decoder.decode(Body::new(&self.body), start, out),
@@ -132,7 +171,11 @@ impl<T: Value> Chunk<T> {
         }
     }
 
-    /// The value at `index`.
+    /// Decodes the value at `index`.
+    ///
+    /// # Errors
+    ///
+    /// Returns [`Error::OutOfBounds`] if `index` is past the end, and [`Error::Corrupt`] for malformed bytes.
     #[inline]
     pub fn get(&self, index: usize) -> Result<T> {
         match &self.decoder {
@@ -141,7 +184,11 @@ impl<T: Value> Chunk<T> {
         }
     }
 
-    /// The values at `indices`, which may be in any order. No block is decoded twice.
+    /// Decodes the values at `indices`, which may be in any order. No block is decoded twice.
+    ///
+    /// # Errors
+    ///
+    /// Returns [`Error::OutOfBounds`] if an index is past the end, and [`Error::Corrupt`] for malformed bytes.
     pub fn gather(&self, indices: &[usize]) -> Result<Vec<T>> {
         let mut values = vec![T::default(); indices.len()];
         let mut order: Vec<(usize, usize)> = indices.iter().copied().zip(0..).collect();
@@ -162,13 +209,18 @@ impl<T: Value> Chunk<T> {
         Ok(values)
     }
 
-    /// The functions that NeaTS fitted to `rows`. Other codecs have none.
+    /// Returns the fragments that NeaTS fitted to `rows`, clipped to that range. The list is empty for codecs outside
+    /// the NeaTS family.
+    ///
+    /// # Errors
+    ///
+    /// Returns [`Error::OutOfBounds`] if `rows` ends past the chunk.
     pub fn fragments(&self, rows: Range<usize>) -> Result<Vec<Fragment<T>>> {
         let decoder = self.decoder_of(rows.clone())?;
         Ok(decoder.map(|decoder| decoder.fragments(Body::new(&self.body), rows)).unwrap_or_default())
     }
 
-    /// The decoder, if `rows` are any; an error if they do not all exist.
+    /// Returns the decoder, `None` if `rows` is empty, or an error if `rows` is out of bounds.
     fn decoder_of(&self, rows: Range<usize>) -> Result<Option<&dyn Decoder<T>>> {
         if rows.end > self.len {
             return Err(Error::OutOfBounds { index: rows.start.max(self.len), len: self.len });

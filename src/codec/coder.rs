@@ -1,4 +1,4 @@
-//! The contract between a codec and everything above it.
+//! The interface that every codec implements, and that the layers above it call.
 
 use std::ops::{Range, RangeInclusive};
 
@@ -9,32 +9,32 @@ use super::body::Body;
 use super::support::kernels::vectorised;
 use super::value::Word;
 
-/// What an encoder writes. The number of values is not in it: the container keeps that.
+/// An encoder's output: a head and a body. The number of values is not included, because the container stores it.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Parts {
-    /// What every read needs. A container fetches it whole, and caches the decoder made from it.
+    /// The metadata that every read needs. A container fetches it whole, and caches the decoder made from it.
     pub head: Vec<u8>,
-    /// What a read needs only a part of.
+    /// The encoded data, of which a read fetches only the ranges that it needs.
     pub body: Vec<u8>,
 }
 
 impl Parts {
-    /// The bytes in both parts.
+    /// Returns the total size of the head and body, in bytes.
     pub fn size(&self) -> usize {
         self.head.len() + self.body.len()
     }
 
-    /// Adds each part of `other` to the end of its own.
+    /// Appends the head of `other` to this head, and its body to this body.
     pub fn append(&mut self, mut other: Self) {
         self.head.append(&mut other.head);
         self.body.append(&mut other.body);
     }
 }
 
-/// What a decoder is made from.
+/// The input from which a decoder is opened.
 #[derive(Clone, Debug)]
 pub(crate) struct Head {
-    /// [`Parts::head`], not to be trusted.
+    /// The bytes of [`Parts::head`], which are untrusted.
     pub bytes: Bytes,
     /// The number of values, from 1 to [`MAX_CHUNK_LEN`](super::MAX_CHUNK_LEN).
     pub len: usize,
@@ -45,7 +45,7 @@ pub(crate) struct Head {
 /// A codec's entry points for one kind of value.
 #[derive(Clone, Copy)]
 pub(crate) struct Coder<T> {
-    /// Takes from 1 to [`MAX_CHUNK_LEN`](super::MAX_CHUNK_LEN) values. Equal input gives equal bytes on every CPU.
+    /// Encodes from 1 to [`MAX_CHUNK_LEN`](super::MAX_CHUNK_LEN) values. Equal input gives equal bytes on every CPU.
     pub encode: fn(&[T]) -> Result<Parts>,
     pub open: fn(Head) -> Result<Box<dyn Decoder<T>>>,
 }
@@ -55,53 +55,56 @@ pub(crate) struct Coder<T> {
 pub(crate) struct Coders {
     pub floats: Option<Coder<f64>>,
     pub integers: Option<Coder<i64>>,
-    /// The state that a stream starts in, if it can write a value before it has seen the next.
+    /// Creates the initial state of a stream. `None` if the codec cannot write a value before it has seen the next.
     pub stream: Option<fn() -> Box<dyn super::support::streaming::Runs>>,
 }
 
 /// Reads the values of one chunk.
 ///
-/// Callers pass only non-empty runs of positions that exist. The bytes promise nothing: whatever they are, a method
+/// Callers pass only non-empty, in-bounds ranges of positions. The bytes are untrusted: whatever they are, a method
 /// returns in time and memory linear in the chunk's length, and does not panic.
 pub(crate) trait Decoder<T: Word>: Send + Sync {
-    /// Reading one value costs about as much as reading the aligned block of this many that holds it.
+    /// Returns the granularity of random access: reading one value costs about as much as reading the aligned block of
+    /// this many values that holds it.
     fn block_len(&self) -> usize;
 
-    /// Appends the ranges of the body that reading `rows` needs, but for any that the read will [fetch](Body::with).
+    /// Appends the byte ranges of the body that reading `rows` needs, except those that the read itself will
+    /// [fetch](Body::with).
     fn extents(&self, rows: Range<usize>, out: &mut Vec<Range<usize>>);
 
     /// Fills `out` with the values from position `start` on.
     fn decode(&self, body: Body<'_>, start: usize, out: &mut [T]) -> Result<()>;
 
-    /// The same, as [32-bit values](Word::to_narrow).
+    /// Like [`decode`](Self::decode), but writes [32-bit values](Word::to_narrow).
     fn decode_narrow(&self, body: Body<'_>, start: usize, out: &mut [u32]) -> Result<()> {
         narrow_in_pieces(start, out, &|start, piece| self.decode(body, start, piece))
     }
 
-    /// The value at `index`.
+    /// Decodes the value at `index`.
     fn get(&self, body: Body<'_>, index: usize) -> Result<T> {
         let mut value = [T::default()];
         self.decode(body, index, &mut value)?;
         Ok(value[0])
     }
 
-    /// Appends, in order and without overlap, runs within `rows` that hold every value whose [`Word::key`] is in
-    /// `keys`. They may hold others too. It judges from the head alone.
+    /// Appends sorted, disjoint ranges within `rows` that hold every value whose [`Word::key`] is in `keys`. The ranges
+    /// may include false positives, because only the head is consulted.
     fn candidates(&self, rows: Range<usize>, _keys: RangeInclusive<i64>, out: &mut Vec<Range<usize>>) {
         out.push(rows);
     }
 
-    /// For a chunk of ranks in a dictionary too large to fetch whole: the decoder of the ranks, and the ranks of `keys`.
+    /// Translates `keys` into dictionary ranks, and returns those with the decoder of the ranks. Returns `None` unless
+    /// the chunk has a dictionary that is too large to fetch whole.
     fn as_ranks(&self, _body: Body<'_>, _keys: &[RangeInclusive<i64>]) -> Result<Option<RankSearch<'_>>> {
         Ok(None)
     }
 
-    /// The fragments that overlap `rows`, cut to `rows`, if the codec fits functions to the values.
+    /// Returns the fragments that overlap `rows`, clipped to `rows`, if the codec fits functions to the values.
     fn fragments(&self, _body: Body<'_>, _rows: Range<usize>) -> Vec<Fragment<T>> {
         Vec::new()
     }
 
-    /// About how many bytes the decoder holds, or will come to hold, beyond its head.
+    /// Estimates how many bytes the decoder holds, or will come to hold, beyond its head.
     fn memory(&self) -> usize;
 }
 
@@ -129,23 +132,25 @@ pub(crate) fn narrow_in_pieces<T: Word>(
 /// See [`Decoder::as_ranks`].
 pub(crate) struct RankSearch<'a> {
     pub decoder: &'a dyn Decoder<i64>,
-    /// Disjoint, and in order.
+    /// The ranges of ranks to search for, sorted and disjoint.
     pub ranks: Vec<RangeInclusive<i64>>,
 }
 
-/// A run of values that one function approximates.
+/// A range of consecutive values that NeaTS approximates with one function.
+///
+/// [`Chunk::fragments`](super::Chunk::fragments) returns these.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Fragment<T> {
-    /// The positions that it covers.
+    /// The positions in the chunk that the fragment covers.
     pub rows: Range<usize>,
     /// The kind of function, such as `"linear"`.
     pub kind: &'static str,
-    /// For each position, the values that the function and its error bound allow.
+    /// For each position in `rows`, the range of values that the function and its error bound allow.
     pub band: Vec<RangeInclusive<T>>,
 }
 
-/// Appends `run` to runs that are in order, joining it to the last if they touch.
+/// Appends `run` to the sorted `runs`, merging it with the last one if they touch or overlap.
 #[inline]
 pub(crate) fn push_run(runs: &mut Vec<Range<usize>>, run: Range<usize>) {
     match runs.last_mut() {

@@ -1,6 +1,7 @@
-//! Slices of numbers to bytes and back.
+//! Compresses slices of `f64` or `i64` into bytes, and decodes them again.
 //!
-//! A [`Chunk`] is up to [`MAX_CHUNK_LEN`] values under one [`Codec`]. It knows nothing of nulls, Arrow or files.
+//! A [`Chunk`] holds up to [`MAX_CHUNK_LEN`] values, compressed with one [`Codec`]. This module does not deal with
+//! nulls, Arrow or files. To encode values one at a time as they arrive, see [`stream`].
 //!
 //! ```
 //! use floe::codec::{Chunk, Codec};
@@ -12,9 +13,9 @@
 //! # Ok::<(), floe::codec::Error>(())
 //! ```
 //!
-//! Every codec writes two parts. The *head* is what any read needs: scales, dictionaries, block offsets. The *body*
-//! is the rest, and the head tells which of its bytes a run of values needs. That is all a container has to know to
-//! fetch a few KiB for a point read.
+//! Every codec writes two parts. The *head* is the metadata that any read needs: scales, dictionaries, block offsets.
+//! The *body* is the rest, and the head tells which byte ranges of the body hold a given range of values. A container,
+//! such as a file, needs to know no more than that to fetch only a few KiB for a point read.
 
 // The codecs.
 mod camel;
@@ -27,7 +28,7 @@ mod pongo;
 mod strata;
 mod zstd;
 
-// What they implement and share, and the types that users see.
+// The traits and helpers that the codecs share, and the public types.
 pub(crate) mod body;
 mod choose;
 mod chunk;

@@ -1,4 +1,4 @@
-//! The list of codecs. A new codec is a new folder and a line here.
+//! The registry of codecs. To add a codec, create its folder and add a line here.
 
 use std::fmt;
 
@@ -8,7 +8,17 @@ use super::{Error, Result, camel, chimp, elf, gorilla, neats, pco, pongo, strata
 
 macro_rules! codecs {
     ($($variant:ident = $id:literal, $name:literal, $coders:path, $doc:literal;)*) => {
-        /// A way to compress numbers. Every one is lossless, bit for bit.
+        /// A compression algorithm for numbers. Every codec is lossless, bit for bit.
+        ///
+        /// ```
+        /// use floe::codec::{Chunk, Codec};
+        ///
+        /// assert_eq!(Codec::from_name("elf-plus"), Some(Codec::ElfPlus));
+        /// for &codec in Codec::ALL {
+        ///     assert_eq!(Chunk::<f64>::encode(&[3.17, 3.25], codec)?.decode()?, [3.17, 3.25]);
+        /// }
+        /// # Ok::<(), floe::codec::Error>(())
+        /// ```
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
         #[non_exhaustive]
         pub enum Codec {
@@ -16,17 +26,17 @@ macro_rules! codecs {
         }
 
         impl Codec {
-            /// Every codec.
+            /// All the codecs.
             pub const ALL: &[Self] = &[$(Self::$variant),*];
 
-            /// Its name on the command line and in SQL options.
+            /// Returns the codec's name, as used on the command line and in SQL options.
             pub fn name(self) -> &'static str {
                 match self {
                     $(Self::$variant => $name,)*
                 }
             }
 
-            // Inlined, it would have each calling crate compile the codecs again, at that crate's level of optimisation.
+            // If this were inlined, each calling crate would compile the codecs again, at its own optimisation level.
             #[inline(never)]
             pub(super) fn coders(self) -> Coders {
                 match self {
@@ -56,12 +66,13 @@ codecs! {
 }
 
 impl Codec {
-    /// The codec that has this [`name`](Self::name).
+    /// Returns the codec with this [`name`](Self::name), ignoring ASCII case, or `None` if there is none.
     pub fn from_name(name: &str) -> Option<Self> {
         Self::ALL.iter().copied().find(|codec| codec.name().eq_ignore_ascii_case(name))
     }
 
-    /// Whether it takes integers, and so timestamps, dates and dictionary-coded strings. All codecs take floats.
+    /// Returns `true` if the codec can encode integers, and therefore timestamps, dates and dictionary-encoded strings.
+    /// All codecs can encode floats.
     pub fn supports_integers(self) -> bool {
         self.coders().integers.is_some()
     }

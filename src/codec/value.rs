@@ -1,38 +1,40 @@
-//! The two kinds of number that codecs take.
+//! The two value types that codecs accept, `f64` and `i64`, and their order-preserving integer keys.
 
 use super::coder::{Coder, Coders};
 
-/// `f64` or `i64`. Narrower types are widened before they reach a codec.
+/// A type that codecs can encode: `f64` or `i64`. Narrower types are widened before they reach a codec.
+///
+/// This trait is sealed.
 #[expect(private_bounds, reason = "the private supertrait seals this one")]
 pub trait Value: Word {}
 
 impl Value for f64 {}
 impl Value for i64 {}
 
-/// What the crate needs from a [`Value`].
+/// The crate-private operations on a [`Value`].
 pub(crate) trait Word:
     super::support::kernels::Bits + Default + std::fmt::Debug + Send + Sync + 'static
 {
-    /// Tells the kinds apart in serialised chunks.
+    /// The type tag in serialised chunks.
     const TAG: u8;
-    /// The kind's name in messages.
+    /// The type's name in error messages.
     const PLURAL: &'static str;
 
     /// The bit pattern.
     fn to_word(self) -> u64;
     /// The inverse of [`Word::to_word`].
     fn from_word(word: u64) -> Self;
-    /// An integer that orders as the value does. Floats take IEEE 754 total order: -NaN < -inf < -0 < 0 < inf < NaN.
+    /// Returns an order-preserving integer key. Floats take IEEE 754 total order: -NaN < -inf < -0 < 0 < inf < NaN.
     fn key(self) -> i64;
     /// The inverse of [`Word::key`].
     fn from_key(key: i64) -> Self;
-    /// The bits of the 32-bit value that it was widened from.
+    /// Returns the bits of the 32-bit value that this value was widened from.
     fn to_narrow(self) -> u32;
-    /// The half of `coders` that takes this kind.
+    /// Returns the coder for this type, or `None` if `coders` has none.
     fn coder(coders: &Coders) -> Option<Coder<Self>>;
 }
 
-/// Turns sign and magnitude into two's complement order. It is its own inverse.
+/// Converts sign-magnitude order to two's complement order. The function is its own inverse.
 #[inline]
 fn reflect_negatives(bits: i64) -> i64 {
     bits ^ ((bits >> 63) & i64::MAX)

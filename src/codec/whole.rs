@@ -1,4 +1,5 @@
-//! What zstd and pco share: a body that can only be decoded whole, and that holds either values or a mapping's integers.
+//! Code shared by zstd and pco, whose bodies have no random access and must be decoded whole. Such a body holds either
+//! the values themselves or the integers that a float mapping made of them.
 
 use std::ops::Range;
 use std::sync::OnceLock;
@@ -28,7 +29,8 @@ pub(in crate::codec) fn mapped(values: &[f64], integers: Coder<i64>) -> Result<P
     Ok(tagged(MAPPED, mapping::encode(values, integers)?))
 }
 
-/// Splits `values` into units and raw bits, and codes the units with `integers` or in Strata's blocks, whichever is smaller.
+/// Splits `values` into units and raw bits, and codes the units with `integers` or in Strata's blocks, whichever is
+/// smaller.
 pub(in crate::codec) fn split(values: &[f64], integers: Coder<i64>) -> Result<Parts> {
     let (own, in_blocks) = (split::encode(values, integers)?, split::encode(values, BLOCKS)?);
     Ok(if own.size() <= in_blocks.size() { tagged(SPLIT, own) } else { tagged(SPLIT_IN_BLOCKS, in_blocks) })
@@ -59,7 +61,7 @@ pub(in crate::codec) fn open_floats(
     }
 }
 
-/// Opens a chunk whose every value `expand` writes, given the body.
+/// Opens a chunk that is decoded whole: `expand` takes the body and writes every value.
 pub(in crate::codec) fn open<T: Word>(
     head: &Head,
     expand: impl Fn(&[u8], &mut [T]) -> Result<()> + Send + Sync + 'static,
@@ -71,7 +73,7 @@ struct Whole<T, F> {
     len: usize,
     body_len: usize,
     expand: F,
-    /// Kept from the first read of a part, so that a scan in batches decodes the body once.
+    /// The decoded values, cached by the first partial read so that a scan in batches decodes the body once.
     values: OnceLock<Result<Vec<T>>>,
 }
 

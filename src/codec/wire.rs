@@ -1,4 +1,4 @@
-//! The byte-level fields that heads and footers are made of.
+//! Serialisation of the fields in heads and footers: varints, zigzag varints, words and length-prefixed blobs.
 
 use bytes::Bytes;
 
@@ -7,18 +7,18 @@ use super::{Error, Result};
 
 /// Appends fields to a buffer. [`Cursor`] reads them back.
 pub(crate) trait Put {
-    /// Unsigned LEB128.
+    /// Writes an unsigned LEB128 varint.
     fn put_varint(&mut self, value: u64);
-    /// Eight bytes, little-endian.
+    /// Writes eight bytes, little-endian.
     fn put_word(&mut self, value: u64);
-    /// A varint length, then the bytes.
+    /// Writes a varint length, then the bytes.
     fn put_blob(&mut self, bytes: &[u8]);
 
-    /// A count or length, as a varint.
+    /// Writes a count or length, as a varint.
     fn put_len(&mut self, len: usize) {
         self.put_varint(len as u64);
     }
-    /// Zigzag, then a varint.
+    /// Writes a zigzag-encoded varint.
     fn put_signed(&mut self, value: i64) {
         self.put_varint(zigzag(value));
     }
@@ -53,7 +53,7 @@ pub(crate) fn unzigzag(value: u64) -> i64 {
     (value >> 1).cast_signed() ^ -(value & 1).cast_signed()
 }
 
-/// Reads fields from bytes that are not to be trusted.
+/// Reads fields from untrusted bytes.
 #[derive(Clone, Debug)]
 pub(crate) struct Cursor {
     bytes: Bytes,
@@ -106,7 +106,7 @@ impl Cursor {
         self.varint().map(unzigzag)
     }
 
-    /// A count or length that is at most `limit`.
+    /// Reads a count or length, and fails if it exceeds `limit`.
     #[inline]
     pub fn len(&mut self, limit: usize) -> Result<usize> {
         let len = self.varint()?;
@@ -128,7 +128,7 @@ impl Cursor {
         self.take(usize::try_from(len).map_err(|_| ENDS_EARLY)?)
     }
 
-    /// All that has not been read.
+    /// Returns the unread bytes.
     pub fn rest(self) -> Bytes {
         self.bytes.slice(self.at..)
     }

@@ -1,4 +1,4 @@
-//! The decimal part (section 3.1; Algorithms 2, 4 and 5).
+//! Encodes and decodes a value's decimal part (section 3.1; Algorithms 2, 4 and 5).
 //!
 //! For a fraction of l places, the paper's reference `dxor` is the fraction modulo 2^-l, and XORing the two leaves the
 //! fraction's first l bits: the *centre bits*. With the fraction as an integer of l digits, they are its quotient by
@@ -21,7 +21,8 @@ pub(super) struct Places {
 }
 
 impl Places {
-    /// The count that a decimal of `places` is stored with, if any is enough.
+    /// Returns the place count with which a decimal of `places` is stored, or `None` if no count in the range is
+    /// enough.
     #[inline(always)]
     pub fn stored(self, places: u32) -> Option<u32> {
         (places < self.fewest + (1 << self.bits) && places <= MAX_PLACES).then_some(places.max(self.fewest))
@@ -71,7 +72,7 @@ pub(super) struct DecimalPart {
 }
 
 impl DecimalPart {
-    /// The same fraction with a count of places that `range` can name.
+    /// Pads the fraction to a count of places that `range` can express. Returns `None` if it has too many places.
     #[inline(always)]
     pub fn fit(self, range: Places) -> Option<Self> {
         let places = range.stored(self.places)?;

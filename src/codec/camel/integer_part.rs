@@ -1,10 +1,10 @@
-//! The step between integer parts (Algorithms 1 and 3).
+//! Delta coding of the integer parts (Algorithms 1 and 3). A *step* is the difference between two neighbours.
 
 use std::hint::select_unpredictable;
 
 use crate::codec::support::streaming::bits::{BitReader, Code};
 
-/// Opens a step other than -1, 0 and 1.
+/// The prefix of any step other than -1, 0 and 1.
 const FAR: Code = Code::new(0b11, 2);
 /// [`FAR`], the sign, and the bit that tells a large step from a small one.
 const FAR_HEADER_BITS: u32 = 4;
@@ -12,7 +12,7 @@ pub(super) const SMALL_STEP_BITS: u32 = 3;
 /// Integer parts lie within ±10^15.
 pub(super) const MAX_STEP_BITS: u32 = 51;
 
-/// Precedes a value that is stored whole. It is a far step of -0, which no step needs.
+/// The prefix of a value that is stored as its raw 64 bits. The code is a far step of -0, which no real step needs.
 pub(super) const ESCAPE: Code = FAR.then(Code::new(0, 2 + SMALL_STEP_BITS));
 
 /// The bits in the magnitude of `step`.
@@ -21,7 +21,7 @@ pub(super) fn width(step: i64) -> u32 {
     u64::BITS - step.unsigned_abs().leading_zeros()
 }
 
-/// The code of `step`, unless it is wider than `step_bits`, the width of a large step.
+/// Returns the code of `step`, or `None` if it is wider than `step_bits`, the width of a large step.
 #[inline(always)]
 pub(super) fn code(step: i64, step_bits: u32) -> Option<Code> {
     let magnitude = step.unsigned_abs();

@@ -1,4 +1,4 @@
-//! Field widths that suit the data (section 4.4.1), chosen for each run of values.
+//! Chooses Camel's field widths for each run of values, to suit the data (section 4.4.1).
 
 use super::decimal_part::{MAX_PLACES, Places, typical_bits};
 use super::integer_part::{self, MAX_STEP_BITS, SMALL_STEP_BITS};
@@ -7,9 +7,9 @@ use crate::codec::Result;
 use crate::codec::error::ensure;
 use crate::codec::support::streaming::bits::{BitReader, BitWriter, Code};
 
-/// Enough to name every count of places.
+/// Enough bits to express every count of places.
 const MAX_PLACES_BITS: u32 = 4;
-/// About how much more a value costs whole than its other part would have.
+/// About how many extra bits a value costs when it is escaped and stored raw.
 const ESCAPE_PENALTY: u32 = 60;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -20,7 +20,7 @@ pub(super) struct BlockParameters {
 }
 
 impl BlockParameters {
-    /// The cheapest layout. It leaves out a rare long step or long decimal, which would widen a field for all.
+    /// Returns the cheapest layout. A rare long step or long decimal is escaped, rather than widen a field for all.
     #[inline(always)]
     pub fn fit(run: &[SplitValue]) -> Self {
         let mut steps = [0; MAX_STEP_BITS as usize + 1];

@@ -1,7 +1,8 @@
 //! Camel, from "Camel: Efficient Compression of Floating-Point Time Series".
 //!
-//! A value is split at its decimal point. The integer part is stored as a step from the previous one. The decimal part
-//! is XORed with a reference that is derived from it, so that the result has a known, small window.
+//! A value is split at its decimal point. The integer part is delta coded: it is stored as a *step* from the previous
+//! one. The decimal part is XORed with a reference that is derived from it, so that the meaningful bits of the result
+//! lie in a small, known window.
 
 mod decimal_part;
 mod integer_part;

@@ -1,4 +1,4 @@
-//! The paper's lossy mode: rounding to fewer decimal places before encoding.
+//! Camel's lossy mode: rounds values to fewer decimal places before encoding.
 
 use crate::codec::support::streaming::decimal::{MAX_PLACES, nearest, scale};
 
@@ -15,7 +15,8 @@ pub(crate) fn round(value: f64, places: u8) -> f64 {
     if magnitude == 0.0 { 0.0 } else { magnitude.copysign(value) }
 }
 
-/// `None` where the error of the product could have moved it across a tie.
+/// Rounds by scaling with a power of ten. Returns `None` where the error of the product could have moved it across a
+/// tie, or `places` is too large.
 fn by_scaling(magnitude: f64, places: u32) -> Option<f64> {
     let scaled = magnitude * scale(places);
     let digits = nearest(scaled);
@@ -23,7 +24,7 @@ fn by_scaling(magnitude: f64, places: u32) -> Option<f64> {
     (places <= MAX_PLACES && clear_of_tie).then(|| digits / scale(places))
 }
 
-/// Exact for every input, and far slower.
+/// Rounds by formatting and parsing, which is exact for every input but far slower.
 fn by_printing(magnitude: f64, places: usize) -> f64 {
     if magnitude.to_string().split_once('.').is_none_or(|(_, fraction)| fraction.len() <= places) {
         return magnitude;

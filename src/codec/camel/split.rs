@@ -1,4 +1,4 @@
-//! Splitting a value at its decimal point, and joining the parts again.
+//! Splits a value at its decimal point, and joins the parts again.
 
 use std::hint::select_unpredictable;
 
@@ -15,11 +15,11 @@ pub(super) struct SplitValue {
     pub integer: i64,
     /// The distance from the last integer part.
     pub step: i64,
-    /// It has too many places for any layout if the value is no short decimal.
+    /// The fractional part. If the value is not a short decimal, this has too many places for any layout.
     pub decimal: DecimalPart,
 }
 
-/// Splits `values`, which follow the integer part `previous`, and moves that on.
+/// Splits `values`, which follow the integer part `previous`, and updates `previous` to their last integer part.
 #[inline(always)]
 pub(super) fn split(values: &[f64], previous: &mut i64) -> Vec<SplitValue> {
     let mut all = vec![SplitValue::default(); values.len()];
@@ -40,7 +40,7 @@ pub(super) fn split(values: &[f64], previous: &mut i64) -> Vec<SplitValue> {
     all
 }
 
-/// The integer part of `value`, unless it is huge or no number.
+/// Returns the integer part of `value`, or `None` if it is NaN or its magnitude reaches [`LIMIT`].
 #[inline(always)]
 pub(super) fn integer_of(value: f64) -> Option<i64> {
     (value.abs() < LIMIT).then_some(to_signed(floor(value)))

@@ -1,4 +1,4 @@
-//! The inputs that every codec has to return.
+//! Test inputs that every codec must round-trip.
 
 use fastrand::Rng;
 

@@ -1,4 +1,5 @@
-//! One suite that every codec in the registry has to pass. `FLOE_TEST_CODEC=name,name` runs it on some only.
+//! The conformance suite, which every codec in the registry must pass. Set `FLOE_TEST_CODEC=name,name` to run it on the
+//! named codecs only.
 
 pub(crate) mod inputs;
 
@@ -171,7 +172,7 @@ fn a_header_that_claims_a_trillion_values_is_refused() {
     }
 }
 
-/// Reads a chunk of doubtful bytes in every way. Errors are welcome; a panic is not, nor is a candidate out of bounds.
+/// Reads a possibly corrupt chunk in every way. Errors are allowed; a panic is not, nor is a candidate out of bounds.
 pub(crate) fn survive<T: Value>(codec: Codec, len: usize, head: Vec<u8>, body: Vec<u8>) {
     let Ok(chunk) = Chunk::<T>::from_parts(codec, len, head.into(), body.into()) else { return };
     let _ = (chunk.decode(), chunk.get(0), chunk.get(len / 2), chunk.get(len - 1), chunk.fragments(0..len));

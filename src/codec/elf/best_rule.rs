@@ -1,8 +1,8 @@
-//! The approximation rule that costs least for a distribution of zeros (Elf* paper, section III-B).
+//! Finds the approximation rule that costs least for a distribution of zero counts (Elf* paper, section III-B).
 
 use crate::codec::support::streaming::rule::{MAX_INDEX_BITS, Rule};
 
-/// How many XORed values of a block have each number of leading, or of trailing, zeros.
+/// A histogram of the leading, or the trailing, zero counts of a block's XORed values.
 pub(super) type Distribution = [u32; 64];
 
 /// Algorithm 2: the rule with the least approximation cost plus presentation cost.
@@ -36,7 +36,7 @@ struct LocalRule {
 /// The numbers of zeros that can be steps: 0, and those that occur (Zero Pruning).
 struct Candidates {
     zeros: Vec<u8>,
-    /// How many values have fewer zeros than each candidate; then how many there are in all.
+    /// A prefix sum: how many values have fewer zeros than each candidate, followed by the total number of values.
     values_before: Vec<u32>,
     /// The zeros of all values together.
     total_zeros: u32,

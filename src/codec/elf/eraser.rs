@@ -1,5 +1,5 @@
-//! Erasing one value and restoring it. A [`Mark`] holds the paper's β*: the value's significant digits, or 0 for a
-//! negative power of ten.
+//! Elf's eraser and restorer for one value. A [`Mark`] holds the paper's β*: the value's count of significant digits,
+//! or 0 for a negative power of ten.
 
 use std::hint::select_unpredictable;
 

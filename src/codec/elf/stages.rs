@@ -1,14 +1,14 @@
-//! An eraser followed by an XOR stage: the shape of every Elf codec, and of Pongo.
+//! The two-stage pipeline of every Elf codec and of Pongo: an eraser followed by an XOR stage.
 //!
-//! Erasing and restoring are long chains of arithmetic that need no neighbour, and bit fields are short steps that
-//! each need the last. They run in separate loops, so that the first kind vectorises.
+//! Erasing and restoring are long chains of arithmetic, independent for each value. Reading and writing bit fields are
+//! short steps that each depend on the previous one. The two run in separate loops, so that the arithmetic vectorises.
 
 use crate::codec::Result;
 use crate::codec::error::ensure;
 use crate::codec::support::streaming::bits::{BitReader, BitWriter, Code};
 use crate::codec::support::streaming::{BATCH_LEN, Scheme};
 
-/// What the restorer has to know of a value: a count of decimal digits, or that the value was left whole.
+/// The restorer's side information for a value: a count of decimal digits, or that the value was not erased.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Mark(pub u32);
 
@@ -16,7 +16,7 @@ impl Mark {
     pub const COUNT_BITS: u32 = 4;
     pub const WHOLE: Self = Self(1 << Self::COUNT_BITS);
 
-    /// `flag`, then the count.
+    /// Returns the code of `flag` followed by the count.
     #[inline(always)]
     pub fn after(self, flag: Code) -> Code {
         flag.then(Code::new(self.0.into(), Self::COUNT_BITS))
@@ -36,7 +36,7 @@ pub(crate) struct Erased {
     pub mark: Mark,
 }
 
-/// Erased values, a column for each field.
+/// A batch of erased values, as a struct of arrays.
 #[derive(Debug, PartialEq)]
 pub(crate) struct Batch {
     words: [u64; BATCH_LEN],
@@ -46,7 +46,7 @@ pub(crate) struct Batch {
 impl Batch {
     pub(super) const EMPTY: Self = Self { words: [0; _], marks: [Mark(0); _] };
 
-    /// Starts with what `erase` makes of each of `values`.
+    /// Fills the start of the batch by applying `erase` to each of `values`.
     #[inline(always)]
     pub fn fill(&mut self, values: &[f64], mut erase: impl FnMut(f64) -> Erased) {
         for ((&value, word), mark) in values.iter().zip(&mut self.words).zip(&mut self.marks) {
@@ -66,7 +66,7 @@ pub(crate) trait Eraser: Copy + Default + Send + Sync + 'static {
     /// Takes a flag from the lookahead.
     fn read_flag(&mut self, input: &mut BitReader<'_>) -> Mark;
 
-    /// `None` if the mark does not suit the bits.
+    /// Restores the bits of the original value. Returns `None` if the mark is invalid for the erased bits.
     fn restore(erased: Erased) -> Option<u64>;
 }
 

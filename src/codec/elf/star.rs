@@ -1,4 +1,5 @@
-//! Where a block's rules come from: its own values in Elf*, an earlier block's in SElf* (section VI).
+//! Elf* and SElf*, which differ in where a block's rules come from: Elf* fits them to the block's own values, and SElf*
+//! to earlier blocks (section VI).
 
 use super::adaptive_xor::{AdaptiveXor, Rules};
 use super::best_rule::{Distribution, globally_best};
@@ -8,7 +9,7 @@ use crate::codec::Result;
 use crate::codec::support::streaming::Scheme;
 use crate::codec::support::streaming::bits::{BitReader, BitWriter};
 
-/// The zeros of a block's XORed values.
+/// Histograms of the leading and trailing zero counts of a block's XORed values.
 struct Distributions {
     lead: Distribution,
     trail: Distribution,
@@ -41,7 +42,7 @@ impl Distributions {
     }
 }
 
-/// Fits the rules to the block, so it needs all of it before it writes.
+/// Elf*, which fits the rules to the block and so needs the whole block before it writes.
 #[derive(Default)]
 pub(super) struct ElfStar {
     stages: Stages<ElfPlusEraser, AdaptiveXor>,
@@ -86,11 +87,11 @@ impl Scheme for ElfStar {
 pub(crate) struct SelfStar {
     block: ElfStar,
     rules: Rules,
-    /// The zeros of this block, and with fading weights those of earlier ones. Rules fitted to one block alone have no
-    /// step for what it happens to lack, and the next pays dearly for that.
+    /// The zero counts of this block and, with exponentially decaying weights, of earlier ones. Rules fitted to one
+    /// block alone have no step for counts that the block happens to lack, which can cost the next block many bits.
     zeros: Distributions,
     bits: usize,
-    /// The size of the block before. It starts at 0, so the first block always replaces the fixed rules.
+    /// The size of the previous block. The initial 0 makes the first block always replace the fixed rules.
     previous_bits: usize,
 }
 

@@ -34,7 +34,7 @@ fn every_short_decimal_that_has_bits_to_lose_is_erased() {
     let mut rng = Rng::with_seed(1);
     for _ in 0..50_000 {
         let count = rng.u32(1..=13);
-        // Ending in 3 or 7, it is no binary fraction.
+        // A decimal that ends in 3 or 7 has no exact binary form.
         let digits = rng.u64(10u64.pow(count - 1)..10u64.pow(count)) / 10 * 10 + [3, 7][rng.usize(..2)];
         let value: f64 = format!("{digits}e-{}", rng.u32(1..=22)).parse().unwrap();
         let erased = erase(value);

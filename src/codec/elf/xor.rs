@@ -1,6 +1,7 @@
-//! The XOR stage of Elf and Elf+, which Pongo takes over (Pongo paper, Algorithm 2).
+//! The XOR stage of Elf and Elf+, which Pongo reuses (Pongo paper, Algorithm 2).
 //!
-//! Which case comes next is close to random, so both directions work out every case and select one.
+//! The next case is close to random, so both the encoder and the decoder are branchless: they compute every case and
+//! select one.
 
 use std::hint::select_unpredictable;
 

@@ -1,6 +1,7 @@
 //! Gorilla, from section 4.1.2 of "Gorilla: A Fast, Scalable, In-Memory Time Series Database".
 //!
-//! Each value is XORed with the one before. The centre bits go into the last window if they fit, else into a new one.
+//! Each value is XORed with the previous one. The *centre bits*, between the leading and trailing zeros of the XOR, are
+//! stored in the previous window (range of bit positions) if they fit, or else in a new one.
 
 use std::hint::select_unpredictable;
 

@@ -1,5 +1,5 @@
-//! The longest ε-approximation of each kind (section III-A). Theorem 1's changes of variable turn every kind into a
-//! line through ranges, which [`Polygon`] finds.
+//! Finds the longest ε-approximation for each kind of function (section III-A). Theorem 1's changes of variable reduce
+//! every kind to fitting a line through a sequence of ranges, which [`Polygon`] solves.
 
 use std::ops::Range;
 
@@ -26,7 +26,8 @@ impl<'a> Approximator<'a> {
         Self { values, minimum: values.iter().copied().min().unwrap_or(0), polygon: Polygon::default() }
     }
 
-    /// The end of the longest fragment from `origin` that `model` approximates. It holds at least one row.
+    /// Returns the end of the longest fragment from `origin` that `model` approximates. The fragment has at least one
+    /// row.
     pub fn longest(&mut self, model: Model, origin: usize) -> usize {
         let rows = constrained(model.kind, origin, origin..self.values.len());
         (rows.start + self.feasible(model, origin, rows).len).max(origin + 1)
@@ -53,8 +54,8 @@ impl<'a> Approximator<'a> {
         Curve { kind: model.kind, slope: slope * step, bend: bend * step, offset }
     }
 
-    /// How many steps the value at `origin` is above an exponential's asymptote. That is zero if the value's band is
-    /// above zero, and otherwise lies below every band of the series.
+    /// Returns how many steps the value at `origin` is above an exponential's asymptote. The asymptote is zero if the
+    /// value's band is above zero, and otherwise lies below every band of the series.
     fn height(&self, band: Band, origin: usize) -> f64 {
         let steps = |value: f64| value * power_of_two(-(band.lift() as i32));
         match steps(self.values[origin] as f64) {
@@ -94,7 +95,8 @@ impl<'a> Approximator<'a> {
     }
 }
 
-/// Those of `rows` that constrain the function. A quadratic passes through its origin whatever its parameters are.
+/// Returns the part of `rows` that constrains the function. A quadratic passes through its origin whatever its
+/// parameters are.
 fn constrained(kind: Kind, origin: usize, rows: Range<usize>) -> Range<usize> {
     rows.start.max(origin + usize::from(kind == Kind::Quadratic))..rows.end
 }

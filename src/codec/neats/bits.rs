@@ -1,4 +1,4 @@
-//! Reads fields of up to 64 bits, lowest bit first.
+//! Reads bit-packed fields of up to 64 bits, least significant bit first.
 
 use crate::codec::support::kernels::octets::low_bits;
 

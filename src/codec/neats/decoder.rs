@@ -1,4 +1,5 @@
-//! Point reads (Algorithm 3), scans (Algorithm 2), and what the functions alone say about the values.
+//! The NeaTS decoder: point reads (Algorithm 3), scans (Algorithm 2), and pruning by the bounds that the functions
+//! alone put on the values.
 
 use std::ops::{Range, RangeInclusive};
 
@@ -146,20 +147,20 @@ impl Envelope {
         }
     }
 
-    /// Holds the value of `row`.
+    /// Returns a range that contains the value of `row`.
     fn at(&self, row: usize) -> RangeInclusive<i64> {
         let low = self.base.wrapping_add(self.function.at(row - self.first_row));
         low.checked_add_unsigned(self.room).map_or(i64::MIN..=i64::MAX, |high| low..=high)
     }
 
-    /// Holds the values of `rows`, unless they may wrap.
+    /// Returns a range that contains the values of `rows`, or `None` if they may overflow.
     fn over(&self, rows: &Range<usize>) -> Option<RangeInclusive<i64>> {
         let [low, high] = self.function.bounds(rows.start - self.first_row, rows.end - 1 - self.first_row)?;
         let base = i128::from(self.base);
         Some((base + low).try_into().ok()?..=(base + high + i128::from(self.room)).try_into().ok()?)
     }
 
-    /// Halves `rows` for as long as that can rule some out, so a long rising fragment is searched, not scanned.
+    /// Bisects `rows` for as long as that can prune some, so a long rising fragment is binary searched, not scanned.
     fn candidates(&self, rows: Range<usize>, keys: &RangeInclusive<i64>, out: &mut Vec<Range<usize>>) {
         let Some(values) = self.over(&rows) else { return push_run(out, rows) };
         if values.end() < keys.start() || keys.end() < values.start() {

@@ -15,7 +15,7 @@ use crate::codec::coder::Head;
 use crate::codec::error::ensure;
 use crate::codec::wire::Cursor;
 
-/// The starts that a rank compares without a branch.
+/// The number of fragment starts that a rank query compares without a branch.
 const LOOKAHEAD: usize = 4;
 
 /// Where a fragment starts in each sequence.
@@ -24,7 +24,7 @@ struct Start {
     row: u32,
     record_bit: u32,
     correction_bit: u32,
-    /// Kept here so that the record and the correction can be fetched at the same time.
+    /// A copy of the record's first fields, so that the record and the correction can be fetched at the same time.
     outline: Outline,
 }
 
@@ -48,7 +48,7 @@ impl PlacedFragment {
 pub(super) struct Directory {
     groups: Vec<Frames>,
     records: Bytes,
-    /// One for each fragment, then the end of the last [`LOOKAHEAD`] times.
+    /// The start of each fragment, followed by [`LOOKAHEAD`] sentinels that hold the end of the last.
     starts: Vec<Start>,
     /// For each bucket of `2^bucket_bits` rows, and one more, the last fragment that starts before it, or the first.
     buckets: Vec<u32>,
@@ -122,7 +122,7 @@ impl Directory {
         }
     }
 
-    /// The fragments that overlap `rows`, each with its share of them.
+    /// Returns the fragments that overlap `rows`, each with the overlapping range.
     pub fn overlapping(&self, rows: Range<usize>) -> impl Iterator<Item = (Range<usize>, PlacedFragment)> {
         (self.rank(rows.start)..=self.rank(rows.end - 1))
             .map(|index| self.entry(index))

@@ -1,4 +1,5 @@
-//! Integers to a head and a body.
+//! The NeaTS encoder: partitions integers into fragments, and writes their records to the head and their corrections to
+//! the body.
 
 use super::approximation::{Approximator, Model};
 use super::partition::{Edge, Weights, partition};
@@ -17,11 +18,11 @@ pub(super) fn encode(values: &[i64], models: &[Model], dropped_bits: u32) -> Par
         band: model.band,
     };
     let mut fragments: Vec<_> = partition(&Weights::new(values, dropped_bits), models).into_iter().map(fit).collect();
-    // The path's weights are estimates, so it is one flat fragment that bounds the size.
+    // The path's weights are only estimates, so a single constant fragment is also tried, to bound the size.
     smaller(write(&mut fragments, dropped_bits), write(&mut [Fitted::flat(values)], dropped_bits))
 }
 
-/// The smaller of two encodings, or the first.
+/// Returns the smaller of two encodings, or the first on a tie.
 pub(super) fn smaller(first: Parts, second: Parts) -> Parts {
     if second.size() < first.size() { second } else { first }
 }

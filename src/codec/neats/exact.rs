@@ -1,4 +1,5 @@
-//! The values that NeaTS-L keeps exactly: NaN, the infinities, and any that its functions miss.
+//! NeaTS-L's exceptions, which are stored exactly and run-length encoded: NaN, the infinities, and any value that the
+//! functions miss.
 
 use std::ops::Range;
 
@@ -33,7 +34,7 @@ impl ExactRuns {
         for run in &self.0 {
             out.put_len(run.rows.start - end);
             out.put_len(run.rows.len());
-            // The same NaN again takes one byte, and a value with a short fraction takes few.
+            // A repeat of the previous NaN takes one byte, and a value with a short fraction takes few.
             out.put_varint((run.bits ^ bits).swap_bytes());
             (end, bits) = (run.rows.end, run.bits);
         }
@@ -50,7 +51,7 @@ impl ExactRuns {
         runs.collect::<Result<_>>().map(Self)
     }
 
-    /// The runs that overlap `rows`, cut to them.
+    /// Returns the runs that overlap `rows`, clipped to `rows`.
     pub fn overlapping(&self, rows: Range<usize>) -> impl Iterator<Item = (Range<usize>, f64)> {
         self.0[self.0.partition_point(|run| run.rows.end <= rows.start)..]
             .iter()

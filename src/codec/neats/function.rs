@@ -2,7 +2,7 @@
 
 use super::math::{MAX_EXPONENT, ROUND_LIMIT, bit_len, exp_m1, power_of_two, round};
 
-/// The numbers are stored in files.
+/// A family of functions. The discriminants are stored in files.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Kind {
     Linear = 0,
@@ -12,7 +12,7 @@ pub(super) enum Kind {
 }
 
 impl Kind {
-    /// In the order of their numbers.
+    /// Every kind, in order of discriminant.
     pub const ALL: [Self; 4] = [Self::Linear, Self::Quadratic, Self::Radical, Self::Exponential];
 
     /// The kind that has the lowest two bits of `number`.
@@ -160,7 +160,7 @@ pub(super) struct Function {
 }
 
 impl Function {
-    /// The same operations on each lane, so that any `N` gives the same bits.
+    /// Evaluates the function. Each lane runs the same operations, so that any `N` gives the same bits.
     #[inline(always)]
     fn steps<const N: usize>(&self, mut lanes: [f64; N]) -> [f64; N] {
         #[inline(always)]
@@ -193,11 +193,13 @@ impl Function {
         self.predict([position as u32 as f64])[0]
     }
 
-    /// Bounds on the predictions from position `first` to `last`, unless they are too large to reason about.
+    /// Returns bounds on the predictions from position `first` to `last`, or `None` if they are too large to round
+    /// exactly.
     pub fn bounds(&self, first: usize, last: usize) -> Option<[i128; 2]> {
         let (first, last) = (first as f64, last as f64);
         let [a, b] = self.steps([first, last]);
-        // Lines and radicals are monotonic even after rounding. The others get a margin far above their rounding errors.
+        // Lines and radicals are monotonic even after rounding. The others get a margin far above their rounding
+        // errors.
         let margin = match self.formula {
             Evaluation::Polynomial { bend: 0.0, .. } | Evaluation::Radical { .. } => 0.0,
             Evaluation::Polynomial { first_slope, bend } => {

@@ -1,8 +1,8 @@
-//! NeaTS-L: floats to within a given error.
+//! NeaTS-L: lossy compression of floats with a bound on the absolute error.
 //!
-//! Values are rounded to a scale of which `2^DROPPED_BITS` marks span twice the error. A band that narrow needs no
-//! corrections, which is the paper's scheme. Where the values are too rough for it, a fragment may take a wider band and
-//! keep only the high bits of its corrections.
+//! Values are quantised to a grid of *marks*, of which `2^DROPPED_BITS` span twice the error. A band that narrow needs
+//! no corrections, which is the paper's scheme. Where the values are too noisy for it, a fragment may take a wider band
+//! and keep only the high bits of its corrections.
 
 use std::ops::{Range, RangeInclusive};
 
@@ -21,7 +21,7 @@ use crate::codec::value::{Word, narrow, widen};
 use crate::codec::wire::{Cursor, Put};
 
 const DROPPED_BITS: u32 = 5;
-/// The marks in the error bound.
+/// The error bound, in marks.
 const BOUND_MARKS: i64 = 1 << (DROPPED_BITS - 1);
 
 /// The type to which decoded values are rounded. The numbers are stored in files.
@@ -31,7 +31,7 @@ enum Float {
     Single = 1,
 }
 
-/// Turns marks back into floats, in order.
+/// The quantisation grid, which converts marks back to floats and preserves their order.
 #[derive(Clone, Copy)]
 struct MarkGrid {
     /// The distance between marks.
@@ -78,7 +78,8 @@ impl MarkGrid {
         0.0 + if self.float == Float::Single { f64::from(value as f32) } else { value }
     }
 
-    /// The first mark whose float's key is `reached`, which holds from some key on.
+    /// Binary searches for the first mark whose float's key satisfies `reached`, a predicate that holds from some key
+    /// on.
     fn first_mark(&self, reached: impl Fn(i64) -> bool) -> Option<i64> {
         let (mut low, mut high) = (i64::MIN, i64::MAX);
         while low < high {

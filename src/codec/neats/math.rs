@@ -1,4 +1,4 @@
-//! Elementary functions from `+ - * /` alone, because those of `std` differ between platforms.
+//! Elementary functions built from `+ - * /` alone, because the results of `std`'s differ between platforms.
 
 use std::f64::consts::{LN_2, SQRT_2};
 
@@ -20,7 +20,7 @@ pub(super) const fn power_of_two(exponent: i32) -> f64 {
     f64::from_bits(((1023 + exponent) as u64) << 52)
 }
 
-/// The nearest integer, ties to even. Unlike a cast, it vectorises everywhere.
+/// Rounds to the nearest integer, ties to even. Unlike a cast, this vectorises on every platform.
 #[inline(always)]
 pub(super) fn round(value: f64) -> i64 {
     const SHIFTER: f64 = 3.0 * ROUND_LIMIT;

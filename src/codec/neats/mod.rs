@@ -1,7 +1,8 @@
 //! NeaTS, from "Learned Compression of Nonlinear Time Series With Random Access".
 //!
-//! A series of integers is cut into *fragments*. Each has a function that stays within an error bound of its values, and
-//! one fixed-width *correction* per value, so any value is one evaluation and one read away.
+//! A series of integers is cut into *fragments*. Each has a function that stays within an error bound of its values,
+//! and one fixed-width *correction* (residual) per value. Random access therefore takes one function evaluation and one
+//! read.
 //!
 //! | step | module |
 //! |---|---|
@@ -115,10 +116,11 @@ fn open_floats(head: Head) -> Result<Box<dyn Decoder<f64>>> {
     }
 }
 
-/// NeaTS-L, which [`NEATS`] opens. `max_error` is positive and finite. If all of `values` are widened `f32`s, so are
-/// the decoded ones.
+/// Encodes with NeaTS-L, for [`NEATS`] to open. `max_error` must be positive and finite. If all of `values` are widened
+/// `f32`s, so are the decoded ones.
 ///
-/// The partition only estimates sizes, so linear functions alone and lossless NeaTS are tried too, and the smallest wins.
+/// The partition only estimates sizes, so linear functions alone and lossless NeaTS are tried too, and the smallest
+/// wins.
 pub(super) fn encode_within(values: &[f64], max_error: f64) -> Result<Parts> {
     let lossy = |kinds| lossy::encode(values, max_error, kinds);
     let lossy = smaller(lossy(&[Kind::Linear])?, lossy(&Kind::ALL)?);

@@ -1,5 +1,5 @@
-//! Integer columns that move in multiples of a divisor, such as nanosecond timestamps that tick in seconds. Floats have
-//! their divisor taken out by the mapping.
+//! Factors a common divisor out of an integer column, such as nanosecond timestamps that tick in seconds. For floats,
+//! the float mapping does this instead.
 
 use std::ops::{Range, RangeInclusive};
 
@@ -12,7 +12,7 @@ use crate::codec::strata::blocks::divisor::Divisor;
 use crate::codec::support::kernels::vectorised;
 use crate::codec::wire::{Cursor, Put};
 
-/// Divides `values` by what their differences share, and codes the quotients with `encode`.
+/// Divides `values` by the greatest common divisor of their differences, and codes the quotients with `encode`.
 pub(super) fn encode(values: &[i64], encode: impl FnOnce(&[i64]) -> Parts) -> Parts {
     let least = values.iter().copied().min().unwrap_or(0);
     let distances: Option<Vec<i64>> = values.iter().map(|value| value.checked_sub(least)).collect();

@@ -1,5 +1,5 @@
-//! The partition into fragments that takes the fewest bits (section III-B, Algorithm 1): a shortest path over the
-//! positions, whose edges are cut from each model's longest fragments.
+//! Finds the partition into fragments that takes the fewest bits (section III-B, Algorithm 1). This is a shortest path
+//! over the positions, whose edges are cut from each model's longest fragments.
 
 use std::ops::Range;
 
@@ -16,7 +16,7 @@ pub(super) struct Edge {
     pub origin: usize,
 }
 
-/// What edges weigh, in bits. Records are packed in groups, so their size is an estimate until the path is known.
+/// The edge weights, in bits. Records are packed in groups, so their size is an estimate until the path is known.
 pub(super) struct Weights<'a> {
     values: &'a [i64],
     dropped_bits: u32,
@@ -28,7 +28,7 @@ impl<'a> Weights<'a> {
     const STRETCH: usize = 1024;
     /// A linear fragment's record without its base, and its share of its group's frames.
     const RECORD_BITS: u32 = 28;
-    /// What a third parameter adds.
+    /// The bits that a third parameter adds.
     const SHAPE_BITS: u32 = 8;
 
     pub fn new(values: &'a [i64], dropped_bits: u32) -> Self {
@@ -39,7 +39,7 @@ impl<'a> Weights<'a> {
         model.band.bits - self.dropped_bits
     }
 
-    /// The record of any edge that is cut from `longest`.
+    /// Estimates the bits in the record of any edge that is cut from `longest`.
     pub fn record(&self, model: Model, longest: Range<usize>) -> u32 {
         let first = self.values[longest.start];
         let rise = |row: usize| self.values[row].wrapping_sub(first).unsigned_abs();
@@ -61,7 +61,7 @@ pub(super) fn spread_bits(values: &[i64]) -> u32 {
     bit_len(greatest.abs_diff(least))
 }
 
-/// A weight in the high half and what it belongs to in the low half, so that `min` picks both without a branch.
+/// A weight in the high 32 bits and its owner's index in the low 32, so that `min` picks both without a branch.
 type Weighed = u64;
 
 fn weighed(bits: u32, owner: usize) -> Weighed {
@@ -86,7 +86,7 @@ struct Arrival {
     model: u32,
 }
 
-/// The shortest path. `models` is not empty.
+/// Returns the edges of the shortest path. `models` must not be empty.
 ///
 /// The paper relaxes each longest fragment's prefixes and suffixes. Carrying the best start along relaxes those and
 /// every run between them, in the same time.

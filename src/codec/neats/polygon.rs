@@ -3,7 +3,7 @@
 //! The polygon is kept in its dual form. Its two extreme vertices are the steepest and the flattest line that pass
 //! through every range, and its edges are the convex hulls of the ranges' ends.
 
-/// What one data point asks of the line.
+/// The range through which the line must pass at one data point.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Constraint {
     pub t: f64,
@@ -97,16 +97,16 @@ impl Hull {
 #[derive(Default)]
 pub(super) struct Polygon {
     floor: Hull,
-    /// Upside down, which makes it a floor too.
+    /// The hull of the ranges' high ends, mirrored vertically so that the same code serves both hulls.
     ceiling: Hull,
 }
 
-/// What is left of the polygon before it would become empty.
+/// The feasible region: the polygon just before a constraint would make it empty.
 pub(super) struct Feasible {
-    /// How many constraints it meets.
+    /// The number of constraints that the region meets.
     pub len: usize,
     steepest: Line,
-    /// Upside down.
+    /// The flattest line, mirrored vertically.
     flattest: Line,
 }
 

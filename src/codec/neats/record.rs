@@ -1,4 +1,4 @@
-//! A fragment's record, and the frames by which a group packs its records' fields.
+//! A fragment's record (its function and error bound), and the frame-of-reference bit-packing of a group of records.
 
 use super::bits::{field, padded, peek, window};
 use super::function::{Band, Function, Kind, Parameters, Resolution};
@@ -8,17 +8,17 @@ use crate::codec::error::ensure;
 use crate::codec::wire::{Cursor, Put};
 use crate::codec::{MAX_CHUNK_LEN, Result};
 
-/// The fragments in a group.
+/// The number of fragments in a group.
 pub(super) const GROUP_LEN: usize = 32;
 
-/// The bytes from a record's first on: so many that a field at any bit that a `u8` names needs no bounds check.
+/// The bytes from the start of a record: enough that a field at any `u8` bit offset needs no bounds check.
 type Window = [u8; 40];
 
-/// All that is known of a fragment without its corrections.
+/// A fragment's metadata: everything but its corrections.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Record {
     pub grid: Resolution,
-    /// What the function and the correction are added to.
+    /// The constant to which the function and the correction are added.
     pub base: i64,
     pub parameters: Parameters,
 }
@@ -29,7 +29,8 @@ impl Record {
         self.grid.function(self.parameters)
     }
 
-    /// The same function on a grid that is no coarser.
+    /// Returns the same function at a higher or equal `precision`, or `None` if `precision` is lower or a parameter
+    /// overflows.
     pub fn refined(mut self, precision: u32) -> Option<Self> {
         let factor = 1 << precision.checked_sub(self.grid.precision)?;
         self.parameters.slope = self.parameters.slope.checked_mul(factor)?;
@@ -70,7 +71,7 @@ const FIELDS: [Field; 8] =
     [Field::Kind, Field::Phase, Field::Band, Field::Len, Field::Base, Field::Slope, Field::Bend, Field::Offset];
 
 impl Field {
-    /// The most bits that a frame may give it. The first four fields then fit in one [`peek`].
+    /// Returns the field's maximum bit width. The first four fields then fit in one [`peek`].
     fn max_bits(self) -> u32 {
         match self {
             Self::Kind | Self::Phase => 2,
@@ -91,7 +92,7 @@ pub(super) struct Outline {
     pub record_bits: u8,
 }
 
-/// How the records of a group are packed: each field as its distance from the least in the group.
+/// The frames of reference of a group's records: each field is bit-packed as its offset from the group's minimum.
 #[derive(Clone, Copy)]
 pub(super) struct Frames {
     least: [i64; FIELDS.len()],

@@ -1,5 +1,5 @@
-//! Rounds the functions' parameters to as few bits as pay, and measures the corrections with the decoder's arithmetic.
-//! So whatever the fit got wrong costs bits, never a value.
+//! Quantises the functions' parameters to the number of bits that minimises the size, and computes the corrections with
+//! the decoder's arithmetic. An inexact fit therefore costs bits, but never changes a value.
 
 use std::ops::Range;
 
@@ -49,7 +49,7 @@ impl Residuals {
 }
 
 impl<'a> Fitted<'a> {
-    /// `values` under a constant function.
+    /// Fits a constant function to `values`.
     pub fn flat(values: &'a [i64]) -> Self {
         Self { values, curve: Curve { kind: Kind::Linear, slope: 0.0, bend: 0.0, offset: 0 }, band: Band { bits: 64 } }
     }

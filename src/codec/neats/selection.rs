@@ -1,4 +1,4 @@
-//! Which models the partition tries.
+//! Selects the models (a kind of function with an error bound) that the partition tries.
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
@@ -7,10 +7,11 @@ use super::approximation::Model;
 use super::function::{Band, Kind};
 use super::partition::{Weights, partition, spread_bits};
 
-/// Each of `kinds` with each error bound that is likely to win somewhere in `values`.
+/// Returns each of `kinds` paired with each error bound that is likely to win somewhere in `values`.
 ///
-/// Each ten rows vote for the bounds that suit them, so one that would win only in a rare stretch can be missed. Under a band much narrower than their second differences no function
-/// lasts long enough to pay for its record, and one much wider than their first differences wastes bits on every row.
+/// Each window of ten rows votes for the bounds that suit it, so a bound that would win only in a rare stretch can be
+/// missed. Under a band much narrower than the window's second differences no function lasts long enough to pay for its
+/// record, and a band much wider than its first differences wastes bits on every row.
 pub(super) fn plausible(values: &[i64], kinds: &[Kind], dropped_bits: u32) -> Vec<Model> {
     const WINDOW: usize = 10;
     /// A bound is skipped if it suits less than one window in this many.

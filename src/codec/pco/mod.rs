@@ -1,4 +1,4 @@
-//! Pcodec, through its crate.
+//! The Pcodec codec, a wrapper around the `pco` crate.
 
 use ::pco::data_types::Number;
 use ::pco::errors::PcoResult;
@@ -10,21 +10,21 @@ use super::error::ensure;
 use super::value::Word;
 use super::{Error, MAX_CHUNK_LEN, Result, whole};
 
-/// Floats as they are.
+/// Passes values to pco unchanged.
 pub(super) const PCO: Coders = Coders {
     stream: None,
     floats: Some(Coder { encode: |values| encode(values).map(whole::plain), open: open_floats }),
     integers: Some(INTEGERS),
 };
 
-/// Floats through the mapping, which adds dictionaries and corrections to what pco finds by itself.
+/// Passes floats through the float mapping, which adds dictionaries and corrections to what pco finds by itself.
 pub(super) const MAPPED: Coders = Coders {
     stream: None,
     floats: Some(Coder { encode: |values| whole::mapped(values, INTEGERS), open: open_floats }),
     integers: None,
 };
 
-/// Floats as units and raw bits, for those that need every bit.
+/// Splits floats into units and raw bits, for values that use their full precision.
 pub(super) const SPLIT: Coders = Coders {
     stream: None,
     floats: Some(Coder { encode: |values| whole::split(values, INTEGERS), open: open_floats }),
@@ -37,7 +37,8 @@ fn open_floats(head: Head) -> Result<Box<dyn Decoder<f64>>> {
     whole::open_floats(head, open, INTEGERS)
 }
 
-/// Writes pco's wrapped format: its header and one chunk's metadata in the head, and that chunk's only page in the body.
+/// Writes pco's wrapped format: its header and one chunk's metadata in the head, and that chunk's only page in the
+/// body.
 fn encode<T: Number>(values: &[T]) -> Result<Parts> {
     let compress = || -> PcoResult<Parts> {
         let file = FileCompressor::default();
@@ -61,8 +62,9 @@ fn open<T: Word + Number>(head: Head) -> Result<Box<dyn Decoder<T>>> {
     }))
 }
 
-/// pco allocates up to 256 MiB on the word of two fields: the length of a dictionary, a mode that [`encode`] never asks
-/// for, and the size of a lookback window. This reads the metadata as far as those.
+/// Checks that the metadata cannot make pco allocate too much. pco allocates up to 256 MiB on the strength of two
+/// fields: the length of a dictionary, a mode that [`encode`] never asks for, and the size of a lookback window. The
+/// metadata is parsed only as far as those fields.
 fn is_modest(head: &[u8]) -> bool {
     const MAJOR_VERSION: u8 = 4;
     const LOOKBACK: u128 = 2;

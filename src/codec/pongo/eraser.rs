@@ -21,7 +21,7 @@ fn digit_count(integer: f64) -> u32 {
     (start_position(integer) + 1).max(0).cast_unsigned()
 }
 
-/// The low `width` bits of `bits`, last first (section 4.2.1).
+/// Reverses the low `width` bits of `bits` (section 4.2.1).
 #[inline(always)]
 fn reverse(bits: u64, width: u32) -> u64 {
     bits.reverse_bits() >> 1 >> (63 - width)

@@ -1,4 +1,4 @@
-//! A float's fraction in binary and in decimal, and the decimal-native test (section 5).
+//! Converts a float's fraction between binary and decimal, and tests whether it is decimal native (section 5).
 
 use crate::codec::support::streaming::decimal::{Decimal, MANTISSA_BITS, decimal_exponent, exponent, scale};
 

@@ -1,4 +1,4 @@
-//! The receiving end of a stream.
+//! [`Decoder`], which reads a stream of compressed values.
 
 use std::fmt;
 use std::io::{self, Read};
@@ -10,20 +10,36 @@ use crate::codec::support::streaming::scheme::Runs;
 use crate::codec::support::streaming::{BLOCK_LEN, singles};
 use crate::codec::value::narrow;
 
-/// Iterates over the values that an [`Encoder`](super::Encoder) wrote, in constant memory.
+/// An iterator that decodes the values that an [`Encoder`](super::Encoder) wrote, in constant memory.
 ///
-/// It reads only once it has returned every value that it holds, and never past the end of a frame, so it does not
-/// wait for bytes that follow a flush. Its reads are small: wrap a file or socket in a [`BufReader`](io::BufReader).
+/// ```
+/// use floe::codec::Codec;
+/// use floe::codec::stream::{Decoder, Encoder};
 ///
-/// A stream without its end mark gives [`UnexpectedEof`](io::ErrorKind::UnexpectedEof), and bytes that are no stream
-/// give [`InvalidData`](io::ErrorKind::InvalidData). An error is the last item. A stream has no checksum, so damage
-/// that leaves it well formed goes unnoticed.
+/// let mut encoder = Encoder::try_new(Vec::new(), Codec::Gorilla)?;
+/// encoder.push(21.5)?;
+/// let bytes = encoder.finish()?;
+///
+/// let mut decoder = Decoder::new(bytes.as_slice());
+/// assert_eq!(decoder.next().transpose()?, Some(21.5));
+/// assert!(decoder.next().is_none());
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+///
+/// The decoder reads only once it has returned every buffered value, and never past the end of a frame, so it does not
+/// block on bytes that follow a flush. Reads are small, so wrap a file or socket in a [`BufReader`](io::BufReader).
+///
+/// # Errors
+///
+/// A stream that lacks its end mark yields [`UnexpectedEof`](io::ErrorKind::UnexpectedEof), and malformed bytes yield
+/// [`InvalidData`](io::ErrorKind::InvalidData). The iterator ends after an error. A stream has no checksum, so
+/// corruption that leaves it well formed goes unnoticed.
 pub struct Decoder<R: Read> {
     reader: R,
     state: State,
     width: Width,
     bytes: Vec<u8>,
-    /// The values of the last frame, of which `returned` are gone.
+    /// The values of the last frame, of which the first `returned` have been yielded.
     values: Vec<f64>,
     returned: usize,
 }
@@ -39,7 +55,7 @@ enum State {
 }
 
 impl<R: Read> Decoder<R> {
-    /// Reads nothing yet. The stream names its own codec.
+    /// Creates a decoder over `reader`, without reading yet. The codec is read from the stream.
     pub fn new(reader: R) -> Self {
         Self {
             reader,
@@ -51,7 +67,9 @@ impl<R: Read> Decoder<R> {
         }
     }
 
-    /// The values of a stream of `f32`, which the decoder itself gives widened. A stream of `f64` is an error.
+    /// Returns an iterator over the values of an `f32` stream. The decoder itself yields them widened to `f64`.
+    ///
+    /// The iterator yields [`InvalidData`](io::ErrorKind::InvalidData) if the stream holds `f64` values.
     pub fn singles(mut self) -> impl Iterator<Item = io::Result<f32>> {
         std::iter::from_fn(move || {
             let value = self.next()?;
@@ -63,7 +81,7 @@ impl<R: Read> Decoder<R> {
         })
     }
 
-    /// The reader. After a complete stream it stands at the first byte beyond it.
+    /// Returns the underlying reader. After a complete stream, the reader is at the first byte past the end mark.
     pub fn into_inner(self) -> R {
         self.reader
     }

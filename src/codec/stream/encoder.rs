@@ -1,4 +1,4 @@
-//! The sending end of a stream.
+//! [`Encoder`], which writes a stream of compressed values.
 
 use std::fmt;
 use std::io::{self, Write};
@@ -12,11 +12,24 @@ use crate::codec::support::streaming::{BLOCK_LEN, singles};
 use crate::codec::value::widen;
 use crate::codec::{Codec, Result};
 
-/// Compresses values to a writer as they come, in constant memory.
+/// Compresses values to a writer as they arrive, in constant memory.
 ///
-/// Values reach the writer on [`flush`](Self::flush), on [`finish`](Self::finish), and after every 1,024, each time
-/// in one write. Dropping the encoder writes nothing, so a [`Decoder`](super::Decoder) can tell a sender that failed
-/// from one that finished. Once a write has failed, so does every later call.
+/// ```
+/// use floe::codec::Codec;
+/// use floe::codec::stream::Encoder;
+///
+/// let mut encoder = Encoder::try_new(Vec::new(), Codec::Gorilla)?;
+/// for _ in 0..100 {
+///     encoder.push(21.5)?;
+/// }
+/// assert!(encoder.get_ref().is_empty()); // The values are still buffered.
+/// assert!(encoder.finish()?.len() < 100);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+///
+/// Values reach the writer on [`flush`](Self::flush), on [`finish`](Self::finish), and after every 1,024 values, each
+/// time in one write. Dropping the encoder writes nothing, so a [`Decoder`](super::Decoder) can tell a sender that
+/// failed from one that finished. Once a write has failed, every later call fails too.
 pub struct Encoder<W: Write, T = f64> {
     writer: W,
     width: Width,
@@ -41,12 +54,20 @@ enum Sequel {
 }
 
 impl<W: Write> Encoder<W> {
-    /// Starts a stream. It writes nothing yet, and fails unless [`Codec::supports_streaming`].
+    /// Creates an encoder of `f64` values, without writing yet.
+    ///
+    /// # Errors
+    ///
+    /// Returns [`Error::Unsupported`](crate::codec::Error::Unsupported) unless [`Codec::supports_streaming`] is true.
     pub fn try_new(writer: W, codec: Codec) -> Result<Self> {
         Self::start(writer, codec, Width::Double)
     }
 
-    /// Adds a value.
+    /// Appends a value to the stream, and writes the buffered values if it completes a block of 1,024.
+    ///
+    /// # Errors
+    ///
+    /// Fails if this write or an earlier one failed.
     #[inline]
     pub fn push(&mut self, value: f64) -> io::Result<()> {
         self.add(value)
@@ -54,12 +75,21 @@ impl<W: Write> Encoder<W> {
 }
 
 impl<W: Write> Encoder<W, f32> {
-    /// Starts a stream of `f32`, in which the codecs work on each value's own shortest decimal.
+    /// Creates an encoder of `f32` values, without writing yet. Codecs that exploit decimals work on each value's
+    /// shortest decimal as an `f32`: 21.3, not 21.299999237060547.
+    ///
+    /// # Errors
+    ///
+    /// Returns [`Error::Unsupported`](crate::codec::Error::Unsupported) unless [`Codec::supports_streaming`] is true.
     pub fn try_new_for_singles(writer: W, codec: Codec) -> Result<Self> {
         Self::start(writer, codec, Width::Single)
     }
 
-    /// Adds a value.
+    /// Appends a value to the stream, and writes the buffered values if it completes a block of 1,024.
+    ///
+    /// # Errors
+    ///
+    /// Fails if this write or an earlier one failed.
     #[inline]
     pub fn push(&mut self, value: f32) -> io::Result<()> {
         self.add(widen(value))
@@ -98,16 +128,24 @@ impl<W: Write, T> Encoder<W, T> {
         self.send()
     }
 
-    /// Writes every value pushed so far and flushes the writer. A decoder returns them all from the bytes so far.
+    /// Writes every value pushed so far and flushes the writer, so that a decoder can return them all.
     ///
     /// The codec keeps its state, so a flush costs about three bytes, or five with Camel.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the writer fails, or an earlier write failed.
     pub fn flush(&mut self) -> io::Result<()> {
         self.frame_pending(Sequel::MoreValues);
         self.send()?;
         self.writer.flush()
     }
 
-    /// Writes the remaining values and the end mark, and returns the writer, flushed.
+    /// Writes the remaining values and the end mark, then flushes the writer and returns it.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the writer fails, or an earlier write failed.
     pub fn finish(mut self) -> io::Result<W> {
         self.frame_pending(Sequel::Nothing);
         Frame::End.write(&mut self.unsent);
@@ -115,7 +153,7 @@ impl<W: Write, T> Encoder<W, T> {
         Ok(self.writer)
     }
 
-    /// The writer.
+    /// Returns a reference to the underlying writer.
     pub fn get_ref(&self) -> &W {
         &self.writer
     }

@@ -1,4 +1,4 @@
-//! The bytes around a stream's values: its preamble, and the header of each frame.
+//! The framing of a stream: its preamble, and the header of each frame.
 
 use std::io::{self, Read};
 
@@ -31,7 +31,7 @@ pub(super) fn read_preamble(reader: &mut impl Read) -> io::Result<(Codec, Width)
 pub(super) enum Frame {
     /// A run of `len` values in `size` bytes.
     Coded { len: usize, size: usize },
-    /// `len` raw values. They end their block, since the codec has not seen them.
+    /// `len` uncompressed values. A raw frame ends its block, since the decoder's state has not seen these values.
     Raw { len: usize },
     /// Nothing: the stream is complete.
     End,

@@ -1,7 +1,8 @@
-//! Encoding one value at a time.
+//! Streaming compression: encodes and decodes one value at a time.
 //!
-//! An [`Encoder`] takes values as they are measured and a [`Decoder`] returns them, bit for bit, at the other end of
-//! any pipe, socket or file. Both work in constant memory.
+//! An [`Encoder`] compresses values as they are measured, and a [`Decoder`] returns them, bit for bit, at the other end
+//! of any pipe, socket or file. Both work in constant memory. The values travel in *frames*, each of up to 1,024
+//! values.
 //!
 //! ```
 //! use floe::codec::Codec;
@@ -37,7 +38,8 @@ use super::support::streaming::Runs;
 use super::{Codec, Error, Result};
 
 impl Codec {
-    /// Whether a stream's [`Encoder`] takes it. The others must see many values before they can write one.
+    /// Returns `true` if a stream's [`Encoder`] accepts this codec. The other codecs must see many values before they
+    /// can write one.
     pub fn supports_streaming(self) -> bool {
         self.scheme().is_ok()
     }

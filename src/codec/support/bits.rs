@@ -1,7 +1,7 @@
-//! Writes fields of up to 64 bits, least significant bit first.
+//! A bit-packing writer for fields of up to 64 bits, least significant bit first.
 //!
-//! Two other writers fill a buffer of fixed size, and so need no branch for each field: that of a Strata block, and that of the
-//! streaming codecs, whose papers put the most significant bit first.
+//! Two other writers fill a buffer of fixed size, and so need no branch for each field: that of a Strata block, and
+//! that of the streaming codecs, whose papers put the most significant bit first.
 
 #[derive(Default)]
 pub(crate) struct BitWriter {

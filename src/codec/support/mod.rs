@@ -2,9 +2,9 @@
 //!
 //! | module | job |
 //! |---|---|
-//! | [`streaming`] | the frame of codecs that code each value against those before it |
-//! | [`bits`] | a writer of bit fields |
-//! | [`kernels`] | the inner loops, for each kind of CPU |
+//! | [`streaming`] | the framework for codecs that code each value against those before it |
+//! | [`bits`] | a bit-packing writer |
+//! | [`kernels`] | the SIMD inner loops, for each instruction set |
 
 pub mod bits;
 pub mod kernels;

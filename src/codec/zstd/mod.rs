@@ -1,4 +1,5 @@
-//! Zstandard over little-endian words, cut to the bytes that their range needs.
+//! The Zstandard codec. Values are compressed as little-endian offsets from their minimum (frame of reference),
+//! truncated to the bytes that their range needs.
 
 use super::coder::{Coder, Coders, Decoder, Head, Parts};
 use super::error::ensure;
@@ -12,16 +13,16 @@ const QUICK: i32 = 3;
 /// The highest level that needs no unusual memory.
 const THOROUGH: i32 = 19;
 
-/// Floats as they are.
+/// Compresses floats as their bit patterns, with no mapping.
 pub(super) const ZSTD: Coders = Coders {
     stream: None,
     floats: Some(Coder { encode: |values| encode::<f64, QUICK>(values).map(whole::plain), open: open_floats }),
     integers: Some(integers::<QUICK>()),
 };
 
-/// Floats through the mapping, whose integers are shorter.
+/// Passes floats through the float mapping, whose integers are shorter.
 pub(super) const MAPPED: Coders = mapped::<QUICK>();
-/// The same, tens of times slower to encode and up to a fifth smaller.
+/// Like [`MAPPED`], but tens of times slower to encode and up to a fifth smaller.
 pub(super) const MAPPED_THOROUGHLY: Coders = mapped::<THOROUGH>();
 
 const fn integers<const LEVEL: i32>() -> Coder<i64> {

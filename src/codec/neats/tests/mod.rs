@@ -1,4 +1,4 @@
-//! What the conformance suite cannot see: that the algorithms are the paper's, and what the format promises.
+//! Tests beyond the conformance suite: that the algorithms match the paper's, and that the format's guarantees hold.
 
 mod algorithms;
 mod lossy;

@@ -1,4 +1,4 @@
-//! A block's header, and the values that it allows.
+//! A block's header, and the bounds that the header puts on the block's values.
 
 use std::ops::RangeInclusive;
 
@@ -22,7 +22,7 @@ impl AsRef<Packed> for Block {
 }
 
 impl Block {
-    /// `len` values that lie on a line.
+    /// Creates a block of `len` values that lie on a line.
     pub fn line(base: i64, slope: i64, len: usize) -> Self {
         let (model, layers) = (Model::Offsets, Layers::default());
         let packed = Packed { start: 0, size: 0, len: len as u8, model, layers, reach: 0, lane_bits: 0 };
@@ -35,7 +35,7 @@ impl Block {
         self.base.wrapping_add(self.step.wrapping_mul(steps))
     }
 
-    /// A range that holds all its values.
+    /// Returns a range that contains all the block's values.
     #[inline(always)]
     pub fn bounds(&self) -> RangeInclusive<i64> {
         if self.packed.layers.count == 0 && self.slope == 0 {

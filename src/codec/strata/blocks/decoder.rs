@@ -1,4 +1,4 @@
-//! Reads blocks.
+//! Decodes Strata's blocks of integers.
 
 use std::ops::{Range, RangeInclusive};
 
@@ -25,7 +25,8 @@ impl Blocks {
         Ok(Self { blocks: directory::read(head)?, path })
     }
 
-    /// Replaces each of `out` with what `convert` makes of it and the integer at its position, counted from `start`. That happens while the integer is still in a register.
+    /// Decodes the integers from position `start` on, and replaces each element of `out` with `convert` of that element
+    /// and its integer. The conversion is fused with decoding, while the integer is still in a register.
     #[inline]
     pub fn update<T: Copy>(
         &self,
@@ -50,7 +51,7 @@ impl Blocks {
         self.overlapping(rows).filter(move |(block, _)| !inside(block.bounds())).map(|(_, rows)| rows)
     }
 
-    /// Each block that holds some of `rows`, and which of them.
+    /// Returns each block that overlaps `rows`, with the overlapping range.
     #[inline(always)]
     fn overlapping(&self, rows: Range<usize>) -> impl Iterator<Item = (&Block, Range<usize>)> {
         let numbers = numbers(&rows);
@@ -65,7 +66,7 @@ fn numbers(rows: &Range<usize>) -> Range<usize> {
     rows.start / BLOCK_LEN..rows.end.div_ceil(BLOCK_LEN)
 }
 
-/// The bytes of one or more `blocks` in a row.
+/// Returns the byte range of one or more consecutive `blocks`.
 #[inline(always)]
 fn extent(blocks: &[Block]) -> Range<usize> {
     blocks[0].packed.extent().start..blocks[blocks.len() - 1].packed.extent().end

@@ -1,7 +1,7 @@
-//! The head of a chunk: the header of every block.
+//! The block directory: the header of every block, stored as the chunk's head.
 //!
-//! A header is a sequence of integer fields. A few headers are stored as they come. Many are split into a column for
-//! each field, and each column is itself a Strata chunk.
+//! A header is a sequence of integer fields. A few headers are stored row by row. Many are stored column by column,
+//! with a column for each field, and each column is itself a Strata chunk.
 
 use std::array::from_fn;
 use std::vec;
@@ -14,7 +14,7 @@ use crate::codec::support::kernels::{BLOCK_LEN, MAX_PACKED_SIZE, Model, Packed};
 use crate::codec::wire::{Cursor, Put};
 use crate::codec::{Error, Result};
 
-/// The most headers that are stored as they come.
+/// The maximum number of headers that are stored row by row.
 const MAX_ROWS: usize = 16;
 
 #[derive(Clone, Copy)]

@@ -1,18 +1,19 @@
-//! Common divisors, without a division for each value.
+//! Finds the greatest common divisor of integers, and divides by it with a modular inverse in place of a division for
+//! each value.
 
 /// A number that divides others exactly.
 #[derive(Clone, Copy, Debug)]
 pub(in crate::codec) struct Divisor {
     value: u64,
-    /// How many times two divides it.
+    /// The number of trailing zero bits in `value`.
     twos: u32,
-    /// The inverse of its odd part, modulo 2^64.
+    /// The inverse of the odd part of `value`, modulo 2^64.
     inverse: u64,
     largest_quotient: u64,
 }
 
 impl Divisor {
-    /// The greatest common divisor of `values`, if it is from 2 to `i64::MAX`.
+    /// Returns the greatest common divisor of `values`, or `None` unless it is from 2 to `i64::MAX`.
     #[inline(always)]
     pub fn common(values: &[i64]) -> Option<Self> {
         let mut magnitudes = values.iter().map(|value| value.unsigned_abs());

@@ -1,13 +1,13 @@
-//! Chooses the layers for a block's residuals, and packs them.
+//! Chooses the bit widths of the layers for a block's residuals, and bit-packs them.
 
 use super::width;
 use crate::codec::support::kernels::{BLOCK_LEN, Layers, MAX_PACKED_SIZE, for_each_mark};
 
-/// What a second layer adds to a header: its width and the block's size.
+/// The bits that a second layer adds to a header, for its width and the block's size.
 const SECOND_LAYER_BITS: usize = 8;
-/// What a third layer must save, for its width in the header and its time in the decoder.
+/// The bits that a third layer must save, to pay for its width in the header and its time in the decoder.
 const THIRD_LAYER_BITS: usize = 6;
-/// What a list of marks must save over a bitmap, likewise.
+/// The bits that a list of marks must save over a bitmap, to pay for its header field and its decoding time.
 const LIST_BITS: usize = 24;
 
 /// The logarithm of each residual of a block, in quarters of a bit. Layers are chosen from these, since bytes are
@@ -19,7 +19,7 @@ pub(super) struct Magnitudes {
     largest: u64,
 }
 
-/// The magnitude of 1. That of 0 is 0.
+/// The magnitude of a residual of 1. A residual of 0 has magnitude 0.
 const ONE: u32 = 3;
 
 /// The exponent and two fraction bits of `residual` as a float.
@@ -46,7 +46,7 @@ pub(super) struct Choice {
 impl Magnitudes {
     pub const ZERO: Self = Self { quarters: [0; BLOCK_LEN], largest: 0 };
 
-    /// `residuals` are zero past the block's length.
+    /// Computes the magnitudes of `residuals`, which must be zero past the block's length.
     #[inline(always)]
     pub fn measure(&mut self, residuals: &[u64; BLOCK_LEN]) {
         for (quarters, &residual) in self.quarters.iter_mut().zip(residuals) {
@@ -123,7 +123,8 @@ impl Magnitudes {
     }
 }
 
-/// Appends the first `len` of `residuals`, which it uses up, to `body`. Sets the length of the list, if there is one.
+/// Bit-packs the first `len` of `residuals` onto the end of `body`, overwriting `residuals`. If the marks are a list,
+/// sets its length in `layers`.
 #[inline(always)]
 pub(super) fn pack(residuals: &mut [u64; BLOCK_LEN], mut len: usize, layers: &mut Layers, body: &mut Vec<u8>) {
     let mut bytes = [0; MAX_PACKED_SIZE + 8];
@@ -177,7 +178,7 @@ fn marks(residuals: &[u64; BLOCK_LEN], len: usize, width: u32) -> [u64; 2] {
 struct BitWriter<'a> {
     bytes: &'a mut [u8; MAX_PACKED_SIZE + 8],
     at: usize,
-    /// The `filled` bits, fewer than eight, that belong at byte `at`. They have been written there too.
+    /// The `filled` bits, fewer than eight, that belong at byte `at`. These bits are already in `bytes` too.
     pending: u64,
     filled: u32,
 }
@@ -196,7 +197,7 @@ impl BitWriter<'_> {
         self.filled %= 8;
     }
 
-    /// `field` has no bits above `width`.
+    /// Writes `field`, which must fit in `width` bits.
     #[inline(always)]
     fn put(&mut self, field: u64, width: u32) {
         if width <= Self::MAX_WIDTH {
@@ -207,7 +208,7 @@ impl BitWriter<'_> {
         }
     }
 
-    /// The low `width` bits of each of `fields`.
+    /// Writes the low `width` bits of each of `fields`.
     #[inline(always)]
     fn put_all(&mut self, mut fields: &[u64], width: u32) {
         let mask = !u64::MAX.unbounded_shl(width);

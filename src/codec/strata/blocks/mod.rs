@@ -1,4 +1,8 @@
-//! Strata's integers: blocks of 128, each a line and a model of the deviations from it, with the residuals in layers.
+//! Strata's integer coding: bit-packed blocks of 128 values.
+//!
+//! Each block stores a line (a base and a slope), and codes the deviations from it with a *model* such as frame of
+//! reference or delta coding. The resulting residuals are bit-packed in up to three *layers*: the first holds the low
+//! bits of every residual, and the others the high bits of the outliers.
 //!
 //! To encode a block, [`plan`] picks its model and [`layers`] cuts up and packs its residuals. The [`block`] headers
 //! make the head, as a [`directory`]. `docs/format/strata.md` defines the bytes.
@@ -23,11 +27,11 @@ use plan::Planner;
 use crate::codec::coder::{Coder, Parts};
 use crate::codec::support::kernels::BLOCK_LEN;
 
-/// Integers straight into blocks.
+/// The coder that packs integers directly into blocks, with no dictionary or run-length step.
 pub(in crate::codec) const BLOCKS: Coder<i64> =
     Coder { encode: |values| Ok(encode(values)), open: |head| Ok(Box::new(Blocks::open(head)?)) };
 
-/// Takes one or more values.
+/// Encodes `values`, which must not be empty, into blocks.
 pub(in crate::codec) fn encode(values: &[i64]) -> Parts {
     let mut parts = Parts::default();
     let mut blocks = Vec::with_capacity(values.len().div_ceil(BLOCK_LEN));
@@ -42,11 +46,12 @@ pub(in crate::codec) fn encode(values: &[i64]) -> Parts {
     parts
 }
 
-/// Blocks are decoded in batches, as deep as the deepest, so third layers are allowed for a whole chunk or not at all.
+/// Chooses the chunk's maximum number of layers. A batch of blocks is decoded with as many layers as its deepest block
+/// has, so third layers are allowed for a whole chunk or not at all.
 fn depth(planner: &mut Planner, values: &[i64]) -> Depth {
-    /// They are tried on one block in this many.
+    /// Third layers are tried on one block in this many.
     const STRIDE: usize = 31;
-    /// They must save one part in this many.
+    /// Third layers must save one part in this many.
     const LEAST_SAVING: usize = 40;
     if values.len() <= STRIDE * BLOCK_LEN {
         return Depth::Three;
@@ -58,7 +63,7 @@ fn depth(planner: &mut Planner, values: &[i64]) -> Depth {
     if three + two / LEAST_SAVING < two { Depth::Three } else { Depth::Two }
 }
 
-/// About how many bits [`encode`] would write.
+/// Estimates how many bits [`encode`] would write.
 pub(crate) fn estimate(values: &[i64]) -> usize {
     let mut planner = Planner::new();
     values.chunks(BLOCK_LEN).map(|values| planner.plan(values).bits).sum()

@@ -1,4 +1,4 @@
-//! A whole chunk stored inside another's head.
+//! Stores a whole chunk, head and body, inside the head of another chunk.
 
 use crate::codec::Result;
 use crate::codec::body::{Body, Segment};
@@ -6,7 +6,7 @@ use crate::codec::coder::{Decoder, Head, Parts};
 use crate::codec::value::Word;
 use crate::codec::wire::{Cursor, Put};
 
-/// A head and a body that have been found, but not yet looked at.
+/// A nested chunk whose head and body have been located, but not yet parsed.
 pub(in crate::codec) struct Nested {
     head: Head,
     body: [Segment; 1],
@@ -32,7 +32,7 @@ impl Nested {
         self.decode_with(&open(self.head.clone())?)
     }
 
-    /// The same, for a decoder whose type is not known.
+    /// Like [`decode`](Self::decode), for a boxed decoder.
     pub fn decode_boxed<T: Word>(&self, open: impl FnOnce(Head) -> Result<Box<dyn Decoder<T>>>) -> Result<Vec<T>> {
         self.decode_with(&*open(self.head.clone())?)
     }

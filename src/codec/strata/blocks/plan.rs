@@ -1,4 +1,4 @@
-//! Picks a block's line and model.
+//! Chooses the line (base and slope) and the model that code a block in the fewest bits.
 
 use super::block::Block;
 use super::divisor::Divisor;
@@ -7,7 +7,7 @@ use super::{layers, width};
 use crate::codec::support::kernels::{BLOCK_LEN, Model, Packed, vectorised};
 use crate::codec::wire::zigzag;
 
-/// About what the form and the base of a header take.
+/// The approximate size in bits of a header's form and base.
 const HEADER_BITS: usize = 12;
 /// The most fits that are tried on one block.
 const MAX_FITS: usize = 7;
@@ -25,7 +25,7 @@ impl Fit {
         Self { model, origin, slope }
     }
 
-    /// About what it adds to a header.
+    /// Estimates the bits that this fit adds to a header.
     fn header_bits(self) -> usize {
         let slope = if self.slope == 0 { 0 } else { 4 + width(self.slope.unsigned_abs()) as usize / 2 };
         slope + if self.model.is_cumulative() { 3 } else { 0 }
@@ -43,18 +43,18 @@ impl Fit {
 pub(super) struct Plan {
     block: Block,
     fit: Fit,
-    /// About how many bits it takes, header included.
+    /// The estimated size of the block in bits, header included.
     pub bits: usize,
 }
 
-/// Working space for one block after another.
+/// Plans blocks one after another, reusing its scratch buffers.
 ///
 /// Loops run over all [`BLOCK_LEN`] places whatever the block's length, which lets the compiler vectorise them whole.
 #[repr(C, align(64))]
 pub(super) struct Planner {
     /// Each value's distance from the first, in steps. Zero past the block's length.
     levels: [i64; BLOCK_LEN],
-    /// Each level less the one before it. The first is zero.
+    /// The deltas between consecutive levels. The first is zero.
     changes: [i64; BLOCK_LEN],
     residuals: [u64; BLOCK_LEN],
     magnitudes: [Magnitudes; MAX_FITS],

@@ -1,4 +1,4 @@
-//! Picks the scale for a chunk.
+//! Chooses a chunk's scale (a decimal exponent or raw bit patterns) by estimating sizes on a sample.
 
 use super::sample::Sample;
 use super::scale::{MAX_EXPONENT, Precision, Scale};
@@ -35,7 +35,8 @@ pub(super) fn scale(values: &[f64], sample: &Sample<f64>) -> Choice {
         shortlist.push(Scale::bits(values, Precision::Single));
     }
 
-    // A few blocks can all be flat, and then suit every scale. So the probe, which is from all over, has a say too.
+    // The few sampled blocks can all be constant, and then suit every scale. So the probe, which is spread over the
+    // whole chunk, counts too.
     let judge = |&scale: &Scale| {
         let bits = Applied::new(&sample.values, scale).estimate();
         let has_say = shortlist.len() > 1 && sample.values.len() < values.len();
@@ -48,12 +49,12 @@ pub(super) fn scale(values: &[f64], sample: &Sample<f64>) -> Choice {
 
 /// The two exponents worth a closer look.
 struct Exponents {
-    /// The cheapest if every value pays for every digit.
+    /// The exponent that is cheapest if every value pays for every digit.
     cheapest: u8,
-    /// The smallest that restores the most values. It wins where long decimals come in clusters, since the blocks
-    /// between them take the spare digits out as a step.
+    /// The smallest exponent that restores the most values. This wins where long decimals come in clusters, since the
+    /// blocks between them factor the spare digits out as a step.
     most_exact: u8,
-    /// Whether that one restores all values, from short digits.
+    /// Whether `most_exact` restores all the values, with digits below [`LONG_DIGITS`].
     is_plain: bool,
 }
 

@@ -1,7 +1,8 @@
-//! Short codes for the commonest entries of a dictionary.
+//! Gives short codes to the most frequent entries of a dictionary.
 //!
-//! Most trades are of 100 shares, and then come 200 and 500. As ranks those are scattered. So a dictionary may start
-//! with its common entries, the commonest first, and Strata's layers then give them the fewest bits.
+//! For example, most trades are of 100 shares, and then come 200 and 500. The ranks of those values are scattered. So a
+//! dictionary may start with its *common* entries, in descending order of frequency, and Strata's layers then give them
+//! the fewest bits.
 
 use std::cmp::Reverse;
 
@@ -11,7 +12,7 @@ use crate::codec::strata::blocks::width;
 const MOST_COMMON: usize = 1024;
 /// An entry that is used less often does not pay for a second place in the dictionary.
 const FEWEST_USES: u32 = 6;
-/// They must save one part in this many, since a filter can then rule out fewer blocks.
+/// Common entries must save one part in this many, since they let a filter prune fewer blocks.
 const LEAST_SAVING: usize = 16;
 
 pub(super) struct Common {
@@ -33,7 +34,8 @@ impl Common {
         uses(sample, entries).iter().map(each).sum::<usize>() < bits - bits / LEAST_SAVING
     }
 
-    /// The common entries of `ranks`, and the bits that `sample` then takes, if those are fewer than `bits`.
+    /// Returns the common entries of `ranks` and the bits that `sample` then takes, or `None` unless that is clearly
+    /// fewer than `bits`.
     pub fn find(ranks: &[i64], entries: usize, mut sample: Vec<i64>, bits: usize) -> Option<(Self, usize)> {
         let uses = uses(ranks, entries);
         let mut common: Vec<u32> = (0..entries as u32).filter(|&rank| uses[rank as usize] >= FEWEST_USES).collect();

@@ -1,7 +1,7 @@
-//! What a scale leaves over: for each value, how many floats it lies above the restored one.
+//! Corrections for values that a scale does not restore exactly: each value's distance in ulps from the restored float.
 //!
-//! They are one Strata stream, which serves every case. A block of exact values is constant and takes no bytes, values
-//! a few ulps off take a few bits each, and a lone exception takes a place in a list and 64 bits.
+//! The corrections are one Strata stream, which serves every case. A block of exact values is constant and takes no
+//! bytes, values a few ulps off take a few bits each, and a lone exception takes a place in a list and 64 bits.
 
 use std::ops::{Range, RangeInclusive};
 
@@ -49,9 +49,9 @@ pub(super) struct Found {
 }
 
 impl Found {
-    /// `None` if `scale` restores all `values` from their `integers`.
+    /// Computes the corrections. Returns `None` if `scale` restores all `values` exactly from their `integers`.
     pub fn between(values: &[f64], integers: &[i64], scale: Scale) -> Option<Self> {
-        // Most chunks have none, and are spared the allocation.
+        // Most chunks have no corrections, so check piece by piece before allocating.
         const PIECE_LEN: usize = 512;
         let mut scratch = [0; PIECE_LEN];
         let mut pieces = values.chunks(PIECE_LEN).zip(integers.chunks(PIECE_LEN));
@@ -68,7 +68,7 @@ impl Found {
         Some(Self { corrections, filler })
     }
 
-    /// About how many bits they take.
+    /// Estimates the size of the corrections in bits.
     pub fn estimate(&self) -> usize {
         blocks::estimate(&self.corrections)
     }
@@ -91,7 +91,7 @@ pub(super) struct Corrections {
     blocks: Blocks,
     filler: Option<Filler>,
     tolerance: i64,
-    /// Where in the chunk's body theirs starts.
+    /// The offset of the corrections in the chunk's body.
     pub offset: usize,
 }
 

@@ -1,4 +1,4 @@
-//! A chunk whose integers are positions in a dictionary of its values.
+//! Dictionary encoding: the chunk's integers are positions in a sorted dictionary of its distinct values.
 
 use std::ops::{Range, RangeInclusive};
 use std::sync::OnceLock;
@@ -31,12 +31,12 @@ const HAS_COMMON: u8 = 1;
 const AS_GAPS: u8 = 2;
 const IN_BODY: u8 = 4;
 
-/// What a chunk is coded as if it has no dictionary.
+/// The encoding that a dictionary has to beat: the chunk without one.
 pub(super) struct Rival<'a, F> {
     pub integers: &'a [i64],
-    /// What turns the integers into the values, if it needs no corrections.
+    /// Converts the integers to the values. `None` if that needs corrections.
     pub restore: Option<F>,
-    /// About how many bits it takes.
+    /// The estimated size of this encoding in bits.
     pub bits: u64,
 }
 
@@ -56,7 +56,7 @@ pub(super) struct Dictionary {
 }
 
 impl Dictionary {
-    /// The dictionary of `values`, if it beats `rival`.
+    /// Builds the dictionary of `values`, or returns `None` if it does not beat `rival`.
     pub fn if_smaller<T: Entry>(
         values: &[T],
         sample: &Sample<T>,
@@ -134,7 +134,7 @@ pub(super) struct Ranked<I, T> {
     entries: Entries<T>,
     /// The number of common entries.
     common: usize,
-    /// What each position stands for, once a read has needed them all.
+    /// The value at each dictionary position, cached once a read has needed them all.
     table: OnceLock<Vec<T>>,
     narrow_table: OnceLock<Vec<u32>>,
 }
@@ -171,7 +171,7 @@ impl<I: Integers, T: Entry> Ranked<I, T> {
         if let Some(table) = self.table.get() {
             return Ok(table);
         }
-        // A fetch can fail and then succeed, so an error is not kept.
+        // A fetch can fail and then succeed, so an error is not cached.
         let table = match &self.entries {
             Entries::Nested(nested) => nested.decode()?,
             Entries::Paged(paged) => paged.decode(body, 0..paged.len())?,
@@ -185,7 +185,7 @@ impl<I: Integers, T: Entry> Ranked<I, T> {
         if let Entries::Paged(paged) = &self.entries { self.table.get().is_none().then_some(paged) } else { None }
     }
 
-    /// Positions outside which none stands for a key in `keys`.
+    /// Returns a range of positions that includes every entry whose key is in `keys`.
     fn hull(&self, keys: RangeInclusive<i64>) -> Result<Range<usize>> {
         if let Entries::Paged(paged) = &self.entries {
             return paged.hull(keys);

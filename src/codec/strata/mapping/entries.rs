@@ -1,4 +1,4 @@
-//! The sorted entries of a dictionary: how they are coded, and where they are kept.
+//! Encodes and decodes the sorted entries of a dictionary, which are stored in the head or, if large, in the body.
 
 use std::ops::{Range, RangeInclusive};
 use std::sync::OnceLock;
@@ -23,7 +23,7 @@ pub(super) const MOST_HEAD_BYTES: usize = 44 << 10;
 
 /// A kind of value that a dictionary can hold.
 pub(super) trait Entry: Word {
-    /// What codes `entries` as integers in the same order, given a coder of those.
+    /// Returns a function that maps `entries` to integers in the same order, and encodes those with a given coder.
     fn encoder(entries: &[Self]) -> impl Fn(Coder<i64>) -> Result<Parts>;
     fn open(head: Head, coder: Coder<i64>) -> Result<Box<dyn Decoder<Self>>>;
 }
@@ -53,12 +53,12 @@ impl Entry for i64 {
 pub(super) struct CodedEntries {
     pub parts: Parts,
     pub as_gaps: bool,
-    /// Whether their body goes in the chunk's body, rather than in its head.
+    /// Whether the entries' body goes in the chunk's body, rather than in the chunk's head.
     pub in_body: bool,
 }
 
 impl CodedEntries {
-    /// `None` if they would make the head too long.
+    /// Encodes `entries`. Returns `None` if they would make the head too long.
     pub fn new<T: Entry>(entries: &[T], level: Level) -> Result<Option<Self>> {
         let encode = T::encoder(entries);
         let fits = |parts: &Parts| {
@@ -80,7 +80,7 @@ pub(super) struct PagedEntries<T> {
     head: Head,
     coder: Coder<i64>,
     decoder: OnceLock<Result<Box<dyn Decoder<T>>>>,
-    /// Where in the chunk's body theirs starts.
+    /// The offset of the entries in the chunk's body.
     pub offset: usize,
 }
 
@@ -106,7 +106,7 @@ impl<T: Entry> PagedEntries<T> {
         Ok(entries)
     }
 
-    /// Fills `out` with the entries at `ranks`. One that is outside the dictionary takes the last, as in a [`Lookup`].
+    /// Fills `out` with the entries at `ranks`. An out-of-range rank gives the last entry, as in a [`Lookup`].
     pub fn gather(&self, body: Body<'_>, ranks: &[i64], out: &mut [T]) -> Result<()> {
         let (decoder, mut extents) = (self.decoder()?, Vec::new());
         let place = |rank: &i64| usize::try_from(*rank).unwrap_or(usize::MAX).min(self.len() - 1);
@@ -116,7 +116,7 @@ impl<T: Entry> PagedEntries<T> {
         })
     }
 
-    /// Ranks outside which no entry has its key in `keys`, as far as the head tells.
+    /// Returns a range of ranks that includes every entry whose key is in `keys`, judged from the head alone.
     pub fn hull(&self, keys: RangeInclusive<i64>) -> Result<Range<usize>> {
         let mut runs = Vec::new();
         self.decoder()?.candidates(0..self.len(), keys, &mut runs);

@@ -1,7 +1,8 @@
-//! Sorted integers as the gaps between them, where the same gaps recur.
+//! Delta coding of a dictionary's sorted entries, for when the same deltas (*gaps*) recur.
 //!
 //! Degrees with four decimals that were turned into radians need every bit of a double. But neighbouring entries of
-//! their dictionary are always a few ten-thousandths of a degree apart, so the gaps have a short dictionary of their own.
+//! their dictionary are always a few ten-thousandths of a degree apart, so the gaps have a short dictionary of their
+//! own.
 
 use std::ops::{Range, RangeInclusive};
 
@@ -14,7 +15,7 @@ use crate::codec::strata::blocks::{Blocks, Nested, width};
 use crate::codec::support::kernels::BLOCK_LEN;
 use crate::codec::wire::Cursor;
 
-/// What a dictionary holds. The dictionary of a chunk's gaps may itself be kept as gaps, and there it ends.
+/// The nesting level of a dictionary. The dictionary of a chunk's gaps may itself be stored as gaps, but no deeper.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Level {
     Values,
@@ -23,7 +24,7 @@ pub(super) enum Level {
 }
 
 impl Level {
-    /// The coder of the entries of such a dictionary as gaps, if they may be.
+    /// Returns the coder that stores this level's entries as gaps, or `None` at the deepest level.
     pub fn gap_coder(self) -> Option<Coder<i64>> {
         match self {
             Self::Values => {
@@ -58,7 +59,7 @@ fn open(head: Head, level: Level) -> Result<Box<dyn Decoder<i64>>> {
 }
 
 struct Gaps {
-    /// An exception to a scale can put an integer out of order.
+    /// Whether the integers ascend. An exception to a scale can put one out of order.
     is_sorted: bool,
     /// The first integer of each block.
     firsts: Vec<i64>,

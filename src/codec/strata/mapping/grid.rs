@@ -1,4 +1,4 @@
-//! A scale by itself, for code that works on the integers before any codec does.
+//! Exposes a scale by itself, for code that works on the integers before any codec does.
 
 use super::choose;
 use super::sample::Sample;
@@ -18,20 +18,20 @@ impl Grid {
         Self(choose::scale(values, &Sample::of(values)).scale)
     }
 
-    /// Fills `points` with the number of the point nearest to each of `values`. One that has none, such as a NaN among
-    /// decimals, may depend on its neighbours.
+    /// Fills `points` with the number of the grid point nearest to each of `values`. For a value that has no such
+    /// point, such as a NaN among decimals, the result may depend on its neighbours.
     pub fn snap(self, values: &[f64], points: &mut [i64]) {
         self.0.apply(values, points);
     }
 
-    /// The same for `guesses`, where one that is not a number, or too large for a decimal, takes point 0.
+    /// Like [`snap`](Self::snap), but first replaces with zero any guess that is NaN or too large for a decimal.
     pub fn snap_guesses(self, guesses: &mut [f64], points: &mut [i64]) {
         let largest = self.0.largest_float();
         guesses.iter_mut().for_each(|guess| *guess = if guess.abs() <= largest { *guess } else { 0.0 });
         self.0.apply(guesses, points);
     }
 
-    /// Fills `misses` with how far each value's key is above that of its point. Tells whether any is.
+    /// Fills `misses` with how far each value's key is above that of its point. Returns whether any miss is non-zero.
     pub fn misses(self, values: &[f64], points: &[i64], misses: &mut [i64]) -> bool {
         self.0.misses(values, points, misses)
     }

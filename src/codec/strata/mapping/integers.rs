@@ -1,4 +1,4 @@
-//! The decoder beneath a mapping.
+//! The interface to the integer decoder beneath a float mapping.
 
 use std::ops::Range;
 

@@ -1,8 +1,8 @@
-//! Floats to integers and back, in a way that keeps their order, for any coder of integers.
+//! The float mapping: converts floats to integers and back, preserving their order, for use with any integer coder.
 //!
-//! A chunk's integers are either its values under a [`scale`], with [`corrections`] for those that it does not restore
-//! exactly, or their ranks in a sorted [`dictionary`]. [`choose`] picks the scale from a [`sample`]. Chunks of
-//! integers can have a dictionary too: see [`sparse`].
+//! For example, 21.3 and 21.5 become 213 and 215. A chunk's integers are either its values under a [`scale`], with
+//! [`corrections`] for the values that the scale does not restore exactly, or their ranks in a sorted [`dictionary`].
+//! [`choose`] picks the scale from a [`sample`]. Chunks of integers can be dictionary encoded too: see [`sparse`].
 
 mod choose;
 mod common;
@@ -41,7 +41,7 @@ pub(in crate::codec) fn encode(values: &[f64], integers: Coder<i64>) -> Result<P
     encode_with(values, integers, Positions::Ranks)
 }
 
-/// The same for Strata's blocks, whose integers need not keep the order of the values.
+/// Like [`encode`], for Strata's blocks, whose integers need not preserve the order of the values.
 pub(in crate::codec) fn encode_in_blocks(values: &[f64]) -> Result<Parts> {
     encode_with(values, BLOCKS, Positions::MayBeCommon)
 }

@@ -1,4 +1,4 @@
-//! Finds a chunk's distinct values, and the rank of each value among them.
+//! Finds a chunk's distinct values, and the rank of each value among them, for dictionary encoding.
 
 use std::collections::HashMap;
 
@@ -13,15 +13,15 @@ pub(super) struct Ranks<T> {
 }
 
 enum Index {
-    /// For exact integers in a short range: a bit for each, set if it occurs. It needs no hashing and no sort.
+    /// For exact integers in a short range: a bitmap of those that occur, which needs no hashing and no sort.
     Bitmap { least: i64, words: Vec<u64>, ranks_before: Vec<u32> },
     /// Entries are numbered as they first appear. This is each value's number, and each number's rank.
     Hashed { numbers: Vec<u32>, ranks: Vec<u32> },
 }
 
 impl<T: Word> Ranks<T> {
-    /// `None` if few values come back after others have come between, as runs are cheap without a dictionary. With
-    /// `even_if_not`, they need not.
+    /// Ranks `values`. Returns `None` if few values recur other than in runs, which are cheap without a dictionary.
+    /// `even_if_not` skips that check.
     ///
     /// `integers` are the values under their scale, and `restore` is its formula if that returns every one exactly.
     pub fn if_repetitive(
@@ -124,7 +124,7 @@ fn count_ones(words: &[u64]) -> usize {
     words.iter().map(|word| word.count_ones() as usize).sum()
 }
 
-/// A number below `2^bits`.
+/// Hashes `word` to a number below `2^bits`.
 #[inline(always)]
 fn hash(word: u64, bits: u32) -> usize {
     ((word ^ word >> 32).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - bits)) as usize

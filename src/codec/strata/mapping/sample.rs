@@ -1,4 +1,4 @@
-//! The blocks of a chunk that mappings are compared on.
+//! Samples whole blocks from a chunk, to compare the sizes of candidate mappings.
 
 use crate::codec::support::kernels::BLOCK_LEN;
 
@@ -18,7 +18,7 @@ impl<T: Copy> Sample<T> {
         Self { values: pick(values), chunk_len: values.len() }
     }
 
-    /// What `bits` for the sample come to for the chunk.
+    /// Scales `bits`, a size for the sample, up to the whole chunk.
     pub fn extrapolate(&self, bits: usize) -> u64 {
         bits as u64 * self.chunk_len as u64 / self.values.len() as u64
     }

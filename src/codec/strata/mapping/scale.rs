@@ -1,4 +1,5 @@
-//! Formulas that turn an integer into a float, and never a greater integer into a lesser float.
+//! Scales: monotonic formulas that convert an integer to a float, such as 213 to 21.3. A greater integer never gives a
+//! lesser float.
 
 use std::ops::RangeInclusive;
 
@@ -20,7 +21,7 @@ const POWERS: [f64; MAX_EXPONENT as usize + 1] = [
 
 /// The largest magnitude of a decimal's digits.
 const MAX_DIGITS: i64 = (1 << 51) - 1;
-/// Adding it to a float within [`MAX_DIGITS`] leaves the nearest integer in the low bits. That converts both ways in
+/// Adding this to a float within [`MAX_DIGITS`] leaves the nearest integer in the low bits. That converts both ways in
 /// instructions that every vector unit has.
 const ROUNDER: f64 = (3u64 << 51) as f64;
 
@@ -55,7 +56,7 @@ impl Precision {
         }
     }
 
-    /// How many of an `f64`'s low bits it lacks.
+    /// Returns how many of an `f64`'s low bits this precision lacks.
     pub fn missing_bits(self) -> u32 {
         match self {
             Self::Double => 0,
@@ -83,7 +84,7 @@ impl Decimal {
         move |integer| to_float(integer) * divisor / power
     }
 
-    /// The same bits as [`Decimal::divided`], several times faster where a fused multiply-add is an instruction.
+    /// Gives the same bits as [`Decimal::divided`], several times faster where a fused multiply-add is an instruction.
     ///
     /// `high + low` is the ratio to 106 bits, so the sum that gets rounded is off by a factor of at most 2^-105. An
     /// integer below 2^53 over 10^exponent is further than 2^-54 / 5^exponent from any boundary between two roundings,
@@ -122,10 +123,11 @@ impl Decimal {
     }
 }
 
-/// The same bits as [`Decimal::divided`] from two products, for a CPU that has no fused multiply-add.
+/// Computes the same bits as [`Decimal::divided`] from two products, for a CPU that has no fused multiply-add.
 ///
-/// `high` is the first 21 bits of the ratio, so its product with an integer below 2^32 is exact. The sum that gets rounded is
-/// then off by a factor of at most 2^-72, which is within the margin of [`Decimal::fused`] up to an exponent of 7.
+/// `high` is the first 21 bits of the ratio, so its product with an integer below 2^32 is exact. The sum that gets
+/// rounded is then off by a factor of at most 2^-72, which is within the margin of [`Decimal::fused`] up to an exponent
+/// of 7.
 #[derive(Clone, Copy)]
 pub(super) struct Products {
     decimal: Decimal,
@@ -265,7 +267,8 @@ impl Scale {
         }
     }
 
-    /// Fills `misses` with how far each value's key is above that of its restored integer. Tells whether any is.
+    /// Fills `misses` with how far each value's key is above that of its restored integer. Returns whether any miss is
+    /// non-zero.
     pub fn misses(self, values: &[f64], integers: &[i64], misses: &mut [i64]) -> bool {
         vectorised(
             #[inline(always)]
@@ -317,7 +320,8 @@ impl Scale {
         }
     }
 
-    /// Fills `out` with the bits of the singles that `integers` restore from position `start` on. Its precision is single.
+    /// Fills `out` with the bits of the `f32`s that `integers` restore from position `start` on. The scale's precision
+    /// must be single.
     pub fn decode_singles(self, integers: &impl Integers, body: Body<'_>, start: usize, out: &mut [u32]) -> Result<()> {
         match self.formula {
             Formula::Decimal(decimal) => {

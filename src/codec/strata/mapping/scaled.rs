@@ -1,4 +1,4 @@
-//! A chunk whose integers are its values under a scale.
+//! Encodes and decodes a chunk whose integers are its values under a scale, with any corrections.
 
 use std::ops::{Range, RangeInclusive};
 

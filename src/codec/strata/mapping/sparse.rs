@@ -1,5 +1,5 @@
-//! Strata for a chunk of integers, which go through a dictionary if they are few and far apart, like status codes,
-//! or some are far commoner than others.
+//! Strata for a chunk of integers. The integers are dictionary encoded if the distinct values are few and far apart,
+//! like status codes, or if their frequencies are very skewed.
 
 use super::dictionary::{Dictionary, Positions, Ranked, Rival};
 use super::gaps::Level;
@@ -15,14 +15,14 @@ pub(in crate::codec) const INTEGERS: Coder<i64> =
 
 /// A chunk of at most this many is always plain, and does not spend a byte to say so.
 pub(in crate::codec) const SHORT: usize = 256;
-/// The first byte of a longer one's head, if it has no dictionary.
+/// The first byte of the head of a longer chunk that has no dictionary.
 const PLAIN: u8 = 0;
 
 pub(super) fn encode_at(values: &[i64], level: Level) -> Result<Parts> {
     if values.len() <= SHORT {
         return Ok(blocks::encode(values));
     }
-    // In sorted values, such as times, none comes back after another.
+    // Sorted values, such as times, recur only in runs, so a dictionary cannot help.
     if !values.is_sorted() {
         let sample = Sample::of(values);
         let bits = sample.extrapolate(blocks::estimate(&sample.values));

@@ -1,8 +1,8 @@
-//! Floats that need every bit, as a whole number of *units* and the raw bits below that.
+//! Splits full-precision floats into a whole number of *units* and the raw bits below one unit.
 //!
 //! With a unit of 1/8, 5.3 is 42 units and 47 raw bits. The units of a computed signal change smoothly even where it
 //! crosses zero or a power of two, which its bit patterns do not. The raw bits are noise, and the units tell how many
-//! each value has. They have no fixed places, so the chunk is decoded whole.
+//! each value has. The raw bits therefore have no fixed offsets, and the chunk is decoded whole.
 
 use bytes::Bytes;
 
@@ -27,7 +27,7 @@ const TINY: u64 = 1;
 struct Unit(u64);
 
 impl Unit {
-    /// One far below most changes in `values`, and below nearly all their magnitudes.
+    /// Chooses a unit far below most changes in `values`, and below nearly all their magnitudes.
     fn of(values: &[f64]) -> Self {
         let exponent = |value: f64| value.abs().to_bits() >> FRACTION_BITS;
         let changes =

@@ -1,7 +1,7 @@
-//! A chunk as pieces that are each a copy of a stretch of one short list of *literals*.
+//! Relative Lempel-Ziv: stores a chunk as *pieces*, each a copy of a slice of one short list of *literals*.
 //!
-//! It is LZ77 with one restriction: a piece copies literals, and never another copy. So any value is one search and one
-//! load away. The method is known as relative Lempel-Ziv.
+//! The method is LZ77 with one restriction: a piece copies literals, and never another copy. Reading any value
+//! therefore takes one search and one load.
 
 use std::ops::{Range, RangeInclusive};
 
@@ -22,7 +22,8 @@ const SHORTEST: usize = 12;
 const SHORTEST_AT_END: usize = 256;
 const MOST_LITERALS: usize = 1 << 16;
 const SLOT_BITS: u32 = 15;
-/// How many of the last places with the same hash are tried. So is the first, which has most of a short period after it.
+/// How many of the latest positions in a hash chain are tried. The oldest is tried too, because it has the most repeats
+/// of a short period after it.
 const TRIES: usize = 8;
 
 /// The pieces of a chunk that is being encoded.
@@ -34,7 +35,8 @@ struct Pieces<T> {
 }
 
 impl<T: Word> Pieces<T> {
-    /// Takes the longest copy at each place. `None` if that leaves too many literals.
+    /// Parses `values` greedily, taking the longest match at each position. Returns `None` if that leaves too many
+    /// literals.
     fn find(values: &[T]) -> Option<Self> {
         const NONE: u32 = u32::MAX;
         let most_literals = MOST_LITERALS.min(values.len() / 2);
@@ -94,7 +96,7 @@ fn slot<T: Word>(stretch: &[T; SHORTEST]) -> usize {
     ((mixed ^ mixed >> 32).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - SLOT_BITS)) as usize
 }
 
-/// `None` if too little comes again.
+/// Encodes `values` as copies. Returns `None` if too little repeats, or the result is too large for a head.
 pub(super) fn encode<T: Word>(values: &[T], plain: Coder<T>) -> Result<Option<Parts>> {
     let Some(pieces) = has_long_repeats(values).then(|| Pieces::find(values)).flatten() else { return Ok(None) };
     let mut head = vec![COPIES];

@@ -1,6 +1,6 @@
-//! Takes repetition out of a chunk before its values are coded, and keeps direct access.
+//! Removes repetition from a chunk before its values are coded, while keeping random access.
 //!
-//! [`runs`] stores each run of equal values once, and [`copies`] each stretch that comes again.
+//! [`runs`] is run-length encoding, and [`copies`] stores each repeated sequence once, in the manner of LZ77.
 
 mod copies;
 mod probe;
@@ -29,7 +29,7 @@ const FEWEST_BYTES: usize = 96;
 pub(in crate::codec) fn encode<T: Word>(values: &[T], plain: Coder<T>) -> Result<Parts> {
     let mut best = (plain.encode)(values)?;
     if values.len() > SHORT && best.size() >= FEWEST_BYTES {
-        // Each must save enough to make up for a slower scan.
+        // Each encoding must save enough to make up for a slower scan.
         if let Some(runs) = runs::encode(values, plain)?.filter(|runs| runs.size() < best.size() - best.size() / 12) {
             best = runs;
         }

@@ -1,8 +1,8 @@
-//! A cheap guess at whether a chunk has long stretches that come again.
+//! A cheap heuristic for whether a chunk has long repeated sequences.
 
 use crate::codec::value::Word;
 
-/// How many values in a row must have come before.
+/// The number of consecutive values that make a match.
 const MATCH_LEN: usize = 16;
 /// How many places are looked for earlier in the chunk.
 const PROBES: usize = 64;

@@ -1,4 +1,4 @@
-//! Runs of equal values, each stored once.
+//! Run-length encoding: each run of equal values is stored as one value and a length.
 
 use std::ops::{Range, RangeInclusive};
 
@@ -19,7 +19,7 @@ const LONG: usize = 16;
 const IN_BODY: u8 = 0;
 const IN_HEAD: u8 = 1;
 
-/// `None` if too few values repeat the one before.
+/// Run-length encodes `values`. Returns `None` if too few repeat the previous value, or the head would be too large.
 pub(super) fn encode<T: Word>(values: &[T], plain: Coder<T>) -> Result<Option<Parts>> {
     let pairs = || values.iter().zip(&values[1..]).map(|(a, b)| a.to_word() != b.to_word());
     let count = 1 + vectorised(

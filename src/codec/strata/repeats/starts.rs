@@ -1,4 +1,4 @@
-//! Where the pieces of a chunk start.
+//! A bitmap with rank and select, which maps between positions and the pieces (runs or copies) of a chunk.
 
 use std::ops::Range;
 
@@ -12,7 +12,7 @@ use crate::codec::wire::{Cursor, Put};
 /// A bit for each position, set where a piece starts.
 pub(super) struct Starts {
     words: Vec<u64>,
-    /// The number of pieces that start before each word.
+    /// A prefix sum: the number of pieces that start before each word.
     before: Vec<u32>,
     pub count: usize,
 }
@@ -35,7 +35,7 @@ impl Starts {
         Ok(lengths)
     }
 
-    /// `lengths` are positive, and add up to `len`.
+    /// Builds the bitmap from `lengths`, which must be positive and add up to `len`.
     pub fn new(lengths: &[i64], len: usize) -> Self {
         let (mut words, mut start) = (vec![0u64; len.div_ceil(64)], 0);
         for &length in lengths {
@@ -70,7 +70,8 @@ impl Starts {
 
     /// Fills `out` with the value of the piece at each position from `start` on. `values` start with that of the first.
     pub fn spread<T: Bits>(&self, mut start: usize, values: &[T], mut out: &mut [T]) {
-        /// With more among 64 positions, a look-up for each is quicker than a fill for each run.
+        /// With more starts than this among 64 positions, a look-up for each position is quicker than a fill for each
+        /// run.
         const FEW_STARTS: u32 = 3;
         let (mut piece, mut is_first, path) = (0, true, Path::chosen());
         while !out.is_empty() {
@@ -93,7 +94,7 @@ impl Starts {
                 }
                 continue;
             }
-            // Without a branch, since short runs would have it guessed wrongly.
+            // This loop is branchless, since short runs would cause mispredictions.
             for slot in own {
                 piece += (bits & 1) as usize;
                 (*slot, bits) = (values[piece], bits >> 1);

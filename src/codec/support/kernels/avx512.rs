@@ -1,4 +1,4 @@
-//! [`Vector`] in AVX-512 with VBMI2, for lanes of 16, 32 and 64 bits.
+//! Implements [`Vector`] with AVX-512 and VBMI2, for lanes of 16, 32 and 64 bits.
 
 use std::arch::x86_64::*;
 use std::array::from_fn;
@@ -104,7 +104,8 @@ macro_rules! vector {
                 }
             }
 
-            /// In groups of 2, 4, 8, … lanes, adds the last lane of the lower half to all of the upper half.
+            /// Computes a prefix sum: in groups of 2, 4, 8, … lanes, adds the last lane of the lower half to all of the
+            /// upper half.
             #[inline(always)]
             fn running_sum(self, mut lanes: __m512i) -> __m512i {
                 for level in 0..usize::ilog2($len) as usize {

@@ -1,10 +1,11 @@
-//! The last step of a scan: from integers to what the caller wants.
+//! The last step of a scan: converts decoded integers to the output type, by a formula or a dictionary lookup.
 
 use super::vector::Lane;
 
-/// Makes output from integers. Its methods are `#[inline(always)]`, so that they are compiled for the path in use.
+/// Converts integers to output values. Mark its methods `#[inline(always)]`, so that they are compiled for the SIMD
+/// path in use.
 pub(crate) trait Convert<T: Copy>: Copy {
-    /// What is to replace `old`.
+    /// Returns the value that replaces `old` in the output.
     fn one(self, old: T, integer: i64) -> T;
 
     /// Converts `base` plus each of `deviations`, which are as many as `out`.
@@ -28,7 +29,8 @@ impl<T: Copy, F: Fn(T, i64) -> T + Copy> Convert<T> for F {
     }
 }
 
-/// Takes integers as positions in a table. One that is outside it, as only damage can cause, takes the last entry.
+/// Looks integers up as positions in a table. An out-of-range position, which only corruption can cause, gives the last
+/// entry.
 #[derive(Clone, Copy)]
 pub(crate) struct Lookup<'a, T>(pub &'a [T]);
 

@@ -1,8 +1,8 @@
-//! Takes values from many places at once.
+//! A gather with software prefetching.
 
-/// The values at `positions`, which move through many runs of them in turn.
+/// Returns the values at `positions`, which interleave many sequential runs.
 ///
-/// The CPU fetches ahead for only a few such runs, so each read also asks for the cache line after its own.
+/// The hardware prefetcher tracks only a few such runs, so each read also prefetches the next cache line.
 pub(crate) fn gather<T: Copy>(values: &[T], positions: &[u32]) -> Vec<T> {
     let take = |&position: &u32| {
         let value = &values[position as usize];

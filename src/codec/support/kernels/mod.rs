@@ -1,9 +1,9 @@
-//! Vector kernels, and the choice between them at run time. This is the only module that may use `unsafe`.
+//! SIMD kernels, and run-time dispatch between them. This is the only module that may use `unsafe`.
 //!
 //! [`Scratch::scan`] and [`deviation_at`] are written once, against [`vector::Vector`], which AVX-512, AVX2, NEON and
-//! plain integers each implement. They use `std::arch` because the kernels' speed comes from expanding by a mask, funnel
-//! shifts and word permutes, for which the portable SIMD crates have no operations. Simple loops are left to the compiler:
-//! see [`vectorised`].
+//! plain integers each implement. The implementations use `std::arch` because the kernels' speed comes from expanding
+//! by a mask, funnel shifts and word permutes, for which the portable SIMD crates have no operations. Simple loops are
+//! left to the compiler to auto-vectorise: see [`vectorised`].
 #![expect(unsafe_code, reason = "vector instructions")]
 
 #[cfg(target_arch = "x86_64")]

@@ -1,4 +1,4 @@
-//! [`Vector`] in NEON: eight lanes of 16, 32 or 64 bits, in one, two or four registers.
+//! Implements [`Vector`] with NEON: eight lanes of 16, 32 or 64 bits, in one, two or four registers.
 
 use std::arch::aarch64::*;
 use std::array::from_fn;
@@ -9,7 +9,8 @@ use super::windows::WINDOW;
 
 const LEN: usize = 8;
 
-/// For one register. A table lookup gives each lane the bytes that its field starts in, and a second the bytes after those.
+/// The field positions for one register. A table lookup gives each lane the bytes that its field starts in, and a
+/// second lookup the bytes after those.
 #[derive(Clone, Copy)]
 pub(super) struct Fields<R> {
     /// The byte of the window at which the register's first field starts.
@@ -165,7 +166,8 @@ macro_rules! vector {
                     from_fn(|register| unsafe { $add(a[register], b[register]) })
                 }
 
-                /// The compiler makes it one instruction for each register, where NEON has one.
+                /// The compiler turns this loop into one instruction for each register, where NEON has such an
+                /// instruction.
                 #[inline(always)]
                 fn multiply(self, lanes: Self::Lanes, weights: Self::Lanes) -> Self::Lanes {
                     let [mut a, mut b]: [[$lane; LEN]; 2] = [[0; LEN]; 2];

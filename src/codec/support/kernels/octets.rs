@@ -1,13 +1,13 @@
-//! Reads bit-packed integers eight at a time, from any bit position and at any width.
+//! Unpacks bit-packed integers eight at a time (an *octet*), from any bit position and at any width.
 //!
-//! Eight integers of `width` bits take `width` bytes, so every octet of a run lies in its bytes as the first does.
+//! Eight integers of `width` bits take exactly `width` bytes, so every octet of a run has the same bit alignment.
 
 use super::path::Path;
 
 /// The integers in an octet.
 pub(crate) const OCTET: usize = 8;
 
-/// The bytes from an octet's first on. Those after its last may be anything.
+/// The bytes from the start of an octet. The bytes past the octet's end may be anything.
 pub(crate) type Window = [u8; 72];
 
 /// A way to unpack octets.
@@ -16,7 +16,7 @@ pub(crate) trait Unpacker: Copy {
     fn reader(self, skip: u32, width: u32) -> impl Fn(&Window) -> [u64; OCTET];
 }
 
-/// Work that is compiled once for each path. Its `run` must be `#[inline(always)]`.
+/// A computation that is compiled once for each SIMD path. Implementations must mark `run` `#[inline(always)]`.
 pub(crate) trait OctetJob {
     type Output;
     fn run(self, unpacker: impl Unpacker) -> Self::Output;

@@ -1,4 +1,5 @@
-//! A Strata block's bytes, and where its layers lie in them.
+//! The bit-packed layout of a Strata block, and how to locate its layers. A *mark* flags a residual that continues in
+//! the next layer.
 //!
 //! ```text
 //! | first marks | first layer | second marks, second layer, third layer |     each | is a byte boundary
@@ -16,20 +17,20 @@ pub(crate) const MAX_PACKED_SIZE: usize = BLOCK_LEN * 10;
 /// How a block's residuals become deviations from its line.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Model {
-    /// The residuals as they are.
+    /// Frame of reference: the deviations are the residuals.
     Offsets,
-    /// Zigzag residuals.
+    /// Frame of reference with zigzag-encoded residuals, for deviations of either sign.
     Centred,
-    /// The running sum of zigzag residuals.
+    /// Delta coding: the deviations are the prefix sum of zigzag-encoded residuals.
     Differences,
-    /// The running sum of that running sum.
+    /// Delta-of-delta coding: the prefix sum of [`Differences`](Self::Differences)' prefix sum.
     SecondDifferences,
-    /// The running sum of the residuals as they are.
+    /// Unsigned delta coding: the deviations are the prefix sum of the residuals.
     Rises,
 }
 
 impl Model {
-    /// In the order of their numbers in a header.
+    /// Every model, in the order of their numbers in a header.
     pub const ALL: [Self; 5] = [Self::Offsets, Self::Centred, Self::Differences, Self::SecondDifferences, Self::Rises];
 
     /// Whether a value depends on the residuals before its own.
@@ -39,20 +40,21 @@ impl Model {
     }
 }
 
-/// How residuals are cut up. A layer holds the low bits of each residual that reaches it, and marks those that have
-/// more. The next layer takes what is left of those, less one.
+/// How residuals are split into bit-packed layers. A layer holds the low bits of each residual that reaches it, and
+/// marks the residuals that have more. The next layer holds the remaining high bits of the marked residuals, less one.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Layers {
-    /// From 0, where every residual is zero, to 3.
+    /// The number of layers, from 0 (every residual is zero) to 3.
     pub count: u8,
-    /// Zero beyond `count`. Their sum is at most 64, and only the last layer's may be 64.
+    /// The bit width of each layer, and zero beyond `count`. The sum is at most 64, and only the last layer's width may
+    /// be 64.
     pub widths: [u8; 3],
     /// How many positions the first layer's marks list, or 0 if they are a bitmap.
     pub listed: u8,
 }
 
 impl Layers {
-    /// The largest residual that they can hold.
+    /// Returns the largest residual that the layers can hold.
     #[inline]
     pub fn largest(self) -> u64 {
         let [first, second, third] = self.widths.map(u32::from);
@@ -64,12 +66,12 @@ impl Layers {
     }
 }
 
-/// What a header says of a block's bytes.
+/// The part of a block's header that describes its packed bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Packed {
-    /// Where in the body they start.
+    /// The offset of the block in the body.
     pub start: u32,
-    /// At most [`MAX_PACKED_SIZE`].
+    /// The size in bytes, at most [`MAX_PACKED_SIZE`].
     pub size: u16,
     /// The number of values: from 1 to [`BLOCK_LEN`].
     pub len: u8,
@@ -84,12 +86,12 @@ pub(crate) struct Packed {
 /// One layer of a block.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Layer {
-    /// The bit at which its fields start.
+    /// The bit offset of the layer's first field.
     pub start: usize,
     pub width: u32,
     /// The number of fields.
     pub len: u32,
-    /// The fields that go on in the next layer.
+    /// A bitmap of the fields that continue in the next layer.
     pub marks: u128,
 }
 

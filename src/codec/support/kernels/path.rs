@@ -1,4 +1,4 @@
-//! Which instructions this CPU has.
+//! CPU feature detection, and the run-time choice of a SIMD instruction set (a *path*).
 
 use std::sync::LazyLock;
 
@@ -45,7 +45,8 @@ proof!(Avx2: "avx2", "bmi1", "bmi2", "fma", "lzcnt", "popcnt");
 proof!(Avx512: "avx2", "bmi1", "bmi2", "fma", "lzcnt", "popcnt", "avx512f", "avx512bw", "avx512cd", "avx512dq",
     "avx512vl", "avx512vbmi", "avx512vbmi2", "avx512vpopcntdq");
 
-/// It can only be built if all code is compiled for NEON, as it is for every ordinary 64-bit ARM target.
+/// Proof of NEON support. A value can only be built if all code is compiled for NEON, as it is for every ordinary
+/// 64-bit ARM target.
 #[cfg(all(target_arch = "aarch64", target_endian = "little"))]
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Neon(());
@@ -104,9 +105,10 @@ impl Path {
     }
 }
 
-/// The vector instructions in use: `"avx512"`, `"avx2"`, `"neon"` or `"portable"`.
+/// Returns the name of the SIMD instruction set in use: `"avx512"`, `"avx2"`, `"neon"` or `"portable"`.
 ///
-/// It is the fastest that the CPU has, unless the environment variable `FLOE_SIMD` names another that it has.
+/// Floe uses the fastest set that the CPU supports, unless the environment variable `FLOE_SIMD` names another supported
+/// set.
 pub fn simd_path() -> &'static str {
     Path::chosen().name()
 }

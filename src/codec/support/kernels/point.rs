@@ -1,7 +1,8 @@
-//! Reads one value of a block.
+//! Point reads: decodes one value of a Strata block.
 //!
-//! Under a cumulative model the value is a weighted sum of the residuals before it. Layers are joined in registers, since a
-//! load from two recent stores stalls, and one read has no other work to do meanwhile.
+//! Under a cumulative (delta) model the value is a weighted sum of the residuals up to it. Layers are joined in
+//! registers, since a load from two recent stores stalls on store forwarding, and one read has no other work to do
+//! meanwhile.
 
 use super::packed::{BLOCK_LEN, LOW_BITS, Layer, Layers, MAX_PACKED_SIZE, Model, Packed};
 use super::path::Path;
@@ -101,7 +102,8 @@ impl PointRead<'_> {
         total(vector, sums)
     }
 
-    /// The same by way of memory, from the residuals of a block that is cut off after the index.
+    /// Like [`summed`](Self::summed), for a path with no expand instruction: unpacks the residuals up to the index into
+    /// memory, and sums them there.
     #[inline(always)]
     fn summed_without_expanding<L: Lane, V: Vector<L>>(self, vector: V) -> i64 {
         let (mut layers, mut len) = (self.block.locate(self.bytes, 0), self.index % BLOCK_LEN + 1);

@@ -1,5 +1,5 @@
-//! [`Vector`] in plain integers, for every CPU. Its loops over eight lanes are simple enough for the compiler to give to
-//! whatever vector unit the target has.
+//! Implements [`Vector`] with plain integers, for every CPU. The loops over eight lanes are simple enough for the
+//! compiler to auto-vectorise for whatever vector unit the target has.
 
 use std::array::from_fn;
 
@@ -34,7 +34,8 @@ impl Fields {
         (self.word(window, index) | rest) & self.mask
     }
 
-    /// Four fields of up to 14 bits from `index` on, each in 16 bits of a word. Adding `bits * (2^n - 1)` moves them up by `n`.
+    /// Four fields of up to 14 bits from `index` on, each in 16 bits of a word. Adding `bits * (2^n - 1)` moves them up
+    /// by `n`.
     #[inline(always)]
     fn four(self, window: &[u8; WINDOW], index: usize) -> u64 {
         let (width, two) = (self.width, self.mask << self.width | self.mask);
@@ -168,7 +169,7 @@ macro_rules! vector {
                 }
             }
 
-            /// In passes, since only the first can be given to a vector unit.
+            /// Works in two passes, since only the zigzag decoding vectorises and the prefix sum does not.
             #[inline(always)]
             fn integrate<const SUMS: usize>(self, signed: bool, block: &mut Padded<$lane>) {
                 let block = &mut block[..BLOCK_LEN];

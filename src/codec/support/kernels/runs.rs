@@ -1,4 +1,4 @@
-//! Fills runs of equal values a register at a time.
+//! Decodes run-length encoded values a SIMD register at a time.
 
 #[cfg(target_arch = "x86_64")]
 use std::arch::x86_64::*;
@@ -11,7 +11,8 @@ impl Bits for u32 {}
 impl Bits for i64 {}
 impl Bits for f64 {}
 
-/// For the starts at all but the first place of a register, the 32-bit lane that each lane takes. A value has `LANES` lanes.
+/// For the starts at all but the first place of a register, the 32-bit lane that each lane takes. A value has `LANES`
+/// lanes.
 #[cfg(target_arch = "x86_64")]
 const fn sources<const LANES: usize>() -> [[u8; 8]; 128] {
     let (mut table, mut at) = ([[0; 8]; 128], 0);
@@ -24,8 +25,9 @@ const fn sources<const LANES: usize>() -> [[u8; 8]; 128] {
     table
 }
 
-/// Each place of `out` takes the next of `values` if its bit is set in `starts`, and otherwise the same as the place before.
-/// The place before the first has `values[0]`. Does nothing, and says so, on a path that has no permutes.
+/// Expands runs: each element of `out` takes the next of `values` if its bit is set in `starts`, and otherwise repeats
+/// the previous element. The element before the first is `values[0]`. Does nothing and returns `false` on a path that
+/// has no permutes.
 #[cfg(target_arch = "x86_64")]
 #[inline]
 pub(crate) fn fill_runs<T: Bits>(path: Path, starts: u64, values: &[T; 65], out: &mut [T; 64]) -> bool {
@@ -41,8 +43,8 @@ pub(crate) fn fill_runs<T: Bits>(path: Path, starts: u64, values: &[T; 65], out:
                 let first = register * len;
                 let values = &values[(starts << (63 - first)).count_ones() as usize..][..len];
                 let sources = &SOURCES[size_of::<T>() / 8][(starts >> first >> 1) as usize % (1 << (len - 1))];
-                // SAFETY: Every path but the portable one has AVX2. `values` and `out` are each as long as a register, and
-                // `sources` has eight bytes. Whole values move, and `T` has no padding.
+                // SAFETY: Every path but the portable one has AVX2. `values` and `out` are each as long as a register,
+                // and `sources` has eight bytes. Whole values move, and `T` has no padding.
                 unsafe {
                     let sources = _mm256_cvtepu8_epi32(_mm_loadl_epi64(sources.as_ptr().cast()));
                     let lanes = _mm256_permutevar8x32_epi32(_mm256_loadu_si256(values.as_ptr().cast()), sources);

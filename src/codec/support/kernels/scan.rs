@@ -1,7 +1,7 @@
-//! Decodes whole blocks.
+//! The scan kernel, which decodes whole Strata blocks.
 //!
-//! It works from the top layer down, so that each layer costs in proportion to its length. Each stage waits on the one
-//! before, so it takes several blocks through a stage before the next, which gives the CPU independent work.
+//! Layers are unpacked from the top down, so that each costs in proportion to its length. Each stage depends on the one
+//! before, so the kernel takes several blocks through a stage before the next, which gives the CPU independent work.
 
 use super::packed::{Layer, MAX_PACKED_SIZE, Model, Packed};
 use super::path::Path;
@@ -18,7 +18,8 @@ pub(crate) type Batch<L> = [Padded<L>; BATCH];
 
 /// Takes the deviations of a batch, in whichever lanes they were decoded.
 pub(crate) trait Sink {
-    /// It is compiled for the path in use if it is `#[inline(always)]`. Lanes past a block's length mean nothing.
+    /// Consumes one batch. Mark this `#[inline(always)]` to compile it for the path in use. Lanes past a block's length
+    /// are unspecified.
     fn take<L: Lane>(self, deviations: &Batch<L>);
 }
 
@@ -67,7 +68,8 @@ impl<B: AsRef<Packed>, S: Sink> Job for Scan<'_, B, S> {
     }
 }
 
-/// Enters `vector` anew, so that all sinks share one copy of it.
+/// Decodes the deviations of `blocks` into `buffers`. Calls `vector.run` again, so that all sinks share one compiled
+/// copy of this code.
 #[inline(always)]
 fn deviations<L: Lane, V: Vector<L>>(
     vector: V,
@@ -109,7 +111,7 @@ fn deviations<L: Lane, V: Vector<L>>(
     )
 }
 
-/// Takes every block through `depth` layers. One that has fewer marks nothing, and so takes nothing from above.
+/// Unpacks `depth` layers of every block. A block with fewer layers marks nothing, and so takes nothing from above.
 #[inline(always)]
 pub(super) fn residuals<L: Lane, V: Vector<L>>(
     vector: V,

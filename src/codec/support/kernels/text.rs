@@ -1,4 +1,4 @@
-//! Makes an array of text in which each row has its own copy of an entry of a dictionary.
+//! Decodes dictionary-encoded text into a plain Arrow array, in which each row has its own copy of its entry.
 //!
 //! Arrow's `take` calls `memcpy` for each row. Copying a fixed 16 bytes instead is one instruction, and the next row
 //! overwrites whatever that took too much.
@@ -14,8 +14,8 @@ const WIDEST: usize = 64;
 /// Where runs of one entry are this long on average, each is filled by doubling what it has so far.
 const LONG_RUN: usize = 32;
 
-/// The rows that have `codes` among `entries`, of which none is longer than `longest`. `None` if their text is too long for
-/// the type's offsets.
+/// Builds an array of the `entries` at `codes`. No entry may be longer than `longest`. Returns `None` if the text would
+/// overflow the type's offsets.
 pub(crate) fn copy_entries<T: ByteArrayType>(
     entries: &GenericByteArray<T>,
     longest: usize,
@@ -42,8 +42,9 @@ pub(crate) fn copy_entries<T: ByteArrayType>(
         _ => source.by_rows::<WIDEST>(codes, nulls.as_ref(), source.size(codes, nulls.as_ref())),
     };
     T::Offset::from_usize(bytes.len()).filter(|_| nulls.as_ref().is_none_or(|nulls| nulls.len() == codes.len()))?;
-    // SAFETY: The offsets rise from zero to the length of `bytes`, which fits their type, and there is one more of them than
-    // `nulls` has rows. Between two of them lies either nothing or one whole value of `entries`, which has this type.
+    // SAFETY: The offsets rise from zero to the length of `bytes`, which fits their type, and there is one more of them
+    // than `nulls` has rows. Between two of them lies either nothing or one whole value of `entries`, which has this
+    // type.
     Some(unsafe {
         GenericByteArray::new_unchecked(OffsetBuffer::new_unchecked(offsets.into()), Buffer::from_vec(bytes), nulls)
     })
@@ -88,7 +89,7 @@ impl<O: OffsetSizeTrait> Source<'_, O> {
         (offsets, bytes)
     }
 
-    /// The rows have at most `room` bytes.
+    /// Copies row by row, `WIDTH` bytes at a time. The rows must total at most `room` bytes.
     fn by_rows<const WIDTH: usize>(self, codes: &[u32], nulls: Option<&NullBuffer>, room: usize) -> (Vec<O>, Vec<u8>) {
         let (mut offsets, mut bytes) = (vec![O::default(); codes.len() + 1], vec![0; room + WIDTH]);
         let (ends, out) = (&mut offsets[1..], &mut bytes[..]);

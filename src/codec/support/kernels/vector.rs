@@ -1,4 +1,4 @@
-//! What the block kernels need from a set of instructions.
+//! [`Vector`], the SIMD operations that the block kernels need from an instruction set.
 
 use super::packed::{BLOCK_LEN, Layer};
 use super::path::Path;
@@ -28,7 +28,7 @@ pub(super) type Padded<L> = [L; BLOCK_LEN + MAX_LANES];
 
 /// A signed integer that a block is decoded in. The narrower it is, the more of them fit in a register.
 pub(crate) trait Lane: Copy + Default + Ord + Into<i64> + 'static {
-    /// What each residual counts for in a single and in a double running sum that is taken at place `BLOCK_LEN - 1`.
+    /// The weight of each residual in a single and in a double prefix sum that is taken at position `BLOCK_LEN - 1`.
     const WEIGHTS: &'static [[Self; 2 * BLOCK_LEN]; 2];
 
     /// The part of `scratch` that is for this type.
@@ -64,7 +64,7 @@ macro_rules! lanes {
 
 lanes!(i16: narrow, i32: medium, i64: wide);
 
-/// Work that is compiled for each [`Vector`]. Its `run` must be `#[inline(always)]`.
+/// A computation that is compiled for each [`Vector`]. Implementations must mark `run` `#[inline(always)]`.
 pub(super) trait Job {
     type Output;
     fn run<L: Lane, V: Vector<L>>(self, vector: V) -> Self::Output;
@@ -104,7 +104,7 @@ pub(super) fn dispatch<J: Job>(path: Path, lane_bits: u8, job: J) -> J::Output {
 pub(super) trait Vector<L: Lane>: Copy {
     /// 8, 16 or 32, so that a register of packed fields is a whole number of bytes.
     const LEN: usize;
-    /// Whether it has instructions for [`Self::expand`]. If not, that is too slow to use.
+    /// Whether the instruction set can do [`Self::expand`] natively. If not, that method is too slow to use.
     const EXPANDS: bool = true;
     type Lanes: Copy;
     /// Where each lane's field lies in a window.
@@ -116,9 +116,10 @@ pub(super) trait Vector<L: Lane>: Copy {
     /// Consecutive fields of `width` bits, at most a lane's, from bit `first` of a byte on.
     fn fields(self, width: u32, first: u32) -> Self::Fields;
     fn unpack(self, fields: Self::Fields, window: &[u8; WINDOW]) -> Self::Lanes;
-    /// Deals the first lanes of `dense`, in order, to the lanes whose bit is set in `marks`. The others are zero.
+    /// Scatters the first lanes of `dense`, in order, to the lanes whose bit is set in `marks`. The other lanes are
+    /// zero.
     fn expand(self, marks: u32, dense: Self::Lanes) -> Self::Lanes;
-    /// The same from memory.
+    /// Like [`Self::expand`], with `dense` in memory.
     #[inline(always)]
     fn load_expanded(self, marks: u32, dense: &[L; MAX_LANES]) -> Self::Lanes {
         self.expand(marks, self.load(dense))
@@ -130,17 +131,17 @@ pub(super) trait Vector<L: Lane>: Copy {
     fn store(self, lanes: Self::Lanes, to: &mut [L]);
     fn splat(self, value: i8) -> Self::Lanes;
     fn add(self, a: Self::Lanes, b: Self::Lanes) -> Self::Lanes;
-    /// `weights` are from 0 to [`BLOCK_LEN`].
+    /// Multiplies lane by lane. `weights` must be from 0 to [`BLOCK_LEN`].
     fn multiply(self, lanes: Self::Lanes, weights: Self::Lanes) -> Self::Lanes;
-    /// The result means nothing if `bits` is as many as a lane has.
+    /// Shifts each lane left. The result is unspecified if `bits` is the lane width.
     fn shift_left(self, lanes: Self::Lanes, bits: u32) -> Self::Lanes;
     fn unzigzag(self, lanes: Self::Lanes) -> Self::Lanes;
-    /// Each lane plus all those before it.
+    /// Returns the inclusive prefix sum of the lanes.
     fn running_sum(self, lanes: Self::Lanes) -> Self::Lanes;
-    /// The last lane, in every lane.
+    /// Broadcasts the last lane to every lane.
     fn splat_last(self, lanes: Self::Lanes) -> Self::Lanes;
 
-    /// The marks of one register. They are read from memory, which is quicker than shifting 128 bits along.
+    /// Returns the marks of one register. Reading them from memory is quicker than shifting 128 bits along.
     #[inline(always)]
     fn own(self, marks: &[u8; BLOCK_LEN / 8], register: usize) -> u32 {
         let mut own = [0; 4];
@@ -148,7 +149,7 @@ pub(super) trait Vector<L: Lane>: Copy {
         u32::from_le_bytes(own)
     }
 
-    /// What a layer's fields add to those of the layer below, which is `width` wide.
+    /// Returns what a layer's fields add to those of the layer below, which is `width` bits wide.
     #[inline(always)]
     fn raise(self, lanes: Self::Lanes, width: u32) -> Self::Lanes {
         self.shift_left(self.add(lanes, self.splat(1)), width)
@@ -167,7 +168,7 @@ pub(super) trait Vector<L: Lane>: Copy {
     ) {
         let fields = self.fields(layer.width, layer.start as u32 % 8);
         let (mut at, marks, mut taken) = (layer.start / 8, layer.marks.to_le_bytes(), 0);
-        // With 64 values to a turn, nearly all upper layers take one turn, which the CPU then predicts.
+        // With 64 values to an iteration, nearly all upper layers take one iteration, which the CPU then predicts.
         let turn_len = (BLOCK_LEN / 2).min(4 * Self::LEN);
         for (turn, out) in out[..BLOCK_LEN].chunks_exact_mut(turn_len).enumerate() {
             for (register, out) in (turn * turn_len / Self::LEN..).zip(out.chunks_exact_mut(Self::LEN)) {
@@ -188,7 +189,7 @@ pub(super) trait Vector<L: Lane>: Copy {
         }
     }
 
-    /// Undoes zigzag if `signed`, then takes the running sum `SUMS` times over.
+    /// Decodes zigzag if `signed`, then takes the prefix sum `SUMS` times over.
     #[inline(always)]
     fn integrate<const SUMS: usize>(self, signed: bool, block: &mut Padded<L>) {
         let mut carries = [self.splat(0); SUMS];

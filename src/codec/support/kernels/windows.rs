@@ -1,4 +1,4 @@
-//! Wide loads from untrusted bytes, without a branch.
+//! Branchless wide loads from untrusted bytes.
 
 use crate::codec::Result;
 use crate::codec::error::ensure;
@@ -16,13 +16,14 @@ pub(super) struct Windows<'a> {
 }
 
 impl<'a> Windows<'a> {
-    /// `bytes`, if a window follows the first `size`, which are blocks.
+    /// Wraps `bytes`, whose first `size` are blocks. Returns `None` unless a whole window follows the blocks.
     #[inline(always)]
     pub fn in_place(bytes: &'a [u8], size: usize) -> Option<Self> {
         (bytes.len() >= size.saturating_add(WINDOW)).then_some(Self { bytes })
     }
 
-    /// The first `size` of `bytes` are blocks. If less than a window follows them, they are copied to `padding`, which has room for them and a window.
+    /// The first `size` of `bytes` are blocks. If less than a window follows them, they are copied to `padding`, which
+    /// has room for them and a window.
     #[inline(always)]
     pub fn new<const N: usize>(bytes: &'a [u8], size: usize, padding: &'a mut Option<[u8; N]>) -> Result<Self> {
         const { assert!(N >= WINDOW) };
@@ -35,14 +36,16 @@ impl<'a> Windows<'a> {
         Ok(Self { bytes: padded })
     }
 
-    /// The window from byte `at` on. Past the blocks' end it is some other window.
+    /// Returns the window that starts at byte `at`. Past the blocks' end, the position may be clamped to stay in
+    /// bounds.
     #[inline(always)]
     pub fn at(self, at: usize) -> &'a [u8; WINDOW] {
-        // SAFETY: both constructors make `bytes` at least a window long, so the window that starts here ends within them.
+        // SAFETY: both constructors make `bytes` at least a window long, so the window that starts here ends within
+        // them.
         unsafe { &*self.bytes.as_ptr().add(at.min(self.bytes.len() - WINDOW)).cast() }
     }
 
-    /// Starts to load the rest of a block of `size` bytes, in which a read learns where to look only from its start.
+    /// Prefetches the rest of a block of `size` bytes, since a read learns where to look only from the block's start.
     #[inline(always)]
     pub fn prefetch(self, size: usize) {
         for _at in [size / 2, size] {

@@ -1,4 +1,4 @@
-//! Bit fields, most significant bit first.
+//! The streaming codecs' bit writer and reader, most significant bit first.
 
 use std::hint::select_unpredictable;
 
@@ -16,7 +16,7 @@ pub(crate) struct Code {
 impl Code {
     pub const EMPTY: Self = Self::new(0, 0);
 
-    /// `bits` must fit in `width`.
+    /// Creates a field. `bits` must fit in `width`.
     #[inline(always)]
     pub const fn new(bits: u64, width: u32) -> Self {
         Self { bits, width }
@@ -76,7 +76,7 @@ impl BitWriter {
         }
     }
 
-    /// What was written, padded with zeros to a whole byte. The writer starts again, empty.
+    /// Returns the bytes written, zero-padded to a whole byte, and resets the writer.
     pub fn take(&mut self) -> &[u8] {
         self.words[self.len / 64] = self.open.to_be_bytes();
         let bytes = self.len.div_ceil(8);
@@ -85,8 +85,8 @@ impl BitWriter {
     }
 }
 
-/// Reads bytes that are not to be trusted. Past their end it reads zeros, so that a loop needs no check of its own:
-/// [`check_within`](Self::check_within) or [`check_end`](Self::check_end) comes after it.
+/// Reads bits from untrusted bytes. Reads past the end return zeros, so that a loop needs no bounds check: call
+/// [`check_within`](Self::check_within) or [`check_end`](Self::check_end) after the loop.
 ///
 /// Flags and counts come from a lookahead that [`refill`](Self::refill) loads, 57 bits at a time.
 pub(crate) struct BitReader<'a> {
@@ -137,7 +137,7 @@ impl<'a> BitReader<'a> {
         select_unpredictable(width == 0, 0, ((wide >> 64) as u64).wrapping_shr(64 - width))
     }
 
-    /// The bytes that it has read, whole or in part.
+    /// Returns the number of bytes consumed, including a partly read one.
     pub fn bytes_read(&self) -> usize {
         self.position.div_ceil(8)
     }

@@ -1,4 +1,5 @@
-//! A chunk as independent blocks: their lengths in the head, their bits in the body.
+//! Stores a streaming codec's chunk as independently coded blocks, with their lengths in the head and their bits in the
+//! body.
 
 use std::marker::PhantomData;
 use std::ops::Range;
@@ -13,7 +14,7 @@ use crate::codec::error::ensure;
 use crate::codec::wire::{Cursor, Put};
 use crate::codec::{Error, Result};
 
-/// It ends the head of a chunk of singles.
+/// The last byte of the head of a chunk of `f32` values.
 const SINGLES: u8 = 1;
 
 /// The registry's entry for a scheme.

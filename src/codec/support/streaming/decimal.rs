@@ -1,4 +1,4 @@
-//! The decimal form of a float, found with IEEE arithmetic alone so that every CPU agrees.
+//! Finds the shortest decimal form of a float, with IEEE arithmetic alone so that every CPU agrees.
 //!
 //! Nothing here branches, so loops over it vectorise.
 
@@ -56,7 +56,7 @@ pub(crate) fn decimal_exponent(exponent: i32) -> i32 {
     (exponent * 1233) >> 12
 }
 
-/// The position of the first significant digit, ⌊log10 `magnitude`⌋, held within -23 and 15.
+/// Returns the position of the first significant digit, ⌊log10 `magnitude`⌋, clamped to between -23 and 15.
 #[inline(always)]
 pub(crate) fn start_position(magnitude: f64) -> i32 {
     let lowest = -(MAX_PLACES as i32) - 1;
@@ -94,9 +94,9 @@ pub(crate) fn to_integer(float: f64) -> u64 {
 pub(crate) struct Decimal {
     /// Whether the search succeeded. If not, the other fields mean nothing.
     pub exact: bool,
-    /// An integer.
+    /// The digits, as a float that holds an integer.
     pub digits: f64,
-    /// At most [`MAX_PLACES`].
+    /// The number of decimal places, at most [`MAX_PLACES`].
     pub places: u32,
 }
 

@@ -1,4 +1,4 @@
-//! Values as they are, for a block that its codec would grow.
+//! Uncompressed values: the fallback for a block that its codec would expand.
 
 use crate::codec::value::{narrow, widen};
 
@@ -6,7 +6,7 @@ use crate::codec::value::{narrow, widen};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(in crate::codec) enum Width {
     Double,
-    /// They are held widened. See [`singles`](super::singles).
+    /// `f32` values, which are held widened to `f64`. See [`singles`](super::singles).
     Single,
 }
 

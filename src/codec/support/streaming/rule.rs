@@ -4,7 +4,7 @@ use super::bits::{BitReader, BitWriter, Code};
 use crate::codec::Result;
 use crate::codec::error::ensure;
 
-/// A rule's index is never wider: 32 steps always cost no more than 64.
+/// The maximum width of a rule's index: 32 steps always cost no more than 64.
 pub(crate) const MAX_INDEX_BITS: u32 = 5;
 const MAX_STEPS: usize = 1 << MAX_INDEX_BITS;
 

@@ -1,4 +1,5 @@
-//! What a streaming codec implements, and what its containers call.
+//! The trait that a streaming codec implements, [`Scheme`], and the object-safe form that its containers call,
+//! [`Runs`].
 
 use super::bits::{BitReader, BitWriter};
 use crate::codec::Result;
@@ -9,9 +10,9 @@ use crate::codec::support::kernels::vectorised;
 /// A chunk hands over each block as one run. A stream cuts a block into a run for each flush, and the decompressor is
 /// given the same runs. Both directions are compiled for the CPU at hand, as far as they are `#[inline(always)]`.
 pub(crate) trait Scheme: Default + Send + Sync + 'static {
-    /// Whether it can write a block's first run before it has seen the rest.
+    /// Whether the codec can write a block's first run before it has seen the rest.
     const STREAMS: bool = true;
-    /// Whether it gains by a value's short decimal.
+    /// Whether the codec exploits a value's short decimal form.
     const USES_DECIMALS: bool = true;
 
     /// Writes the next run of the block, which is not empty.
@@ -26,7 +27,7 @@ pub(crate) trait Scheme: Default + Send + Sync + 'static {
     }
 }
 
-/// Any [`Scheme`], without its type.
+/// A type-erased [`Scheme`].
 pub(crate) trait Runs: Send + Sync {
     fn uses_decimals(&self) -> bool;
 

@@ -1,12 +1,13 @@
-//! Float32 values in codecs that take Float64.
+//! Adapts Float32 values (*singles*) to codecs that take Float64.
 //!
-//! Widened, the single 21.3 is 21.299999237060547, which has no short decimal for a codec to use. So the codec is given the
-//! double 21.3 instead. That rounds back to the same single, and a decoder rounds whatever it gets.
+//! Widened, the single 21.3 is 21.299999237060547, which has no short decimal for a codec to use. So the codec is given
+//! the double 21.3 instead. That rounds back to the same single, and a decoder rounds whatever it gets.
 
 use super::decimal::{MAX_PLACES, nearest, scale, start_position};
 use crate::codec::value::{narrow, widen};
 
-/// Every decimal of this many digits has a single of its own, and every single has one of at most the second.
+/// Every decimal of `SURE_DIGITS` digits has a distinct single, and every single has a decimal of at most
+/// `MOST_DIGITS`.
 const SURE_DIGITS: i32 = 6;
 const MOST_DIGITS: i32 = 9;
 
@@ -25,7 +26,8 @@ fn shortest(single: f64) -> Option<(f64, i32)> {
     })
 }
 
-/// Turns widened singles into their decimals, if most of those are short. Other singles do better with their trailing zeros.
+/// Turns widened singles into their decimals, if most of those are short. Other singles do better with their trailing
+/// zeros.
 pub(in crate::codec) fn to_decimals(values: &mut [f64]) {
     let decimals = Vec::from_iter(values.iter().map(|&value| shortest(value)));
     let short = decimals.iter().flatten().filter(|(_, digits)| *digits <= SURE_DIGITS + 1).count();

@@ -1,4 +1,4 @@
-//! Lets a codec's tests spell out its bits. Spaces among them are ignored.
+//! Test helpers that spell out a codec's bits as strings of 0 and 1. Spaces in the strings are ignored.
 
 use super::Scheme;
 use super::bits::{BitWriter, Code};

@@ -1,4 +1,4 @@
-//! The stretch of an XORed value that is stored.
+//! The window of meaningful bits in an XORed value, which is the part that is stored.
 
 use super::bits::{BitReader, Code};
 use crate::codec::Result;
@@ -34,7 +34,8 @@ impl Window {
         Code::new(xor.wrapping_shr(self.trail()), self.width)
     }
 
-    /// The word that has these centre bits. It fails if the window, which came from input, does not fit in a word.
+    /// Shifts the centre bits back into place in a word. Fails if the window, which came from input, does not fit in a
+    /// word.
     #[inline(always)]
     pub fn place(self, centre: u64) -> Result<u64> {
         ensure(self.lead + self.width <= 64, "leading zeros and centre bits exceed 64")?;

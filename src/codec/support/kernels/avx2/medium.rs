@@ -1,4 +1,4 @@
-//! Eight lanes of 32 bits.
+//! AVX2 operations on eight lanes of 32 bits.
 
 use std::arch::x86_64::*;
 

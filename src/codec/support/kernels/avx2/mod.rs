@@ -1,4 +1,5 @@
-//! [`Vector`](super::vector::Vector) in AVX2. It lacks most operations on some width of lane, so each has its own method.
+//! Implements [`Vector`](super::vector::Vector) with AVX2. AVX2 lacks most operations for one lane width or another, so
+//! each width has its own module and technique.
 
 mod medium;
 mod narrow;

@@ -1,7 +1,7 @@
-//! Sixteen lanes of 16 bits.
+//! AVX2 operations on sixteen lanes of 16 bits.
 //!
-//! Eight fields take a whole number of bytes, so both halves of a register use one shuffle. AVX2 cannot shift these lanes by
-//! different counts, so a product with a power of two first moves every field to bit 7 of its lane.
+//! Eight fields take a whole number of bytes, so both halves of a register use one shuffle. AVX2 cannot shift these
+//! lanes by different counts, so a product with a power of two first moves every field to bit 7 of its lane.
 
 use std::arch::x86_64::*;
 

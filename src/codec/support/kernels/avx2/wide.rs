@@ -1,4 +1,4 @@
-//! Eight lanes of 64 bits, in two registers.
+//! AVX2 operations on eight lanes of 64 bits, in two registers.
 
 use std::arch::x86_64::*;
 
