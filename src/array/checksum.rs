@@ -1,4 +1,4 @@
-//! CRC-32, which covers every stored byte.
+//! The CRC-32 checksum, which covers every stored byte.
 
 use crate::error::{Error, Result};
 
@@ -8,7 +8,8 @@ pub(crate) fn of(bytes: &[u8]) -> Checksum {
     crc32fast::hash(bytes).to_le_bytes()
 }
 
-/// A fuzzer cannot guess checksums, so under one they all pass, and its input reaches what they protect.
+/// Verifies `checksum`. A fuzzer cannot guess checksums, so under `cfg(fuzzing)` every check passes, and the fuzzer's
+/// input reaches the code behind it.
 pub(crate) fn check(bytes: &[u8], checksum: &[u8]) -> Result<()> {
     if cfg!(fuzzing) || of(bytes) == checksum { Ok(()) } else { Err(Error::Checksum) }
 }
@@ -19,7 +20,7 @@ pub(crate) fn seal(mut bytes: Vec<u8>) -> Vec<u8> {
     bytes
 }
 
-/// What was [sealed](seal), if it is unchanged.
+/// Verifies and strips the checksum that [`seal`] appended.
 pub(crate) fn unseal(sealed: &[u8]) -> Result<&[u8]> {
     let (bytes, checksum): (_, &Checksum) = sealed.split_last_chunk().ok_or(Error::Checksum)?;
     check(bytes, checksum).map(|()| bytes)

@@ -1,4 +1,4 @@
-//! The encoded array.
+//! [`EncodedArray`], a compressed Arrow array of floats.
 
 use std::fmt;
 use std::marker::PhantomData;
@@ -30,7 +30,7 @@ const CHUNK_ROWS: usize = 1 << 17;
 /// Rows that an iterator decodes at a time.
 const ITERATOR_ROWS: usize = 1024;
 
-/// `Float64Type` or `Float32Type`.
+/// An Arrow type that an [`EncodedArray`] can hold: `Float64Type` or `Float32Type`. This trait is sealed.
 #[expect(private_bounds, reason = "the private supertrait seals this one")]
 pub trait FloatType: ArrowPrimitiveType + Widen {}
 
@@ -77,29 +77,47 @@ impl ArrayChunk {
     }
 }
 
-/// An immutable, compressed array of floats and nulls. Reads decode only the blocks that they need.
+/// An immutable, compressed array of nullable floats. Reads decode only the blocks that they need.
 ///
-/// Clones and slices share the bytes. Reads return a `Result` because an array may be made from
-/// [stored chunks](Self::from_chunks); on one that was just encoded they fail only when out of bounds.
+/// ```
+/// use arrow::array::Float64Array;
+/// use floe::array::EncodedArray;
+/// use floe::codec::Codec;
+///
+/// let plain = Float64Array::from(vec![Some(20.5), None, Some(21.25)]);
+/// let encoded = EncodedArray::encode(&plain, Codec::Strata)?;
+/// assert_eq!(encoded.get(1)?, None);
+/// assert_eq!(encoded.slice(1, 2).decode()?, plain.slice(1, 2));
+/// # Ok::<(), floe::Error>(())
+/// ```
+///
+/// Clones and slices share the encoded bytes. Reads return a `Result` because an array may be built from [stored
+/// chunks](Self::from_chunks), which may be malformed. On an array that was just encoded, reads fail only when out of
+/// bounds.
 pub struct EncodedArray<T: FloatType = Float64Type> {
     pub(super) pieces: Vec<ArrayChunk>,
-    /// The array's row at which each piece starts, and then its length.
+    /// The array's row at which each piece starts, followed by the array's length.
     starts: Vec<usize>,
     value_type: PhantomData<fn() -> T>,
 }
 
 impl<T: FloatType> EncodedArray<T> {
-    /// Encodes `array` with `codec`, on all cores.
+    /// Encodes `array` losslessly with `codec`. Chunks are encoded in parallel, on all cores.
     pub fn encode(array: &PrimitiveArray<T>, codec: Codec) -> Result<Self> {
         Self::encode_as(array, Encoding::Codec(codec))
     }
 
-    /// Encodes each chunk of `array` with the codec that serves `goal` best.
+    /// Encodes `array` losslessly, choosing for each chunk the codec that best meets `goal`.
     pub fn encode_for(array: &PrimitiveArray<T>, goal: Goal) -> Result<Self> {
         Self::encode_as(array, Encoding::Choose(goal))
     }
 
-    /// Encodes with NeaTS-L, which is **lossy**: see [`Chunk::encode_within`](codec::Chunk::encode_within).
+    /// Encodes `array` with NeaTS-L, which is **lossy**: every value decodes to within `max_error` of the original. See
+    /// [`Chunk::encode_within`](codec::Chunk::encode_within).
+    ///
+    /// # Errors
+    ///
+    /// Fails unless `max_error` is positive and finite.
     pub fn encode_within(array: &PrimitiveArray<T>, max_error: f64) -> Result<Self> {
         codec::check_max_error(max_error)?;
         Self::encode_as(array, Encoding::Within(max_error))
@@ -121,22 +139,22 @@ impl<T: FloatType> EncodedArray<T> {
         Self { pieces, starts, value_type: PhantomData }
     }
 
-    /// The number of rows.
+    /// Returns the number of rows, including nulls.
     pub fn len(&self) -> usize {
         self.starts[self.pieces.len()]
     }
 
-    /// Whether it has no rows.
+    /// Returns `true` if the array has no rows.
     pub fn is_empty(&self) -> bool {
         self.len() == 0
     }
 
-    /// The number of nulls.
+    /// Returns the number of nulls.
     pub fn null_count(&self) -> usize {
         self.len() - self.pieces.iter().map(|piece| piece.head.positions(piece.rows.clone()).len()).sum::<usize>()
     }
 
-    /// The encoded bytes of the chunks that it has rows in.
+    /// Returns the encoded size in bytes. A slice counts the whole of each chunk that it overlaps.
     pub fn size(&self) -> usize {
         self.pieces.iter().map(|piece| piece.head_bytes.len() + piece.body[0].bytes.len()).sum()
     }
@@ -148,7 +166,11 @@ impl<T: FloatType> EncodedArray<T> {
         Ok((number, piece.rows.start + index - self.starts[number]))
     }
 
-    /// The value at `index`, or `None` for a null.
+    /// Decodes the value at `index`, or returns `None` if it is null.
+    ///
+    /// # Errors
+    ///
+    /// Fails if `index` is out of bounds.
     pub fn get(&self, index: usize) -> Result<Option<T::Native>> {
         let (number, row) = self.locate(index)?;
         let piece = &self.pieces[number];
@@ -158,10 +180,11 @@ impl<T: FloatType> EncodedArray<T> {
         Ok(value.map(T::NARROW))
     }
 
-    /// `len` rows from `offset` on, without a copy.
+    /// Returns a zero-copy slice of `len` rows, starting at `offset`.
     ///
     /// # Panics
-    /// If they do not all exist, as Arrow's `slice` does.
+    ///
+    /// Panics if `offset + len` exceeds the array's length, as Arrow's `slice` does.
     pub fn slice(&self, offset: usize, len: usize) -> Self {
         assert!(offset.saturating_add(len) <= self.len(), "the slice ends past the array's {} rows", self.len());
         let cut = |(piece, &start): (&ArrayChunk, &usize)| {
@@ -172,12 +195,12 @@ impl<T: FloatType> EncodedArray<T> {
         Self::new(self.pieces.iter().zip(&self.starts).filter_map(cut).collect())
     }
 
-    /// Every row.
+    /// Decodes all the rows into an Arrow array.
     pub fn decode(&self) -> Result<PrimitiveArray<T>> {
         join(self.pieces.iter().map(|piece| piece.read(&piece.select(piece.rows.clone()))))
     }
 
-    /// The rows in order, decoded a few blocks at a time.
+    /// Returns an iterator over the rows, which decodes a few blocks at a time and yields `Ok(None)` for a null.
     pub fn iter(&self) -> impl Iterator<Item = Result<Option<T::Native>>> + '_ {
         let strips = self.pieces.iter().flat_map(|piece| {
             let mut cursor = ChunkCursor::new(&piece.head);
@@ -192,7 +215,12 @@ impl<T: FloatType> EncodedArray<T> {
         })
     }
 
-    /// The rows at `indices`, as Arrow's `take` gives them: in any order, and a null for a null index.
+    /// Decodes the rows at `indices`, like Arrow's `take`. The indices may be in any order, and a null index gives a
+    /// null.
+    ///
+    /// # Errors
+    ///
+    /// Fails if an index is negative or out of bounds.
     pub fn take<I>(&self, indices: &PrimitiveArray<I>) -> Result<PrimitiveArray<T>>
     where
         I: ArrowPrimitiveType<Native: Ord>,
@@ -210,7 +238,11 @@ impl<T: FloatType> EncodedArray<T> {
         Ok(take(&distinct, &order, None)?.as_primitive().clone())
     }
 
-    /// The rows where `predicate` is true. It has a row for each of the array's.
+    /// Decodes the rows where `predicate` is true, like Arrow's `filter`. A null in `predicate` counts as false.
+    ///
+    /// # Errors
+    ///
+    /// Fails if `predicate` and the array differ in length.
     pub fn filter(&self, predicate: &BooleanArray) -> Result<PrimitiveArray<T>> {
         if predicate.len() != self.len() {
             let message = format!("a predicate of {} rows cannot filter {}", predicate.len(), self.len());
@@ -226,8 +258,8 @@ impl<T: FloatType> EncodedArray<T> {
         }))
     }
 
-    /// Compares each row with `value`, as Arrow's `cmp` kernels do: in IEEE 754 total order, and null for a null.
-    /// Blocks that the codec can rule out are not decoded.
+    /// Compares each row with `value`, like Arrow's `cmp` kernels: floats are in IEEE 754 total order, and a null row
+    /// gives a null. Blocks that the codec can prune are not decoded.
     pub fn compare(&self, comparison: Comparison, value: T::Native) -> Result<BooleanArray> {
         let key = Key::Number(T::WIDEN(value).key());
         let keys = KeySet::comparing(comparison, key.clone()..=key).of_numbers()?;

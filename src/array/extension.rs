@@ -21,7 +21,7 @@ use crate::error::{At, Error, Result};
 const VERSION: u8 = 1;
 const VALUE_TYPES: [(&str, DataType); 2] = [("float64", DataType::Float64), ("float32", DataType::Float32)];
 
-/// The extension type `floe.encoded`: a binary column, each of whose rows is one encoded chunk with its checksum.
+/// The Arrow extension type `floe.encoded`: a binary column in which each row is one encoded chunk with its checksum.
 ///
 /// [`EncodedArray::to_chunks`] makes such a column, and [`EncodedArray::from_chunks`] reads one.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -67,14 +67,22 @@ fn refuse(role: &str, found: impl std::fmt::Debug) -> ArrowError {
 }
 
 impl<T: FloatType> EncodedArray<T> {
-    /// A field called `name` of the type [`EncodedChunks`], and its column. A slice keeps whole the chunks that it cuts.
+    /// Serialises the array as a binary column with a row for each chunk. Returns a field called `name`, of the
+    /// extension type [`EncodedChunks`], and the column.
+    ///
+    /// A slice stores the whole of each chunk that it overlaps.
     pub fn to_chunks(&self, name: &str) -> (Field, LargeBinaryArray) {
         let field = Field::new(name, DataType::LargeBinary, false);
         let chunks = LargeBinaryArray::from_iter_values(self.pieces.iter().map(serialise::<T>));
         (field.with_extension_type(EncodedChunks { value_type: T::DATA_TYPE }), chunks)
     }
 
-    /// The array that the rows of `chunks` hold together. It shares their bytes, and checks their checksums.
+    /// Deserialises a column that [`to_chunks`](Self::to_chunks) wrote. The array shares the column's bytes.
+    ///
+    /// # Errors
+    ///
+    /// Fails if `field` is not of the extension type [`EncodedChunks`] with values of type `T`, if `chunks` is not
+    /// binary, or if a chunk is malformed or fails its checksum.
     pub fn from_chunks(field: &Field, chunks: &dyn Array) -> Result<Self> {
         let extension: EncodedChunks = field.try_extension_type()?;
         extension.supports_data_type(chunks.data_type())?;

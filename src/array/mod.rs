@@ -1,4 +1,4 @@
-//! Arrow arrays, encoded.
+//! Compressed Arrow arrays of floats, with random access.
 //!
 //! [`EncodedArray`] is a compressed `Float64Array` or `Float32Array` that can be read without decoding all of it:
 //!
@@ -15,8 +15,8 @@
 //! # Ok::<(), floe::Error>(())
 //! ```
 //!
-//! Arrow's `Array` trait cannot be implemented outside Arrow, so encoded arrays travel in record batches as the
-//! extension type [`EncodedChunks`].
+//! Arrow's `Array` trait cannot be implemented outside Arrow, so to put an encoded array in a record batch, convert it
+//! to a binary column of the extension type [`EncodedChunks`].
 
 pub(crate) mod checksum;
 mod encoded;

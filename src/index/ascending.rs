@@ -1,13 +1,14 @@
-//! Strictly ascending lists, in binary interpolative code: the middle number, then the lists on either side of it.
+//! Binary interpolative coding of strictly ascending lists: the middle number, then the lists on either side of it.
 //!
 //! The code has no parameters, spends nothing on consecutive numbers, and decodes to a valid list from any bits. Long
-//! lists also carry their length in bits, which makes them search trees: a reader steps over the parts it has no use for.
+//! lists also carry their length in bits, which makes them search trees: a reader skips the sublists that it does not
+//! need.
 
 use std::ops::Range;
 
 use super::bits::{BitReader, BitWriter};
 
-/// Lists with more numbers than this can be stepped over.
+/// Lists with more numbers than this store their length in bits, so that they can be skipped.
 const LONG_LIST: usize = 64;
 
 /// The width of the field that holds the length in bits of a long list.
@@ -46,7 +47,7 @@ fn write_halves(out: &mut BitWriter, list: &[u64], within: Range<u64>) {
 
 /// Receives the numbers of a list, in order.
 pub(super) trait Sink {
-    /// Whether it has any use for numbers in `range`. It may be given them even if not.
+    /// Returns whether the sink needs any numbers in `range`. The reader may push them even if not.
     fn wants(&self, range: Range<u64>) -> bool;
     fn push(&mut self, number: u64);
 }
@@ -61,7 +62,7 @@ impl Sink for Vec<u64> {
     }
 }
 
-/// A sink for a list that is only in the way.
+/// A sink that discards its numbers, to skip a list.
 pub(super) struct Discard;
 
 impl Sink for Discard {

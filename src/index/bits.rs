@@ -1,4 +1,5 @@
-//! The bit stream of a leaf: fields and bounded numbers, least significant bit first.
+//! Reads and writes the bit stream of a leaf, least significant bit first: fixed-width fields, and bounded numbers in
+//! truncated binary code.
 
 pub(super) use crate::codec::bits::BitWriter;
 
@@ -9,7 +10,7 @@ struct Code {
 }
 
 impl Code {
-    /// `bound` is from 1 to 2^63.
+    /// Returns the code for `bound`, which must be from 1 to 2^63.
     #[inline]
     fn below(bound: u64) -> Self {
         let width = (bound | 1).ilog2();
@@ -27,7 +28,8 @@ impl BitWriter {
     }
 }
 
-/// Reads zeros past the end, so that a caller need only ask [`overran`](Self::overran) once.
+/// Reads a leaf's bits. Reads past the end return zeros, so that a caller need only check [`overran`](Self::overran)
+/// once.
 pub(super) struct BitReader<'a> {
     bytes: &'a [u8],
     position: usize,

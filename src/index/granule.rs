@@ -1,4 +1,4 @@
-//! The stretch of rows that a posting names, and how a split index chooses it.
+//! Granules, the aligned ranges of rows that postings refer to, and how a split index chooses their size.
 
 use std::ops::Range;
 
@@ -16,15 +16,17 @@ const PROBES: usize = 128;
 /// Fewer changes of value than this in a sample say nothing about how a chunk moves.
 const MIN_CHANGES: usize = 32;
 
-/// In a chunk of `len` rows, one lookup in this many may name a block that has no match.
+/// Returns the false-positive budget for a chunk of `len` rows: one lookup in this many may return a block that has no
+/// match.
 ///
-/// Short chunks are held to more, so that false blocks are under 1% of a column however it is cut.
+/// Short chunks get a stricter budget, so that false blocks are under 1% of a column however it is cut.
 pub(super) fn lookups_per_false_block(len: usize) -> usize {
     ((1 << 18) / len.max(1)).max(2)
 }
 
 impl Granule {
-    /// What a stream codec decodes at once. Nothing coarser is used, and anything finer has to earn its bits.
+    /// The block that a streaming codec decodes at once. Nothing coarser is used, and anything finer must justify its
+    /// extra bits.
     pub const BLOCK: Self = Self(10);
     /// Between this and single rows too few bits are saved to risk a bad lookup that the sample missed.
     const FINEST_SHARED: Self = Self(4);

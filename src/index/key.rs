@@ -1,4 +1,4 @@
-//! Takes values apart into an integer part and a decimal part, keeping their order.
+//! Splits values into an integer part and a decimal part, which together form an order-preserving key.
 
 use std::ops::RangeInclusive;
 
@@ -9,9 +9,9 @@ use crate::codec::{Error, Result};
 /// A value's parts. Keys order as their values do, though neighbouring values may share one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Key {
-    /// The value's floor plus 2^62. It is below [`INTEGERS`].
+    /// The value's floor plus 2^62, which is below [`INTEGERS`].
     pub integer: u64,
-    /// What lies above the floor. It is below [`Scale::decimals`].
+    /// The fraction above the floor, which is below [`DecimalUnit::decimals`].
     pub decimal: u64,
 }
 
@@ -28,9 +28,9 @@ const BINARY_DECIMALS: u64 = 1 << 62;
 /// The unit of a chunk's decimal parts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum DecimalUnit {
-    /// Every value has at most this many decimal places.
+    /// Decimal fixed point, for a chunk in which every value has at most this many decimal places.
     Digits(u8),
-    /// Takes any value.
+    /// Binary fractions, which can represent any value.
     Binary,
 }
 
@@ -124,8 +124,8 @@ impl DecimalUnit {
     }
 }
 
-/// Spreads fractions evenly over the decimal parts, but for the first 1/1024 of those. That goes to tiny fractions by
-/// their bit patterns, since a fixed point would give them all one key.
+/// Maps a fraction to a decimal part. Fractions are spread evenly over the decimal parts, except that the first 1/1024
+/// of the parts go to tiny fractions by their bit patterns, since fixed point would give those all one key.
 #[inline]
 fn binary_decimal(fraction: f64) -> u64 {
     const TINY: f64 = 1.0 / (1 << 20) as f64;

@@ -1,4 +1,5 @@
-//! A leaf: a stretch of the integer tree, the decimal tree under each of its integers, and their posting lists.
+//! A leaf of the index: a range of the integer tree, the decimal tree under each of its integers, and their posting
+//! lists.
 //!
 //! ```text
 //! integer count | integers | where each one's decimals end | decimals | where each cell's postings end | postings
@@ -46,15 +47,15 @@ impl Spacing {
     }
 }
 
-/// What the root knows of a leaf.
+/// A leaf's entry in the root.
 #[derive(Clone, Debug)]
 pub(super) struct Leaf {
-    /// The keys that its cells span. Neighbouring leaves may overlap.
+    /// The keys that the leaf's cells span. Neighbouring leaves may overlap.
     pub keys: RangeInclusive<u128>,
     pub cells: usize,
     pub postings: usize,
     pub rows: usize,
-    /// Where it is in the body.
+    /// The leaf's byte range in the body.
     pub extent: Range<usize>,
     grid: Spacing,
 }
@@ -204,7 +205,7 @@ struct Contents {
     integers: Vec<u64>,
     /// For each integer, where its stretch of `decimals` ends.
     decimal_ends: Vec<u64>,
-    /// One for each cell.
+    /// The decimal part of each cell.
     decimals: Vec<u64>,
     /// For each cell, where its stretch of `postings` ends.
     posting_ends: Vec<u64>,

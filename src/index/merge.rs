@@ -1,4 +1,4 @@
-//! The merge index: one integer tree, with a decimal tree under each integer.
+//! The merge form of the index: one integer tree, with a decimal tree under each integer.
 //!
 //! The root leads to the leaf for a key, the leaf's integers lead to a decimal tree, and its decimals lead to postings.
 //! A large decimal tree runs over several leaves, and the root is then its upper level too. Postings name blocks.

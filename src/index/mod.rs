@@ -1,10 +1,11 @@
 //! The Camel value index, which finds the rows of a column chunk that may hold a value or a range of values.
 //!
-//! It follows section 5 of *Camel: Efficient Compression of Floating-Point Time Series*. A value is taken apart into
-//! an integer part and a decimal part, and search trees lead from those to posting lists of positions. The trees are
-//! static: their roots are the index's head and their leaves are its body, so a lookup fetches a leaf or two.
+//! The index follows section 5 of *Camel: Efficient Compression of Floating-Point Time Series*. A value is split into
+//! an integer part and a decimal part, and search trees lead from those parts to posting lists of positions. The trees
+//! are static. Their roots form the index's *head*, which every lookup needs, and their leaves form its *body*, of
+//! which a lookup fetches only a leaf or two.
 //!
-//! The index knows nothing of the column's codec. It may name rows that do not match, and never misses one that does.
+//! The index is independent of the column's codec. A lookup may return false positives, but never misses a match.
 //! `docs/format/index.md` defines the bytes.
 
 mod ascending;
@@ -31,11 +32,21 @@ use crate::codec::coder::{Head, Parts};
 use crate::codec::wire::Cursor;
 use crate::codec::{Error, MAX_CHUNK_LEN, Result};
 
-/// How an index arranges its trees. Both forms answer the same queries.
+/// The layout of a value index, which finds the rows of a float column that hold a value or a range of values.
+///
+/// The index splits each value into an integer part and a decimal part, and has search trees for both. The two forms
+/// answer the same queries. Pass one to [`WriterOptions::with_index`](crate::file::WriterOptions::with_index).
+///
+/// ```
+/// use floe::file::{IndexForm, WriterOptions};
+///
+/// let options = WriterOptions::new().with_index("price", IndexForm::Merge);
+/// assert_eq!(IndexForm::from_name("split"), Some(IndexForm::Split));
+/// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum IndexForm {
-    /// An integer tree with a decimal tree under each integer. A lookup is one descent.
+    /// An integer tree with a decimal tree under each integer, so a lookup is one descent. This is the default.
     #[default]
     Merge,
     /// An integer tree and a decimal tree side by side. A lookup intersects their results.
@@ -43,10 +54,10 @@ pub enum IndexForm {
 }
 
 impl IndexForm {
-    /// Every form.
+    /// All the index forms.
     pub const ALL: &[Self] = &[Self::Merge, Self::Split];
 
-    /// Its name on the command line and in SQL options.
+    /// Returns the form's name, as used on the command line and in SQL options.
     pub fn name(self) -> &'static str {
         match self {
             Self::Merge => "merge",
@@ -54,7 +65,7 @@ impl IndexForm {
         }
     }
 
-    /// The form that has this [`name`](Self::name).
+    /// Returns the form with this [`name`](Self::name), ignoring ASCII case, or `None` if there is none.
     pub fn from_name(name: &str) -> Option<Self> {
         Self::ALL.iter().copied().find(|form| form.name().eq_ignore_ascii_case(name))
     }
@@ -84,7 +95,7 @@ fn check_len(len: usize) -> Result<()> {
 
 /// Searches the index of one chunk. Ranges of values are given as ranges of their `Word::key`.
 ///
-/// The bytes promise nothing: whatever they are, no method panics or names a position outside the chunk.
+/// The bytes are untrusted: whatever they are, no method panics or returns a position outside the chunk.
 #[derive(Debug)]
 pub(crate) struct ValueIndex {
     scale: DecimalUnit,
@@ -111,7 +122,7 @@ impl ValueIndex {
         Ok(Self { scale, trees })
     }
 
-    /// About how many values have a key in `keys`, judged from the head alone. It is 0 only if none has.
+    /// Estimates from the head alone how many values have a key in `keys`. Returns 0 only if none has.
     pub fn estimate(&self, keys: RangeInclusive<i64>) -> usize {
         let Some(keys) = self.scale.bounds(keys) else { return 0 };
         let rows = match &self.trees {
@@ -121,7 +132,8 @@ impl ValueIndex {
         rows.ceil() as usize
     }
 
-    /// Appends the ranges of the body that [`lookup`](Self::lookup) needs. They may overlap, and are in no order.
+    /// Appends the byte ranges of the body that [`lookup`](Self::lookup) needs. The ranges are unsorted and may
+    /// overlap.
     pub fn extents(&self, keys: RangeInclusive<i64>, out: &mut Vec<Range<usize>>) {
         let Some(keys) = self.scale.bounds(keys) else { return };
         match &self.trees {
@@ -130,7 +142,8 @@ impl ValueIndex {
         }
     }
 
-    /// Ordered, disjoint runs of positions that hold every value whose key is in `keys`. They may hold others too.
+    /// Returns sorted, disjoint ranges of positions that hold every value whose key is in `keys`. The ranges may
+    /// include false positives.
     pub fn lookup(&self, body: Body<'_>, keys: RangeInclusive<i64>) -> Result<Vec<Range<usize>>> {
         let Some(keys) = self.scale.bounds(keys) else { return Ok(Vec::new()) };
         match &self.trees {
@@ -139,7 +152,7 @@ impl ValueIndex {
         }
     }
 
-    /// About how many bytes it holds.
+    /// Estimates the memory that the index holds, in bytes.
     pub fn memory(&self) -> usize {
         size_of::<Self>()
             + match &self.trees {

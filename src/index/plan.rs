@@ -1,14 +1,14 @@
-//! Decides where a tree's leaves end, and how many low bits of its keys each leaf can do without.
+//! Decides where a tree's leaves end, and how many low bits of its keys each leaf can drop.
 
 use super::granule::{Granule, lookups_per_false_block};
 
 /// A distinct key of a tree.
 pub(super) struct KeyRows<'a> {
-    /// Both parts in one number.
+    /// The integer and decimal parts, packed into one number.
     pub key: u128,
-    /// The positions that have it, ascending.
+    /// The positions that have this key, ascending.
     pub rows: &'a [u32],
-    /// How many granules those lie in.
+    /// The number of granules that `rows` lie in.
     pub postings: usize,
 }
 
@@ -68,8 +68,8 @@ pub(super) fn dropped_bits(leaf: &[KeyRows<'_>], len: usize) -> u32 {
     fewer.partition_point(|&dropped| keeps_keys_apart(leaf, dropped, rarity)) as u32
 }
 
-/// For values that the chunk lacks: the most bits that leave `rarity` or more cells for each posting. It goes by the median
-/// gap between keys, which an outlier cannot stretch.
+/// Returns the most bits that can be dropped while leaving `rarity` or more cells for each posting, which bounds false
+/// positives for values that the chunk lacks. Uses the median gap between keys, which an outlier cannot stretch.
 fn sparse_limit(leaf: &[KeyRows<'_>], rarity: usize) -> u32 {
     let mut gaps: Vec<u128> = leaf.windows(2).map(|pair| pair[1].key - pair[0].key).collect();
     if gaps.is_empty() {
@@ -83,7 +83,7 @@ fn sparse_limit(leaf: &[KeyRows<'_>], rarity: usize) -> u32 {
     cell.checked_ilog2().unwrap_or(0)
 }
 
-/// For values that the chunk has: whether they take on few postings from the others in their cells.
+/// Returns whether the values that the chunk has gain few false postings from the other keys in their cells.
 fn keeps_keys_apart(leaf: &[KeyRows<'_>], dropped: u32, rarity: usize) -> bool {
     let mut false_postings = 0;
     for cell in cells(leaf, dropped).filter(|cell| cell.len() > 1) {

@@ -1,7 +1,7 @@
-//! The split index: an integer tree and a decimal tree, whose results are intersected.
+//! The split form of the index: an integer tree and a decimal tree, whose results are intersected.
 //!
-//! Nearly every block of an unordered chunk has a given integer part in one row and a given decimal part in another.
-//! So postings name granules, which are as fine as the chunk needs: from a block down to one row.
+//! Nearly every block of an unordered chunk has a given integer part in one row and a given decimal part in another. So
+//! postings refer to *granules*, ranges of rows that are as fine as the chunk needs: from a block down to one row.
 
 use std::ops::{Range, RangeInclusive};
 
@@ -89,7 +89,7 @@ impl SplitIndex {
         })
     }
 
-    /// Takes the two parts to be independent.
+    /// Estimates the number of matching rows, assuming that the integer and decimal parts are independent.
     pub fn estimate(&self, keys: RangeInclusive<Key>) -> f64 {
         let len = self.integers.shape().len as f64;
         let rows = |subrange: &Subrange| {

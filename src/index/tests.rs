@@ -1,4 +1,4 @@
-//! Both forms against brute force, reading only the extents that they declare.
+//! Tests both index forms against brute force, reading only the extents that they declare.
 
 use std::ops::{Range, RangeInclusive};
 

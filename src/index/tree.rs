@@ -1,4 +1,4 @@
-//! A static search tree from keys to posting lists: a root in the head over leaves in the body.
+//! A static search tree from keys to posting lists, with its root in the index's head and its leaves in the body.
 
 use std::ops::{Range, RangeInclusive};
 
@@ -12,7 +12,7 @@ use crate::codec::coder::{Parts, push_run};
 use crate::codec::wire::Cursor;
 use crate::codec::{Error, Result};
 
-/// What the writer and the reader of a tree agree on beforehand.
+/// The parameters that the writer and the reader of a tree share.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct TreeShape {
     /// How many decimal parts there are; 1 in a tree of integers alone.
@@ -67,7 +67,7 @@ impl Roots {
     }
 }
 
-/// About how much of a tree lies in a range of keys. Both are zero only if nothing does.
+/// An estimate of how much of a tree lies in a range of keys. Both fields are zero only if nothing does.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Estimate {
     pub rows: f64,
@@ -117,7 +117,8 @@ impl Tree {
         self.leaves.iter().filter(|leaf| keys.start() <= leaf.keys.end() && leaf.keys.start() <= keys.end())
     }
 
-    /// Takes keys to be spread evenly over each leaf, and any overlap with a leaf to hold at least one of its cells.
+    /// Estimates the matches, assuming that keys are uniform within each leaf, and that any overlap with a leaf holds
+    /// at least one of its cells.
     pub fn estimate(&self, keys: &RangeInclusive<Key>) -> Estimate {
         let keys = self.shape.join_range(keys);
         let mut estimate = Estimate::default();
@@ -145,7 +146,8 @@ impl Tree {
         Ok(in_order(found))
     }
 
-    /// Those of the ascending `candidates` that may hold one of `keys`. It steps over postings that are far from all.
+    /// Returns the ascending `candidates` that may hold one of `keys`. Skips parts of posting lists that contain no
+    /// candidate.
     pub fn intersect(&self, body: Body<'_>, keys: &RangeInclusive<Key>, candidates: &[u64]) -> Result<Vec<u64>> {
         let mut intersection = Intersection { candidates, next: 0, found: Vec::new() };
         if !candidates.is_empty() {
@@ -164,7 +166,7 @@ impl Tree {
     }
 }
 
-/// Makes one posting list of several.
+/// Merges concatenated posting lists into one, by sorting and deduplicating.
 pub(super) fn in_order(mut granules: Vec<u64>) -> Vec<u64> {
     granules.sort_unstable();
     granules.dedup();
