@@ -1,7 +1,7 @@
-//! One dictionary for all the batches of a column.
+//! Unifies the dictionaries of all the batches of a column into one.
 //!
-//! A pandas category of `low, medium, high` keeps that order, and keeps `medium` though no row has it. If batches have
-//! different dictionaries, entries stand in the order in which they first came.
+//! For example, a pandas category of `low, medium, high` keeps that order, and keeps `medium` though no row has it. If
+//! batches have different dictionaries, entries are in order of first appearance.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -22,11 +22,11 @@ pub(crate) fn capacity(keys: &DataType) -> usize {
     1usize.checked_shl(bits as u32).unwrap_or(usize::MAX)
 }
 
-/// The entries of some dictionaries, each once. A null is not an entry.
+/// The distinct entries of several dictionaries. A null is not an entry.
 pub(crate) struct Categories {
     converter: RowConverter,
     numbers: HashMap<Box<[u8]>, u32, foldhash::fast::RandomState>,
-    /// The entries, in stretches that are joined when they are asked for.
+    /// The entries, in arrays that are concatenated on demand.
     stretches: Vec<ArrayRef>,
     /// The last dictionary that was added, and the number of each of its entries.
     last: Option<(ArrayData, UInt32Array)>,
@@ -112,12 +112,12 @@ impl Categories {
 pub(crate) struct Recoder {
     /// The column with plain keys in the place of its dictionaries.
     keyed: FieldRef,
-    /// One for each leaf.
+    /// The categories of each leaf, or `None` for a leaf that is not recoded.
     leaves: Vec<Option<Categories>>,
 }
 
 impl Recoder {
-    /// `None` if `field` has no dictionary whose entries can be compared.
+    /// Creates a recoder, or returns `None` if `field` has no dictionary whose entries can be compared.
     pub fn new(field: &FieldRef) -> Option<Self> {
         let categories = |leaf: &Field| match leaf.data_type() {
             DataType::Dictionary(_, values) => Categories::new(values).ok(),
@@ -179,7 +179,7 @@ impl Recoder {
     }
 }
 
-/// The rows of `arrays` as one. Arrow's own `concat` may drop, repeat or reorder the entries of dictionaries.
+/// Concatenates `arrays`, preserving their dictionaries. Arrow's own `concat` may drop, repeat or reorder the entries.
 pub(super) fn join(field: &FieldRef, arrays: &[ArrayRef]) -> Result<ArrayRef> {
     let join = |arrays: &[ArrayRef]| concat(&arrays.iter().map(AsRef::as_ref).collect::<Vec<_>>());
     let Some(mut recoder) = Recoder::new(field).filter(|_| arrays.len() > 1) else { return Ok(join(arrays)?) };

@@ -1,6 +1,6 @@
-//! Whether the rows that were read are the rows that were written.
+//! Checks that the rows that were read equal the rows that were written.
 //!
-//! Floats are compared by their bits. What lies beneath a null does not count, nor does the order of a dictionary's entries.
+//! Floats are compared by their bits. Values beneath a null are ignored, as is the order of a dictionary's entries.
 
 use arrow::array::{Array, ArrayRef, AsArray, BooleanArray, UInt64Array, make_comparator};
 use arrow::compute::{SortOptions, cast, filter, take};

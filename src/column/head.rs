@@ -1,4 +1,5 @@
-//! A chunk's head, parsed.
+//! Parses a column chunk's head, the metadata that every read needs: its validity bitmap, dictionary, formula and
+//! stream headers.
 
 use std::ops::Range;
 
@@ -28,14 +29,14 @@ pub(crate) enum Storage {
     Nothing,
 }
 
-/// What a formula leaves over.
+/// A formula, with the residuals and corrections that turn its predictions into the values.
 pub(crate) struct Residuals {
     pub(super) formula: Formula,
     pub(super) residuals: Stream<i64>,
     pub(super) corrections: Option<Stream<i64>>,
 }
 
-/// It is immutable, and shared between reads.
+/// A parsed head, which is immutable and shared between reads.
 pub(crate) struct ColumnHead {
     pub(super) data_type: DataType,
     pub shape: Shape,
@@ -94,7 +95,7 @@ impl ColumnHead {
         Ok(())
     }
 
-    /// What the dictionary in the `head` of a text chunk of format version 1 says that it unpacks to.
+    /// Returns the uncompressed size that the dictionary declares in the `head` of a text chunk of format version 1.
     pub fn claim_in_version_one(shape: Shape, head: Bytes) -> Result<u64> {
         let mut cursor = Cursor::new(head);
         if shape.nulls > 0 {
@@ -103,12 +104,12 @@ impl ColumnHead {
         packed::claim(cursor.blob()?)
     }
 
-    /// The rows that are not null, unless that is all of them.
+    /// Returns the non-null rows, or `None` if no validity bitmap is kept.
     pub fn valid(&self) -> Option<&Selection> {
         self.validity.as_ref().map(|validity| &validity.rows)
     }
 
-    /// The positions, among the values, of those in `rows`.
+    /// Converts `rows` to positions among the non-null values.
     pub fn positions(&self, rows: Range<usize>) -> Range<usize> {
         match &self.validity {
             Some(validity) => validity.position(rows.start)..validity.position(rows.end),
@@ -125,7 +126,7 @@ impl ColumnHead {
         }
     }
 
-    /// About how many bytes it holds, or will come to hold, beyond those that it was opened from.
+    /// Estimates how many bytes the head holds, or will come to hold, beyond those that it was opened from.
     pub fn memory(&self) -> usize {
         let streams = match &self.storage {
             Storage::Floats(stream) => stream.memory(),

@@ -1,4 +1,4 @@
-//! Schemas, and arrays that no codec takes, as packed Arrow IPC streams.
+//! Serialises schemas, and arrays that no codec accepts, as Arrow IPC streams, [packed](super::packed) with zstd.
 
 use std::sync::Arc;
 

@@ -1,4 +1,5 @@
-//! Values of any ordered type as keys, and sets of keys. Statistics and filters speak in these.
+//! Order-preserving keys for values of any ordered type, and sets of keys. Statistics and filters are expressed in
+//! keys.
 
 use std::ops::RangeInclusive;
 
@@ -11,21 +12,31 @@ use super::text::bytes_at;
 use super::words::Words;
 use crate::codec::value::Word;
 
-/// A comparison between a column and a value.
+/// A comparison operator, with a column on its left and a value on its right.
+///
+/// ```
+/// use arrow::array::{BooleanArray, Float64Array};
+/// use floe::array::{Comparison, EncodedArray};
+/// use floe::codec::Codec;
+///
+/// let column = EncodedArray::encode(&Float64Array::from(vec![19.0, 20.0, 21.0]), Codec::Strata)?;
+/// assert_eq!(column.compare(Comparison::GtEq, 20.0)?, BooleanArray::from(vec![false, true, true]));
+/// # Ok::<(), floe::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Comparison {
-    /// `=`
+    /// Equal to (`=`).
     Eq,
-    /// `<>`
+    /// Not equal to (`<>`).
     NotEq,
-    /// `<`
+    /// Less than (`<`).
     Lt,
-    /// `<=`
+    /// Less than or equal to (`<=`).
     LtEq,
-    /// `>`
+    /// Greater than (`>`).
     Gt,
-    /// `>=`
+    /// Greater than or equal to (`>=`).
     GtEq,
 }
 
@@ -66,7 +77,7 @@ impl Key {
         }
     }
 
-    /// The least greater key.
+    /// Returns the smallest key above this one, or `None` if there is none.
     fn successor(&self) -> Option<Self> {
         match self {
             Self::Number(number) => number.checked_add(1).map(Self::Number),
@@ -74,7 +85,8 @@ impl Key {
         }
     }
 
-    /// The keys that SQL's comparisons take for equal to this one. Only the two float zeros are equal and not the same.
+    /// Returns the keys that SQL treats as equal to this one. Only the two float zeros are equal but have different
+    /// keys.
     pub fn sql_equals(self, data_type: &DataType) -> RangeInclusive<Self> {
         let zeros = Self::Number((-0.0).key())..=Self::Number(0.0.key());
         if data_type.is_floating() && zeros.contains(&self) { zeros } else { self.clone()..=self }
@@ -85,7 +97,7 @@ impl Key {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Overlap {
     None,
-    /// Possibly some.
+    /// Some keys may be in the set.
     Some,
     All,
 }
@@ -203,7 +215,7 @@ impl KeySet {
         Ok(KeyRanges(edges.chunks(2).filter_map(range).collect()))
     }
 
-    /// The same for numbers, which are their own keys.
+    /// Like [`resolve`](Self::resolve), for numbers, which are their own keys.
     pub fn of_numbers(&self) -> crate::Result<KeyRanges> {
         self.resolve(|edge| Ok(if let Key::Number(number) = edge { *number } else { 0 }))
     }
@@ -214,7 +226,7 @@ impl KeySet {
 pub(crate) struct KeyRanges(pub Vec<RangeInclusive<i64>>);
 
 impl KeyRanges {
-    /// All the other keys.
+    /// Returns the ranges of all keys that are not in these ranges.
     pub fn complement(&self) -> Self {
         let starts = [Some(i64::MIN)].into_iter().chain(self.0.iter().map(|range| range.end().checked_add(1)));
         let ends = self.0.iter().map(|range| range.start().checked_sub(1)).chain([Some(i64::MAX)]);

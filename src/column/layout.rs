@@ -1,4 +1,4 @@
-//! Which way each Arrow type is stored.
+//! Maps each Arrow type to the physical layout that stores it.
 
 use arrow::datatypes::{DataType, Field};
 
@@ -10,23 +10,24 @@ const MAX_COMPONENTS: i32 = 16;
 /// What a chunk holds. The numbers are stored in files, and never change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Layout {
-    /// Nothing, because another chunk of its column has the values.
+    /// No data, because another chunk of the same column has the values.
     Absent = 0,
-    /// `f64`.
+    /// Values as `f64`.
     Float = 1,
-    /// `i64`, in the same order as the values.
+    /// Values as `i64`, in a mapping that preserves their order.
     Integer = 2,
     /// `i64` positions in a sorted dictionary of byte strings.
     Text = 3,
     /// The whole array, as compressed Arrow IPC.
     Whole = 4,
-    /// Only nulls. Each field has a chunk of as many rows.
+    /// Only a validity bitmap. Each field has a child chunk of as many rows.
     Struct = 5,
-    /// Where each row's items start in the chunk beneath. A map is a list of structs.
+    /// The offsets of each row's items in the child chunk. A map is a list of structs.
     List = 6,
-    /// Only nulls. The chunk beneath has the same number of items for each row.
+    /// Only a validity bitmap. The child chunk has the same number of items for each row.
     FixedList = 7,
-    /// Only nulls. Each place in a fixed-size list, such as x, y and z, has a chunk of as many rows.
+    /// Only a validity bitmap. Each position in a fixed-size list, such as x, y and z, has a child chunk of as many
+    /// rows.
     Components = 8,
 }
 
@@ -36,7 +37,7 @@ impl Layout {
         [Absent, Float, Integer, Text, Whole, Struct, List, FixedList, Components].get(usize::from(id)).copied()
     }
 
-    /// Whether its values have an order, and so keys, bounds and zones.
+    /// Returns whether the layout's values are ordered, and so have keys, bounds and zones.
     pub fn has_keys(self) -> bool {
         matches!(self, Self::Float | Self::Integer | Self::Text)
     }

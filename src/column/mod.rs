@@ -1,7 +1,9 @@
-//! Arrow columns to streams of numbers and back. Codecs know nothing of tables, and a file knows only chunks of bytes.
+//! Converts Arrow columns to streams of numbers and back. This layer sits between the codecs, which know nothing of
+//! tables, and the file, which knows only chunks of bytes.
 //!
-//! A table's columns, and the fields inside them, are the nodes of a [`tree`]. Each node has one chunk in each row group.
-//! To [`write`](mod@write) a row group takes these steps, and to [`read`] it undoes them:
+//! A table's columns, and the fields inside them, are the *nodes* of a [`tree`], and a node without children is a
+//! *leaf*. Each node has one *chunk* of encoded data in each row group. To [`write`](mod@write) a row group takes these
+//! steps, and to [`read`] it undoes them:
 //!
 //! | step | example |
 //! |---|---|

@@ -1,4 +1,5 @@
-//! Byte strings that zstd compresses when that helps: schemas, dictionaries, null bitmaps and whole arrays.
+//! *Packed* byte strings, which are compressed with zstd when that makes them smaller: schemas, dictionaries, validity
+//! bitmaps and whole arrays.
 
 use bytes::Bytes;
 
@@ -15,7 +16,7 @@ const WORTH_TRYING: usize = 48;
 const LEVEL: i32 = 3;
 const SIZE: &str = "the unpacked size of a part, in bytes,";
 
-/// The length, then a zstd frame if that is shorter than the bytes, or else the bytes.
+/// Packs `bytes` as their length, followed by a zstd frame if that is shorter, or else by the bytes themselves.
 pub(crate) fn pack(bytes: &[u8]) -> Result<Vec<u8>> {
     let mut packed = Vec::new();
     packed.put_len(within(SIZE, bytes.len() as u64, MAX_UNPACKED)?);
@@ -27,7 +28,7 @@ pub(crate) fn pack(bytes: &[u8]) -> Result<Vec<u8>> {
 /// The most bytes that the length at the start of a packed string takes.
 pub(super) const CLAIM_LEN: usize = 10;
 
-/// What a packed string that starts with `start` says that it unpacks to.
+/// Returns the uncompressed size that a packed string declares, given its first bytes.
 pub(super) fn claim(start: Bytes) -> Result<u64> {
     Ok(within(SIZE, Cursor::new(start).varint()?, MAX_UNPACKED)? as u64)
 }

@@ -1,4 +1,5 @@
-//! What must be known of a chunk before any of its bytes are read, and the rules that those of a row group keep.
+//! A chunk's *shape*, the metadata that is needed before any of its bytes are read, and validation of the shapes of a
+//! row group.
 
 use arrow::datatypes::DataType;
 
@@ -16,7 +17,7 @@ pub(super) const MOST_SOURCES: usize = 2;
 /// The order that a chunk's rows are stored in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Order {
-    /// The table's.
+    /// The table's row order.
     Rows,
     /// Series by series. A place in this order is a *slot*.
     Slots,
@@ -26,13 +27,13 @@ pub(crate) enum Order {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Origin {
     Own,
-    /// It stores nothing, and is the same as this node.
+    /// The chunk stores nothing, and is a copy of this node.
     Copy(u32),
-    /// It stores what a formula of these nodes leaves over. A formula of one node has it twice.
+    /// The chunk stores the residuals of a formula over these nodes. A formula with one source names it twice.
     Formula([u32; 2]),
 }
 
-/// Something in a chunk that a later release wrote. It fails the reads that need this chunk, and no others.
+/// A feature of a chunk that only a later release understands. Only the reads that need this chunk fail.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Unknown {
     Codec(u8),
@@ -54,15 +55,15 @@ impl From<Unknown> for Error {
 pub(crate) struct Shape {
     pub version: Version,
     pub layout: Layout,
-    /// The codec of most of its values.
+    /// The codec of most of the chunk's values.
     pub codec: Codec,
     pub rows: usize,
     pub nulls: usize,
     pub order: Order,
     pub origin: Origin,
-    /// The most bytes that its text, or its whole array, unpacks to.
+    /// The maximum uncompressed size of the chunk's text or whole array, in bytes.
     pub unpacked: usize,
-    /// If there is any, it counts as a whole array that cannot be read.
+    /// An unknown feature, if any. Such a chunk counts as a whole array that cannot be read.
     pub unknown: Option<Unknown>,
 }
 
@@ -78,7 +79,7 @@ impl Shape {
         self.rows - self.nulls
     }
 
-    /// The nodes that it refers to.
+    /// Returns the nodes that this chunk refers to.
     pub fn sources(self) -> impl Iterator<Item = usize> {
         let (first, second) = match self.origin {
             Origin::Own => (None, None),
@@ -89,7 +90,8 @@ impl Shape {
     }
 }
 
-/// The nodes that reading `node` needs, directly or not. It stops at one more than is allowed, or at `node` itself.
+/// Returns the nodes that reading `node` needs, directly or transitively. The search stops once it exceeds
+/// [`MOST_SOURCES`], or finds a cycle back to `node`.
 pub(crate) fn all_sources<I: Iterator<Item = usize>>(node: usize, sources: impl Fn(usize) -> I) -> Vec<usize> {
     let (mut found, mut next) = (Vec::from_iter(sources(node)), 0);
     while next < found.len() && found.len() <= MOST_SOURCES && !found.contains(&node) {
@@ -132,7 +134,7 @@ pub(crate) fn check_group(tree: &Tree, shapes: &[Shape], rows: usize) -> Result<
 /// Checks a chunk against its type and its parent.
 fn check_place(tree: &Tree, shapes: &[Shape], node: usize, group_rows: usize) -> Result<()> {
     let (shape, own) = (shapes[node], &tree[node]);
-    // `None` if it is absent, and `Some(None)` if it may have any number of rows.
+    // The expected row count: `None` if the chunk must be absent, and `Some(None)` if it may have any number of rows.
     let rows = own.parent.map_or(Some(Some(group_rows)), |parent| match (shapes[parent].layout, &tree[parent]) {
         (Layout::Struct | Layout::Components, _) => Some(Some(shapes[parent].rows)),
         (Layout::List, _) => Some(None),

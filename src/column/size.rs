@@ -1,4 +1,5 @@
-//! What rows take in memory. The writer ends row groups by it, and the reader refuses those that claim too much.
+//! Estimates the memory that rows take. The writer ends row groups by this size, and the reader refuses row groups that
+//! claim too much.
 
 use arrow::array::{Array, ArrayRef, AsArray};
 use arrow::datatypes::DataType;

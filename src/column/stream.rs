@@ -1,7 +1,7 @@
-//! A chunk's values, in *sections* that each have a codec and a head of their own.
+//! Stores a chunk's values as a *stream* of *sections*, each with its own codec and head.
 //!
-//! Most chunks are one section. A regrouped chunk has one for each long series, so that series do not share a scale or a
-//! dictionary. Their heads are then in the body, and a read fetches only those that it needs.
+//! Most chunks are one section. A regrouped chunk has one for each long series, so that series do not share a scale or
+//! a dictionary. The sections' heads are then in the chunk's body, and a read fetches only the heads that it needs.
 
 use std::ops::Range;
 use std::sync::OnceLock;
@@ -43,7 +43,7 @@ impl<T: Value> Sections<T> {
         })
     }
 
-    /// Encodes each section that has values, or else one that has none.
+    /// Encodes each non-empty section, or a single empty section if there are no values.
     fn each(
         values: &[T],
         ends: &[usize],
@@ -86,7 +86,7 @@ impl<T: Value> Sections<T> {
 }
 
 impl Sections<f64> {
-    /// The same, where `encoding` may be lossy. Afterwards `values` are what a reader will get.
+    /// Like [`encode`](Self::encode), but `encoding` may be lossy. Afterwards `values` hold what a reader will get.
     pub fn encode_floats(values: &mut Vec<f64>, ends: &[usize], encoding: Encoding) -> codec::Result<Self> {
         let Encoding::Within(max_error) = encoding else { return Self::encode(values, ends, encoding) };
         let sections = Self::each(values, ends, |values| Chunk::encode_within(values, max_error))?;
@@ -104,10 +104,10 @@ pub(super) fn even_ends(len: usize, longest: usize) -> Vec<usize> {
 }
 
 pub(super) struct Section<T> {
-    /// The positions of its values in the stream.
+    /// The positions of the section's values in the stream.
     pub positions: Range<usize>,
     codec: u8,
-    /// Where its head and body are in the chunk's body.
+    /// The byte ranges of the section's head and body in the chunk's body.
     head: Range<usize>,
     body: Range<usize>,
     decoder: OnceLock<Box<dyn Decoder<T>>>,
@@ -120,7 +120,7 @@ impl<T: Word> Section<T> {
         Ok(self.decoder.get_or_init(|| decoder).as_ref())
     }
 
-    /// Its decoder, for which it may have to fetch its head from the chunk's `body`.
+    /// Returns the section's decoder, fetching its head from the chunk's `body` if necessary.
     #[inline]
     pub fn decoder(&self, body: Body<'_>) -> codec::Result<&dyn Decoder<T>> {
         match self.decoder.get() {
@@ -130,17 +130,17 @@ impl<T: Word> Section<T> {
         }
     }
 
-    /// Whether it has been opened, and reading one value costs no more than that value.
+    /// Returns whether the section is open, and its codec decodes single values without decoding a block.
     pub fn reads_single_values(&self) -> bool {
         self.decoder.get().is_some_and(|decoder| decoder.block_len() == 1)
     }
 
-    /// Where in the chunk's body its own starts.
+    /// Returns the offset of the section's body in the chunk's body.
     pub fn offset(&self) -> usize {
         self.body.start
     }
 
-    /// The part of `positions` that it has, counted from its start.
+    /// Clips `positions` to this section, and makes them relative to its start.
     pub fn local(&self, positions: &Range<usize>) -> Range<usize> {
         let Range { start, end } = self.positions;
         positions.start.clamp(start, end) - start..positions.end.clamp(start, end) - start
@@ -153,7 +153,7 @@ pub(crate) struct Stream<T> {
 }
 
 impl<T: Word> Stream<T> {
-    /// One section of `len` values, one or more, whose codec's own `head` is at hand.
+    /// Opens a stream of one section of `len` values, at least one, from its codec's own `head`.
     pub(super) fn bare(codec: u8, head: Bytes, len: usize, body: Range<usize>) -> codec::Result<Self> {
         ensure(len <= MAX_CHUNK_LEN, "a section is too long")?;
         let section = Section { positions: 0..len, codec, head: 0..0, body, decoder: OnceLock::new() };
@@ -223,7 +223,7 @@ impl<T: Word> Stream<T> {
         section.decoder(body)?.get(body.skip(section.offset()), position - section.positions.start)
     }
 
-    /// About how many bytes it will hold once every section has been read.
+    /// Estimates how many bytes the stream will hold once every section has been read.
     pub(super) fn memory(&self) -> usize {
         let each = |section: &Section<T>| match section.decoder.get() {
             Some(decoder) => decoder.memory(),

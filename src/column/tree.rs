@@ -1,4 +1,4 @@
-//! A table's columns, and the fields inside them.
+//! The schema tree, whose *nodes* are a table's columns and the fields inside them.
 //!
 //! `time: Timestamp, position: Struct<x, y>` has the nodes 0 `time`, 1 `position`, 2 `position.x` and 3 `position.y`.
 //! A column's number is thus its node's.
@@ -11,7 +11,7 @@ use arrow::datatypes::{DataType, Field, FieldRef, Schema};
 
 use super::layout::Layout;
 
-/// Which edition of the format a chunk is in.
+/// The format version of a chunk.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Version {
     /// Nested columns are kept whole, and each chunk stands alone under one codec.
@@ -22,7 +22,7 @@ pub(crate) enum Version {
 #[derive(Debug)]
 pub(crate) struct Node {
     pub field: FieldRef,
-    /// The layout that its type has. A chunk may have a simpler one.
+    /// The layout of the node's type. A chunk may have a simpler one.
     pub layout: Layout,
     pub parent: Option<usize>,
     pub children: Range<usize>,
@@ -65,12 +65,12 @@ impl Tree {
         self.columns
     }
 
-    /// The number of nodes that stand for parts of the table. It is also the node of the row numbers.
+    /// Returns the number of nodes that stand for parts of the table. This is also the index of the row numbers' node.
     pub fn len(&self) -> usize {
         self.nodes.len() - 1
     }
 
-    /// `node` and all that is inside it, each parent before its children. Chunks are stored in this order.
+    /// Iterates over `node` and its descendants in pre-order, which is the order in which chunks are stored.
     pub fn subtree(&self, node: usize) -> impl Iterator<Item = usize> {
         let (mut next, mut pending) = (Some(node), Vec::new());
         std::iter::from_fn(move || {
@@ -100,7 +100,7 @@ impl Tree {
         self.ancestors(node).all(|ancestor| self[ancestor].layout == Layout::Struct)
     }
 
-    /// The names from its column down to `node`, with points between them.
+    /// Returns the dotted path from the column down to `node`, such as `position.x`.
     pub fn path(&self, node: usize) -> String {
         let mut names: Vec<&str> = self.ancestors(node).map(|node| self[node].field.name().as_str()).collect();
         names.reverse();
@@ -113,7 +113,8 @@ impl Tree {
         std::fmt::from_fn(move |f| write!(f, "column {:?}", self.path(node)))
     }
 
-    /// The nodes that have this [`path`](Self::path). A name may have points in it, and a whole name comes first.
+    /// Returns the nodes that have this [`path`](Self::path). A name may contain dots, and a match of a whole name
+    /// wins.
     pub fn find(&self, path: &str) -> Vec<usize> {
         self.find_among(0..self.columns, path)
     }

@@ -1,4 +1,5 @@
-//! Which rows of a chunk have a value. Codecs see only the values, so reads translate between rows and positions.
+//! The validity bitmap of a chunk, with rank and select. Codecs see only the non-null values, so reads translate
+//! between *rows* and *positions* among those values.
 
 use std::ops::Range;
 
@@ -14,14 +15,14 @@ use crate::error::Result;
 /// The valid rows of a chunk that has nulls.
 pub(crate) struct Validity {
     pub rows: Selection,
-    /// One for each block of `rows`, and for the place after the last row.
+    /// Rank counts for each block of `rows`, and for the place after the last row.
     ranks: Vec<Ranks>,
 }
 
 struct Ranks {
     /// The number of valid rows before the block.
     before: u32,
-    /// In a mixed block, how many of its own are before each word.
+    /// In a mixed block, a prefix sum of the valid rows before each word.
     within: Option<Box<[u16; WORDS]>>,
 }
 
@@ -61,7 +62,7 @@ impl Validity {
         Ok(validity)
     }
 
-    /// The number of values before `row`.
+    /// Returns the number of non-null values before `row` (a rank query).
     #[inline]
     pub fn position(&self, row: usize) -> usize {
         let (Ranks { before, within }, word) = (&self.ranks[row / BLOCK], self.rows.word(row / 64));
@@ -75,7 +76,7 @@ impl Validity {
         *before as usize + own
     }
 
-    /// The row of the value at `position`.
+    /// Returns the row of the value at `position` (a select query).
     pub fn row(&self, position: usize) -> usize {
         let number = self.ranks.partition_point(|ranks| ranks.before as usize <= position) - 1;
         let (rank, within) = (position - self.ranks[number].before as usize, &self.ranks[number].within);

@@ -19,7 +19,7 @@ pub(crate) fn inner_fields(data_type: &DataType) -> &[FieldRef] {
     }
 }
 
-/// `data_type` with others in the place of its [`inner_fields`].
+/// Returns `data_type` with its [`inner_fields`] replaced by `fields`.
 pub(crate) fn with_inner_fields(data_type: &DataType, mut fields: Vec<FieldRef>) -> DataType {
     use DataType::*;
     match data_type {
@@ -42,8 +42,8 @@ pub(crate) fn leaves(field: &Field) -> Vec<&Field> {
     }
 }
 
-/// `fields`, with each field at any depth as `change` makes it, inner ones first. `change` is also told how many leaves
-/// are to the left of the field.
+/// Applies `change` to each of `fields` and to each field inside them, inner ones first. `change` is also told how many
+/// leaves are to the left of the field.
 pub(crate) fn rewrite(fields: &[FieldRef], change: &mut dyn FnMut(Field, usize) -> Field) -> Vec<FieldRef> {
     fn one(field: &Field, next: &mut usize, change: &mut dyn FnMut(Field, usize) -> Field) -> FieldRef {
         let (first, inner) = (*next, inner_fields(field.data_type()));
@@ -55,7 +55,8 @@ pub(crate) fn rewrite(fields: &[FieldRef], change: &mut dyn FnMut(Field, usize) 
     fields.iter().map(|field| one(field, &mut next, change)).collect()
 }
 
-/// `array` as `to`, which is nested in the same way. `change` gets each leaf in turn, with the type that it is to have.
+/// Converts `array` to the type `to`, which is nested in the same way. `change` gets each leaf in turn, with its target
+/// type.
 pub(crate) fn map_leaves(
     array: &ArrayRef,
     to: &DataType,

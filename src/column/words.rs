@@ -1,4 +1,4 @@
-//! Arrow numbers to the `f64` and `i64` that codecs take, and back.
+//! Converts Arrow numbers to *words*, the `f64` and `i64` that codecs take, and back.
 
 use std::sync::Arc;
 
@@ -45,7 +45,8 @@ impl Values {
         }
     }
 
-    /// As positions. One that is too large for 32 bits stays so for any chunk.
+    /// Converts the values to 32-bit positions. A value that does not fit becomes `u32::MAX`, which is out of range for
+    /// any chunk.
     pub fn into_positions(self) -> Vec<u32> {
         match self {
             Self::Wide(words) => {
@@ -77,7 +78,7 @@ macro_rules! each_kind {
     };
 }
 
-/// The same, where `$body` makes words of the same kind.
+/// Like `each_kind!`, where `$body` makes words of the same kind.
 macro_rules! map_words {
     ($words:expr, $inner:ident => $body:expr) => {
         match $words {
@@ -194,7 +195,7 @@ impl Words {
         }
     }
 
-    /// The bits that Strata takes for them. It is for samples.
+    /// Returns the size of these words under Strata, in bits. Meant for samples, since it encodes them.
     pub fn strata_bits(&self) -> Result<usize> {
         Ok(8 * each_kind!(self, words => Chunk::encode(words, Codec::Strata)?.size()))
     }

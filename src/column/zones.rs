@@ -1,4 +1,5 @@
-//! Summaries of every 1,024 rows of a chunk. Filters skip zones by them, and aggregates read them instead of values.
+//! Zone maps: the minimum, maximum, sum and null count of each *zone* of 1,024 rows in a chunk. Filters use them to
+//! skip zones, and aggregates read them instead of values.
 //!
 //! In a regrouped chunk a zone also ends where a series does.
 
@@ -34,10 +35,10 @@ pub(crate) struct Zone {
     start: u32,
     end: u32,
     pub nulls: usize,
-    /// The least and greatest [`Word::key`] of its words. They mean nothing if every row is null.
+    /// The least and greatest [`Word::key`] of the zone's words. Both are meaningless if every row is null.
     pub min: i64,
     pub max: i64,
-    /// The bits of the sum of its words, if the type [has sums](has_sums). Integer sums wrap.
+    /// The bits of the sum of the zone's words, if the type [has sums](has_sums). Integer sums wrap.
     pub sum: u64,
 }
 
@@ -51,7 +52,7 @@ impl Zone {
         self.rows().len() - self.nulls
     }
 
-    /// Whether it says what `true_zone` does, which was made from the values.
+    /// Returns whether this stored zone matches `true_zone`, which was computed from the values.
     pub fn agrees(&self, true_zone: &Self, data_type: &DataType) -> bool {
         /// Sums that were added up in another order may differ by this share.
         const ROUNDING: f64 = 1e-12;
@@ -116,8 +117,8 @@ pub(crate) fn bounds<'a>(zones: impl IntoIterator<Item = &'a Zone>) -> Option<(i
     filled.reduce(|(min, max), (own_min, own_max)| (min.min(own_min), max.max(own_max)))
 }
 
-/// Sums with the rounding errors added back (Knuth's two-sum). The sum of decimals is then a decimal to within an ulp
-/// or so, which packs well.
+/// Computes a compensated sum, with the rounding errors added back (Knuth's two-sum). The sum of decimals is then a
+/// decimal to within an ulp or so, which compresses well.
 fn sum_floats(values: &[f64]) -> f64 {
     const LANES: usize = 16;
     #[inline(always)]

@@ -1,4 +1,4 @@
-//! Puts a column together again.
+//! Reassembles a nested column from its shredded parts.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -14,7 +14,7 @@ use arrow::datatypes::{ArrowPrimitiveType, DataType, Field, Float32Type, Float64
 use crate::codec::coder::push_run;
 use crate::error::{Error, Result};
 
-/// What a field that is not nullable has in the rows where its parent is null. Arrow allows either.
+/// What a non-nullable field holds in the rows where its parent is null. Arrow allows either choice.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Hidden {
     /// Zeros or empty values. pyarrow will not write nulls in such a field to Parquet.
@@ -26,9 +26,9 @@ pub(crate) enum Hidden {
 /// The items that some rows of a list have.
 #[derive(Default)]
 pub(in crate::column) struct Items {
-    /// Where they are in the chunk beneath, in order.
+    /// The ranges of the items in the child chunk, in order.
     pub runs: Vec<Range<usize>>,
-    /// How many each row has.
+    /// The number of items in each row.
     pub lengths: Vec<usize>,
 }
 
@@ -84,12 +84,13 @@ pub(in crate::column) fn join(
     })
 }
 
-/// `array` with whatever lies beneath its nulls, where that is valid. The key of an empty dictionary is not.
+/// Removes the validity bitmap of `array`, exposing the values beneath its nulls, if the result is valid. The keys of
+/// an empty dictionary are not valid.
 fn without_nulls(array: ArrayRef) -> ArrayRef {
     array.to_data().into_builder().nulls(None).build().map_or(array, make_array)
 }
 
-/// The first row of each of `components`, then the second of each, and so on.
+/// Interleaves `components`: the first row of each, then the second of each, and so on.
 fn in_turns(components: &[ArrayRef]) -> Result<ArrayRef> {
     fn numbers<T: ArrowPrimitiveType>(components: &[ArrayRef]) -> ArrayRef {
         let mut items = vec![T::Native::default(); components.len() * components[0].len()];

@@ -1,4 +1,4 @@
-//! Lists, structs and maps as chunks of their own nulls and offsets, over leaves that hold the values.
+//! Shreds lists, structs and maps into chunks of their own nulls and offsets, over leaves that hold the values.
 //!
 //! `[[1, 2], null, [3]]` is the offsets 0, 2, 2, 3 with one null, over the leaf 1, 2, 3. Beneath a null struct or
 //! fixed-size list the leaves have nulls, so that a field can be read, and tested, without its parents.

@@ -1,4 +1,4 @@
-//! Takes a column apart.
+//! Shreds a nested column into one piece for each node.
 
 use std::sync::Arc;
 
@@ -90,7 +90,7 @@ pub(in crate::column) fn split(tree: &Tree, node: usize, arrays: Vec<ArrayRef>, 
     children.zip(parts).try_for_each(|(child, arrays)| split(tree, child, arrays, pieces))
 }
 
-/// `array` with its parent's `nulls` too, if its type can have any.
+/// Returns `array` with its parent's `nulls` added, if its type has a validity bitmap.
 fn hide(array: &ArrayRef, nulls: Option<&NullBuffer>) -> Result<ArrayRef> {
     let has_bitmap = !matches!(array.data_type(), DataType::Null | DataType::Union(..) | DataType::RunEndEncoded(..));
     match nulls.filter(|nulls| has_bitmap && nulls.null_count() > 0) {
@@ -99,7 +99,7 @@ fn hide(array: &ArrayRef, nulls: Option<&NullBuffer>) -> Result<ArrayRef> {
     }
 }
 
-/// `array` with the nulls of each struct in it, down through structs, given to its fields too.
+/// Pushes the nulls of each struct in `array` down to its fields, recursively through structs.
 pub(in crate::column) fn hide_fields(array: ArrayRef) -> Result<ArrayRef> {
     let Some(parent) = array.as_struct_opt() else { return Ok(array) };
     let fields =
@@ -134,7 +134,8 @@ fn component(items: &ArrayRef, first: usize, size: usize) -> Result<ArrayRef> {
     Ok(take(items, &UInt32Array::from_iter_values((first as u32..items.len() as u32).step_by(size)), None)?)
 }
 
-/// Whether an item is better told from that of the row before than from its neighbour in the list.
+/// Returns whether the items compress at least as well by component, each following that of the previous row, as in
+/// list order.
 fn components_differ(items: &[ArrayRef], size: usize) -> Result<bool> {
     let Some(items) = items.iter().max_by_key(|items| items.len() - items.null_count()) else { return Ok(true) };
     let rows = items.len() / size;

@@ -1,4 +1,4 @@
-//! Checks that what a chunk says of itself is true.
+//! Verifies a chunk's metadata, such as its zone maps, bounds and sizes, against its decoded values.
 
 use std::ops::{Range, RangeInclusive};
 
@@ -69,15 +69,15 @@ impl<C: Chunks> GroupReader<C> {
         Ok(ensure(end == limit, "a list's offsets do not fit its items")?)
     }
 
-    /// What a chunk that is kept whole says that it unpacks to.
+    /// Returns the uncompressed size that a chunk of the whole layout declares.
     pub fn whole_claim(&mut self, node: usize) -> Result<u64> {
         let Storage::Whole(len) = self.head(node)?.storage else { return Ok(0) };
         let start = 0..len.min(CLAIM_LEN);
         self.chunks.with_body(node, vec![start.clone()], |body| claim(Bytes::copy_from_slice(body.get(start)?)))
     }
 
-    /// The bytes of text that a leaf's rows have when each has its own copy. If a bound on that is within `enough`, it
-    /// returns the bound, and decodes no row.
+    /// Returns the bytes of text that a leaf's rows have when each has its own copy. If an upper bound on that is
+    /// within `enough`, returns the bound and decodes no row.
     pub fn text_size(&mut self, node: usize, enough: u64) -> Result<u64> {
         let head = self.head(node)?;
         let Some(dictionary) = head.dictionary.as_ref().filter(|_| copies_values(&head.data_type)) else {

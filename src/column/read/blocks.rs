@@ -1,4 +1,5 @@
-//! Reads a stream's values by row, decoding no long block twice in a row, and counting what it decodes.
+//! Reads a stream's values by row. Caches the last long block so as not to decode it twice in succession, and counts
+//! the values decoded.
 
 use std::ops::Range;
 
@@ -13,7 +14,7 @@ use crate::column::stream::{Section, Stream};
 /// Blocks up to this long are cheaper to decode again than to keep.
 const SHORT_BLOCK: usize = 128;
 
-/// A stream, the head of its chunk, and the bytes that are at hand.
+/// A stream, the head of its chunk, and the bytes of the body that are in memory.
 pub(super) struct Stored<'a, T> {
     pub head: &'a ColumnHead,
     pub stream: &'a Stream<T>,
@@ -26,8 +27,8 @@ pub(super) fn whole_blocks<T>(section: &Section<T>, block_len: usize, positions:
 }
 
 impl<T: Word> Stored<'_, T> {
-    /// Whether `picks` are so far apart, and one value is so cheap to find, that they are better read one by one. So it is
-    /// with one series' times, where all series share each time as a run.
+    /// Returns whether `picks` are so sparse, and point reads so cheap, that they are better read one by one. An
+    /// example is the times of one series, where all series share each time as a run.
     fn suits_single_reads(&self, picks: Picks<'_>) -> bool {
         const SPARSE: usize = 8;
         let mut sections = self.stream.sections(&self.head.positions(picks.hull())).iter();

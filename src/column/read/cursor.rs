@@ -1,4 +1,4 @@
-//! One pass over one chunk, in the order that its rows are stored in.
+//! [`ChunkCursor`], which reads one chunk in a single pass, in the order that its rows are stored in.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -22,8 +22,8 @@ use crate::column::selection::Selection;
 use crate::column::words::{Values, Words, each_kind};
 use crate::error::Result;
 
-/// A method that decodes rows takes a body that has their [`extents`](Self::extents). Any other needs only one that can
-/// fetch.
+/// A reader of one chunk. A method that decodes rows takes a body that has their [`extents`](Self::extents). Any other
+/// method needs only a body that can fetch.
 pub(crate) struct ChunkCursor {
     head: Arc<ColumnHead>,
     floats: BlockReader<f64>,
@@ -67,7 +67,8 @@ impl ChunkCursor {
         self.floats.decoded + self.integers.decoded + self.whole.as_ref().map_or(0, |array| array.len())
     }
 
-    /// A word for each of `picks`, and zero for a null. A formula needs its `operands`, a word for each of the same.
+    /// Decodes a word for each of `picks`, and zero for a null. A formula needs its `operands`, each with a word for
+    /// each pick.
     pub fn words(&mut self, body: Body<'_>, picks: Picks<'_>, operands: &[Words]) -> Result<Words> {
         let head = self.head.as_ref();
         Ok(match &head.storage {
@@ -89,7 +90,8 @@ impl ChunkCursor {
         })
     }
 
-    /// The same in 32 bits, if they fit those and the chunk refers to no other.
+    /// Like [`words`](Self::words), as 32-bit values. The words must fit in 32 bits, and the chunk must refer to no
+    /// other.
     pub fn narrow_words(&mut self, body: Body<'_>, picks: Picks<'_>) -> Result<Vec<u32>> {
         let head = self.head.as_ref();
         Ok(match &head.storage {
@@ -167,7 +169,7 @@ impl ChunkCursor {
         })
     }
 
-    /// The rows within `spans` that the heads cannot rule out of having a key in `keys`, and perhaps some more.
+    /// Returns a superset of the rows within `spans` that have a key in `keys`, pruning by the heads alone.
     pub fn candidates(&self, body: Body<'_>, spans: &[Range<usize>], keys: &KeyRanges) -> Result<Selection> {
         let head = self.head.as_ref();
         Ok(match &head.storage {
@@ -178,7 +180,7 @@ impl ChunkCursor {
         })
     }
 
-    /// The rows within `spans` that have a value whose key is in `keys`, if it refers to no other leaf.
+    /// Returns the rows within `spans` that have a value whose key is in `keys`. The chunk must refer to no other leaf.
     pub fn matches(&mut self, body: Body<'_>, spans: &[Range<usize>], keys: &KeyRanges) -> Result<Selection> {
         let head = self.head.as_ref();
         let mut matches = match &head.storage {
@@ -192,13 +194,13 @@ impl ChunkCursor {
         Ok(matches)
     }
 
-    /// How many floats its codec decodes at a time, if it stores any.
+    /// Returns how many floats the codec decodes at a time, or `None` if the chunk does not store floats.
     pub fn block_len(&self, body: Body<'_>) -> Result<Option<usize>> {
         let Storage::Floats(stream) = &self.head.storage else { return Ok(None) };
         Ok(Some(stream.sections(&(0..1))[0].decoder(body)?.block_len()))
     }
 
-    /// The functions that NeaTS fitted to `rows`, if it stores floats.
+    /// Returns the fragments that NeaTS fitted to `rows`, or none if the chunk does not store floats.
     pub fn fragments(&self, body: Body<'_>, rows: Range<usize>) -> Result<Vec<Fragment<f64>>> {
         let Storage::Floats(stream) = &self.head.storage else { return Ok(Vec::new()) };
         let (positions, mut fragments) = (self.head.positions(rows), Vec::new());

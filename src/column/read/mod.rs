@@ -1,4 +1,4 @@
-//! Reads the columns of one row group.
+//! Decodes and filters the columns of one row group.
 
 mod audit;
 mod blocks;
@@ -33,7 +33,7 @@ use crate::codec::body::Body;
 use crate::codec::coder::push_run;
 use crate::error::{At, Error, Result};
 
-/// Rows of a leaf with a formula that are worked out at a time, to be compared.
+/// How many rows of a leaf with a formula are reconstructed at a time, to be compared.
 const STRIP: usize = 4096;
 
 /// The stored chunks of a row group, by node. Their shapes have been [checked](super::shape::check_group).
@@ -54,7 +54,8 @@ pub(crate) trait Chunks {
     fn count_decoded(&self, values: usize);
 }
 
-/// One pass over a row group. Rows are in the table's order for [`read`](Self::read), and elsewhere in that of the chunk.
+/// Reads a row group in one pass. Rows are in the table's order for [`read`](Self::read), and in the chunk's stored
+/// order elsewhere.
 ///
 /// An error does not name the node that was asked for, but does name any other that it arose in.
 pub(crate) struct GroupReader<C> {
@@ -63,7 +64,7 @@ pub(crate) struct GroupReader<C> {
     categories: BTreeMap<usize, Categories>,
     /// The rows of regrouped leaves that can be read.
     pub window: Option<Window>,
-    /// The order of the picks that [`read`](Self::read) takes. It can be that of slots if only regrouped leaves are read.
+    /// The order of the picks that [`read`](Self::read) takes. Slot order is allowed if only regrouped leaves are read.
     pub order: Order,
 }
 
@@ -138,7 +139,7 @@ impl<C: Chunks> GroupReader<C> {
             .try_for_each(|other| self.of_other(other, |reader| reader.preload(other, spans)))
     }
 
-    /// The rows `picks` of `node`. If it has regrouped leaves, they are in the window.
+    /// Reads the rows `picks` of `node`. If the node has regrouped leaves, the rows must be in the window.
     pub fn read(&mut self, node: usize, picks: Picks<'_>, hidden: Hidden) -> Result<ArrayRef> {
         let shape = self.chunks.shape(node);
         match shape.layout {
@@ -156,7 +157,8 @@ impl<C: Chunks> GroupReader<C> {
         }
     }
 
-    /// The same for a leaf that has keys. `data_type` is its own, or for text any of its [forms](super::TextForm).
+    /// Like [`read`](Self::read), for a leaf that has keys. `data_type` is the leaf's own, or for text any of its
+    /// [forms](super::TextForm).
     pub fn read_leaf(&mut self, node: usize, picks: Picks<'_>, data_type: &DataType) -> Result<ArrayRef> {
         let decode = |reader: &mut Self, picks: Picks<'_>| {
             Ok((reader.values(node, picks)?, picks.nulls(reader.head(node)?.valid())))
@@ -173,7 +175,8 @@ impl<C: Chunks> GroupReader<C> {
         self.with_its_categories(node, array)
     }
 
-    /// `array` with the dictionary that it was written with, if it has that type and the dictionary is known.
+    /// Re-keys `array` to the dictionary that it was written with, if it has its written type and that dictionary is
+    /// known.
     fn with_its_categories(&mut self, node: usize, array: ArrayRef) -> Result<ArrayRef> {
         let is_as_written = |_: &_| self.chunks.tree()[node].field.data_type() == array.data_type();
         let Some(entries) = self.chunks.categories(node).filter(is_as_written) else { return Ok(array) };
@@ -185,7 +188,7 @@ impl<C: Chunks> GroupReader<C> {
         categories.array(&keys, array.data_type())
     }
 
-    /// The [`words`](Self::words) of a leaf, in 32 bits where that is all that they have.
+    /// Reads the [`words`](Self::words) of a leaf, as 32-bit values where they have no more bits than that.
     pub fn values(&mut self, node: usize, picks: Picks<'_>) -> Result<Values> {
         let (shape, tree) = (self.chunks.shape(self.original(node)), self.chunks.tree());
         let is_narrow = shape.layout == Layout::Text
@@ -291,7 +294,7 @@ impl<C: Chunks> GroupReader<C> {
         }
     }
 
-    /// The distinct values of a leaf of text, in order, if they are from one to `most`.
+    /// Returns the sorted distinct values of a text leaf, or `None` unless there are from one to `most`.
     #[cfg(feature = "sql")]
     pub fn distinct_text(&mut self, node: usize, most: usize) -> Result<Option<ArrayRef>> {
         let head = self.head(node)?;

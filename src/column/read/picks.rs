@@ -1,4 +1,4 @@
-//! The rows that one read gives.
+//! [`Picks`], which describes the rows that one read returns.
 
 use std::ops::Range;
 
@@ -11,7 +11,7 @@ use crate::column::selection::Selection;
 #[derive(Clone, Copy)]
 pub(crate) struct Picks<'a> {
     pub spans: &'a [Range<usize>],
-    /// `None` keeps them all.
+    /// The rows to keep. `None` keeps every row of `spans`.
     kept: Option<&'a Selection>,
 }
 
@@ -20,17 +20,17 @@ impl<'a> Picks<'a> {
         Self { spans, kept: None }
     }
 
-    /// `spans` cover every row of `kept` from the first of them to the last.
+    /// Picks the rows of `kept` in `spans`, which must cover every row of `kept` between their start and their end.
     pub fn among(spans: &'a [Range<usize>], kept: &'a Selection) -> Self {
         Self { spans, kept: Some(kept) }
     }
 
-    /// What is kept, unless that is all of `span`.
+    /// Returns the selection of kept rows, or `None` if all of `span` is kept.
     fn part_of(self, span: &Range<usize>) -> Option<&'a Selection> {
         self.kept.filter(|kept| !kept.every(span.clone()))
     }
 
-    /// From the start of its first span to the end of its last.
+    /// Returns the range from the start of the first span to the end of the last.
     pub fn hull(self) -> Range<usize> {
         self.spans.first().zip(self.spans.last()).map_or(0..0, |(first, last)| first.start..last.end)
     }
@@ -39,7 +39,7 @@ impl<'a> Picks<'a> {
         self.kept.map_or_else(|| self.spans.iter().map(Range::len).sum(), |kept| kept.count(self.hull()))
     }
 
-    /// Its rows, if they are one unbroken run.
+    /// Returns the picked rows as one range, or `None` unless they are a single, wholly kept span.
     pub fn as_run(self) -> Option<Range<usize>> {
         if let [span] = self.spans { self.part_of(span).is_none().then(|| span.clone()) } else { None }
     }
@@ -53,7 +53,7 @@ impl<'a> Picks<'a> {
         }
     }
 
-    /// The same for one of its spans.
+    /// Like [`for_each`](Self::for_each), for one of the spans.
     #[inline]
     pub(super) fn for_each_in(self, span: &Range<usize>, visit: impl FnMut(usize)) {
         match self.part_of(span) {
@@ -62,7 +62,7 @@ impl<'a> Picks<'a> {
         }
     }
 
-    /// Moves to the front those of `words`, one for each row of `span`, that are kept. Returns how many they are.
+    /// Compacts `words`, one for each row of `span`, by moving the kept ones to the front. Returns their number.
     #[inline]
     pub(super) fn keep<T: Copy>(self, span: &Range<usize>, words: &mut [T]) -> usize {
         let Some(kept) = self.part_of(span) else { return span.len() };
@@ -87,7 +87,7 @@ impl<'a> Picks<'a> {
         bits.finish()
     }
 
-    /// Its nulls, if it has any, in a chunk that has these `valid` rows.
+    /// Returns the null buffer of the picked rows, given the chunk's `valid` rows, or `None` if none is null.
     pub(super) fn nulls(self, valid: Option<&Selection>) -> Option<NullBuffer> {
         Some(NullBuffer::new(self.bits(valid?))).filter(|nulls| nulls.null_count() > 0)
     }

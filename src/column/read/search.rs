@@ -23,7 +23,7 @@ pub(super) fn strips(spans: impl IntoIterator<Item = Range<usize>>, len: usize) 
     spans.into_iter().filter(|span| !span.is_empty()).flat_map(cut)
 }
 
-/// The rows within `spans` that the heads cannot rule out of having a key in `keys`, and perhaps some more.
+/// Returns a superset of the rows within `spans` that have a key in `keys`, pruning by the heads alone.
 pub(super) fn candidates<T: Word>(
     stored: &Stored<'_, T>,
     spans: &[Range<usize>],

@@ -1,4 +1,4 @@
-//! Chooses which leaves refer to which.
+//! Chooses which leaves are stored as copies or formulas of which others.
 
 use std::cell::OnceCell;
 use std::collections::{BTreeMap, HashMap, HashSet};
@@ -26,7 +26,8 @@ pub(in crate::column) enum Reference {
     Formula([usize; 2], Formula),
 }
 
-/// The references of `leaves`, by node. They have as many rows each, stored in the order that `order` gives if any.
+/// Finds the references of `leaves`, by node. The leaves have equal numbers of rows, stored in the order that `order`
+/// gives, if any.
 pub(in crate::column) fn find(
     leaves: &[&Leaf],
     order: Option<&[u32]>,
@@ -107,7 +108,8 @@ impl Graph<'_> {
     }
 }
 
-/// Takes the most promising proposal first. One that earlier choices have ruled out makes way for its leaf's next best.
+/// Chooses formulas greedily, most promising proposal first. A proposal that earlier choices have ruled out is replaced
+/// by its leaf's next best.
 fn formulas(team: &[Member], rows: usize, goal: Goal) -> Vec<(usize, Reference)> {
     let samples: Vec<&Sample> = team.iter().map(|member| &member.sample).collect();
     let (gram, len) = (Gram::new(&samples), samples[0].words(0).len() as f64);

@@ -1,4 +1,4 @@
-//! Turns a proposal into a formula: refines its factors, and tries the round numbers near them.
+//! Turns a proposal into a formula: refines its factors by robust regression, and tries the round numbers near them.
 
 use super::formula::{Formula, Rule, Term};
 use super::gram::{Proposal, dot, scale, solve};
@@ -55,7 +55,8 @@ pub(super) fn fit(target: &Sample, proposal: &Proposal, team: &[&Sample]) -> Opt
     judged.reduce(|best, other| if other.1 + other.1 / 64 < best.1 { other } else { best })
 }
 
-/// Fits the factors again with less weight on the rows that they miss most. Returns them with their standard errors.
+/// Refits the factors by iteratively reweighted least squares, with less weight on the rows that they miss most.
+/// Returns the factors with their standard errors.
 fn refine(target: &[f64], operands: &[Vec<f64>], mut factors: [f64; 2]) -> ([f64; 2], [f64; 2]) {
     const ROUNDS: usize = 3;
     let (zeros, mut errors) = (vec![0.0; target.len()], [0.0; 2]);

@@ -1,4 +1,4 @@
-//! A guess at a leaf's values from one or two others, and what it leaves over.
+//! A linear prediction of a leaf's values from one or two other leaves, and the residuals that it leaves.
 
 use crate::codec::Grid;
 use crate::codec::error::ensure;
@@ -17,7 +17,7 @@ const ROUNDED: u8 = 1;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(in crate::column) struct Term {
-    /// Which of the leaf's two sources it is.
+    /// Which of the leaf's two sources the term reads.
     pub source: usize,
     pub is_previous: bool,
 }
@@ -26,7 +26,8 @@ pub(in crate::column) struct Term {
 pub(super) enum Rule {
     /// `(a·x + b·y) / divisor` in wrapping integers, rounded down. Times in nanoseconds are too long for a float.
     Exact { factors: [i64; 2], divisor: i64 },
-    /// `offset + a·x + b·y` in floats, rounded to the nearest integer, or for a float leaf to the nearest point of a grid.
+    /// `offset + a·x + b·y` in floats, rounded to the nearest integer, or for a float leaf to the nearest point of a
+    /// grid.
     Rounded { factors: [f64; 2], offset: f64, grid: Option<Grid> },
 }
 
@@ -53,7 +54,7 @@ impl Formula {
         &self.terms
     }
 
-    /// The guess for each row of `operands`, in steps.
+    /// Returns the prediction for each row of `operands`, in steps.
     fn guesses(&self, operands: &[Words]) -> Vec<i64> {
         let mut guesses = vec![0i64; operands[0].len()];
         match self.rule {
@@ -99,7 +100,8 @@ impl Formula {
         guesses
     }
 
-    /// What it leaves over of `values`, for each of which `operands` have a word. This settles its step.
+    /// Computes the residuals and corrections of `values`, for each of which `operands` have a word. Also sets the
+    /// formula's step.
     pub fn apply(&mut self, values: &Words, operands: &[Words]) -> Leftovers {
         let (mut residuals, mut corrections) = (vec![0; values.len()], None);
         match (values, self.rule) {

@@ -1,6 +1,7 @@
-//! The dot products of the changes of some leaves, from which least squares tells how well any explain another.
+//! The Gram matrix of some leaves' deltas (*changes*), from which least squares tells how well one or two leaves
+//! predict another.
 //!
-//! Strata stores differences between neighbours, so it is changes that a formula must explain, and not levels.
+//! Strata delta codes neighbouring values, so a formula must predict the changes, and not the levels.
 
 use super::sample::Sample;
 use crate::codec::kernels::vectorised;
@@ -31,7 +32,7 @@ pub(super) struct Gram {
     products: Vec<f64>,
 }
 
-/// The sum of the products. Its order of additions is fixed, so it is the same on every CPU.
+/// Returns the dot product. The order of additions is fixed, so the result is the same on every CPU.
 #[inline(always)]
 pub(super) fn dot(a: &[f64], b: &[f64]) -> f64 {
     const LANES: usize = 32;
@@ -44,14 +45,15 @@ pub(super) fn dot(a: &[f64], b: &[f64]) -> f64 {
         .sum()
 }
 
-/// The factors of two operands, from their products with each other and with the target. `None` if they are too alike.
+/// Solves the normal equations for the factors of two operands, from their products with each other and with the
+/// target. Returns `None` if the operands are nearly collinear.
 #[inline]
 pub(super) fn solve([xx, xy, yy]: [f64; 3], [xt, yt]: [f64; 2]) -> Option<[f64; 2]> {
     let determinant = xx * yy - xy * xy;
     (determinant > 1e-13 * xx * yy).then(|| [(xt * yy - yt * xy) / determinant, (yt * xx - xt * xy) / determinant])
 }
 
-/// A typical magnitude of those `changes` that are not zero.
+/// Returns the median magnitude of the non-zero `changes`, or zero if there are none.
 pub(super) fn scale(changes: &[f64]) -> f64 {
     let mut magnitudes: Vec<u64> =
         changes.iter().filter(|&&change| change != 0.0).map(|change| change.abs().to_bits()).collect();
@@ -95,8 +97,8 @@ impl Gram {
         self.products[a.place() * self.size + b.place()]
     }
 
-    /// The best terms for the member `target`, among the sets of one or two members that are `allowed`. It tries pairs
-    /// that have one of the `leaders` best single operands. No saving counts for more than `most`.
+    /// Proposes the best terms for the member `target`, among the sets of one or two members that are `allowed`. Tries
+    /// only pairs that include one of the `leaders` best single operands. Savings are capped at `most`.
     pub fn propose(
         &self,
         target: usize,
@@ -106,7 +108,8 @@ impl Gram {
     ) -> Option<Proposal> {
         /// A second term slows every read, so it must save this many bits a row more.
         const SECOND_TERM: f64 = 0.3;
-        /// A smaller share that is left unexplained is only the rounding of the products, which any second term can fit.
+        /// A smaller share that is left unexplained is only the rounding of the products, which any second term can
+        /// fit.
         const ROUNDING: f64 = 1e-13;
         let own = Operand { member: target, back: 0 };
         let total = self.product(own, own);

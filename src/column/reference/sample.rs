@@ -1,4 +1,4 @@
-//! Stretches from all over a leaf, each with the two rows before it.
+//! A sample of a leaf for fitting formulas: blocks from all over the leaf, each with the two rows before it.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 
@@ -29,7 +29,7 @@ impl Sample {
         })
     }
 
-    /// How much each of [`words`](Self::words) differs from the one before it; zero where that is no number.
+    /// Returns the delta of each of [`words`](Self::words) from the one before it, or zero where that is NaN or huge.
     pub fn changes(&self, back: usize) -> Vec<f64> {
         let finite = |change: f64| if change.abs() < 1e150 { change } else { 0.0 };
         match (self.words(back), self.words(back + 1)) {
@@ -45,7 +45,7 @@ impl Sample {
         }
     }
 
-    /// A hash of where it rises and falls, which every multiple of it shares.
+    /// Returns a hash of where the sample rises and falls, which every multiple of the leaf shares.
     pub fn signature(&self, back: usize) -> u64 {
         let changes = self.changes(back);
         let first = changes.iter().find(|&&change| change != 0.0).map_or(1.0, |change| change.signum());

@@ -1,8 +1,8 @@
-//! The bits of 4,096 rows.
+//! One block of a selection bitmap, covering 4,096 rows.
 
 use std::ops::Range;
 
-/// The words of a block, and its rows.
+/// The number of 64-bit words in a block, and the number of rows.
 pub(in crate::column) const WORDS: usize = 64;
 pub(in crate::column) const BLOCK: usize = 64 * WORDS;
 
@@ -10,7 +10,7 @@ pub(in crate::column) const BLOCK: usize = 64 * WORDS;
 pub(in crate::column) enum Block {
     Empty,
     Full,
-    /// It has one row at least.
+    /// An explicit bitmap, with at least one bit set.
     Mixed(Box<[u64; WORDS]>),
 }
 
@@ -37,7 +37,7 @@ impl Block {
         self.words_mut()
     }
 
-    /// Drops its words if they are all zeros or all ones.
+    /// Makes the block `Empty` or `Full` if its words are all zeros or all ones.
     pub(super) fn simplify(&mut self) {
         match self.words()[0] {
             0 if self.words().iter().fold(0, |any, word| any | word) == 0 => *self = Self::Empty,

@@ -1,4 +1,4 @@
-//! Sets of rows within one chunk.
+//! [`Selection`], a bitmap of the selected rows within one chunk.
 
 mod block;
 #[cfg(test)]
@@ -18,12 +18,12 @@ use crate::codec::kernels::vectorised;
 /// stores its bits, so that work on a selection seldom passes over the whole chunk.
 #[derive(Clone, Debug)]
 pub(crate) struct Selection {
-    /// The last is not empty, and all after it are.
+    /// The blocks up to the last non-empty one. All later blocks are implicitly empty.
     blocks: Vec<Block>,
     len: usize,
 }
 
-/// Joins the runs, which are in order, that are at most `gap` apart.
+/// Merges those of the sorted `runs` that are at most `gap` apart.
 pub(crate) fn bridge(mut runs: Vec<Range<usize>>, gap: usize) -> Vec<Range<usize>> {
     runs.dedup_by(|next, kept| {
         let near = next.start - kept.end <= gap;
@@ -83,7 +83,7 @@ impl Selection {
         self.blocks.get(number).unwrap_or(&Block::Empty)
     }
 
-    /// The caller must leave it with a row.
+    /// Returns block `number` for writing. The caller must leave at least one row selected in it.
     #[inline]
     fn block_mut(&mut self, number: usize) -> &mut Block {
         if number >= self.blocks.len() {
@@ -106,7 +106,7 @@ impl Selection {
         self.blocks.is_empty()
     }
 
-    /// Whether it has every row.
+    /// Returns whether every row is selected.
     pub fn is_full(&self) -> bool {
         self.every(0..self.len)
     }
@@ -229,14 +229,14 @@ impl Selection {
         self.trim();
     }
 
-    /// The rows that it has among `rows`.
+    /// Returns the selected rows that lie within `rows`.
     pub fn within(&self, rows: Range<usize>) -> Self {
         let mut within = Self::of_runs(self.len, [rows]);
         within.intersect(self);
         within
     }
 
-    /// From its first row to its last.
+    /// Returns the range from the first selected row to the last.
     pub fn extent(&self) -> Range<usize> {
         let find = || {
             let (first, last) =
@@ -255,8 +255,8 @@ impl Selection {
         start..words.end * 64 - self.word(words.end - 1).leading_zeros() as usize
     }
 
-    /// Runs that cover the selection. They bridge gaps of up to about a hundred rows, which cost less to decode and
-    /// drop than to seek over.
+    /// Returns ranges that cover the selection. The ranges bridge gaps of up to about a hundred rows, which cost less
+    /// to decode and drop than to seek over.
     pub fn spans(&self) -> Vec<Range<usize>> {
         let mut runs = Vec::new();
         for (number, block) in self.blocks.iter().enumerate() {

@@ -40,7 +40,7 @@ pub(in crate::column) fn choose(
     };
     let (before, after) = (sum(false, |before, _| before), sum(false, |before, after| after.unwrap_or(before)));
     let row_numbers = Words::Integers(regrouped.iter().map(|&row| row.into()).collect()).strata_bits()?;
-    // A key that comes in rounds costs less than a sample shows, so nothing is counted as saved on it.
+    // A key that cycles costs less than a sample shows, so no saving is counted on it.
     let added = (row_numbers + sum(true, |_, after| after.unwrap_or(0))).saturating_sub(sum(true, |before, _| before));
     let nodes = leaves.iter().zip(&judged).filter(|(_, (.., after))| after.is_some()).map(|(leaf, _)| leaf.node);
     Ok((nodes.collect(), after + added + before / LEAST_SAVING < before))

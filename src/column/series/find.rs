@@ -1,8 +1,8 @@
-//! Finds the columns that name interleaved series.
+//! Detects the key: the columns that name interleaved series.
 //!
 //! A key is good if a row's values are nearer to those of the last row with the same key than to those of the row just
-//! before. That is measured at a few hundred *probes*, for a few candidates and a sample of the columns, so the time does
-//! not grow with the number of columns.
+//! before. That is measured at a few hundred *probes*, for a few candidates and a sample of the columns, so the time
+//! does not grow with the number of columns.
 
 use std::cell::OnceCell;
 use std::collections::HashMap;
@@ -17,10 +17,10 @@ use crate::column::write::Leaf;
 use crate::error::Result;
 
 const FEWEST_ROWS: usize = 1024;
-/// Earlier rows of a series are looked for among this many, and then among this many.
+/// Earlier rows of a series are looked for within the first of these row counts and, failing that, the second.
 const REACHES: [usize; 2] = [1 << 13, 1 << 17];
 const PROBES: usize = 256;
-/// The rows that tell whether a column could be a key, and how many columns of each kind are looked at so.
+/// How many rows are sampled to tell whether a column could be a key, and how many columns of each kind are sampled.
 const GLANCE: usize = 2048;
 const MOST_GLANCES: usize = 12;
 const MOST_CANDIDATES: usize = 6;
@@ -32,14 +32,14 @@ const NOISE: f64 = 0.4;
 /// A key, and what regrouping by it seems to do.
 pub(in crate::column) struct JudgedKey {
     pub nodes: Vec<usize>,
-    /// The bits a row that it saves, and that the row takes without it.
+    /// The bits a row that regrouping saves, and the bits that a row takes without it.
     saving: f64,
     cost: f64,
     /// The usual number of rows from one of a series to its next.
     gap: usize,
 }
 
-/// About how many series take turns in `batches`, if their key is named, or it is clear that regrouping them pays.
+/// Estimates how many series are interleaved in `batches`, if their key is named or regrouping them clearly pays.
 pub(crate) fn interleaving(tree: &Tree, batches: &[RecordBatch], key: &SeriesKey<usize>) -> Result<Option<usize>> {
     fn gather(tree: &Tree, node: usize, arrays: Vec<ArrayRef>, leaves: &mut Vec<Leaf>) {
         match tree[node].layout {
@@ -67,7 +67,7 @@ pub(crate) fn interleaving(tree: &Tree, batches: &[RecordBatch], key: &SeriesKey
     let Some(rows) = key.first().map(|column| column.leaf.rows()).filter(|&rows| rows >= FEWEST_ROWS) else {
         return Ok(None);
     };
-    // Series that never come round within the rows so far are as many as those.
+    // If no key recurs within the rows so far, assume as many series as rows.
     let found = Trial { rows, sampled: Vec::new(), weight: 0.0 }.judge(&key.iter().collect::<Vec<_>>())?;
     Ok(Some(found.map_or(rows, |found| found.gap)).filter(|&gap| gap > 1))
 }
@@ -116,7 +116,7 @@ pub(in crate::column) fn find(leaves: &[&Leaf]) -> Result<Option<JudgedKey>> {
 
 struct Candidate<'a> {
     leaf: &'a Leaf,
-    /// Those of the last rows, for each of the [`REACHES`].
+    /// The fingerprints of the last rows, for each of the [`REACHES`].
     fingerprints: [OnceCell<Vec<u64>>; 2],
 }
 
@@ -142,7 +142,7 @@ fn candidates<'a>(leaves: &[&'a Leaf], rows: usize) -> Result<Vec<Candidate<'a>>
             glance.sort_unstable();
             glance.dedup();
             let is_likely = match layout {
-                // Places on a grid come round exactly, where measurements only happen to meet an earlier value.
+                // Coordinates on a grid cycle exactly, whereas measurements repeat an earlier value only by chance.
                 Layout::Float => runs > 1 && comes_round(&leaf.fingerprints(rows - len..rows)?, glance.len()),
                 // A count that only rises is a time, unless it starts again.
                 Layout::Integer if is_sorted => runs > 1 && leaf.fingerprints(0..1)?[0] != glance[0] && runs * 2 > len,
@@ -166,12 +166,13 @@ fn comes_round(fingerprints: &[u64], distinct: usize) -> bool {
 struct Trial<'a> {
     rows: usize,
     sampled: Vec<&'a Leaf>,
-    /// The columns that each of those stands for.
+    /// The number of columns that each of `sampled` stands for.
     weight: f64,
 }
 
 impl Trial<'_> {
-    /// `None` if too few rows have an earlier one with the same key.
+    /// Estimates the effect of regrouping by `key`. Returns `None` if too few rows have an earlier one with the same
+    /// key.
     fn judge(&self, key: &[&Candidate<'_>]) -> Result<Option<JudgedKey>> {
         let mut pairs = self.predecessors(key, 0)?;
         if pairs.len() < PROBES / 2 && self.rows > REACHES[0] {

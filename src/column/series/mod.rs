@@ -1,4 +1,4 @@
-//! Interleaved series, regrouped.
+//! Regroups interleaved time series, so that the values of each series are stored together.
 //!
 //! | row | sensor | value | | slot | row number | sensor | value |
 //! |---|---|---|---|---|---|---|---|
@@ -7,9 +7,10 @@
 //! | 2 | a | 20.2 | | 2 | 1 | b | 997 |
 //! | 3 | b | 998 | | 3 | 3 | b | 998 |
 //!
-//! The writer has to [`find`] the *key*, the columns that name the series. Sorting by it gives a [`Regrouping`], and it
-//! must then [`choose`] the leaves that are stored by *slot*, as on the right. The key then costs next to nothing, and a
-//! chunk of row numbers has what it told. A reader puts rows back in order a [`Window`] at a time.
+//! The writer has to [`find`] the *key*, the columns that name the series. Sorting by the key gives a [`Regrouping`],
+//! in which a row's position is its *slot*. The writer must then [`choose`] the leaves that are stored by slot, as on
+//! the right. The key then costs next to nothing, and a chunk of row numbers records the original order. A reader puts
+//! rows back in order a [`Window`] at a time.
 
 mod choose;
 mod find;
@@ -27,9 +28,9 @@ pub(crate) use window::Window;
 /// Which columns name the series.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) enum SeriesKey<Column> {
-    /// Those that the writer finds, if regrouping pays.
+    /// The writer detects the columns, and regroups only if that pays.
     #[default]
     Found,
-    /// These. With none, rows are never regrouped.
+    /// The caller names the columns. With an empty list, rows are never regrouped.
     Named(Vec<Column>),
 }

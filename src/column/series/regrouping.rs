@@ -1,4 +1,4 @@
-//! The order that a key puts the rows of a row group in.
+//! The permutation that sorts the rows of a row group by their series key.
 
 use std::collections::HashMap;
 use std::ops::Range;
@@ -8,7 +8,7 @@ use crate::column::words::Words;
 use crate::column::write::{Plain, SECTION_ROWS};
 use crate::column::zones;
 
-/// A series of this many rows pays for zones of its own, and one of this many for a section.
+/// A series of `OWN_ZONES` rows is worth zones of its own, and one of `OWN_SECTION` rows a section.
 pub(crate) const OWN_ZONES: usize = 256;
 const OWN_SECTION: usize = 1024;
 

@@ -1,4 +1,4 @@
-//! Some rows of a regrouped row group, and the slots that have them.
+//! Restores row order when reading a regrouped row group, one *window* of rows at a time.
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;
@@ -17,7 +17,8 @@ use crate::error::Result;
 
 type Decoded = (Values, Option<NullBuffer>);
 
-/// Each leaf is decoded for the whole window in the order of its slots, and each batch then gathers its rows from that.
+/// A set of rows, and the slots that hold them. Each leaf is decoded for the whole window in slot order, and each batch
+/// then gathers its rows from that.
 pub(crate) struct Window {
     rows: Arc<Validity>,
     slots: Arc<Selection>,
@@ -55,7 +56,7 @@ impl Window {
         Self { rows: rows.into(), slots: slots.into(), places: places.into(), leaves: BTreeMap::new() }
     }
 
-    /// The same rows, for a reader of other leaves.
+    /// Returns a window over the same rows with no decoded leaves, for a reader of other leaves.
     pub fn share(&self) -> Self {
         Self {
             rows: self.rows.clone(),
@@ -73,7 +74,7 @@ impl Window {
         &self.slots
     }
 
-    /// The row of each of its slots.
+    /// Returns a map from each of the window's slots to its row.
     pub fn rows_by_slot(&self) -> BTreeMap<usize, usize> {
         let list = |selection: &Selection| {
             let mut members = Vec::new();
@@ -113,7 +114,7 @@ impl Window {
         Ok((words.gather(&places), nulls))
     }
 
-    /// About how many bytes it holds, with its part of what it shares.
+    /// Estimates how many bytes the window holds, counting its share of what it shares with other windows.
     #[cfg(feature = "sql")]
     pub fn memory(&self) -> usize {
         let places = size_of_val(&self.places[..]) / Arc::strong_count(&self.places);
@@ -121,8 +122,8 @@ impl Window {
     }
 }
 
-/// The place in `found` of each of the `wanted` rows, if they are one run and `found` has exactly those. So it is in a full
-/// scan, which this spares all but one pass.
+/// Returns the place in `found` of each of the `wanted` rows, if they are one run and `found` has exactly those. This
+/// is the fast path for a full scan, and takes a single pass.
 fn places_of_run(found: &[u32], wanted: &Selection) -> Option<Vec<u32>> {
     const MISSING: u32 = u32::MAX;
     let run = Some(wanted.extent()).filter(|run| run.len() == found.len() && wanted.every(run.clone()))?;

@@ -1,4 +1,4 @@
-//! Finds the distinct values of a chunk of text, and sorts them.
+//! Builds the sorted dictionary of a text chunk, and the code of each value.
 
 use std::collections::HashMap;
 
@@ -33,7 +33,7 @@ struct Interner<'a> {
 impl<'a> Interner<'a> {
     #[inline]
     fn push(&mut self, value: &'a [u8]) {
-        // Keys come in runs or in rounds, so the guess is mostly right, and a comparison is cheaper than a hash.
+        // Keys come in runs or in cycles, so the guess is mostly right, and a comparison is cheaper than a hash.
         let last = self.codes.last().map_or(0, |&code| code as usize);
         let code = match self.successors.get(last) {
             Some(&guess) if self.values[guess as usize] == value => guess as usize,

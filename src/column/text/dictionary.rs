@@ -1,4 +1,5 @@
-//! A chunk's dictionary as it is stored: one page in the head, or several in the body with *fences* between them.
+//! A text chunk's stored dictionary: one page in the head, or several in the body with *fences* (separator keys)
+//! between them.
 //!
 //! If one page ends with `apricot` and the next starts with `banana`, their fence is `b`.
 
@@ -20,7 +21,7 @@ use crate::codec::wire::{Cursor, Put};
 use crate::column::stream::advance;
 use crate::error::{Error, Result};
 
-/// The stored size that pages aim for, and that which only a page of one entry may pass.
+/// The target stored size of a page, and the maximum, which only a page of one entry may exceed.
 const PAGE_BYTES: usize = 14 << 10;
 const MOST_PAGE_BYTES: usize = 24 << 10;
 /// A lookup decodes a whole page, so it has no more text than this however well that compresses.
@@ -30,16 +31,16 @@ const FEW_ROWS: usize = 1024;
 
 struct Page {
     codes: Range<usize>,
-    /// The bytes of text in its entries.
+    /// The bytes of text in the page's entries.
     size: usize,
-    /// Where it is in the chunk's body.
+    /// The page's byte range in the chunk's body.
     stored: Range<usize>,
     entries: OnceLock<BinaryArray>,
 }
 
 pub(in crate::column) struct Dictionary {
     data_type: DataType,
-    /// Empty if the dictionary is in the head.
+    /// The pages, or none if the dictionary is in the head.
     pages: Vec<Page>,
     /// For each page but the first, a value above all before it, and not above its first entry.
     fences: BinaryArray,
@@ -94,8 +95,8 @@ impl Dictionary {
         Self::in_memory(data_type, page::decode_version_one(packed, values)?)
     }
 
-    /// Opens the dictionary of `values` values that have at most `limit` bytes. Its pages are the end of `body`, which it
-    /// shortens by them.
+    /// Opens the dictionary of `values` values that have at most `limit` bytes. The pages are at the end of `body`,
+    /// which is shortened to exclude them.
     pub fn open(
         data_type: &DataType,
         head: Bytes,
@@ -223,7 +224,7 @@ impl Dictionary {
         Entries::new(&self.data_type, BinaryArray::from_iter_values(entries))?.expand(data_type, places, nulls, limit)
     }
 
-    /// About how many bytes it will hold once every entry has been read.
+    /// Estimates how many bytes the dictionary will hold once every entry has been read.
     pub fn memory(&self) -> usize {
         let (count, size) = match self.all.get() {
             Some(all) => (all.bytes.len(), text_size(&all.bytes)),

@@ -1,4 +1,4 @@
-//! Entries of a dictionary in memory, and the arrays that positions among them stand for.
+//! A dictionary's entries in memory, and the decoding of dictionary codes to Arrow arrays.
 
 use std::sync::{Arc, OnceLock};
 
@@ -19,9 +19,9 @@ pub(super) const OUTSIDE: &str = "a code is outside its dictionary";
 /// Distinct values, in byte order.
 pub(in crate::column) struct Entries {
     pub bytes: BinaryArray,
-    /// The same, as the column's value type.
+    /// The entries, cast to the column's value type.
     pub typed: ArrayRef,
-    /// The same as views, once a read has asked for those.
+    /// The entries as views, cached once a read has asked for views.
     views: OnceLock<ArrayRef>,
     longest: usize,
 }
@@ -102,7 +102,7 @@ impl Entries {
     }
 }
 
-/// The number of `entries`, from the first, for which `holds`.
+/// Binary searches for the number of leading `entries` for which `holds` is true, like `partition_point`.
 pub(super) fn count_while(entries: &BinaryArray, holds: impl Fn(&[u8]) -> bool) -> usize {
     let (mut low, mut high) = (0, entries.len());
     while low < high {

@@ -4,19 +4,39 @@ use arrow::datatypes::{DataType, Field};
 
 use crate::column::layout::{Layout, value_type};
 
-/// The type that a read gives a column of strings or binary values.
+/// The Arrow type in which a reader returns a column of strings or binary values.
 ///
-/// A file holds each distinct value of a chunk once. Views and dictionaries point to that, where `Utf8` needs a copy for
-/// each row, so they are quicker to read.
+/// A file stores each distinct value of a chunk once. Views and dictionaries point to that one copy, whereas `Utf8`
+/// needs a copy for each row, so they are quicker to read. Ordered dictionaries keep their type in every form.
+///
+/// ```
+/// use std::sync::Arc;
+///
+/// use arrow::array::{ArrayRef, RecordBatch, StringArray};
+/// use arrow::datatypes::DataType;
+/// use floe::file::{FloeFile, FloeWriter, TextForm, WriterOptions};
+///
+/// let sensor: ArrayRef = Arc::new(StringArray::from(vec!["north", "south", "north"]));
+/// let batch = RecordBatch::try_from_iter([("sensor", sensor)])?;
+/// let mut writer = FloeWriter::try_new(Vec::new(), batch.schema(), WriterOptions::new())?;
+/// writer.write(&batch)?;
+/// let file = FloeFile::try_new(bytes::Bytes::from(writer.finish()?))?;
+///
+/// let mut reader = file.reader().with_text_as(TextForm::Views).build()?;
+/// let read = reader.next().unwrap()?;
+/// assert_eq!(read.schema().field(0).data_type(), &DataType::Utf8View);
+/// # Ok::<(), floe::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum TextForm {
-    /// The type that it was written with.
+    /// The type that the column was written with. This is the default.
     #[default]
     AsWritten,
-    /// `Utf8View` or `BinaryView`.
+    /// `Utf8View` for strings, and `BinaryView` for binary values.
     Views,
-    /// A dictionary with `Int32` keys. Its values may differ from batch to batch, and include some that no row has.
+    /// A dictionary array with `Int32` keys. The dictionary may differ from batch to batch, and may include values that
+    /// no row uses.
     Dictionaries,
 }
 

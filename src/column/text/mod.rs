@@ -1,4 +1,5 @@
-//! Strings and binary values as positions in a sorted dictionary, so that comparing them is comparing integers.
+//! Dictionary encoding of strings and binary values. The dictionary is sorted, so comparing values is comparing
+//! integers.
 //!
 //! [`build`] finds a chunk's [`entries`]. A [`dictionary`] stores them in [`page`]s, so that a lookup fetches only one.
 //! A read gives each row a copy of its entry, unless it asks for another [`form`].

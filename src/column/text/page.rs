@@ -1,7 +1,8 @@
-//! A run of a dictionary's entries, front coded: after `sensor-041`, `sensor-042` is "nine bytes the same, then `2`".
+//! One page of a dictionary's entries, front coded: after `sensor-041`, `sensor-042` is "nine bytes the same, then
+//! `2`".
 //!
-//! What is left of each entry is compressed with zstd. In hexadecimal ids it takes four bits a digit instead, and
-//! anything else in them, such as the dashes of a UUID, must be where the page's first entry has it.
+//! The remaining suffixes are compressed with zstd. In hexadecimal ids they take four bits a digit instead, and any
+//! other character, such as the dashes of a UUID, must be where the page's first entry has it.
 
 use arrow::array::{Array, BinaryArray};
 use arrow::buffer::{Buffer, OffsetBuffer};
@@ -18,7 +19,7 @@ const DIGITS: [&[u8; 16]; 2] = [b"0123456789abcdef", b"0123456789ABCDEF"];
 const LENGTHS_SIZE: usize = 10;
 const DISAGREE: &str = "a dictionary's lengths disagree with its bytes";
 
-/// The number of bytes at their starts that are the same.
+/// Returns the length of the common prefix of `a` and `b`.
 pub(super) fn shared_len(a: &[u8], b: &[u8]) -> usize {
     a.iter().zip(b).take_while(|(a, b)| a == b).count()
 }
@@ -34,7 +35,7 @@ pub(super) fn encode(entries: &BinaryArray) -> Result<Vec<u8>> {
     let mut rest = Vec::new();
     shared.iter().enumerate().for_each(|(row, &shared)| rest.extend_from_slice(&entries.value(row)[shared..]));
     let hex = DIGITS.iter().zip(1..).find_map(|(digits, kind)| Some((kind, to_nibbles(entries, &shared, digits)?)));
-    // Digits that count, or that come again, are better left to zstd. Random ones are not worth its time.
+    // Sequential or repeated digits are better left to zstd. Random ones are not worth its time.
     let is_random =
         |nibbles: &[u8]| nibbles.len() > 4 * entries.len() && pack(nibbles).is_ok_and(|p| p.len() > nibbles.len());
     let (kind, rest) = match hex {

@@ -1,4 +1,4 @@
-//! The decisions that concern several leaves of a row group: the order of their rows, and their references.
+//! Makes the decisions that concern several leaves of a row group: the order of their rows, and their references.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Mutex;
@@ -110,7 +110,7 @@ impl<'a> Arrangement<'a> {
         self.order(node).into_iter().fold(plain, Plain::reordered)
     }
 
-    /// The chunk of a leaf. That of a copy has only its steps.
+    /// Encodes the chunk of a leaf. The chunk of a copy has only its steps.
     pub fn encode(&self, leaf: &Leaf, plan: &LeafPlan) -> Result<EncodedChunk> {
         let (regrouped, reference) = (self.regrouped(leaf.node), self.references.get(&leaf.node));
         let taken_apart = regrouped.and_then(|regrouped| regrouped.key_plains.lock().ok()?.remove(&leaf.node));

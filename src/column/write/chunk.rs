@@ -1,4 +1,4 @@
-//! Encodes one chunk.
+//! Encodes one column chunk: its values, zone maps, bounds and index.
 
 use std::ops::RangeInclusive;
 
@@ -34,7 +34,7 @@ pub(crate) struct EncodedChunk {
     pub zones: Vec<u8>,
     pub data: Parts,
     pub index: Option<(IndexForm, Parts)>,
-    /// If its order is watched, and it has no nulls.
+    /// Where the column rises and falls, if its order is watched and it has no nulls.
     pub steps: Option<Steps>,
 }
 
@@ -140,7 +140,7 @@ fn finish<T: Value>(sections: Sections<T>) -> (Codec, Parts) {
     (sections.codec(), sections.into_parts())
 }
 
-/// The formula of `offer`, and the streams of what it leaves over of `values`.
+/// Encodes the formula of `offer`, and the streams of its residuals and corrections for `values`.
 fn leftovers(offer: Offer, values: &Words, ends: &[usize], encoding: Encoding) -> Result<(Codec, Parts)> {
     let Offer { mut formula, operands, .. } = offer;
     let leftovers = formula.apply(values, &operands);

@@ -1,4 +1,4 @@
-//! A leaf of a row group that is being written, still in Arrow's form, and samples of it.
+//! A leaf column that is being written, still as Arrow arrays, and ways to sample it.
 
 use std::hash::BuildHasher;
 use std::ops::Range;

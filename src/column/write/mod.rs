@@ -30,14 +30,14 @@ use crate::index::IndexForm;
 /// The rows of a row group by default, and of a section of a longer one.
 pub(crate) const SECTION_ROWS: usize = 1 << 17;
 
-/// What the options come to for one leaf.
+/// The writer's options, resolved for one leaf.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct LeafPlan {
     pub encoding: Encoding,
-    /// The places to round to first.
+    /// The number of decimal places to round to before encoding.
     pub decimals: Option<u8>,
     pub index: Option<IndexForm>,
-    /// Whether no option names a codec, a loss or an index for it. Only such leaves take part in references.
+    /// Whether no option names a codec, a loss or an index for this leaf. Only such leaves take part in references.
     pub is_free: bool,
     pub watch_order: bool,
 }
@@ -45,7 +45,7 @@ pub(crate) struct LeafPlan {
 /// How to encode every row group of a file.
 #[derive(Debug)]
 pub(crate) struct TablePlan {
-    /// One for each node.
+    /// The plan for each node.
     pub leaves: Vec<LeafPlan>,
     pub goal: Goal,
     pub series: SeriesKey<usize>,
@@ -53,7 +53,7 @@ pub(crate) struct TablePlan {
 }
 
 pub(crate) struct EncodedGroup {
-    /// One for each node, and one for the row numbers if it is regrouped.
+    /// A chunk for each node, and one for the row numbers if the row group is regrouped.
     pub chunks: Vec<EncodedChunk>,
     pub series: Option<Series>,
 }
@@ -62,7 +62,7 @@ pub(crate) struct EncodedGroup {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Series {
     pub count: usize,
-    /// The nodes that name them.
+    /// The nodes that name the series.
     pub key: Vec<usize>,
 }
 

@@ -1,4 +1,4 @@
-//! A leaf taken apart into what codecs and statistics work on.
+//! A leaf column split into what codecs and statistics work on: non-null words, a validity bitmap and any dictionary.
 
 use arrow::array::ArrayRef;
 use arrow::buffer::BooleanBuffer;
@@ -69,7 +69,7 @@ impl Plain {
         rows
     }
 
-    /// The same values, with the row `order[i]` in the place of row `i`.
+    /// Permutes the rows, so that row `i` of the result is row `order[i]` of `self`.
     pub fn reordered(self, order: &[u32]) -> Self {
         if self.nulls() == 0 {
             return Self { words: self.words.gather(order), ..self };
@@ -80,7 +80,7 @@ impl Plain {
         Self { words: map_words!(self.words, words => spread(&self.valid, words)).gather(&rows), valid, ..self }
     }
 
-    /// The start of its head: which rows are null, if some are and some are not.
+    /// Returns the start of a chunk's head: the validity bitmap, if some rows are null and some are not.
     pub fn head(valid: &Selection) -> Result<Vec<u8>> {
         let mut head = Vec::new();
         if !valid.is_full() && !valid.is_empty() {

@@ -1,4 +1,4 @@
-//! Where a column rises and falls, from which a writer tells what the rows are sorted by.
+//! Records where a column rises and falls, from which the writer detects the sort key of the rows.
 
 use super::Plain;
 use crate::codec::kernels::vectorised;
