@@ -27,7 +27,7 @@ const MOST_IN_FILE: usize = 64 << 20;
 const FRAMING: usize = 1 << 10;
 
 /// By node.
-pub(super) type Entries = BTreeMap<usize, ArrayRef>;
+pub(super) type CategoryLists = BTreeMap<usize, ArrayRef>;
 
 /// The types of a node's keys and entries, if it is a dictionary of text.
 fn dictionary(tree: &Tree, node: usize) -> Option<(&DataType, &DataType)> {
@@ -64,8 +64,8 @@ impl Gatherer {
     }
 
     /// Those that the footer has room for, and the nodes of the others.
-    pub fn finish(&mut self) -> Result<(Entries, Vec<usize>)> {
-        let (mut kept, mut lost, mut bytes) = (Entries::new(), Vec::new(), 0);
+    pub fn finish(&mut self) -> Result<(CategoryLists, Vec<usize>)> {
+        let (mut kept, mut lost, mut bytes) = (CategoryLists::new(), Vec::new(), 0);
         for (&node, categories) in &mut self.nodes {
             let entries = categories.as_mut().map(Categories::entries).transpose()?;
             bytes += entries.as_ref().map_or(0, |entries| 2 * (slice_size(entries) + FRAMING));
@@ -85,7 +85,7 @@ fn array_of(tree: &Tree, node: usize, batch: &RecordBatch) -> ArrayRef {
     }
 }
 
-pub(super) fn write(categories: &Entries, fields: &mut Fields) -> Result<()> {
+pub(super) fn write(categories: &CategoryLists, fields: &mut Fields) -> Result<()> {
     for (&node, entries) in categories {
         let packed = ipc::encode_array(&Field::new("", entries.data_type().clone(), true), entries.clone())?;
         fields.add(TAG, |value| {
@@ -99,8 +99,8 @@ pub(super) fn write(categories: &Entries, fields: &mut Fields) -> Result<()> {
 }
 
 /// Parses the values of the footer's fields that have [`TAG`].
-pub(super) fn read(values: Vec<Cursor>, tree: &Tree) -> Result<Entries> {
-    let (mut categories, mut room) = (Entries::new(), MOST_IN_FILE);
+pub(super) fn read(values: Vec<Cursor>, tree: &Tree) -> Result<CategoryLists> {
+    let (mut categories, mut room) = (CategoryLists::new(), MOST_IN_FILE);
     for mut value in values {
         let node = value.len(tree.len())?;
         let (keys, values) = dictionary(tree, node).ok_or(Error::corrupt("categories belong to no dictionary"))?;

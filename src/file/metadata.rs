@@ -34,7 +34,7 @@ pub struct FileMetadata {
     pub(super) table: Table,
     pub(super) groups: Vec<RowGroupMetadata>,
     pub(super) sort_key: Vec<usize>,
-    pub(super) categories: categories::Entries,
+    pub(super) categories: categories::CategoryLists,
     /// If compaction wrote the file, a digest of the name of each file that it replaces.
     pub(crate) replaced: Bytes,
     pub(super) size: u64,

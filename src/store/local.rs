@@ -235,3 +235,30 @@ impl MultipartUpload for LocalUpload {
         Ok(())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use object_store::ObjectStoreExt;
+    use object_store::memory::InMemory;
+
+    use super::*;
+
+    #[tokio::test]
+    async fn a_store_with_a_prefix_writes_through_a_partial_file() {
+        let folder = tempfile::Builder::new().prefix("a b#").tempdir().unwrap();
+        let store = Synced::wrap_if_local(Arc::new(LocalFileSystem::new_with_prefix(folder.path()).unwrap()));
+        let names =
+            || Vec::from_iter(folder.path().join("x").read_dir().unwrap().map(|entry| entry.unwrap().file_name()));
+
+        let mut upload = store.put_multipart(&"x/t.floe".into()).await.unwrap();
+        let (first, second) = (upload.put_part("ab".into()), upload.put_part("c".into()));
+        second.await.and(first.await).unwrap();
+        assert!(matches!(&names()[..], [name] if is_partial(name.to_str().unwrap())));
+        upload.complete().await.unwrap();
+        assert_eq!(
+            (names(), std::fs::read(folder.path().join("x/t.floe")).unwrap()),
+            (vec!["t.floe".into()], b"abc".to_vec())
+        );
+        assert_eq!(root_of(&InMemory::new()), None);
+    }
+}

@@ -13,6 +13,7 @@ mod convert;
 #[cfg(feature = "convert")]
 mod data;
 mod file;
+mod layers;
 #[cfg(feature = "convert")]
 mod live;
 #[cfg(feature = "sql")]
@@ -20,3 +21,5 @@ mod sql;
 #[cfg(feature = "store")]
 mod store;
 mod support;
+#[cfg(feature = "live")]
+mod table;

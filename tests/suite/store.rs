@@ -71,3 +71,30 @@ async fn an_object_that_is_replaced_or_foreign_is_an_error() {
     store.put(&"t.floe".into(), "ts,value\n".into()).await.unwrap();
     assert_fails(AsyncFile::open(store, &"t.floe".into()).await, "not a Floe file");
 }
+
+#[tokio::test]
+async fn kept_metadata_reopens_an_object_until_it_is_replaced() {
+    let (store, batch) = (Arc::new(InMemory::new()), readings(1, 100));
+    let file = stored(store.clone(), &batch, WriterOptions::new()).await;
+    let again = AsyncFile::with_metadata(store.clone(), file.object_meta().clone(), file.shared_metadata()).unwrap();
+    assert_eq!(read(&again, |read| read).await.unwrap(), batch);
+    store.put(&"t.floe".into(), write(&batch, WriterOptions::new()).into()).await.unwrap();
+    assert_fails(read(&again, |read| read).await, "was replaced");
+}
+
+/// The runtime has one thread for blocking calls, and the test holds it. A writer that encoded on its caller's thread would finish.
+#[test]
+fn the_writer_leaves_its_runtime_free_while_it_encodes() {
+    let runtime = tokio::runtime::Builder::new_current_thread().max_blocking_threads(1).build().unwrap();
+    runtime.block_on(async {
+        let (batch, (release, held)) = (readings(1, 100), std::sync::mpsc::channel::<()>());
+        let mut writer =
+            AsyncWriter::try_new(Arc::new(InMemory::new()), "t.floe".into(), batch.schema(), WriterOptions::new())
+                .unwrap();
+        tokio::task::spawn_blocking(move || held.recv());
+        let mut writing = std::pin::pin!(writer.write(&batch));
+        assert!(futures::poll!(&mut writing).is_pending());
+        drop(release);
+        writing.await.unwrap();
+    });
+}

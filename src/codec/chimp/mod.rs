@@ -9,7 +9,7 @@ use super::Result;
 use super::coder::Coders;
 use super::support::streaming::bits::{BitReader, BitWriter, Code};
 use super::support::streaming::rule::Rule;
-use super::support::streaming::window::Window;
+use super::support::streaming::window::XorWindow;
 use super::support::streaming::{self, Scheme};
 
 pub(super) const CHIMP128: Coders = streaming::coders::<Chimp128>();
@@ -65,14 +65,14 @@ impl Chimp128 {
             out.put(EQUAL_TO_EARLIER.then(slot));
         } else if xor.trailing_zeros() >= SUFFIX_BITS {
             let lead = Rule::LEADING.approximate(xor.leading_zeros());
-            let window = Window::between(lead.zeros, xor.trailing_zeros());
+            let window = XorWindow::between(lead.zeros, xor.trailing_zeros());
             out.put(CLOSE_TO_EARLIER.then(slot).then(lead.index).then(Code::new(window.width.into(), WIDTH_BITS)));
             out.put(window.centre(xor));
         } else {
             let xor = bits ^ self.ring[self.previous_slot()];
             let lead = Rule::LEADING.approximate(xor.leading_zeros());
             out.put(select_unpredictable(lead.zeros == self.lead, SAME_LEAD, NEW_LEAD.then(lead.index)));
-            out.put(Window::between(lead.zeros, 0).centre(xor));
+            out.put(XorWindow::between(lead.zeros, 0).centre(xor));
             self.lead = lead.zeros;
         }
     }
@@ -85,7 +85,7 @@ impl Chimp128 {
             let earlier = self.ring[input.take(SLOT_BITS) as usize];
             // For an equal value both fields are absent and read as zeros: an empty window.
             let fields = input.take(select_unpredictable(close, LEAD_BITS + WIDTH_BITS, 0));
-            let window = Window { lead: Rule::LEADING.step(fields >> WIDTH_BITS), width: fields as u32 % 64 };
+            let window = XorWindow { lead: Rule::LEADING.step(fields >> WIDTH_BITS), width: fields as u32 % 64 };
             return Ok(earlier ^ window.read(input)?);
         }
         let index = input.take(select_unpredictable(new_lead, LEAD_BITS, 0));

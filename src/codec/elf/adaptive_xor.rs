@@ -7,7 +7,7 @@ use crate::codec::Result;
 use crate::codec::error::ensure;
 use crate::codec::support::streaming::bits::{BitReader, BitWriter, Code};
 use crate::codec::support::streaming::rule::Rule;
-use crate::codec::support::streaming::window::Window;
+use crate::codec::support::streaming::window::XorWindow;
 
 const SHARED_WINDOW: Code = Code::new(0b1, 1);
 const EQUAL: Code = Code::new(0b01, 2);
@@ -46,7 +46,7 @@ impl Default for Rules {
 #[derive(Clone, Copy, Default)]
 pub(super) struct AdaptiveXor {
     pub rules: Rules,
-    window: Window,
+    window: XorWindow,
 }
 
 impl XorStage for AdaptiveXor {
@@ -54,7 +54,7 @@ impl XorStage for AdaptiveXor {
     fn write(&mut self, flag: Code, xor: u64, out: &mut BitWriter) {
         let lead = self.rules.lead.approximate(xor.leading_zeros());
         let trail = self.rules.trail.approximate(xor.trailing_zeros());
-        let own = Window::between(lead.zeros, trail.zeros);
+        let own = XorWindow::between(lead.zeros, trail.zeros);
         // Condition C′: the last window fits, and wastes fewer bits than naming a new one takes.
         let share = self.window.covers(own) & (self.window.width < own.width + 1 + self.rules.index_bits());
         let equal = xor == 0;
@@ -72,7 +72,7 @@ impl XorStage for AdaptiveXor {
         let header = 2 + self.rules.index_bits();
         let (lead, trail) = (lead.step(input.peek(2 + lead.index_bits())), trail.step(input.peek(header)));
         ensure(!new | (lead + trail < 64), "leading and trailing zeros leave no centre bits")?;
-        let own = Window { lead, width: 64u32.wrapping_sub(lead + trail) };
+        let own = XorWindow { lead, width: 64u32.wrapping_sub(lead + trail) };
         self.window = select_unpredictable(new, own, self.window);
 
         input.skip(select_unpredictable(new, header, 2 - u32::from(share)));

@@ -9,7 +9,7 @@ use super::stages::XorStage;
 use crate::codec::Result;
 use crate::codec::support::streaming::bits::{BitReader, BitWriter, Code};
 use crate::codec::support::streaming::rule::Rule;
-use crate::codec::support::streaming::window::Window;
+use crate::codec::support::streaming::window::XorWindow;
 
 const SAME_WINDOW: Code = Code::new(0b00, 2);
 const EQUAL: Code = Code::new(0b01, 2);
@@ -21,14 +21,14 @@ const WIDE_WIDTH_BITS: u32 = 6;
 
 #[derive(Clone, Copy, Default)]
 pub(crate) struct ElfXor {
-    window: Window,
+    window: XorWindow,
 }
 
 impl XorStage for ElfXor {
     #[inline(always)]
     fn write(&mut self, flag: Code, xor: u64, out: &mut BitWriter) {
         let lead = Rule::LEADING.approximate(xor.leading_zeros());
-        let own = Window::between(lead.zeros, xor.trailing_zeros());
+        let own = XorWindow::between(lead.zeros, xor.trailing_zeros());
         let equal = xor == 0;
         let new = !equal & ((own.lead != self.window.lead) | (own.width > self.window.width));
         self.window = select_unpredictable(new, own, self.window);
@@ -53,7 +53,7 @@ impl XorStage for ElfXor {
         let wide_stored = input.peek(wide_header) as u32 % (1 << WIDE_WIDTH_BITS);
         let new_stored = select_unpredictable(wide, wide_stored, narrow_stored);
         let stored = select_unpredictable(new, new_stored, select_unpredictable(same, self.window.width, 0));
-        self.window = select_unpredictable(new, Window { lead, width: new_stored + 1 }, self.window);
+        self.window = select_unpredictable(new, XorWindow { lead, width: new_stored + 1 }, self.window);
 
         input.skip(select_unpredictable(new, select_unpredictable(wide, wide_header, narrow_header), 2));
         self.window.place((input.read(stored) << u32::from(new)) | u64::from(new))

@@ -8,7 +8,7 @@ use std::hint::select_unpredictable;
 use super::Result;
 use super::coder::Coders;
 use super::support::streaming::bits::{BitReader, BitWriter, Code};
-use super::support::streaming::window::Window;
+use super::support::streaming::window::XorWindow;
 use super::support::streaming::{self, Scheme};
 
 pub(super) const GORILLA: Coders = streaming::coders::<Gorilla>();
@@ -24,7 +24,7 @@ const MAX_LEAD: u32 = (1 << LEAD_BITS) - 1;
 pub(super) struct Gorilla {
     /// `None` before the block's first value, which is stored whole.
     previous: Option<u64>,
-    window: Window,
+    window: XorWindow,
 }
 
 impl Gorilla {
@@ -33,7 +33,7 @@ impl Gorilla {
         if xor == 0 {
             return out.put(EQUAL);
         }
-        let own = Window::between(xor.leading_zeros().min(MAX_LEAD), xor.trailing_zeros());
+        let own = XorWindow::between(xor.leading_zeros().min(MAX_LEAD), xor.trailing_zeros());
         if self.window.covers(own) {
             out.put(SAME_WINDOW);
         } else {
@@ -50,12 +50,12 @@ impl Gorilla {
         // Windows only widen until they fit nearly everything, so a new one is rare enough for a branch.
         if input.next_is(NEW_WINDOW) {
             input.skip(2);
-            self.window = Window { lead: input.take(LEAD_BITS) as u32, width: input.take(WIDTH_BITS) as u32 + 1 };
+            self.window = XorWindow { lead: input.take(LEAD_BITS) as u32, width: input.take(WIDTH_BITS) as u32 + 1 };
             return self.window.read(input);
         }
         let equal = input.next_is(EQUAL);
         input.skip(2 - u32::from(equal));
-        select_unpredictable(equal, Window::default(), self.window).read(input)
+        select_unpredictable(equal, XorWindow::default(), self.window).read(input)
     }
 }
 

@@ -12,7 +12,7 @@ use crate::codec::{MAX_CHUNK_LEN, Result};
 pub(super) const GROUP_LEN: usize = 32;
 
 /// The bytes from the start of a record: enough that a field at any `u8` bit offset needs no bounds check.
-type Window = [u8; 40];
+type RecordBytes = [u8; 40];
 
 /// A fragment's metadata: everything but its corrections.
 #[derive(Clone, Copy, Debug)]
@@ -156,7 +156,7 @@ impl Frames {
     }
 
     #[inline(always)]
-    fn long(&self, window: &Window, skip: u8, which: Field) -> i64 {
+    fn long(&self, window: &RecordBytes, skip: u8, which: Field) -> i64 {
         let i = which as usize;
         let at = skip.wrapping_add(self.starts[i]);
         self.least[i].wrapping_add_unsigned(field(window, at.into(), self.bits[i].into()))

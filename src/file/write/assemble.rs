@@ -45,7 +45,7 @@ impl<W: Write> Assembler<W> {
         Ok(())
     }
 
-    pub fn finish(mut self, sort_key: &[usize], categories: &categories::Entries, replaced: &[u8]) -> Result<W> {
+    pub fn finish(mut self, sort_key: &[usize], categories: &categories::CategoryLists, replaced: &[u8]) -> Result<W> {
         let mut payload = Vec::new();
         payload.put_blob(&self.table.bytes);
         payload.put_len(sort_key.len());

@@ -195,3 +195,18 @@ impl<W: Write> std::fmt::Debug for FloeWriter<W> {
         f.debug_struct("FloeWriter").field("schema", &self.schema).finish_non_exhaustive()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_writer_with_a_limit_has_that_many_threads() {
+        let writer = FloeWriter::try_new(
+            Vec::new(),
+            Arc::new(arrow::datatypes::Schema::empty()),
+            WriterOptions::new().with_threads(7),
+        );
+        assert_eq!(writer.unwrap().pool().unwrap().current_num_threads(), 7);
+    }
+}

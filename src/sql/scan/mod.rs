@@ -17,13 +17,12 @@ mod text;
 mod trim;
 
 pub(super) use build::{ScanRequest, plain_scan};
-#[cfg(feature = "proto")]
-pub(super) use files::{QueryFilter, identity_of, partitioned_file};
+pub(super) use files::{QueryFilter, partitioned_file};
 pub(super) use opener::{Opener, Stage};
 pub(super) use order::{has_one_value, sort_key};
 pub(super) use plan::FilePlan;
-#[cfg(feature = "proto")]
-pub(super) use shortcuts::{ShortcutScan, Shortcuts};
-#[cfg(feature = "proto")]
-pub(super) use source::{FloeSource, Preference, Types};
+pub(super) use shortcuts::Shortcuts;
+pub(super) use source::{FloeSource, Types};
 pub(super) use trim::footer_of;
+#[cfg(feature = "proto")]
+pub(super) use {files::identity_of, shortcuts::ShortcutScan, source::Preference};

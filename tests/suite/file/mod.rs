@@ -5,6 +5,7 @@ mod dictionaries;
 mod generated;
 mod golden;
 mod nested;
+mod options;
 mod read;
 mod references;
 mod series;

@@ -124,14 +124,14 @@ impl Dictionary {
     }
 }
 
-enum Entries<T> {
+enum LoadedEntries<T> {
     Nested(NestedEntries),
     Paged(PagedEntries<T>),
 }
 
 pub(super) struct Ranked<I, T> {
     positions: I,
-    entries: Entries<T>,
+    entries: LoadedEntries<T>,
     /// The number of common entries.
     common: usize,
     /// The value at each dictionary position, cached once a read has needed them all.
@@ -155,12 +155,12 @@ impl<I: Integers, T: Entry> Ranked<I, T> {
         let entries = if flags & IN_BODY != 0 {
             let paged = PagedEntries::read(&mut cursor, len, coder, head.body_len)?;
             head.body_len = paged.offset;
-            Entries::Paged(paged)
+            LoadedEntries::Paged(paged)
         } else {
             let entries = Nested::read(&mut cursor, len)?;
             common = if flags & HAS_COMMON == 0 { 0 } else { cursor.len(len)? };
             let common = (common > 0).then(|| Nested::read(&mut cursor, common)).transpose()?;
-            Entries::Nested(NestedEntries { entries, coder, common })
+            LoadedEntries::Nested(NestedEntries { entries, coder, common })
         };
         let positions = open(Head { bytes: cursor.rest(), ..head })?;
         Ok(Self { positions, entries, common, table: OnceLock::new(), narrow_table: OnceLock::new() })
@@ -173,8 +173,8 @@ impl<I: Integers, T: Entry> Ranked<I, T> {
         }
         // A fetch can fail and then succeed, so an error is not cached.
         let table = match &self.entries {
-            Entries::Nested(nested) => nested.decode()?,
-            Entries::Paged(paged) => paged.decode(body, 0..paged.len())?,
+            LoadedEntries::Nested(nested) => nested.decode()?,
+            LoadedEntries::Paged(paged) => paged.decode(body, 0..paged.len())?,
         };
         Ok(self.table.get_or_init(|| table))
     }
@@ -182,12 +182,12 @@ impl<I: Integers, T: Entry> Ranked<I, T> {
     /// The entries, if they are in the body and have not all been fetched.
     #[inline]
     fn unfetched(&self) -> Option<&PagedEntries<T>> {
-        if let Entries::Paged(paged) = &self.entries { self.table.get().is_none().then_some(paged) } else { None }
+        if let LoadedEntries::Paged(paged) = &self.entries { self.table.get().is_none().then_some(paged) } else { None }
     }
 
     /// Returns a range of positions that includes every entry whose key is in `keys`.
     fn hull(&self, keys: RangeInclusive<i64>) -> Result<Range<usize>> {
-        if let Entries::Paged(paged) = &self.entries {
+        if let LoadedEntries::Paged(paged) = &self.entries {
             return paged.hull(keys);
         }
         let (common, sorted) = self.table(Body::new(&[]))?.split_at(self.common);
@@ -266,8 +266,8 @@ impl<I: Integers, T: Entry> Decoder<T> for Ranked<I, T> {
 
     fn memory(&self) -> usize {
         let entries = match &self.entries {
-            Entries::Nested(nested) => nested.entries.len(),
-            Entries::Paged(paged) => paged.len(),
+            LoadedEntries::Nested(nested) => nested.entries.len(),
+            LoadedEntries::Paged(paged) => paged.len(),
         };
         self.positions.decoder().memory() + (self.common + entries) * (size_of::<T>() + size_of::<u32>())
     }

@@ -8,12 +8,12 @@ use super::path::Path;
 pub(crate) const OCTET: usize = 8;
 
 /// The bytes from the start of an octet. The bytes past the octet's end may be anything.
-pub(crate) type Window = [u8; 72];
+pub(crate) type OctetBytes = [u8; 72];
 
 /// A way to unpack octets.
 pub(crate) trait Unpacker: Copy {
     /// The reader for integers of `width` bits, at most 64, of which the first starts at bit `skip`, at most 7.
-    fn reader(self, skip: u32, width: u32) -> impl Fn(&Window) -> [u64; OCTET];
+    fn reader(self, skip: u32, width: u32) -> impl Fn(&OctetBytes) -> [u64; OCTET];
 }
 
 /// A computation that is compiled once for each SIMD path. Implementations must mark `run` `#[inline(always)]`.
@@ -51,7 +51,7 @@ struct Scalar;
 
 impl Unpacker for Scalar {
     #[inline(always)]
-    fn reader(self, skip: u32, width: u32) -> impl Fn(&Window) -> [u64; OCTET] {
+    fn reader(self, skip: u32, width: u32) -> impl Fn(&OctetBytes) -> [u64; OCTET] {
         let (skip, width, mask) = (skip as usize % 8, width.min(64) as usize, low_bits(width));
         #[inline(always)]
         move |window| {
@@ -70,7 +70,7 @@ impl Unpacker for Scalar {
 #[cfg(target_arch = "x86_64")]
 impl Unpacker for super::path::Avx512 {
     #[inline(always)]
-    fn reader(self, skip: u32, width: u32) -> impl Fn(&Window) -> [u64; OCTET] {
+    fn reader(self, skip: u32, width: u32) -> impl Fn(&OctetBytes) -> [u64; OCTET] {
         use std::arch::x86_64::*;
         // SAFETY: `self` proves that the CPU has AVX-512 with VBMI.
         let (picks, shifts, mask) = unsafe {
@@ -101,7 +101,7 @@ impl Unpacker for super::path::Avx512 {
 mod tests {
     use super::*;
 
-    struct Read<'a>(u32, u32, &'a Window);
+    struct Read<'a>(u32, u32, &'a OctetBytes);
 
     impl OctetJob for Read<'_> {
         type Output = [u64; OCTET];
@@ -113,7 +113,7 @@ mod tests {
 
     #[test]
     fn every_path_reads_what_a_bit_by_bit_reader_does() {
-        let mut window = [0; size_of::<Window>()];
+        let mut window = [0; size_of::<OctetBytes>()];
         fastrand::Rng::with_seed(1).fill(&mut window);
         let bit = |at: u32| u64::from(window[at as usize / 8] >> (at % 8) & 1);
         for (skip, width) in (0..8).flat_map(|skip| (0..=64).map(move |width| (skip, width))) {

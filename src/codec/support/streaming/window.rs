@@ -6,12 +6,12 @@ use crate::codec::error::ensure;
 
 /// The centre bits of a word: what its leading and trailing zeros leave. The default is empty.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Window {
+pub(crate) struct XorWindow {
     pub lead: u32,
     pub width: u32,
 }
 
-impl Window {
+impl XorWindow {
     /// The window between `lead` and `trail` zeros, which are at most 64 together.
     #[inline(always)]
     pub fn between(lead: u32, trail: u32) -> Self {
