@@ -1,4 +1,4 @@
-//! What can go wrong with arrays, files and conversions.
+//! [`Error`], the error type for arrays, files, tables and conversions.
 
 use std::fmt::Display;
 
@@ -9,47 +9,57 @@ use crate::codec;
 /// The result of most calls in this crate.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// A failure. Its message is one line that names the cause.
+/// The error type of this crate. Its message is one line that names the cause.
+///
+/// An error may be wrapped in [`Error::At`], which adds a location, so match on [`root`](Self::root):
+///
+/// ```
+/// use floe::Error;
+/// use floe::file::FloeFile;
+///
+/// let error = FloeFile::try_new(bytes::Bytes::from_static(b"time,value\n")).unwrap_err();
+/// assert!(matches!(error.root(), Error::NotFloe));
+/// ```
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
     /// The file has no bytes.
     #[error("the file is empty")]
     Empty,
-    /// The file does not start as a Floe file does.
+    /// The file does not start with Floe's magic bytes.
     #[error("not a Floe file")]
     NotFloe,
-    /// The file starts as a Floe file, and does not end as one.
+    /// The file starts with Floe's magic bytes, but has no valid trailer.
     #[error("the file is truncated or its end is damaged; `floe recover` saves the row groups that are intact")]
     Truncated,
     /// The file has a format version that this release does not read.
     #[error("format version {0} is unknown to this release of Floe; a newer one may read it")]
     UnknownVersion(u16),
-    /// A part of the file needs something that this release does not have.
+    /// A part of the file needs a feature that this release does not support.
     #[error("unknown {what} number {number}; a newer release of Floe may read it")]
     UnknownFeature {
-        /// What kind of thing it is.
+        /// The kind of feature, such as a layout or a field.
         what: &'static str,
-        /// Its number in the format.
+        /// The feature's number in the format.
         number: u64,
     },
     /// Stored bytes do not match their checksum.
     #[error("damaged: the checksum does not match")]
     Checksum,
-    /// Something is larger than the format allows.
+    /// A size or count exceeds one of the format's [limits](crate::file::limits).
     #[error("{what} is {actual}, and the limit is {limit}")]
     Limit {
         /// What was measured.
         what: &'static str,
-        /// How large it is, or claims to be.
+        /// The actual or claimed size.
         actual: u64,
-        /// How large it may be.
+        /// The maximum size allowed.
         limit: u64,
     },
     /// The log of a live table is damaged or lost. `floe recover` copies the rows that are intact to a new table.
     #[error("{0}; `floe recover` saves what is intact")]
     DamagedLog(LogDamage),
-    /// A column was named that the table lacks.
+    /// The table has no column with this name.
     #[error("there is no column {0:?}")]
     NoSuchColumn(String),
     /// An argument or option cannot be used.
@@ -58,7 +68,7 @@ pub enum Error {
     /// Input in another format cannot be converted.
     #[error("{0}")]
     InvalidInput(String),
-    /// The caller asked for the work to stop.
+    /// The caller cancelled the operation.
     #[error("interrupted")]
     Interrupted,
     /// A codec failed.
@@ -70,12 +80,12 @@ pub enum Error {
     /// Arrow, Parquet, DataFusion or an object store failed.
     #[error(transparent)]
     External(Box<dyn std::error::Error + Send + Sync>),
-    /// Another error, and where it happened: a file, a row group, a column or a page.
+    /// Wraps another error with its location: a file, a row group, a column or a page.
     #[error("{place}: {cause}")]
     At {
-        /// Where it happened.
+        /// The location of the error.
         place: String,
-        /// What happened there.
+        /// The underlying error.
         cause: Box<Error>,
     },
 }
@@ -89,7 +99,7 @@ pub enum LogDamage {
     Corrupt {
         /// The path of the commit or checkpoint.
         file: String,
-        /// Why it cannot be decoded.
+        /// The decoding error.
         cause: Box<Error>,
     },
     /// A commit or checkpoint that the log needs is missing.
@@ -107,7 +117,7 @@ pub enum LogDamage {
 }
 
 impl Error {
-    /// What happened, without the places that it happened in.
+    /// Returns the underlying error, without any [`Error::At`] wrappers.
     pub fn root(&self) -> &Self {
         match self {
             Self::At { cause, .. } => cause.root(),
@@ -140,7 +150,7 @@ impl From<Error> for ArrowError {
     }
 }
 
-/// Adds the place to an error.
+/// Adds a location to an error, by wrapping it in [`Error::At`].
 pub(crate) trait At<T> {
     fn at(self, place: impl Display) -> Result<T>;
 }
@@ -157,7 +167,8 @@ pub(crate) fn within(what: &'static str, actual: u64, limit: usize) -> Result<us
     usize::try_from(actual).ok().filter(|&n| n <= limit).ok_or(Error::Limit { what, actual, limit: limit as u64 })
 }
 
-/// Runs a decoder from another crate that is known to panic on some malformed input.
+/// Runs a decoder from another crate that is known to panic on some malformed input. A panic becomes
+/// [`Error::InvalidInput`].
 pub(crate) fn contain<T>(decode: impl FnOnce() -> Result<T>) -> Result<T> {
     std::panic::catch_unwind(std::panic::AssertUnwindSafe(decode)).unwrap_or_else(|panic| {
         let reason = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());

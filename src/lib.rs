@@ -4,7 +4,8 @@
 //!
 //! # A tour
 //!
-//! The crate is in layers. Each module imports only from those above it in this table, and each public one is useful by itself.
+//! The crate is layered. Each module imports only from the modules above it in this table, and each public module is
+//! useful by itself.
 //!
 //! | module | job | start with | feature |
 //! |---|---|---|---|
@@ -21,25 +22,25 @@
 //! | `convert` | reads and writes Parquet, CSV and Arrow IPC | `convert::Conversion` | `convert` |
 //! | `cli` | the `floe` command | `cli::main` | `cli` |
 //!
-//! All of these features are on by default, and each turns on those above it, except that only `convert` turns on `remote`.
-//! DataFusion is built only from `sql` down, so `default-features = false, features = ["live"]` compiles far faster. One more
-//! feature, `proto`, adds codecs for plans that travel between processes.
+//! All of these features are on by default. Each enables the features above it, except that only `convert` enables
+//! `remote`. DataFusion is built only from `sql` down, so `default-features = false, features = ["live"]` compiles far
+//! faster. One more feature, `proto`, adds codecs that serialise query plans, to send them between processes.
 //!
 //! The crate re-exports [`arrow`], and with `store` also `object_store`, so that a program can use the same versions.
 //!
 //! # The life of a lookup
 //!
 //! A file is cut into *row groups*, and each column of a row group is a *chunk*, as is each field inside one. A codec
-//! writes a small *head*, and a *body* that the file cuts into checksummed *pages*. Every 1,024 rows have a *zone*, with
-//! their bounds and sum. Take `SELECT value FROM t WHERE sensor = 's042' AND ts = …`:
+//! writes a small *head*, and a *body* that the file cuts into checksummed *pages*. Every 1,024 rows have a *zone*,
+//! with their bounds and sum. Take `SELECT value FROM t WHERE sensor = 's042' AND ts = …`:
 //!
-//! 1. `sql` turns the filter into a set of keys for each column.
-//! 2. `file` rules out row groups by the footer's bounds, and then zones by theirs.
+//! 1. `sql` turns the filter into a set of keys (order-preserving forms of the matching values) for each column.
+//! 2. `file` prunes row groups by the min/max bounds in the footer, and then zones by the zone map.
 //! 3. The head of `ts` tells which blocks of the remaining zone can hold the time, and where their bytes are.
 //! 4. `file` fetches and checks that page, the codec decodes those blocks, and `column` compares them.
-//! 5. For the one row that passes, the same happens to one block of `value`.
+//! 5. For the one row that passes, one block of `value` is fetched and decoded in the same way.
 
-// A lower layer has items that only a higher one uses. The build with every layer still reports those that none does.
+// A lower layer has items that only a higher layer uses. The build with every feature still reports dead code.
 #![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
 pub mod array;

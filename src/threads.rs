@@ -1,18 +1,18 @@
-//! The pools of threads that encode and decode.
+//! The worker pools that encode and decode.
 //!
-//! A child of `fork` has its parent's memory and none of its threads, so each process starts pools of its own.
+//! A child of `fork` inherits its parent's memory but none of its threads, so each process starts its own pools.
 
 use std::io;
 use std::sync::{Mutex, OnceLock, PoisonError};
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
-/// A writer blocks on this pool, so it cannot be one that the writer's caller may be running in.
+/// The encoding pool. A writer blocks on it, so it must not be a pool that the writer's caller may be running in.
 pub(crate) static ENCODERS: Pool = Pool::named("floe-encode");
-/// Apart from the encoders, so that a short read does not wait for a long row group to be encoded.
+/// The decoding pool. It is separate so that a short read does not wait for a long row group to be encoded.
 pub(crate) static DECODERS: Pool = Pool::named("floe-decode");
 
-/// Something with threads, which is made when a process first needs it and never dropped.
+/// A value that owns threads. It is created lazily, once in each process, and never dropped.
 pub(crate) struct PerProcess<T: 'static>(Mutex<Option<(u32, &'static T)>>);
 
 impl<T> PerProcess<T> {
@@ -25,7 +25,7 @@ impl<T> PerProcess<T> {
         if let Some((_, made)) = made().filter(|(owner, _)| *owner == process) {
             return Ok(made);
         }
-        // The lock is not held meanwhile, since a child would inherit it locked.
+        // The lock is not held during `make`, since a child forked meanwhile would inherit it locked.
         let new = &*Box::leak(Box::new(make()?));
         *made() = Some((process, new));
         Ok(new)
@@ -46,22 +46,22 @@ impl Pool {
         self.started.get(|| self.separate(0))
     }
 
-    /// Starts a pool for the same work that is not shared, with `threads` threads. Zero means one for each core.
+    /// Starts an unshared pool for the same work, with `threads` threads. Zero means one for each core.
     pub fn separate(&self, threads: usize) -> io::Result<ThreadPool> {
         let name = self.name;
         let builder = ThreadPoolBuilder::new().num_threads(threads).thread_name(move |i| format!("{name}-{i}"));
-        // Whoever waits for a job learns of a panic from its closed channel.
+        // A thread that waits for a job learns of a panic when the job's channel closes.
         builder.panic_handler(drop).build().map_err(io::Error::other)
     }
 
-    /// Runs `work`, whose parallel iterators use the caller's Rayon pool. After a `fork` they use this one.
+    /// Runs `work`, whose parallel iterators use the caller's Rayon pool. After a `fork` they use this pool instead.
     pub fn lend_after_fork<T: Send>(&self, work: impl FnOnce() -> T + Send) -> io::Result<T> {
         static FIRST: OnceLock<u32> = OnceLock::new();
         let is_first = *FIRST.get_or_init(std::process::id) == std::process::id();
         Ok(if is_first { work() } else { self.get()?.install(work) })
     }
 
-    /// Does each of `jobs`, in turn, on the first free one of `threads`. The caller's thread is one of those.
+    /// Runs `work` on each of `jobs`, starting them in order on up to `threads` threads, including the caller's.
     pub fn share<J: Send>(&self, threads: usize, jobs: Vec<J>, work: impl Fn(J) + Sync) -> io::Result<()> {
         let pool = self.get()?;
         let helpers = threads.min(jobs.len()).min(pool.current_num_threads()).saturating_sub(1);

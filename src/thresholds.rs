@@ -1,6 +1,6 @@
-//! The sizes at which Floe changes its way of working: where a sort spills, a row group ends, or a log gets a checkpoint.
+//! The sizes at which Floe changes strategy: where a sort spills, a row group ends, or a log gets a checkpoint.
 //!
-//! With `FLOE_TINY_THRESHOLDS=1` each takes its tiny value, so that a test's small input crosses all of them.
+//! With `FLOE_TINY_THRESHOLDS=1` each threshold takes its tiny value, so that a small test input crosses all of them.
 
 use std::sync::LazyLock;
 

@@ -1,4 +1,5 @@
-//! A cache with one memory budget for everything that is parsed or fetched from files: footers, chunk heads, zones, indexes and blocks.
+//! A cache with one memory budget for everything that is parsed or fetched from files: footers, chunk heads, zones,
+//! indexes and blocks.
 
 use std::any::Any;
 use std::hash::{Hash, Hasher};
@@ -6,13 +7,14 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use quick_cache::{OptionsBuilder, Weighter, unsync};
 
-/// The share of the budget that a scan cannot push out. The rest holds the newest entries. With the library's default of 97%, blocks
-/// that were read ahead would go before their use, and a full cache would never take in a large new working set.
+/// The share of the budget that a scan cannot evict. The rest holds the newest entries. With `quick_cache`'s default of
+/// 97%, blocks that were read ahead would be evicted before use, and a full cache would never admit a large new working
+/// set.
 const PROTECTED: f64 = 0.5;
 
 type Map = unsync::Cache<CacheKey, Entry, Weight, foldhash::fast::RandomState>;
 
-/// Names an entry of the cache.
+/// The key of a cache entry.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) enum CacheKey {
     /// A parsed part of a chunk. Scans look these up often, so the key needs no allocation.
@@ -26,7 +28,8 @@ pub(crate) enum CacheKey {
 }
 
 impl CacheKey {
-    /// Makes a key of the bytes that `value` feeds to a hasher, which differ for values that differ. `kind` says what is cached.
+    /// Builds a key from the bytes that `value` feeds to a hasher, so unequal values never collide. `kind` names the
+    /// kind of entry.
     pub fn of(kind: &str, value: impl Hash) -> Self {
         struct Recorder(Vec<u8>);
         impl Hasher for Recorder {
@@ -57,7 +60,7 @@ impl<K> Weighter<K, Entry> for Weight {
     }
 }
 
-/// Values of any type, shared between threads. What is evicted depends on the order of use alone.
+/// A thread-safe cache for values of any type. Eviction depends only on the order of accesses.
 pub(crate) struct Cache(Mutex<Map>);
 
 impl Cache {
@@ -75,8 +78,8 @@ impl Cache {
         Arc::clone(&self.lock().get(key)?.value).downcast().ok()
     }
 
-    /// An entry counts for at most the protected share. The library would refuse a heavier one, and it would be parsed again for
-    /// each use. So at most two entries are larger than they count for.
+    /// Inserts `value`, with its weight capped at the protected share. `quick_cache` would reject a heavier entry,
+    /// which would then be parsed again on every use. At most two entries can therefore be larger than their weight.
     pub fn insert<T: Any + Send + Sync>(&self, key: CacheKey, value: &Arc<T>, bytes: usize) {
         let mut entries = self.lock();
         let heaviest = (entries.capacity() as f64 * PROTECTED) as u64;
@@ -103,7 +106,7 @@ mod tests {
         Cache::new(100 * (BYTES + size_of::<(CacheKey, Entry, i32)>()))
     }
 
-    /// Looks each key up, and inserts those that it misses.
+    /// Looks up each key, inserts it on a miss, and returns the number of misses.
     fn misses(cache: &Cache, keys: impl Iterator<Item = i32>) -> usize {
         let missed = keys.filter(|key| cache.get::<i32>(&CacheKey::of("", key)).is_none());
         let misses = missed.map(|key| cache.insert(CacheKey::of("", key), &Arc::new(key), BYTES)).count();

@@ -1,7 +1,7 @@
-//! The categories of dictionaries of text, which the footer keeps.
+//! Stores the categories (the original entries) of text dictionaries in the footer.
 //!
-//! A chunk has only the values that its rows use, sorted. With the categories, a read gives back the dictionary that was
-//! written: in its order, and with its unused entries.
+//! A chunk holds only the values that its rows use, sorted. With the categories, a read restores the dictionary that
+//! was written: in its order, and with its unused entries.
 
 use std::collections::BTreeMap;
 
@@ -18,18 +18,18 @@ use crate::column::tree::Tree;
 use crate::column::{ipc, parts_of};
 use crate::error::{Error, Result};
 
-/// The footer's field. It comes once for each dictionary.
+/// The tag of the footer field, which occurs once for each dictionary.
 pub(super) const TAG: u64 = 2;
 /// Every query reads the footer, so a larger dictionary is not kept.
 const MOST_BYTES: usize = 1 << 20;
-/// The most that those of one file unpack to, with Arrow's framing.
+/// The maximum decompressed size of all the categories in a file, including Arrow's framing.
 const MOST_IN_FILE: usize = 64 << 20;
 const FRAMING: usize = 1 << 10;
 
-/// By node.
+/// The categories of each dictionary, by node.
 pub(super) type CategoryLists = BTreeMap<usize, ArrayRef>;
 
-/// The types of a node's keys and entries, if it is a dictionary of text.
+/// Returns the key and value types of `node`, or `None` if it is not a text dictionary.
 fn dictionary(tree: &Tree, node: usize) -> Option<(&DataType, &DataType)> {
     match tree[node].field.data_type() {
         DataType::Dictionary(keys, values) if tree[node].layout == Layout::Text => Some((keys, values)),
@@ -39,7 +39,7 @@ fn dictionary(tree: &Tree, node: usize) -> Option<(&DataType, &DataType)> {
 
 /// Gathers the categories of a file that is being written.
 pub(super) struct Gatherer {
-    /// `None` for a node that has too many.
+    /// The categories by node. `None` for a node that has too many.
     nodes: BTreeMap<usize, Option<Categories>>,
 }
 
@@ -63,7 +63,7 @@ impl Gatherer {
         Ok(())
     }
 
-    /// Those that the footer has room for, and the nodes of the others.
+    /// Returns the categories that fit in the footer, and the nodes whose categories do not.
     pub fn finish(&mut self) -> Result<(CategoryLists, Vec<usize>)> {
         let (mut kept, mut lost, mut bytes) = (CategoryLists::new(), Vec::new(), 0);
         for (&node, categories) in &mut self.nodes {

@@ -1,4 +1,5 @@
-//! The bytes that describe a row group and its chunks. They hold lengths and no offsets, so a row group can be moved.
+//! Encodes and parses the descriptor of a row group and its chunks. A descriptor holds lengths and no offsets, so a row
+//! group can be moved.
 
 use std::ops::RangeInclusive;
 
@@ -38,12 +39,12 @@ const HAS_BOUNDS: u8 = 1;
 const MERGE_INDEX: u8 = 2;
 const SPLIT_INDEX: u8 = 4;
 
-/// The nodes that have chunks in a row group, in the order of those.
+/// Returns the nodes that have chunks in a row group, in stored order.
 fn stored_nodes(tree: &Tree, is_regrouped: bool) -> impl Iterator<Item = usize> {
     tree.in_stored_order().chain(is_regrouped.then_some(tree.len()))
 }
 
-/// The descriptor of `group`, less its first row, and the bytes of its chunks.
+/// Returns the descriptor of `group`, without the first-row number, and the bytes of its chunks.
 pub(super) fn encode(tree: &Tree, rows: usize, group: &EncodedGroup) -> Result<(Vec<u8>, Vec<u8>)> {
     let (mut descriptor, mut fields, mut bytes) = (Vec::new(), Fields::default(), Vec::new());
     descriptor.put_len(rows);
@@ -121,7 +122,7 @@ pub(super) fn decode(descriptor: Bytes, table: &Table, start: u64) -> Result<Row
     cursor.finish()?;
     chunks.sort_by_key(|&(node, _)| node);
     let mut chunks: Vec<ChunkMetadata> = chunks.into_iter().map(|(_, chunk)| chunk).collect();
-    // A parent comes before its children, which are in a row, and their bytes follow its own.
+    // A parent's number is below its children's, which are consecutive, and their bytes follow the parent's.
     for node in 0..tree.len() {
         if let Some(unknown) = tree[node].parent.and_then(|parent| chunks[parent].shape.unknown) {
             chunks[node].disown(unknown);
@@ -199,7 +200,7 @@ fn decode_first_version(cursor: &mut Cursor, layout: Layout, rows: usize, offset
     with_codec(ChunkMetadata { shape, bounds, zones, data, index, end }, codec)
 }
 
-/// Sets the codec of a chunk that is otherwise complete. That of a struct or list only repeats its first leaf's.
+/// Sets the codec of an otherwise complete chunk. A struct's or list's codec only repeats that of its first leaf.
 fn with_codec(mut chunk: ChunkMetadata, codec: u8) -> Result<ChunkMetadata> {
     let has_floats = chunk.shape.layout == Layout::Float && chunk.shape.values() > 0;
     ensure(chunk.index.is_none() || has_floats, "a chunk without floats has an index")?;
@@ -223,7 +224,7 @@ fn decode_bounds(cursor: &mut Cursor, layout: Layout) -> Result<RangeInclusive<K
 }
 
 impl ChunkMetadata {
-    /// Keeps only what is true of it whatever `unknown` means: its counts, and where its bytes are.
+    /// Marks the chunk as unreadable. Keeps only what holds whatever `unknown` means: its counts and byte ranges.
     fn disown(&mut self, unknown: Unknown) {
         let Shape { version, codec, rows, nulls, .. } = self.shape;
         self.shape = Shape { unknown: Some(unknown), ..Shape::new(version, Layout::Whole, codec, rows, nulls) };

@@ -1,7 +1,7 @@
 //! Tagged fields, which let a later release add to a descriptor without a new version of the format.
 //!
-//! A reader skips a field with an even tag that it does not know. An odd tag changes what the bytes mean, so a reader that
-//! does not know it must not read them.
+//! A reader skips a field with an even tag that it does not know. An odd tag changes what the bytes mean, so a reader
+//! that does not know it must not read them.
 
 use crate::codec::wire::{Cursor, Put};
 use crate::column::shape::Unknown;
@@ -29,8 +29,8 @@ impl Fields {
     }
 }
 
-/// Gives each field's tag and value to `take`, which tells whether it knows the tag. Returns a field that had to be known
-/// and was not.
+/// Calls `take` with each field's tag and value. `take` returns whether it knows the tag. Returns an unknown required
+/// field, or `None` if there is none.
 pub(super) fn read(cursor: &mut Cursor, mut take: impl FnMut(u64, Cursor) -> Result<bool>) -> Result<Option<Unknown>> {
     let mut unknown = None;
     for _ in 0..cursor.len(cursor.remaining())? {

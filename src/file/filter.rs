@@ -1,4 +1,4 @@
-//! Conditions on rows, for the library's reader.
+//! [`Filter`], the row filter that the file and table readers push down.
 
 use arrow::array::{Array, ArrayRef, Datum};
 use arrow::compute::cast;
@@ -10,11 +10,24 @@ use crate::column::layout::{Layout, value_type};
 use crate::column::tree::{Tree, Version};
 use crate::error::{At, Error, Result};
 
-/// A condition on rows, judged on statistics, indexes and encoded data before anything is decoded.
+/// A row filter, which is evaluated on statistics, indexes and encoded data before anything is decoded.
 ///
-/// It compares as DataFusion does: no comparison holds of a null, the two zeros are equal, and a NaN is greater than
-/// every number, or less if its sign is set. A field of a struct is named by its path, as `position.x`, and is null where
-/// the struct is. Lists, maps and columns that are kept whole cannot be tested.
+/// Comparisons follow DataFusion: a null matches no comparison, the two zeros are equal, and a NaN is greater than
+/// every number, or less if its sign bit is set. A struct field is named by its path, such as `position.x`, and is null
+/// where the struct is null. Lists, maps and columns that are stored whole as Arrow IPC cannot be filtered on.
+///
+/// ```no_run
+/// use floe::array::Comparison;
+/// use floe::arrow::array::{Float64Array, StringArray};
+/// use floe::file::{Filter, FloeFile};
+///
+/// // sensor = 's042' AND (value > 30 OR value IS NULL)
+/// let sensor = Filter::compare("sensor", Comparison::Eq, &StringArray::new_scalar("s042"));
+/// let hot = Filter::compare("value", Comparison::Gt, &Float64Array::new_scalar(30.0));
+/// let filter = sensor.and(hot.or(Filter::is_null("value")));
+/// let reader = FloeFile::open("readings.floe")?.reader().with_filter(filter).build()?;
+/// # Ok::<(), floe::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Filter(Node);
 
@@ -29,53 +42,54 @@ enum Node {
 }
 
 impl Filter {
-    /// Compares `column` with `value`, a scalar that the column's type can hold exactly.
+    /// Matches rows by comparing `column` with `value`, a scalar that the column's type must hold exactly.
     pub fn compare(column: impl Into<String>, comparison: Comparison, value: &dyn Datum) -> Self {
         let (value, _) = value.get();
         Self(Node::Compare { column: column.into(), comparison, value: value.slice(0, value.len()) })
     }
 
-    /// `low <= column <= high`.
+    /// Matches rows where `low <= column <= high`.
     pub fn between(column: &str, low: &dyn Datum, high: &dyn Datum) -> Self {
         Self::compare(column, Comparison::GtEq, low).and(Self::compare(column, Comparison::LtEq, high))
     }
 
-    /// `column` equals one of `values`, each of which its type can hold exactly.
+    /// Matches rows where `column` equals one of `values`. The column's type must hold each of them exactly.
     pub fn in_list(column: impl Into<String>, values: &dyn Array) -> Self {
         Self(Node::InList { column: column.into(), values: values.slice(0, values.len()) })
     }
 
-    /// SQL's `NOT`: a row passes if this is false of it. A comparison with a null is neither true nor false.
+    /// Negates the filter, as SQL's `NOT` does. A comparison with a null is neither true nor false, so it still fails.
     #[expect(clippy::should_implement_trait, reason = "it does, and this needs no import")]
     pub fn not(self) -> Self {
         Self(Node::Not(Box::new(self)))
     }
 
-    /// `column` is null.
+    /// Matches rows where `column` is null.
     pub fn is_null(column: impl Into<String>) -> Self {
         Self(Node::Nullness { column: column.into(), null: true })
     }
 
-    /// `column` is not null.
+    /// Matches rows where `column` is not null.
     pub fn is_not_null(column: impl Into<String>) -> Self {
         Self(Node::Nullness { column: column.into(), null: false })
     }
 
-    /// Both hold.
+    /// Matches rows that pass both `self` and `other`.
     pub fn and(self, other: Self) -> Self {
         let mut parts = if let Node::All(parts) = self.0 { parts } else { vec![self] };
         parts.push(other);
         Self(Node::All(parts))
     }
 
-    /// Either holds.
+    /// Matches rows that pass `self`, `other` or both.
     pub fn or(self, other: Self) -> Self {
         let mut parts = if let Node::Any(parts) = self.0 { parts } else { vec![self] };
         parts.push(other);
         Self(Node::Any(parts))
     }
 
-    /// Fails as a read would if the filter does not fit `schema`: a column is missing or cannot be tested, or its type cannot hold a value.
+    /// Checks the filter against `schema`, as a read would. Fails if a column is missing, cannot be filtered on, or has
+    /// a type that cannot hold one of the filter's values.
     pub fn check(&self, schema: &Schema) -> Result<()> {
         self.bind(&Tree::new(schema, Version::Two)).map(drop)
     }
@@ -84,7 +98,7 @@ impl Filter {
         self.rows_where(true, tree)
     }
 
-    /// The rows of which it is true, or those of which it is false.
+    /// Returns a predicate for the rows where the filter evaluates to `truth`. This pushes negation down to the tests.
     fn rows_where(&self, truth: bool, tree: &Tree) -> Result<Predicate> {
         let or_others = |keys: KeySet| if truth { keys } else { keys.complement() };
         let bind_each =
@@ -110,7 +124,7 @@ impl Filter {
                 for row in 0..values.len() {
                     match exact_key(&values.slice(row, 1), value_type(field.data_type())).at(tree.name(column))? {
                         Some(key) => members.extend(<[Key; 2]>::from(key.sql_equals(field.data_type()).into_inner())),
-                        // Any row may be equal to a null.
+                        // `NOT IN` with a null in the list is never true.
                         None if !truth => return Ok(Predicate::constant(false)),
                         None => {}
                     }
@@ -135,7 +149,7 @@ impl std::ops::Not for Filter {
     }
 }
 
-/// The key of `value` in a column of `data_type`; `None` for a null.
+/// Returns the key of `value` in a column of `data_type`, or `None` for a null. Fails if the cast would change it.
 fn exact_key(value: &ArrayRef, data_type: &DataType) -> Result<Option<Key>> {
     if value.len() != 1 {
         return Err(Error::InvalidArgument(format!("a filter compares with one value, not {}", value.len())));

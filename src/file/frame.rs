@@ -38,19 +38,19 @@ fn known_version(bytes: [u8; 2]) -> Result<Version> {
     [Version::One, Version::Two].into_iter().find(|&known| known as u16 == number).ok_or(Error::UnknownVersion(number))
 }
 
-/// The bytes at a file's start that tell what it is.
+/// The length of the signature that starts a file: the magic bytes and the version.
 pub(crate) const SIGNATURE_LEN: u64 = 6;
 pub(super) const TRAILER_LEN: u64 = 8;
-/// The bytes at a file's end that tell it from another version: the footer's checksum, and the trailer.
+/// The length of the suffix that identifies one version of a file: the footer's checksum and the trailer.
 pub(crate) const END_LEN: u64 = 4 + TRAILER_LEN;
 const FRAME_SIZE: &str = "the size of a header or footer, in bytes,";
 
-/// The length of a frame.
+/// Returns the total length of a frame.
 pub(super) fn len(tag: &[u8], payload_len: usize) -> u64 {
     (tag.len() + 4 + payload_len + 4) as u64
 }
 
-/// Fails if a frame cannot hold this much.
+/// Fails if the payload is too large for a frame.
 pub(super) fn check_len(payload_len: usize) -> Result<usize> {
     within(FRAME_SIZE, payload_len as u64, MAX_FOOTER_BYTES)
 }
@@ -59,7 +59,7 @@ pub(super) fn encode(tag: &[u8], payload: &[u8]) -> Result<Vec<u8>> {
     Ok(checksum::seal([tag, &(check_len(payload.len())? as u32).to_le_bytes(), payload].concat()))
 }
 
-/// The payload of a whole frame.
+/// Checks a complete frame, and returns its payload.
 pub(super) fn decode(tag: &[u8], frame: &Bytes) -> Result<Bytes> {
     let fields = checksum::unseal(frame)?.strip_prefix(tag).and_then(<[u8]>::split_first_chunk);
     let (len, payload) = fields.ok_or(Error::corrupt("a frame has the wrong tag"))?;
@@ -67,14 +67,14 @@ pub(super) fn decode(tag: &[u8], frame: &Bytes) -> Result<Bytes> {
     Ok(frame.slice_ref(payload))
 }
 
-/// The version and payload of a whole footer frame.
+/// Checks a complete footer frame, and returns its version and payload.
 pub(super) fn decode_footer(frame: &Bytes) -> Result<(Version, Bytes)> {
     let number = checksum::unseal(frame)?.strip_prefix(FOOTER).and_then(<[u8]>::first_chunk);
     let version = known_version(*number.ok_or(Error::corrupt("a frame has the wrong tag"))?)?;
     Ok((version, decode(&footer_tag(version), frame)?))
 }
 
-/// The payload of the frame at `offset` in a source of `size` bytes.
+/// Reads the frame at `offset` in a source of `size` bytes, and returns its payload.
 pub(super) fn read(tag: &[u8], source: &dyn Source, offset: u64, size: u64) -> Result<Bytes> {
     let fetch =
         |len: u64| if offset + len <= size { Ok(source.read(offset..offset + len)?) } else { Err(Error::Checksum) };
@@ -97,7 +97,7 @@ pub(crate) fn check_signature(start: &[u8]) -> Result<Version> {
     }
 }
 
-/// Where the footer frame is in a file of `size` bytes that ends with `tail`.
+/// Returns the byte range of the footer frame in a file of `size` bytes that ends with `tail`.
 pub(crate) fn locate_footer(size: u64, tail: &[u8]) -> Result<Range<u64>> {
     let frame_len = tail.strip_suffix(MAGIC).and_then(<[u8]>::last_chunk).ok_or(Error::Truncated)?;
     let frame_len = u64::from(u32::from_le_bytes(*frame_len));

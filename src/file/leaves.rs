@@ -1,4 +1,4 @@
-//! What the footer says of one leaf, over all row groups.
+//! [`LeafMetadata`], the footer's metadata for one leaf across all row groups.
 
 use std::collections::BTreeSet;
 use std::ops::RangeInclusive;
@@ -9,11 +9,11 @@ use super::metadata::{ChunkMetadata, FileMetadata};
 use super::table::Loss;
 use crate::column::layout::Layout;
 
-/// A part of a column that holds values, such as `x` in a `Struct<x, y>`, or the items of a list.
+/// The metadata of a leaf: a part of a column that holds values, such as `x` in a `Struct<x, y>`, or a list's items.
 #[derive(Clone, Debug)]
 pub struct LeafMetadata<'a> {
     file: &'a FileMetadata,
-    /// One, or one for each component of a short fixed-size list.
+    /// A single node, or one node for each component of a short fixed-size list.
     nodes: RangeInclusive<usize>,
 }
 
@@ -29,27 +29,27 @@ impl<'a> LeafMetadata<'a> {
         tree.leaves(column).filter_map(leaf).map(|nodes| Self { file, nodes }).collect()
     }
 
-    /// The names from its column down to it, with points between them. Options and filters name it so.
+    /// Returns the leaf's dotted path, such as `position.x`, by which options and filters name it.
     pub fn path(&self) -> String {
         self.file.tree().path(*self.nodes.start())
     }
 
-    /// Its field.
+    /// Returns the leaf's Arrow field.
     pub fn field(&self) -> &'a FieldRef {
         &self.file.tree()[*self.nodes.start()].field
     }
 
-    /// How it differs from what was written. `None` means that it has every bit.
+    /// Returns the loss that was applied to the leaf, or `None` if it is lossless.
     pub fn loss(&self) -> Option<Loss> {
         self.file.table.losses.get(self.nodes.start()).copied()
     }
 
-    /// Its chunks, in the order of the file.
+    /// Returns the leaf's chunks, in file order.
     pub fn chunks(&self) -> impl Iterator<Item = &'a ChunkMetadata> {
         self.file.groups.iter().flat_map(|group| &group.chunks[self.nodes.clone()]).filter(|chunk| !chunk.is_absent())
     }
 
-    /// The paths of the leaves that any of its chunks refers to.
+    /// Returns the paths of the other leaves that this leaf's chunks refer to.
     pub fn sources(&self) -> BTreeSet<String> {
         let nodes: BTreeSet<usize> = self.chunks().flat_map(|chunk| chunk.shape.sources()).collect();
         nodes.into_iter().map(|node| self.file.tree().path(node)).collect()

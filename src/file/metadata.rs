@@ -1,4 +1,4 @@
-//! What the footer says of a file, its row groups and their chunks.
+//! The metadata in a file's footer: [`FileMetadata`], [`RowGroupMetadata`] and [`ChunkMetadata`].
 
 use std::collections::BTreeSet;
 use std::ops::{Range, RangeInclusive};
@@ -28,7 +28,19 @@ use crate::index::IndexForm;
 /// The tag of the footer field for [`FileMetadata::replaced`].
 pub(super) const REPLACED: u64 = 4;
 
-/// What a file's footer says.
+/// The parsed footer of a file: its schema, sort key and row groups, with their statistics.
+///
+/// ```no_run
+/// use floe::file::FloeFile;
+///
+/// let file = FloeFile::open("readings.floe")?;
+/// let metadata = file.metadata();
+/// println!("{} rows in {} bytes", metadata.num_rows(), metadata.size());
+/// for group in metadata.row_groups() {
+///     println!("rows {:?} use {}", group.rows(), group.chunks()[0].codec());
+/// }
+/// # Ok::<(), floe::Error>(())
+/// ```
 #[derive(Debug)]
 pub struct FileMetadata {
     pub(super) table: Table,
@@ -38,58 +50,60 @@ pub struct FileMetadata {
     /// If compaction wrote the file, a digest of the name of each file that it replaces.
     pub(crate) replaced: Bytes,
     pub(super) size: u64,
-    /// That of the footer, which tells this file from another.
+    /// The footer's checksum, which identifies the file.
     pub(crate) checksum: u32,
 }
 
-/// A run of rows that is stored, and can be read, by itself.
+/// The metadata of a row group: a run of rows that is stored, and can be read, independently.
 #[derive(Clone, Debug, PartialEq)]
 pub struct RowGroupMetadata {
     pub(super) first_row: u64,
     pub(super) rows: usize,
     pub(super) columns: usize,
-    /// One for each node, and one for the row numbers if it is regrouped.
+    /// One chunk for each node, and one for the row numbers if the row group is regrouped.
     pub(crate) chunks: Vec<ChunkMetadata>,
     pub(crate) series: Option<Series>,
-    /// Its descriptor, less its first row.
+    /// The encoded descriptor, without the leading first-row number.
     pub(super) description: Bytes,
-    /// Its frame and its chunks.
+    /// The byte range of the row group's frame and chunks.
     pub(super) bytes: Range<u64>,
 }
 
-/// One column of one row group.
+/// The metadata of a chunk: one column of one row group.
 #[derive(Clone, Debug, PartialEq)]
 pub struct ChunkMetadata {
     pub(crate) shape: Shape,
-    /// The least and greatest value, exactly. Absent if there are no values, they have no order, or they are long.
+    /// The exact minimum and maximum. `None` if there are no values, the type has no order, or the text is too long.
     pub(crate) bounds: Option<RangeInclusive<Key>>,
     pub(super) zones: Part,
     pub(super) data: Paged,
     pub(super) index: Option<(IndexForm, Paged)>,
-    /// Where its values end, or for a nested column the last of the chunks inside it.
+    /// The offset at which the chunk's values end. For a nested column, the end of its last descendant.
     pub(super) end: u64,
 }
 
-/// The least and the greatest value of a chunk, each as an array of one row. Floats are in IEEE 754 total order.
+/// The minimum and maximum of a chunk, each as an array of one row. Floats are in IEEE 754 total order.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Bounds {
-    /// The least.
+    /// The minimum value.
     pub min: ArrayRef,
-    /// The greatest.
+    /// The maximum value.
     pub max: ArrayRef,
 }
 
 impl FileMetadata {
-    /// The exact bounds of a column in a row group, in its type or that of its dictionary's values. `None` if there is no such
-    /// chunk, it has only nulls, or it is nested, has no order or has long text.
+    /// Returns the exact minimum and maximum of a column in a row group, in the column's type, or for a dictionary in
+    /// its value type.
+    ///
+    /// Returns `None` if there is no such chunk, or if it has only nulls, is nested, has no order or has long text.
     pub fn bounds(&self, row_group: usize, column: usize) -> Option<Bounds> {
         let keys = self.groups.get(row_group)?.chunks().get(column)?.bounds.as_ref()?;
         let array = |key: &Key| key.to_array(value_type(self.schema().field(column).data_type())).ok();
         Some(Bounds { min: array(keys.start())?, max: array(keys.end())? })
     }
 
-    /// The version of the format that the file is in.
+    /// Returns the file's format version.
     pub fn version(&self) -> u16 {
         self.table.version as u16
     }
@@ -98,34 +112,35 @@ impl FileMetadata {
         &self.table.tree
     }
 
-    /// The table's schema, with its metadata.
+    /// Returns the Arrow schema, with its metadata.
     pub fn schema(&self) -> &SchemaRef {
         &self.table.schema
     }
 
-    /// The number of rows.
+    /// Returns the number of rows in the file.
     pub fn num_rows(&self) -> u64 {
         self.groups.last().map_or(0, |group| group.rows().end)
     }
 
-    /// The row groups, in order.
+    /// Returns the row groups, in file order.
     pub fn row_groups(&self) -> &[RowGroupMetadata] {
         &self.groups
     }
 
-    /// The columns by which the rows are in ascending order, most significant first. None of them has nulls.
+    /// Returns the indexes of the columns that the file is sorted by, ascending, most significant first. None of these
+    /// columns has nulls.
     pub fn sort_key(&self) -> &[usize] {
         &self.sort_key
     }
 
-    /// How `column` differs from what was written. `None` means that it has every bit. For a nested column it is the
-    /// loss of the first leaf that has one.
+    /// Returns the loss that was applied to `column`, or `None` if the column is lossless or does not exist. For a
+    /// nested column, returns the loss of its first lossy leaf.
     pub fn loss(&self, column: usize) -> Option<Loss> {
         let is_column = column < self.tree().columns();
         is_column.then(|| self.tree().leaves(column).find_map(|leaf| self.table.losses.get(&leaf).copied()))?
     }
 
-    /// The parts of `column` that hold values. A flat column is its own only leaf, as is any in format version 1.
+    /// Returns the leaves of `column`. A flat column is a single leaf, as is every column in format version 1.
     ///
     /// # Panics
     /// If there is no such column.
@@ -134,18 +149,18 @@ impl FileMetadata {
         LeafMetadata::of(self, column)
     }
 
-    /// The paths of the columns that name the series of any regrouped row group.
+    /// Returns the paths of the columns that identify a series in any regrouped row group.
     pub fn series_key(&self) -> Vec<String> {
         let nodes = self.groups.iter().flat_map(|group| &group.series).flat_map(|series| &series.key);
         nodes.collect::<BTreeSet<_>>().into_iter().map(|&node| self.tree().path(node)).collect()
     }
 
-    /// The bytes in the file.
+    /// Returns the file's size in bytes.
     pub fn size(&self) -> u64 {
         self.size
     }
 
-    /// The categories of a dictionary of text, if the footer has them.
+    /// Returns the categories of a text dictionary, if the footer stores them.
     pub(crate) fn categories(&self, node: usize) -> Option<&ArrayRef> {
         self.categories.get(&node)
     }
@@ -205,7 +220,7 @@ impl FileMetadata {
         parse().at("footer")
     }
 
-    /// About how many bytes it takes in memory.
+    /// Returns the approximate size in memory, in bytes.
     pub(crate) fn memory(&self) -> usize {
         let group =
             |group: &RowGroupMetadata| size_of_val(group) + size_of_val(&group.chunks[..]) + group.description.len();
@@ -215,32 +230,33 @@ impl FileMetadata {
 }
 
 impl RowGroupMetadata {
-    /// The file's rows that it holds.
+    /// Returns the range of the file's rows that this row group holds.
     pub fn rows(&self) -> Range<u64> {
         self.first_row..self.first_row + self.rows as u64
     }
 
-    /// The number of rows.
+    /// Returns the number of rows in the row group.
     pub fn num_rows(&self) -> usize {
         self.rows
     }
 
-    /// A chunk for each column.
+    /// Returns one chunk for each top-level column.
     pub fn chunks(&self) -> &[ChunkMetadata] {
         &self.chunks[..self.columns]
     }
 
-    /// Where it is in the file.
+    /// Returns the row group's byte range in the file.
     pub fn byte_range(&self) -> Range<u64> {
         self.bytes.clone()
     }
 
-    /// The number of series, if it is regrouped.
+    /// Returns the number of series, or `None` if the row group is not regrouped (stored series by series).
     pub fn num_series(&self) -> Option<usize> {
         self.series.as_ref().map(|series| series.count)
     }
 
-    /// Where its row numbers are, which put its regrouped columns back in order. Empty if it is not regrouped.
+    /// Returns the byte range of the row numbers, which restore the order of regrouped columns. The range is empty if
+    /// the row group is not regrouped.
     pub fn row_numbers_byte_range(&self) -> Range<u64> {
         self.chunks
             .last()
@@ -248,7 +264,7 @@ impl RowGroupMetadata {
             .map_or(self.bytes.end..self.bytes.end, ChunkMetadata::byte_range)
     }
 
-    /// Where everything is that reading `node` needs, apart from its own index.
+    /// Returns every byte range that a read of `node` needs, apart from the node's own index.
     pub(crate) fn byte_ranges(&self, tree: &Tree, node: usize) -> impl Iterator<Item = Range<u64>> {
         let sources = |node| crate::column::shape::all_sources(node, |node| self.chunks[node].shape.sources());
         let nodes = std::iter::once(node).chain(tree.subtree(node).flat_map(sources));
@@ -258,28 +274,29 @@ impl RowGroupMetadata {
 }
 
 impl ChunkMetadata {
-    /// Whether this release can read it. If not, a later one wrote it in a new way, and [`codec`](Self::codec) means nothing.
+    /// Returns whether this release can read the chunk. If not, a later release wrote it with a new feature, and
+    /// [`codec`](Self::codec) is meaningless.
     pub fn is_readable(&self) -> bool {
         self.shape.unknown.is_none()
     }
 
-    /// The codec of most of its values, or for a nested column of those of its first leaf. A type that no codec takes is
-    /// kept whole, under [`Codec::Zstd`].
+    /// Returns the codec of most of the chunk's values, or for a nested column that of its first leaf. A type that no
+    /// codec supports is stored whole, and reports [`Codec::Zstd`].
     pub fn codec(&self) -> Codec {
         self.shape.codec
     }
 
-    /// The number of nulls.
+    /// Returns the number of nulls.
     pub fn null_count(&self) -> usize {
         self.shape.nulls
     }
 
-    /// The number of rows, or for a leaf of a list the number of items.
+    /// Returns the number of rows, or for a leaf of a list the number of items.
     pub fn num_rows(&self) -> usize {
         self.shape.rows
     }
 
-    /// Whether its rows are stored series by series. They are read in the table's order all the same.
+    /// Returns whether the rows are stored series by series. A read still returns them in the table's order.
     pub fn is_regrouped(&self) -> bool {
         self.shape.order == Order::Slots
     }
@@ -288,17 +305,18 @@ impl ChunkMetadata {
         self.shape.layout == Layout::Absent
     }
 
-    /// Where its zones and values are in the file. For a nested column that is all its leaves, with their indexes.
+    /// Returns the byte range of the chunk's zone map and values. For a nested column the range covers all its leaves,
+    /// with their indexes.
     pub fn byte_range(&self) -> Range<u64> {
         self.zones.offset..self.end
     }
 
-    /// The form of its value index, if it has one.
+    /// Returns the form of the chunk's value index, or `None` if it has no index.
     pub fn index(&self) -> Option<IndexForm> {
         self.index.map(|(form, _)| form)
     }
 
-    /// Where its value index is in the file. Empty if it has none.
+    /// Returns the byte range of the chunk's value index. The range is empty if there is no index.
     pub fn index_byte_range(&self) -> Range<u64> {
         self.index.map_or(self.end..self.end, |(_, index)| index.bytes())
     }

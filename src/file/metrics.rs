@@ -1,11 +1,21 @@
-//! Counts of the work that reads do.
+//! [`Metrics`], the counters of the work that reads do.
 
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
 macro_rules! metrics {
     ($(#[$doc:meta] $name:ident,)*) => {
-        /// How much work reads did, and how much they avoided.
+        /// Counters of the work that reads did, and of the work that pruning avoided.
+        ///
+        /// ```no_run
+        /// use floe::file::{Filter, FloeFile};
+        ///
+        /// let mut reader = FloeFile::open("readings.floe")?.reader().with_filter(Filter::is_null("value")).build()?;
+        /// let batches = reader.by_ref().collect::<Result<Vec<_>, _>>()?;
+        /// let metrics = reader.metrics();
+        /// println!("read {} bytes, pruned {} row groups", metrics.bytes_read, metrics.row_groups_skipped);
+        /// # Ok::<(), floe::Error>(())
+        /// ```
         #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
         #[non_exhaustive]
         pub struct Metrics {
@@ -13,7 +23,7 @@ macro_rules! metrics {
         }
 
         impl Metrics {
-            /// Each count with its name.
+            /// Returns the name and value of each counter.
             pub fn iter(&self) -> impl Iterator<Item = (&'static str, u64)> + use<> {
                 [$((stringify!($name), self.$name)),*].into_iter()
             }
@@ -30,7 +40,7 @@ macro_rules! metrics {
                 Metrics { $($name: self.$name.0.load(Relaxed),)* }
             }
 
-            /// The counts, which start again from zero.
+            /// Returns the counts, and resets them to zero.
             pub fn take(&self) -> Metrics {
                 Metrics { $($name: self.$name.0.swap(0, Relaxed),)* }
             }
@@ -47,11 +57,11 @@ metrics! {
     bytes_read,
     /// Values decoded in all columns. A block that is read in part counts whole.
     values_decoded,
-    /// Row groups that a filter ruled out from the footer alone.
+    /// Row groups that a filter pruned using only the footer.
     row_groups_skipped,
-    /// Zones that a filter ruled out by their bounds.
+    /// Zones that a filter pruned by their bounds.
     zones_skipped,
-    /// Zones whose stored summaries stood in for their values in an aggregate.
+    /// Zones that an aggregate answered from their stored summaries, without decoding.
     zones_summarised,
     /// Searches of a chunk's value index.
     index_lookups,

@@ -1,4 +1,4 @@
-//! The `.floe` file. `docs/format.md` defines its bytes.
+//! Reads and writes one `.floe` file. Start with [`FloeWriter`] and [`FloeFile`]. `docs/format.md` defines the format.
 //!
 //! ```
 //! use std::sync::Arc;

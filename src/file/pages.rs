@@ -1,5 +1,5 @@
-//! Stored bytes under checksums. A descriptor holds a head's checksum and a head holds its pages', so no read can mix
-//! the bytes of two files.
+//! Checksummed parts and pages. A descriptor holds a head's checksum, and a head holds its pages' checksums, so no read
+//! can mix the bytes of two files.
 //!
 //! ```text
 //! head: a CRC-32 for each page │ the codec's or index's own head
@@ -85,7 +85,7 @@ impl Paged {
         self.head.offset..self.head.offset + (self.head.len + self.body_len) as u64
     }
 
-    /// Reads the head: what finds and checks the pages, and the bytes that follow that.
+    /// Reads the head. Returns the body's [`Pages`], and the rest of the head after the page checksums.
     pub fn open(self, fetch: Fetch<'_>) -> Result<(Pages, Bytes)> {
         let mut cursor = Cursor::new(self.head.read(fetch)?);
         let checksums = cursor.take(self.body_len.div_ceil(PAGE) * CHECKSUM)?;
@@ -93,7 +93,7 @@ impl Paged {
         Ok((Pages { offset, len: self.body_len, checksums, loaded: Vec::new() }, cursor.rest()))
     }
 
-    /// About how many bytes the head takes in memory.
+    /// Returns the head's approximate size in memory, in bytes.
     pub fn memory(self) -> usize {
         self.head.len
     }
@@ -103,7 +103,7 @@ impl Paged {
         out.put_len(self.body_len);
     }
 
-    /// As [`Part::decode`].
+    /// Parses the descriptor of the head and body at `offset`, and moves `offset` past both.
     pub fn decode(cursor: &mut Cursor, offset: &mut u64) -> Result<Self> {
         let paged = Self { head: Part::decode(cursor, offset)?, body_len: checked_len(cursor.varint()?)? };
         *offset += paged.body_len as u64;
@@ -121,8 +121,8 @@ pub(super) struct Pages {
 }
 
 impl Pages {
-    /// Runs `read` on a body that has `extents`, and can fetch more. Unless it has them all already, it fetches and checks
-    /// their pages and drops the rest.
+    /// Runs `read` on a body that has `extents` loaded, and that fetches more on demand. If any extent is not loaded
+    /// yet, fetches and checks the pages of all of them, and drops the other pages.
     pub fn with<T>(
         &mut self,
         mut extents: Vec<Range<usize>>,
@@ -137,7 +137,7 @@ impl Pages {
             extents.iter().for_each(|extent| push_run(&mut runs, extent.start / PAGE..extent.end.div_ceil(PAGE)));
             self.loaded = runs.into_iter().map(|pages| self.fetch(pages, fetch)).collect::<Result<_>>()?;
         }
-        // A codec's errors cannot hold one from the store, so that is kept aside.
+        // A codec error cannot wrap an I/O error, so the fetch error is kept aside.
         let failure = Cell::new(None);
         let load = |extent: Range<usize>| {
             let pages = extent.start.min(self.len) / PAGE..extent.end.min(self.len).div_ceil(PAGE);

@@ -1,4 +1,5 @@
-//! A filter, bound to a file's columns. It has no negation, so a row passes or does not: there is no unknown.
+//! [`Predicate`], a filter that is bound to a file's columns. It has no negation, so its logic is two-valued: a row
+//! passes or fails, and is never unknown.
 
 use arrow::array::Array;
 
@@ -8,16 +9,16 @@ use crate::column::key::{Key, KeySet, Overlap};
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Predicate {
     Test(Test),
-    /// Every one holds. With none, every row passes.
+    /// A conjunction. If it is empty, every row passes.
     All(Vec<Predicate>),
-    /// At least one holds. With none, no row passes.
+    /// A disjunction. If it is empty, no row passes.
     Any(Vec<Predicate>),
 }
 
 /// A condition on a column or a field of a struct, whose layout has keys.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Test {
-    /// Its node.
+    /// The node of the tested column or field.
     pub column: usize,
     /// The values that pass.
     pub keys: KeySet,
@@ -26,7 +27,8 @@ pub(crate) struct Test {
 }
 
 impl Test {
-    /// How many rows of a run pass, given how many of its values do.
+    /// Returns whether none, some or all of `rows` rows pass, given the null count and the answer for non-null
+    /// `values`.
     pub fn overlap(&self, rows: usize, nulls: usize, values: Overlap) -> Overlap {
         let of_nulls = if self.nulls { Overlap::All } else { Overlap::None };
         match nulls {
@@ -51,12 +53,12 @@ impl Predicate {
         if passes { Self::All(Vec::new()) } else { Self::Any(Vec::new()) }
     }
 
-    /// The values of `column` that are in `keys`.
+    /// Matches rows where the value of `column` is in `keys`.
     pub fn values(column: usize, keys: KeySet) -> Self {
         Self::Test(Test { column, keys, nulls: false })
     }
 
-    /// `IS NULL`, or else `IS NOT NULL`.
+    /// Matches `IS NULL` if `null` is true, and otherwise `IS NOT NULL`.
     pub fn nullness(column: usize, null: bool) -> Self {
         Self::Test(Test { column, keys: if null { KeySet::default() } else { KeySet::all() }, nulls: null })
     }
@@ -71,7 +73,7 @@ impl Predicate {
         Self::join(parts, |a, b| a || b, Self::Any)
     }
 
-    /// Merges the tests of each column into one, so that a range is judged, and its column decoded, once.
+    /// Merges the tests of each column into one, so that a range is evaluated, and its column decoded, only once.
     fn join(parts: impl Iterator<Item = Self>, rule: fn(bool, bool) -> bool, wrap: fn(Vec<Self>) -> Self) -> Self {
         let (mut tests, mut others) = (Vec::<Test>::new(), Vec::new());
         for part in parts {
@@ -122,7 +124,7 @@ impl Predicate {
         }
     }
 
-    /// How many rows of `group` pass, as far as the footer tells.
+    /// Returns whether none, some or all rows of `group` pass, using only the footer's statistics.
     pub fn overlap(&self, group: &RowGroupMetadata) -> Overlap {
         match self {
             Self::Test(test) => test.chunk_overlap(&group.chunks[test.column]),

@@ -1,4 +1,4 @@
-//! Saves what is intact in a damaged file.
+//! Recovers the intact row groups of a damaged file.
 
 use std::io::Write;
 use std::ops::Range;
@@ -16,23 +16,23 @@ use crate::error::{At, Error, Result};
 /// Bytes copied, or searched for the next row group, at a time.
 const WINDOW: u64 = 1 << 20;
 
-/// What [`recover`] saved, and what it could not.
+/// The report of [`recover`]: what was saved, and what was lost.
 #[derive(Debug, Default)]
 #[non_exhaustive]
 pub struct Recovery {
-    /// The row groups that were saved.
+    /// The number of row groups saved.
     pub row_groups: usize,
-    /// The rows in them.
+    /// The number of rows saved.
     pub rows: u64,
-    /// The rows of the damaged file that are known to be lost, each run with the reason.
+    /// The row ranges of the damaged file that are known to be lost, each with the cause.
     pub lost: Vec<(Range<u64>, Error)>,
-    /// Whether the footer was lost. If so, rows may have followed the last that the file still tells of.
+    /// Whether the footer was lost. If so, more rows may have followed the last row group that was found.
     pub footer_lost: bool,
 }
 
-/// Writes every intact row group of `source` to `out`, unchanged, as a whole file of the same format version.
+/// Copies every intact row group of `source` to `out`, unchanged, as a complete file of the same format version.
 ///
-/// It needs the header or the footer to be intact, since only they hold the schema.
+/// Fails if both the header and the footer are damaged, since only they hold the schema.
 pub fn recover(source: impl Source, out: impl Write) -> Result<Recovery> {
     let size = source.size()?;
     let mut recovery = Recovery::default();
@@ -54,7 +54,7 @@ pub fn recover(source: impl Source, out: impl Write) -> Result<Recovery> {
         } else {
             file.verify_chunks(number)
         };
-        // Checksums are checked first, so what a later release wrote is intact, and is kept for it to read.
+        // Checksums are checked first, so a row group with an unknown feature is intact. Keep it for a later release.
         let is_newer = |error: &Error| {
             matches!(error.root(), Error::UnknownFeature { .. } | Error::Codec(codec::Error::UnknownCodec(_)))
         };
@@ -74,7 +74,7 @@ pub fn recover(source: impl Source, out: impl Write) -> Result<Recovery> {
     Ok(recovery)
 }
 
-/// Stands in for a lost footer, from the header and the row groups' own frames.
+/// Rebuilds the metadata of a lost footer by scanning the header and the row groups' frames.
 fn search(source: &dyn Source, size: u64) -> Result<FileMetadata> {
     let version = frame::check_signature(&source.read(0..size.min(SIGNATURE_LEN))?)?;
     let tag = frame::header_tag(version);
@@ -91,7 +91,7 @@ fn search(source: &dyn Source, size: u64) -> Result<FileMetadata> {
             (group.first_row >= metadata.num_rows()).then_some(group)
         });
         offset = match &found {
-            // Bytes may be missing from this group, so the next can start anywhere after its frame does.
+            // Bytes may be missing from this group, so the next group can start anywhere after the start of its frame.
             Some(group) if !followed_by_group(source, group.bytes.end) => group.bytes.start + 1,
             Some(group) => group.bytes.end,
             None => offset + (window.len() + 1 - ROW_GROUP.len()) as u64,

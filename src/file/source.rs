@@ -1,4 +1,4 @@
-//! Where a file's bytes come from.
+//! [`Source`], the random-access input that a file is read from.
 
 use std::fs::File;
 use std::io;
@@ -8,10 +8,10 @@ use bytes::Bytes;
 
 /// Bytes that can be read by range, from several threads at once.
 pub trait Source: Send + Sync + 'static {
-    /// The number of bytes.
+    /// Returns the total size in bytes.
     fn size(&self) -> io::Result<u64>;
 
-    /// Exactly the bytes of `range`.
+    /// Reads exactly the bytes of `range`, or fails.
     fn read(&self, range: Range<u64>) -> io::Result<Bytes>;
 }
 

@@ -1,4 +1,4 @@
-//! What a file says of its whole table. The header and the footer each hold a copy.
+//! The file-wide metadata: the schema and the losses. The header and the footer each hold a copy.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -13,7 +13,7 @@ use crate::column::ipc;
 use crate::column::tree::{Tree, Version};
 use crate::error::{At, Error, Result, within};
 
-/// How a column's values were changed, at the writer's request, before they were stored.
+/// The lossy transformation that was applied to a column, at the writer's request, before it was stored.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Loss {
@@ -24,7 +24,7 @@ pub enum Loss {
 }
 
 impl Loss {
-    /// The furthest that a value may have moved.
+    /// Returns the maximum absolute error.
     pub(crate) fn max_error(self) -> f64 {
         match self {
             Self::MaxError(bound) => bound,
@@ -41,9 +41,9 @@ pub(super) struct Table {
     pub version: Version,
     pub schema: SchemaRef,
     pub tree: Arc<Tree>,
-    /// By node.
+    /// The loss of each lossy node.
     pub losses: BTreeMap<usize, Loss>,
-    /// The above, as stored.
+    /// The encoded form of the schema and the losses.
     pub bytes: Bytes,
 }
 
@@ -115,7 +115,7 @@ fn depth(data_type: &DataType) -> u64 {
     }
 }
 
-/// A column as messages name it.
+/// Formats a column's name for error messages.
 pub(super) fn column_name(field: &Field) -> impl std::fmt::Display {
     std::fmt::from_fn(|f| write!(f, "column {:?}", field.name()))
 }

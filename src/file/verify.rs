@@ -1,4 +1,4 @@
-//! Checks a whole file.
+//! Verifies the integrity of a whole file.
 
 use rayon::prelude::*;
 
@@ -20,10 +20,11 @@ use crate::threads::DECODERS;
 const STRIP: usize = 8192;
 
 impl FloeFile {
-    /// Checks every checksum, decodes every value, and compares the stored bounds, zones and sums with the values. It
-    /// uses all cores. The error is that of the first damaged place.
+    /// Checks every checksum, decodes every value, and compares the stored bounds, zones and sums with the values.
+    ///
+    /// Runs on all cores. The error describes the first damage in the file.
     pub fn verify(&self) -> Result<()> {
-        // What was cached was sound when it was read. This is about what the file holds now.
+        // Bypass the cache: its entries were valid when they were read, but the file may have changed since.
         let fresh = super::read::read_metadata(self.source.as_ref()).map_err(|error| self.name_error(error))?;
         let file = Self { name: self.name.clone(), ..Self::new(self.source.clone(), fresh.0) };
         file.verify_header().at("header").map_err(|error| file.name_error(error))?;
@@ -60,7 +61,7 @@ impl FloeFile {
         for node in 0..group.chunks.len() {
             Reader::of(self, number).at(node, |reader| audit(reader, node, node == tree.len()))?;
         }
-        // Only a read shows whether the parts of a nested column, or a whole one, make a valid array.
+        // Only a read shows whether a nested column, or one that is stored whole, makes a valid array.
         for column in (0..tree.columns()).filter(|&column| !group.chunks[column].shape.layout.has_keys()) {
             let mut scan =
                 GroupScan::new(self, number, &Projection::new(self.schema(), vec![column], Hidden::Zeros)?.into(), [])?;

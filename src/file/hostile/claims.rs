@@ -1,4 +1,4 @@
-//! Descriptors, zones and offsets that say what is not so, and those of a later release.
+//! Tests forged descriptors, zones and offsets, and descriptors from a later release.
 
 use std::sync::Arc;
 
@@ -21,7 +21,7 @@ use crate::file::frame::{self, ROW_GROUP, TRAILER_LEN};
 use crate::file::pages::{Paged, Part};
 use crate::file::{FloeFile, WriterOptions, descriptor, recover};
 
-/// A file of one row group, whose descriptor less its first row is `description`.
+/// Builds a file of one row group. `description` is its descriptor without the first-row number.
 fn assemble(version: Version, schema: &Schema, description: &[u8], chunks: &[u8]) -> Bytes {
     let (mut table, mut payload, descriptor) = (Vec::new(), Vec::new(), [&[0], description].concat());
     table.put_blob(&ipc::encode_schema(schema).unwrap());
@@ -41,7 +41,7 @@ fn encoded(batch: &RecordBatch) -> (Tree, EncodedGroup) {
     (tree, group)
 }
 
-/// The file of `batch`, with its chunks changed, and then the bytes that describe them.
+/// Encodes `batch` as a file, applying `change` to its chunks and then `edit` to its descriptor.
 fn forge(batch: &RecordBatch, change: impl FnOnce(&mut EncodedGroup), edit: impl FnOnce(&mut Vec<u8>)) -> Bytes {
     let (tree, mut group) = encoded(batch);
     change(&mut group);
@@ -204,7 +204,7 @@ fn columns_of_format_version_one_are_limited_together() {
         }
         assemble(Version::One, &texts(3), &description, &chunks)
     };
-    // Were it unpacked, this would fail as a frame that does not decode.
+    // If this were decompressed, it would fail as an invalid frame instead.
     let mut claim = Vec::new();
     claim.put_len(MAX_UNPACKED);
     claim.resize(9000, 0);

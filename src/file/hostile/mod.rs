@@ -1,4 +1,4 @@
-//! Files that are wrong under checksums that are right, so that the parsers and decoders themselves meet bad input.
+//! Tests malformed files with valid checksums, so that bad input reaches the parsers and decoders.
 
 mod claims;
 mod mutations;

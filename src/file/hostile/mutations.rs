@@ -1,4 +1,4 @@
-//! Random changes to every part that has a checksum.
+//! Mutates random bytes in every checksummed part of a file, and then repairs the checksums.
 
 use std::ops::Range;
 
@@ -18,7 +18,7 @@ fn sample(batch: &RecordBatch, options: WriterOptions) -> Bytes {
     writer.finish().unwrap().into()
 }
 
-/// Each range that has a checksum, inner ones first, with the places where that checksum is stored.
+/// Returns each checksummed range, inner ones first, with the offsets at which its checksum is stored.
 fn checked_ranges(sample: &Bytes) -> Vec<(Range<usize>, Vec<usize>)> {
     let file = FloeFile::try_new(sample.clone()).unwrap();
     let unsealed = |frame: Range<u64>| frame.start..frame.end - 4;
@@ -45,7 +45,7 @@ fn checked_ranges(sample: &Bytes) -> Vec<(Range<usize>, Vec<usize>)> {
     ranges.into_iter().filter(|range| !range.is_empty()).map(places).collect()
 }
 
-/// Reads in every way. Returns whether the file passed for sound.
+/// Runs every kind of read. Returns whether the file passed verification.
 fn exercise(bytes: Bytes) -> bool {
     drop(recover(bytes.clone(), std::io::sink()));
     let Ok(file) = FloeFile::try_new(bytes) else { return false };
@@ -89,6 +89,6 @@ fn mutations_under_repaired_checksums_never_panic() {
             *(if exercise(bytes.into()) { &mut sound } else { &mut refused }) += 1;
         }
     }
-    // Were the repairs wrong, nothing would pass for sound.
+    // If the checksum repairs were wrong, no file would pass verification.
     assert!(sound > 500 && refused > 500, "{sound} passed, and {refused} were refused");
 }

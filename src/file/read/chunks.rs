@@ -31,7 +31,7 @@ enum Kind {
     Claim,
 }
 
-/// A parsed head, and the pages that it checks.
+/// A parsed head, and the pages whose checksums it holds.
 pub(in crate::file) struct Opened<T> {
     pub head: T,
     pub pages: Pages,
@@ -52,13 +52,13 @@ impl StoredChunks {
         &self.file.metadata.groups[self.group]
     }
 
-    /// A chunk, if it can be read.
+    /// Returns the chunk of `node`, or fails if it needs a feature that this release lacks.
     fn known(&self, node: usize) -> Result<&ChunkMetadata> {
         let chunk = &self.group().chunks[node];
         chunk.shape.unknown.map_or(Ok(chunk), |unknown| Err(unknown.into()))
     }
 
-    /// Finds a part in the cache, or else parses it. `parse` also tells how much memory the part takes.
+    /// Returns a part from the cache, or else parses and caches it. `parse` also returns the part's size in memory.
     fn cached<T: Any + Send + Sync>(
         &self,
         node: usize,
@@ -98,7 +98,7 @@ impl StoredChunks {
         self.cached(node, Kind::Index, parse).map(Some).at("index")
     }
 
-    /// What the dictionary of a text chunk of format version 1 says that it unpacks to.
+    /// Returns the decompressed size that the dictionary of a version 1 text chunk declares.
     pub fn dictionary_claim(&self, node: usize) -> Result<u64> {
         let ChunkMetadata { data, shape, .. } = *self.known(node)?;
         let parse = || Ok((ColumnHead::claim_in_version_one(shape, data.open(&|range| self.file.fetch(range))?.1)?, 0));
@@ -160,14 +160,14 @@ impl Reader {
         Self::new(StoredChunks { file: file.clone(), group, pages: BTreeMap::new() })
     }
 
-    /// A reader of the same row group, in the same order.
+    /// Returns a new reader of the same row group, in the same order.
     pub fn another(&self) -> Self {
         let mut reader = Self::of(&self.chunks.file, self.chunks.group);
         reader.order = self.order;
         reader
     }
 
-    /// Runs `work` on `node`, and says in which file, row group and column it failed.
+    /// Runs `work`, and adds the file, the row group and the column of `node` to any error.
     pub fn at<T>(&mut self, node: usize, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         work(self).map_err(|error| {
             let StoredChunks { file, group, .. } = &self.chunks;
@@ -175,12 +175,12 @@ impl Reader {
         })
     }
 
-    /// Says in which file and row group an error arose.
+    /// Adds the file and the row group to `error`.
     pub fn place(&self, error: Error) -> Error {
         self.chunks.file.name_error(error.at(format_args!("row group {}", self.chunks.group)))
     }
 
-    /// The zones of a leaf that has keys.
+    /// Returns the zone map of a leaf whose layout has keys.
     pub fn zones(&self, node: usize) -> Result<Arc<Vec<Zone>>> {
         let (chunks, node) = (&self.chunks, self.original(node));
         let ChunkMetadata { zones, shape, .. } = *chunks.known(node)?;

@@ -1,6 +1,7 @@
-//! Limits what a row group of format version 1 unpacks to.
+//! Limits the decompressed size of a row group in format version 1.
 //!
-//! Its footer does not tell that, as a later one's does. So the chunks that are about to be read are asked first.
+//! Unlike later versions, its footer does not record that size. So the sizes that the chunks declare are checked before
+//! the chunks are read.
 
 use super::chunks::Reader;
 use crate::column::layout::Layout;
@@ -10,7 +11,8 @@ use crate::column::shape::check_unpacked;
 use crate::column::tree::Version;
 use crate::error::Result;
 
-/// Fails if the chunks of `nodes` together unpack to more than a row group may. Each is limited by itself anyway.
+/// Fails if the chunks of `nodes` together decompress to more than a row group's limit. Each chunk also has its own
+/// limit.
 pub(in crate::file) fn check_claims(reader: &mut Reader, nodes: impl Iterator<Item = usize>) -> Result<()> {
     if reader.chunks.file.metadata.table.version != Version::One {
         return Ok(());

@@ -1,4 +1,4 @@
-//! The functions that NeaTS fitted to a column.
+//! Reads the functions that NeaTS fitted to a column.
 
 use std::ops::Range;
 
@@ -12,10 +12,10 @@ use crate::column::shape::Order;
 use crate::error::Result;
 
 impl FloeFile {
-    /// The functions that NeaTS fitted to `rows` of a float column, with the file's row numbers. A band has an entry
-    /// for each row that is not null. Chunks of other codecs have no fragments.
+    /// Returns the functions that NeaTS fitted to `rows` of a float column, as fragments with the file's row numbers. A
+    /// fragment's band has an entry for each non-null row. Chunks of other codecs have no fragments.
     ///
-    /// A function of a regrouped column covers rows that are not neighbours, so it comes as a fragment for each.
+    /// In a regrouped column a function covers rows that are not adjacent, so it is returned as one fragment per row.
     pub fn fragments(&self, column: usize, rows: Range<u64>) -> Result<Vec<Fragment<f64>>> {
         self.schema().project(&[column])?;
         let mut fragments = Vec::new();

@@ -1,4 +1,4 @@
-//! A pass over one row group: first narrow its rows, then read them a batch at a time.
+//! [`GroupScan`], a scan of one row group: it filters the rows first, and then decodes them a batch at a time.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -38,18 +38,18 @@ pub(crate) struct GroupScan {
     projection: Arc<Projection>,
     /// The rows that are wanted and not yet read.
     pub(super) wanted: Wanted,
-    /// The spans of the next of those, if they have been worked out since it last changed.
+    /// The spans of the next wanted rows, if they have been computed since `wanted` last changed.
     pub(super) spans: VecDeque<Range<usize>>,
     /// Whether every wanted row will be read.
     is_thorough: bool,
     /// How many wanted rows the last window was meant to have.
     window_rows: usize,
-    /// What reads the columns, if `reader` alone does not.
+    /// The parallel column decoders. `None` if `reader` decodes every column.
     workers: Option<Workers>,
 }
 
 impl GroupScan {
-    /// A scan of every row of `projection`, whose filters will test no nodes but `tested`.
+    /// Creates a scan of every row of `projection`. Later filters may test only the nodes in `tested`.
     pub fn new(
         file: &FloeFile,
         group: usize,
@@ -81,7 +81,7 @@ impl GroupScan {
     }
 
     /// Keeps only the rows that pass `predicate`, or with [`Depth::Zones`] those that may. Once a batch has been read,
-    /// some rows that fail may come all the same.
+    /// filtering is best-effort: some failing rows may still be returned.
     pub fn filter(&mut self, predicate: &Predicate, depth: Depth) -> Result<()> {
         if self.reader.order == Order::Slots {
             return Ok(());
@@ -94,8 +94,8 @@ impl GroupScan {
         self.wanted.narrow(&mut self.reader, predicate, depth)
     }
 
-    /// Says that every wanted row will be read, so that their pages are fetched in as few reads as they allow, rather
-    /// than batch by batch. If they are many they are then decoded ahead, on up to `threads`.
+    /// Announces that every wanted row will be read, so that pages are fetched in as few reads as possible rather than
+    /// batch by batch. If there are many rows, they are also decoded ahead on up to `threads` threads.
     pub fn expect_to_finish(&mut self, threads: usize, batch_rows: usize) {
         self.is_thorough = true;
         let is_long = || self.wanted.most().saturating_mul(self.values_per_row()) / FEWEST_BATCHES >= batch_rows;
@@ -104,15 +104,15 @@ impl GroupScan {
         }
     }
 
-    /// About how many values a row has in the projected columns; at least one.
+    /// Returns the approximate number of values per row in the projected columns, and at least 1.
     fn values_per_row(&self) -> usize {
         let (group, tree) = (self.metadata(), self.reader.chunks.tree());
         let leaves = self.projection.all_parts(tree).flat_map(|node| tree.leaves(node));
         leaves.map(|leaf| group.chunks[leaf].shape.rows).sum::<usize>().div_ceil(group.rows.max(1)).max(1)
     }
 
-    /// Says that the order of the rows does not matter, after the last filter and before the first batch. If every column
-    /// is regrouped they then come series by series, and need no window.
+    /// Lets the scan return rows in any order. Call it after the last filter and before the first batch. If every
+    /// column is regrouped, the rows then come series by series, and need no window.
     pub fn allow_any_order(&mut self) -> Result<()> {
         let is_regrouped = |&node: &usize| self.metadata().chunks[node].is_regrouped();
         let columns = &self.projection.columns;
@@ -125,7 +125,8 @@ impl GroupScan {
         Ok(())
     }
 
-    /// The distinct values of a column of text, if they are so few beside the wanted rows that judging each is cheap.
+    /// Returns the distinct values of a text column, or `None` unless they are so few, relative to the wanted rows,
+    /// that testing each one is cheap.
     pub fn distinct_text(&mut self, node: usize) -> Result<Option<arrow::array::ArrayRef>> {
         const ROWS_PER_VALUE: usize = 4;
         let rows = self.wanted.most();
@@ -135,7 +136,7 @@ impl GroupScan {
         self.reader.at(node, |reader| reader.distinct_text(node, rows / ROWS_PER_VALUE))
     }
 
-    /// Works out the spans of the next rows. There may be none, if a window turns out to be empty.
+    /// Computes the spans of the next rows. There may be none, if a window turns out to be empty.
     fn advance(&mut self, batch_rows: usize, end: End) -> Result<()> {
         let (group, tree) = (self.metadata(), self.reader.chunks.tree());
         let parts = group.series.iter().flat_map(|_| self.projection.all_parts(tree));
@@ -170,7 +171,7 @@ impl GroupScan {
     fn open_window(&mut self, end: End) -> Result<&Selection> {
         let (len, extent) = (self.wanted.rows.len(), self.wanted.rows.extent());
         let (rows, slots) = (self.wanted.rows.total(), self.wanted.slots.as_ref().map_or(len, Selection::total));
-        // The wanted rows are taken to be evenly spread.
+        // Assume that the wanted rows are evenly spread.
         let expected = rows as f64 * slots as f64 / len as f64;
         let reach = (extent.len() as f64 * (self.window_rows as f64 / expected).min(1.0)).ceil() as usize;
         let range = if end == End::Front { extent.start..extent.start + reach } else { extent.end - reach..extent.end };
@@ -210,7 +211,7 @@ impl GroupScan {
         batch.map(Some).map_err(|error| self.reader.place(error.into()))
     }
 
-    /// Has the workers decode the batch of the spans `first`, and some that follow it.
+    /// Decodes the batch with the spans `first`, and some later batches, on the workers.
     fn decode_ahead(&mut self, first: Vec<Range<usize>>, max_rows: usize, end: End) -> Result<()> {
         let more = STEP_VALUES / self.values_per_row() / max_rows;
         let rest = (0..more).map(|_| take_spans(&mut self.spans, max_rows, end)).take_while(|spans| !spans.is_empty());
@@ -222,7 +223,7 @@ impl GroupScan {
         Ok(())
     }
 
-    /// About how many bytes it holds of rows that it has decoded and not yet given.
+    /// Returns the approximate memory, in bytes, of the rows that are decoded but not yet returned.
     pub fn memory(&self) -> usize {
         self.reader.window.as_ref().map_or(0, |window| window.memory())
             + self.workers.as_ref().map_or(0, Workers::memory)

@@ -1,4 +1,5 @@
-//! Reads one file: [`FloeFile`] holds the footer, [`scan`] walks the row groups, and [`group`] filters and decodes each.
+//! Reads one file: [`FloeFile`] holds the footer, [`scan`] walks the row groups, and [`group`] filters and decodes
+//! each.
 
 mod chunks;
 mod claims;
@@ -34,18 +35,29 @@ pub(super) use claims::check_claims;
 pub(crate) use reader::check_batch_size;
 pub use reader::{FloeReader, ReaderBuilder};
 
-/// How much a file that is opened by itself keeps of the heads, zones and indexes that it has parsed.
+/// The cache budget, for parsed heads, zone maps and indexes, of a file that is opened on its own.
 const CACHE_BYTES: usize = 32 << 20;
 
-/// An open file. Clones share it and what it has cached, and can be read from several threads.
+/// An open `.floe` file. Clones share the source and the cache, and can be read from several threads.
+///
+/// ```no_run
+/// use floe::file::FloeFile;
+///
+/// let file = FloeFile::open("readings.floe")?;
+/// println!("{}", file.schema());
+/// for batch in file.reader().build()? {
+///     println!("{} rows", batch?.num_rows());
+/// }
+/// # Ok::<(), floe::Error>(())
+/// ```
 #[derive(Clone)]
 pub struct FloeFile {
-    /// What messages call it.
+    /// The file's name in error messages.
     pub(crate) name: Option<Arc<str>>,
     pub(crate) source: Arc<dyn Source>,
     pub(crate) metadata: Arc<FileMetadata>,
     pub(crate) cache: Arc<Cache>,
-    /// Tells this file's entries in `cache` from those of others.
+    /// Distinguishes this file's entries in `cache` from those of other files.
     pub(crate) id: u64,
     pub(crate) counters: Arc<Counters>,
 }
@@ -61,13 +73,14 @@ impl FloeFile {
         Ok(Self { name: Some(name.into()), ..Self::try_new(source).at(name)? })
     }
 
-    /// Reads the footer of `source`.
+    /// Opens a file from any [`Source`], such as in-memory bytes, and reads its footer.
     pub fn try_new(source: impl Source) -> Result<Self> {
         let (metadata, _) = read_metadata(&source)?;
         Ok(Self::new(Arc::new(source), metadata))
     }
 
-    /// Opens `source` with [metadata that was kept](Self::shared_metadata) from an earlier open, without parsing the footer again.
+    /// Opens `source` with [metadata that was kept](Self::shared_metadata) from an earlier open, without parsing the
+    /// footer again.
     ///
     /// Reads only the file's last 12 bytes, and fails if those or its size show that `metadata` is another file's.
     ///
@@ -97,22 +110,22 @@ impl FloeFile {
         Self { name: None, source, metadata: metadata.into(), cache, id: 0, counters: Arc::default() }
     }
 
-    /// What its footer says.
+    /// Returns the metadata from the file's footer.
     pub fn metadata(&self) -> &FileMetadata {
         &self.metadata
     }
 
-    /// Its schema.
+    /// Returns the file's Arrow schema.
     pub fn schema(&self) -> &SchemaRef {
         self.metadata.schema()
     }
 
-    /// Starts to describe a read. Left as it is, that reads every row and column.
+    /// Returns a builder for a read. By default it reads every row and column.
     pub fn reader(&self) -> ReaderBuilder {
         ReaderBuilder::new(Self { counters: Arc::default(), ..self.clone() })
     }
 
-    /// The entries of the dictionary of a column that has one, in one row group.
+    /// Returns the entries of a column's dictionary in one row group, or `None` if the column has no dictionary.
     pub(crate) fn dictionary(&self, group: usize, column: usize) -> Result<Option<arrow::array::ArrayRef>> {
         Reader::of(self, group).at(column, |reader| reader.dictionary(column))
     }
@@ -142,7 +155,7 @@ pub(crate) fn other_metadata() -> Error {
     Error::InvalidArgument("the metadata is of another file, or of an earlier version of this one".into())
 }
 
-/// Checks what kind of file `source` is, and reads its footer. Also tells how many bytes that took.
+/// Checks the signature of `source`, and reads its footer. Also returns the number of bytes read.
 pub(crate) fn read_metadata(source: &dyn Source) -> Result<(FileMetadata, usize)> {
     let size = source.size()?;
     frame::check_signature(&source.read(0..size.min(SIGNATURE_LEN))?)?;

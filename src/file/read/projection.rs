@@ -38,7 +38,8 @@ impl Projection {
         Self { schema: Arc::new(Schema::new_with_metadata(fields, self.schema.metadata().clone())), ..self }
     }
 
-    /// Returns the nodes that are decoded whole for the column at `place`: the column itself, or the chosen fields of a struct.
+    /// Returns the nodes that are decoded whole for the column at `place`: the column itself, or the chosen fields of a
+    /// struct.
     pub fn parts(&self, tree: &Tree, place: usize) -> Vec<usize> {
         fn of(tree: &Tree, node: usize, data_type: &DataType) -> Vec<usize> {
             match tree.chosen_fields(node, data_type) {

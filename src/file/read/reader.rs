@@ -62,8 +62,9 @@ impl ReaderBuilder {
 
     /// Reads only the columns and struct fields with these names. Replaces [`with_projection`](Self::with_projection).
     ///
-    /// `["ts", "position.x"]` gives the column `ts`, and the struct `position` with `x` as its only field. The struct's other
-    /// fields are not read. Columns come in the order in which they are first named, and fields in the struct's order.
+    /// `["ts", "position.x"]` gives the column `ts`, and the struct `position` with `x` as its only field. The struct's
+    /// other fields are not read. Columns come in the order in which they are first named, and fields in the struct's
+    /// order.
     pub fn with_columns(self, paths: impl IntoIterator<Item = impl Into<String>>) -> Self {
         Self { columns: Columns::Paths(paths.into_iter().map(Into::into).collect()), ..self }
     }
@@ -95,7 +96,8 @@ impl ReaderBuilder {
         Self { batch_size, ..self }
     }
 
-    /// Decodes the columns of a long read on up to `threads` threads. Rows keep their order. By default only the caller's thread decodes.
+    /// Decodes the columns of a long read on up to `threads` threads. Rows keep their order. By default only the
+    /// caller's thread decodes.
     pub fn with_threads(self, threads: usize) -> Self {
         Self { threads, ..self }
     }
@@ -105,7 +107,8 @@ impl ReaderBuilder {
         Self { text, ..self }
     }
 
-    /// Creates the reader, or fails if an option does not fit the file. No data is read until the first batch is requested.
+    /// Creates the reader, or fails if an option does not fit the file. No data is read until the first batch is
+    /// requested.
     pub fn build(self) -> Result<FloeReader> {
         let (file, request) = self.into_request()?;
         Ok(FloeReader(FileScan::new(file, request, ())))

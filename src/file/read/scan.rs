@@ -1,8 +1,8 @@
 //! The loop over a file's row groups. Every reader in the crate runs it: blocking, asynchronous, table and SQL.
 //!
-//! A [`FileScan`] does no network I/O. For a remote file, [`step`](FileScan::step) returns the byte ranges that it needs next,
-//! and the caller [supplies](FileScan::supply) them. [`Hooks`] let an engine tighten the filter, answer from zone summaries, and
-//! account for memory.
+//! A [`FileScan`] does no network I/O. For a remote file, [`step`](FileScan::step) returns the byte ranges that it
+//! needs next, and the caller [supplies](FileScan::supply) them. [`Hooks`] let an engine tighten the filter, answer
+//! from zone summaries, and account for memory.
 
 use std::collections::VecDeque;
 use std::ops::{Range, RangeInclusive};
@@ -44,7 +44,8 @@ pub(crate) struct Request {
     /// Set if the consumer may stop early. The first batch then has this many rows, and each later one twice as many.
     pub first_batch_size: Option<usize>,
     pub threads: usize,
-    /// Set for a remote file: the bytes of row groups to fetch at first, and at most. At least one row group is fetched.
+    /// Set for a remote file: the bytes of row groups to fetch at first, and at most. At least one row group is
+    /// fetched.
     pub read_ahead: Option<RangeInclusive<u64>>,
 }
 
@@ -85,8 +86,8 @@ pub(crate) trait Hooks {
         Ok(None)
     }
 
-    /// Sees each row group after the predicate has narrowed it, and before any of it is decoded. The hook may narrow it further,
-    /// or take zones out of it and return a batch made from [their summaries](GroupScan::take_summaries).
+    /// Sees each row group after the predicate has narrowed it, and before any of it is decoded. The hook may narrow it
+    /// further, or take zones out of it and return a batch made from [their summaries](GroupScan::take_summaries).
     fn start_group(&mut self, _group: &mut GroupScan) -> Result<Option<RecordBatch>, Self::Error> {
         Ok(None)
     }
@@ -259,7 +260,7 @@ impl<H: Hooks> FileScan<H> {
         Some(&rows[first..rows.partition_point(|range| range.start < end).max(first)])
     }
 
-    /// Returns whether the footer leaves open that a row group has a wanted row.
+    /// Returns whether a row group may have a wanted row, going by the footer alone.
     fn may_match(&self, number: usize) -> bool {
         self.selected_in(number) != Some(&[])
             && self.request.predicate.overlap(&self.file.metadata.groups[number]) != Overlap::None

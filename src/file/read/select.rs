@@ -1,5 +1,5 @@
-//! Finds the rows of a chunk that pass a test. The cheapest source is asked first: the zones, then the value index, the
-//! codec's head, and only then the values that are still in doubt.
+//! Finds the rows of a chunk that pass a test. The cheapest source is consulted first: the zone map, then the value
+//! index, then the codec's head. Only the rows that are still undecided are decoded.
 
 use super::chunks::Reader;
 use crate::codec::coder::push_run;
@@ -10,22 +10,23 @@ use crate::column::zones::overlapping;
 use crate::error::{At, Result};
 use crate::file::predicate::Test;
 
-/// Doubt in so few places is at the edges of ranges in a sorted column, where most blocks lie wholly on one side.
+/// With at most this many undecided spans, the column is probably sorted, and the spans are at the edges of ranges.
+/// Most blocks then lie wholly on one side of an edge.
 const EDGES: usize = 8;
-/// Where doubt is in more places than this, decoding straight through a short gap is cheaper than starting again.
+/// With more undecided spans than this, decoding straight through a short gap is cheaper than seeking past it.
 const SCATTERED: usize = 32;
 const SHORT_GAP: usize = 384;
 
-/// How hard to look.
+/// How far to evaluate a filter.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Depth {
-    /// At zones, and no further. Rows in doubt stay.
+    /// Uses only the zone map. Undecided rows stay selected.
     Zones,
-    /// As far as it takes for no doubt to remain.
+    /// Decodes values where needed, so that the result is exact.
     Values,
 }
 
-/// Removes from `rows`, which are in the order of the chunk, those that fail `test`.
+/// Removes the rows that fail `test` from `rows`, which is in the chunk's stored order.
 pub(super) fn narrow(reader: &mut Reader, test: &Test, depth: Depth, rows: &mut Selection) -> Result<()> {
     let (node, keys) = (test.column, reader.resolve(test.column, &test.keys)?);
     let mut doubtful = judge_zones(reader, test, &keys, rows)?;
@@ -82,7 +83,7 @@ fn judge_zones(reader: &Reader, test: &Test, keys: &KeyRanges, rows: &mut Select
     Ok(doubtful)
 }
 
-/// Removes from `rows` those that the chunk's index rules out, if it has one and asking is cheaper than decoding.
+/// Prunes `rows` with the chunk's value index, if there is one and a lookup is cheaper than decoding.
 fn ask_index(
     reader: &mut Reader,
     node: usize,

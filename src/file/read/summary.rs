@@ -1,4 +1,4 @@
-//! Answers for whole zones from their stored summaries.
+//! Computes aggregates over whole zones from the zone map, without decoding their values.
 
 use std::ops::{Range, RangeInclusive};
 
@@ -24,25 +24,26 @@ pub(crate) struct SummarisedRun {
 /// A summary of one column's rows.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Summary {
-    /// The rows that are not null.
+    /// The number of non-null values.
     pub values: usize,
-    /// The least and greatest of them, if there are any.
+    /// The minimum and maximum, or `None` if there are no values.
     pub bounds: Option<RangeInclusive<Key>>,
-    /// The sum, for floats and for integers. That of integers wraps.
+    /// The sum of a float column, and of an integer column. The integer sum wraps on overflow.
     pub float_sum: f64,
     pub integer_sum: i64,
 }
 
 impl GroupScan {
-    /// Takes out of the scan every zone that is wanted whole and has one value in each of `keys`, and summarises its
-    /// `columns`. All of those have layouts with keys.
+    /// Removes from the scan every zone that is fully selected and constant in each of `keys`, and returns summaries of
+    /// its `columns`. Every node in `keys` and `columns` must have a layout with keys.
     pub fn take_summaries(&mut self, keys: &[usize], columns: &[usize]) -> Result<Vec<SummarisedRun>> {
         let (reader, len) = (&mut self.reader, self.wanted.rows.len());
         let nodes: Vec<usize> = keys.iter().chain(columns).copied().collect();
         let regrouped = nodes.iter().filter(|&&node| reader.chunks.shape(node).order == Order::Slots).count();
         let order =
             if regrouped > 0 || nodes.is_empty() && !self.wanted.has_every_slot() { Order::Slots } else { Order::Rows };
-        // The zones of a regrouped leaf and of another have different rows, so they go together only if all do.
+        // Zones of regrouped and of ordinary leaves cover different rows, so they can be combined only if every zone is
+        // summarised.
         let is_mixed = (1..nodes.len()).contains(&regrouped);
         if self.wanted.is_empty()
             || is_mixed && !(keys.is_empty() && self.wanted.rows.is_full() && self.wanted.has_every_slot())
@@ -55,7 +56,7 @@ impl GroupScan {
         }
         self.wanted.settle(reader, order)?;
         if order == Order::Slots {
-            // The slots now say it all, and need not be found again.
+            // The slots alone now describe the selection, and need not be located again.
             self.wanted.rows = Selection::all(len);
         }
 
@@ -80,7 +81,7 @@ impl GroupScan {
 /// A zone's rows, and the word that each key has in it; `None` for a null.
 type Keyed = (Range<usize>, Vec<Option<i64>>);
 
-/// Those of `zones` that have one value in each of `keys`.
+/// Returns the `zones` that are constant in each of `keys`, with those constants.
 fn with_one_key(reader: &mut Reader, keys: &[usize], zones: Vec<Range<usize>>) -> Result<Vec<Keyed>> {
     let mut keyed: Vec<Keyed> = zones.into_iter().map(|rows| (rows, Vec::new())).collect();
     for &key in keys {

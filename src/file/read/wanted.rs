@@ -1,7 +1,8 @@
-//! The rows of a row group that a scan still wants.
+//! [`Wanted`], the selection of a row group's rows that a scan has yet to read.
 //!
-//! In a regrouped row group, `sensor = 's042'` is cheap to judge by slot, and `ts >= noon` by row. So the two are kept
-//! apart, and matched up through the row numbers only when that is needed, or saves more than it costs.
+//! In a regrouped row group, `sensor = 's042'` is cheap to evaluate by slot (stored position), and `ts >= noon` by row.
+//! So the two selections are kept apart, and are matched up through the row numbers only when that is needed, or saves
+//! more than it costs.
 
 use super::chunks::Reader;
 use super::select::{Depth, narrow};
@@ -14,16 +15,16 @@ use crate::column::shape::Order;
 use crate::error::Result;
 use crate::file::predicate::{Predicate, Test};
 
-/// Row numbers are searched for at most this many ranges. Rows in more are searched for as one.
+/// The row numbers are searched for at most this many ranges. More ranges are merged into one.
 const MOST_RANGES: usize = 8;
-/// A test waits for the other order's selection if that has fewer than one in this many of the rows in its own.
+/// Before a test, the other order's selection is applied if it is more than this many times smaller.
 const SPARSE: usize = 8;
 
 /// A row is wanted if it is in `rows`, and its slot in `slots`.
 #[derive(Clone)]
 pub(super) struct Wanted {
     pub rows: Selection,
-    /// `None` is every slot.
+    /// `None` selects every slot.
     pub slots: Option<Selection>,
 }
 
@@ -36,7 +37,7 @@ impl Wanted {
         self.rows.is_empty() || self.slots.as_ref().is_some_and(Selection::is_empty)
     }
 
-    /// No more rows than this are wanted.
+    /// Returns an upper bound on the number of wanted rows.
     pub fn most(&self) -> usize {
         self.slots.iter().map(Selection::total).fold(self.rows.total(), usize::min)
     }
@@ -52,7 +53,7 @@ impl Wanted {
         }
     }
 
-    /// The slots that are wanted, and perhaps more. Also tells whether they are exactly those.
+    /// Returns a superset of the wanted slots, and whether it is exact.
     fn near_slots(&self, reader: &mut Reader) -> Result<(Selection, bool)> {
         let len = self.rows.len();
         let mut slots = self.slots.clone().unwrap_or_else(|| Selection::all(len));
@@ -69,7 +70,7 @@ impl Wanted {
         Ok((slots, spans.into_iter().all(|span| self.rows.every(span))))
     }
 
-    /// The wanted rows, with their slots.
+    /// Returns the wanted rows, with their slots.
     pub fn locate(&self, reader: &mut Reader) -> Result<Window> {
         let (slots, _) = self.near_slots(reader)?;
         let node = reader.chunks.tree().len();
@@ -81,7 +82,7 @@ impl Wanted {
         })
     }
 
-    /// Makes its selection in `order` exactly the wanted rows.
+    /// Makes the selection in `order` exact, by applying the other order's selection to it.
     pub fn settle(&mut self, reader: &mut Reader, order: Order) -> Result<()> {
         match order {
             Order::Rows if self.has_every_slot() => {}
@@ -115,7 +116,7 @@ impl Wanted {
         Ok(())
     }
 
-    /// Whether the selection in the other order is much smaller than that in `order`.
+    /// Returns whether the selection in the other order is much smaller than the selection in `order`.
     fn is_sparser_than(&self, order: Order) -> bool {
         let (rows, slots) = (self.rows.total(), self.slots.as_ref().map_or(self.rows.len(), Selection::total));
         if order == Order::Rows { SPARSE * slots < rows } else { SPARSE * rows < slots }

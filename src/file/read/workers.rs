@@ -23,12 +23,12 @@ pub(super) const FEWEST_BATCHES: usize = 16;
 
 pub(super) struct Workers {
     threads: usize,
-    /// The costliest first, so that the threads finish together.
+    /// Sorted with the costliest column first, so that the threads finish together.
     columns: Vec<Column>,
 }
 
 struct Column {
-    /// Its place in the projection.
+    /// The column's index in the projection.
     place: usize,
     reader: Reader,
     /// Spans that are to be fetched before the next read.
@@ -37,7 +37,7 @@ struct Column {
 }
 
 impl Workers {
-    /// Readers of the row group that `leader` reads, in its order.
+    /// Creates a reader for each projected column, with the row group and order of `leader`.
     pub fn new(leader: &Reader, projection: &Projection, threads: usize) -> Self {
         let column = |place| Column { place, reader: leader.another(), to_preload: None, ready: VecDeque::new() };
         let mut columns: Vec<Column> = (0..projection.columns.len()).map(column).collect();
@@ -49,7 +49,7 @@ impl Workers {
         Self { threads, columns }
     }
 
-    /// Says that the next reads will cover `spans`, which are in `window` if there is one.
+    /// Announces that the next reads will cover `spans`, which are in `window` if there is one.
     pub fn expect(&mut self, spans: &[Range<usize>], window: Option<&Window>) {
         for column in &mut self.columns {
             column.reader.window = window.map(Window::share);
@@ -57,7 +57,7 @@ impl Workers {
         }
     }
 
-    /// Decodes a batch for each of `batches`. An error waits for the turn of its batch.
+    /// Decodes a batch for each of `batches`. A decoding error is queued, and returned when its batch is taken.
     pub fn decode(&mut self, projection: &Projection, batches: &[Picks<'_>]) -> Result<()> {
         let decode = |Column { place, reader, to_preload, ready }: &mut Column| {
             if let Some(spans) = to_preload.take()
@@ -70,7 +70,7 @@ impl Workers {
         Ok(DECODERS.share(self.threads, self.columns.iter_mut().collect(), decode)?)
     }
 
-    /// The columns of the next batch that has been decoded.
+    /// Returns the columns of the next decoded batch, or `None` if no batch is ready.
     pub fn take(&mut self) -> Option<Result<Vec<ArrayRef>>> {
         let next = |column: &mut Column| Some((column.place, column.ready.pop_front()?));
         let mut arrays: Vec<_> = self.columns.iter_mut().filter_map(next).collect();
@@ -78,7 +78,7 @@ impl Workers {
         (!arrays.is_empty()).then(|| arrays.into_iter().map(|(_, array)| array).collect())
     }
 
-    /// About how many bytes it holds of rows that it has decoded and not yet given.
+    /// Returns the approximate memory, in bytes, of the rows that are decoded but not yet returned.
     pub fn memory(&self) -> usize {
         let of_column = |column: &Column| {
             let next = column.ready.front().and_then(|array| array.as_ref().ok());

@@ -1,4 +1,4 @@
-//! Lays the header, encoded row groups and the footer end to end.
+//! Writes the header, the encoded row groups and the footer to the output, in order.
 
 use std::io::Write;
 
@@ -24,7 +24,7 @@ impl<W: Write> Assembler<W> {
         Ok(Self { out, table, descriptors: Vec::new(), rows: 0 })
     }
 
-    /// Writes a row group, given its descriptor less its first row, and the bytes of its chunks.
+    /// Writes a row group, given its descriptor without the first-row number, and the bytes of its chunks.
     pub fn append(
         &mut self,
         description: &[u8],
@@ -33,7 +33,7 @@ impl<W: Write> Assembler<W> {
         let mut descriptor = Vec::new();
         descriptor.put_varint(self.rows);
         descriptor.extend_from_slice(description);
-        // What a reader would refuse must fail now.
+        // Parse the descriptor back, so that anything a reader would reject fails now.
         let rows = descriptor::decode(descriptor.clone().into(), &self.table, 0)?.rows;
         self.descriptors.put_blob(&descriptor);
         frame::check_len(self.descriptors.len())?;

@@ -1,4 +1,4 @@
-//! Gathers rows, and decides where row groups end.
+//! Buffers rows, and decides where row groups end.
 
 use std::sync::Arc;
 
@@ -20,11 +20,11 @@ use crate::thresholds::Threshold;
 
 /// A row group ends early once its rows take this much memory.
 pub(super) const GROUP_BYTES: usize = 128 << 20;
-/// The rows of a row group by default.
+/// The default number of rows in a row group.
 const GROUP_ROWS: Threshold<usize> = Threshold { normal: SECTION_ROWS, tiny: 50 };
-/// A run of one key shorter than this does not pay for a head and a descriptor of its own.
+/// A run of one series key that is shorter than this does not pay for its own chunk heads and descriptor.
 const LONG_RUN: usize = 16_384;
-/// Rows looked at to judge whether a column is sorted.
+/// The number of rows sampled to guess whether a column is sorted.
 const SAMPLES: usize = 32;
 /// A row group of interleaved series grows until each has about this many rows.
 const ROWS_PER_SERIES: usize = 1 << 15;
@@ -34,7 +34,7 @@ pub(super) struct Group {
     pub batches: Vec<RecordBatch>,
     pub rows: usize,
     pub bytes: usize,
-    /// The most rows that one codec is to take at a time.
+    /// The maximum number of rows that a codec encodes at a time.
     pub section_rows: usize,
 }
 
@@ -46,18 +46,19 @@ struct Waiting {
 /// Why a row group is longer than usual.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Growth {
-    /// Its values repeat, and each row group would store them again.
+    /// The values are periodic, and each row group would store the period again.
     Repeats,
-    /// This many series take turns in it.
+    /// This many series are interleaved.
     Series(usize),
 }
 
 pub(super) struct Buffer {
     tree: Arc<Tree>,
-    /// The most rows in a row group, if an option says so.
+    /// The maximum number of rows in a row group, if the options set it.
     given_rows: Option<usize>,
     series: SeriesKey<usize>,
-    /// The float columns, if their codecs are all chosen, so that one which finds repeats can be.
+    /// The float columns to check for periodicity. Empty unless all their codecs are chosen automatically, since only
+    /// then can the writer pick a codec that exploits repeats.
     may_repeat: Vec<usize>,
     growth: Option<Growth>,
     /// The columns that could be a series' key.
@@ -90,7 +91,7 @@ impl Buffer {
         }
     }
 
-    /// The memory that its rows take.
+    /// Returns the memory, in bytes, of the buffered rows.
     pub fn bytes(&self) -> usize {
         self.bytes
     }
@@ -101,7 +102,7 @@ impl Buffer {
         let free = GROUP_BYTES.saturating_sub(self.bytes);
         let mut rows = batch.num_rows().min(self.max_rows().saturating_sub(self.rows));
         let mut bytes = size(rows);
-        // Rows may differ in size, so a guess from their mean is checked.
+        // Rows may differ in size, so an estimate from the mean size has to be checked.
         while bytes > free && rows > 1 {
             rows = ((rows as u128 * free as u128 / bytes as u128) as usize).clamp(1, rows - rows.div_ceil(16));
             bytes = size(rows);
@@ -131,7 +132,7 @@ impl Buffer {
         }
     }
 
-    /// About how many series take turns in its rows, if they are to be regrouped.
+    /// Estimates how many series are interleaved in the buffered rows. Returns `None` if they will not be regrouped.
     fn interleaving(&self) -> Result<Option<usize>> {
         interleaving(&self.tree, &self.pieces.iter().map(|piece| piece.batch.clone()).collect::<Vec<_>>(), &self.series)
     }
@@ -148,10 +149,10 @@ impl Buffer {
         !self.may_repeat.is_empty() && self.may_repeat.iter().all(repeats)
     }
 
-    /// Takes a row group from the front, if there are any rows.
+    /// Takes a row group from the front of the buffer, or returns `None` if the buffer is empty.
     pub fn take_group(&mut self) -> Result<Option<Group>> {
         let growth = self.growth.take();
-        // With very many series, a run of one time is long too.
+        // With very many interleaved series, a run of one timestamp is long too, but is not a series.
         let rows = match self.end_of_series() {
             Some(end) if !matches!(growth, Some(Growth::Series(_))) && self.interleaving()?.is_none() => end,
             _ => self.rows,
@@ -181,8 +182,9 @@ impl Buffer {
         None
     }
 
-    /// Where the first long run of one value ends, if the column looks sorted and another value follows. Ending the
-    /// row group there keeps two series from sharing a scale and a dictionary. A wrong guess costs only size.
+    /// Returns the row at which the first long run of one value ends, if the column looks sorted and another value
+    /// follows. Ending the row group there keeps two series from sharing a scale and a dictionary. A wrong guess costs
+    /// only size.
     fn end_of_long_run(&self, column: usize) -> Option<usize> {
         let key = |row| self.key(column, row);
         let last = self.rows.checked_sub(1).filter(|&last| last >= LONG_RUN)?;
@@ -200,7 +202,7 @@ impl Buffer {
         Some(beyond)
     }
 
-    /// Whether a row group with `next` in it could have more distinct values than some dictionary's keys can number.
+    /// Returns whether adding `next` could give a dictionary more distinct values than its key type can index.
     fn overflows_a_dictionary(&self, next: &RecordBatch) -> bool {
         self.dictionaries.iter().any(|&column| {
             let batches = self.pieces.iter().map(|piece| &piece.batch).chain([next]);
@@ -209,17 +211,17 @@ impl Buffer {
     }
 }
 
-/// Whether `values` repeat themselves with a period that is costly to store again in every row group.
+/// Returns whether `values` repeat with a period that is costly to store again in every row group.
 fn has_long_period(values: &[f64]) -> bool {
     const LONG_PERIOD: usize = 256;
-    /// A period shows once this many values have come round again.
+    /// A period is detected once this many values have repeated.
     const OVERLAP: usize = 64;
     let same = |position: usize, period: usize| values[position].to_bits() == values[position - period].to_bits();
     let is_period = |&period: &usize| {
         let repeated = period..values.len();
         same(repeated.end - 1, period) && repeated.clone().step_by(repeated.len() / OVERLAP).all(|at| same(at, period))
     };
-    // A flat stretch at each end is no period: what comes round must vary.
+    // Constant stretches at both ends are not a period: the repeated values must vary.
     let varies = |period: usize| (period + 1..values.len()).filter(|&at| !same(at, 1)).nth(OVERLAP / 2).is_some();
     let period = (1..values.len().saturating_sub(OVERLAP)).find(is_period);
     period.is_some_and(|period| period >= LONG_PERIOD && varies(period))

@@ -8,20 +8,20 @@ use crate::error::Result;
 use crate::file::descriptor;
 use crate::file::table::{Loss, Table};
 
-/// A row group as it will be stored.
+/// An encoded row group, ready to be written.
 pub(super) struct StoredGroup {
-    /// Its descriptor, less its first row.
+    /// The encoded descriptor, without the leading first-row number.
     pub description: Vec<u8>,
     pub bytes: Vec<u8>,
-    /// For each column whose order is watched; `None` if it has nulls.
+    /// The rises and falls of each column whose order is tracked. `None` for a column with nulls.
     pub steps: Vec<Option<Steps>>,
 }
 
-/// What all the row groups of a file are encoded with.
+/// Encodes the row groups of one file.
 pub(super) struct Encoder {
     table: Table,
     plan: TablePlan,
-    /// For each node, how far the loss that its plan asks for may move a value.
+    /// The maximum error that the plan allows for each node. `None` for a lossless node.
     tolerances: Vec<Option<f64>>,
 }
 

@@ -1,5 +1,5 @@
-//! Writing files. Rows gather in a buffer, leave it as row groups, are encoded on a pool of threads, and are assembled
-//! in order.
+//! Writes files. [`FloeWriter`] buffers rows, cuts them into row groups, encodes those on a worker pool, and writes
+//! them out in order.
 
 mod assemble;
 mod buffer;
@@ -34,12 +34,29 @@ pub use options::WriterOptions;
 
 /// Writes record batches as a `.floe` file, encoding on all cores in bounded memory.
 ///
-/// Each row group is decoded and compared with its input before it is written. The file is whole only after [`finish`](Self::finish).
+/// Each row group is decoded and compared with its input before it is written. The file is complete only after
+/// [`finish`](Self::finish).
+///
+/// ```
+/// use std::sync::Arc;
+///
+/// use floe::arrow::array::{ArrayRef, Float64Array, RecordBatch};
+/// use floe::file::{FloeWriter, WriterOptions};
+///
+/// let values: ArrayRef = Arc::new(Float64Array::from(vec![20.5, 21.0]));
+/// let batch = RecordBatch::try_from_iter([("value", values)])?;
+///
+/// let mut writer = FloeWriter::try_new(Vec::new(), batch.schema(), WriterOptions::new())?;
+/// writer.write(&batch)?;
+/// let bytes = writer.finish()?;
+/// assert!(bytes.starts_with(b"FLOE"));
+/// # Ok::<(), floe::Error>(())
+/// ```
 pub struct FloeWriter<W: Write> {
     schema: SchemaRef,
     tree: Arc<Tree>,
     encoder: Arc<Encoder>,
-    /// The writer's own threads, if their number is limited.
+    /// The writer's private worker pool, if a thread count was set.
     pool: Option<ThreadPool>,
     /// See [`FileMetadata::replaced`](super::FileMetadata::replaced).
     replaced: Vec<u8>,
@@ -49,12 +66,12 @@ pub struct FloeWriter<W: Write> {
     order: Order,
     categories: Gatherer,
     assembler: Assembler<W>,
-    /// Set once rows have been lost to an error, so that no file can be finished without them.
+    /// Set once an error has lost rows, so that the file cannot be finished without them.
     failed: bool,
 }
 
 impl<W: Write> FloeWriter<W> {
-    /// Checks `options` against `schema`, and writes the header to `out`.
+    /// Creates a writer, and writes the header to `out`. Fails if `options` do not fit `schema`.
     pub fn try_new(out: W, schema: SchemaRef, options: WriterOptions) -> Result<Self> {
         check_limits(&schema)?;
         let tree = Arc::new(Tree::new(&schema, Version::Two));
@@ -77,7 +94,7 @@ impl<W: Write> FloeWriter<W> {
         })
     }
 
-    /// Appends the rows of `batch`, whose columns have the schema's types.
+    /// Appends the rows of `batch`. Fails if its columns do not match the schema's types and nullability.
     pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
         self.check(batch)?;
         self.guarded(|writer| {
@@ -92,7 +109,7 @@ impl<W: Write> FloeWriter<W> {
         })
     }
 
-    /// Ends the row group, and writes out every row so far.
+    /// Ends the current row group, and writes out all buffered rows.
     pub fn flush(&mut self) -> Result<()> {
         self.guarded(|writer| {
             while let Some(group) = writer.buffer.take_group()? {
@@ -105,13 +122,13 @@ impl<W: Write> FloeWriter<W> {
         })
     }
 
-    /// Writes the remaining rows and the footer, and gives the output back.
+    /// Writes the remaining rows and the footer, and returns the output.
     pub fn finish(mut self) -> Result<W> {
         self.flush()?;
         self.assembler.finish(&self.order.sort_key(), &self.categories.finish()?.0, &self.replaced)
     }
 
-    /// What the file will not keep of the batches so far.
+    /// Returns a warning for each dictionary so far whose categories the file will not preserve.
     pub(crate) fn notes(&mut self) -> Result<Vec<String>> {
         let note = |node| {
             format!("{} has too many categories to keep their order, or those that no row has", self.tree.name(node))
@@ -119,12 +136,12 @@ impl<W: Write> FloeWriter<W> {
         Ok(self.categories.finish()?.1.into_iter().map(note).collect())
     }
 
-    /// About how many bytes the rows take that have been given to it and are not yet written out.
+    /// Returns the approximate memory, in bytes, of the rows that are buffered or being encoded.
     pub fn memory_size(&self) -> usize {
         self.buffer.bytes() + self.encoding.iter().map(|(_, bytes)| bytes).sum::<usize>()
     }
 
-    /// The output. Bytes may be taken from it, as from a buffer, but none may be added.
+    /// Returns the underlying output. The caller may drain bytes from it, as from a buffer, but must not write to it.
     pub fn inner_mut(&mut self) -> &mut W {
         &mut self.assembler.out
     }

@@ -1,4 +1,4 @@
-//! How to write a file.
+//! [`WriterOptions`], the configuration of a file writer.
 
 use std::collections::BTreeMap;
 
@@ -12,7 +12,7 @@ use crate::file::Loss;
 use crate::file::limits::MAX_GROUP_ROWS;
 use crate::index::IndexForm;
 
-/// How to write a file. By default each chunk takes the codec that suits it, and every bit is kept.
+/// Options for writing a file. By default the writer chooses a codec for each chunk, and is lossless.
 ///
 /// ```
 /// use floe::codec::Codec;
@@ -24,8 +24,8 @@ use crate::index::IndexForm;
 ///     .with_index("price", IndexForm::Merge);
 /// ```
 ///
-/// A field inside a column is named by its path, as `position.x`. An option for a struct, list or map applies to each of
-/// its leaves that it suits, unless that leaf has its own.
+/// A field inside a column is named by its path, such as `position.x`. An option for a struct, list or map applies to
+/// each leaf that supports it, unless the leaf has its own setting.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[must_use]
 pub struct WriterOptions {
@@ -37,7 +37,7 @@ pub struct WriterOptions {
     pub(super) expected_order: Vec<String>,
     pub(super) row_group_rows: Option<usize>,
     pub(crate) threads: Option<usize>,
-    /// Losses that the values have had before, by path. They are recorded, and not made again.
+    /// Losses that an earlier write applied, by path. They are recorded in the file, but not applied again.
     pub(super) earlier_losses: BTreeMap<String, Loss>,
     /// See [`FileMetadata::replaced`](crate::file::FileMetadata::replaced).
     pub(crate) replaced: Vec<u8>,
@@ -45,7 +45,7 @@ pub struct WriterOptions {
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(super) struct ColumnOptions {
-    /// `Some(None)` asks for a choice by goal, whatever the other columns take.
+    /// `Some(None)` chooses the codec by goal, overriding the default codec.
     pub codec: Option<Option<Codec>>,
     pub index: Option<IndexForm>,
     pub max_error: Option<f64>,
@@ -53,22 +53,22 @@ pub(super) struct ColumnOptions {
 }
 
 impl WriterOptions {
-    /// The defaults.
+    /// Returns the default options.
     pub fn new() -> Self {
         Self::default()
     }
 
-    /// What to choose codecs for, where none is named.
+    /// Sets the goal by which the writer chooses a codec for each column that has none set.
     pub fn with_goal(self, goal: Goal) -> Self {
         Self { goal, ..self }
     }
 
-    /// The codec of every float column that has none of its own. `None` chooses by goal.
+    /// Sets the default codec for float columns. `None` chooses by goal.
     pub fn with_codec(self, codec: impl Into<Option<Codec>>) -> Self {
         Self { codec: codec.into(), ..self }
     }
 
-    /// The codec of one column. `None` chooses by goal.
+    /// Sets the codec of one column. `None` chooses by goal.
     pub fn with_column_codec(self, column: impl Into<String>, codec: impl Into<Option<Codec>>) -> Self {
         self.with_column(column, |options| options.codec = Some(codec.into()))
     }
@@ -88,32 +88,35 @@ impl WriterOptions {
         self.with_column(column, |options| options.decimals = Some(places))
     }
 
-    /// The columns that the rows will come sorted by. The writer does not sort. It records as much of this order as
-    /// holds; without it, it records the best order that it notices.
+    /// Declares the columns that the input is sorted by. The writer does not sort: it records the longest prefix of
+    /// this order that holds. By default it records the best order that it detects.
     pub fn with_expected_order(self, columns: impl IntoIterator<Item = impl Into<String>>) -> Self {
         Self { expected_order: columns.into_iter().map(Into::into).collect(), ..self }
     }
 
-    /// The columns that name the series, such as `host` and `metric`. Where series are interleaved, the other columns are
-    /// stored series by series if that makes them no larger. Rows are read in the order that they were written in.
+    /// Sets the columns that identify a series, such as `host` and `metric`. Where series are interleaved, the other
+    /// columns are regrouped (stored series by series) if that makes them no larger. A read still returns the rows in
+    /// the order in which they were written.
     ///
-    /// By default the writer finds these columns, and regroups where that pays. With none, it never regroups.
+    /// By default the writer detects these columns, and regroups where that pays. An empty list disables regrouping.
     pub fn with_series(self, columns: impl IntoIterator<Item = impl Into<String>>) -> Self {
         Self { series: SeriesKey::Named(columns.into_iter().map(Into::into).collect()), ..self }
     }
 
-    /// Whether a column that follows others may be stored as its difference from them, as it may by default. Reading it
-    /// then fetches up to two other columns.
+    /// Sets whether a column that is correlated with others may be stored as its difference from them. The default is
+    /// `true`. Reading such a column fetches up to two other columns.
     pub fn with_references(self, allowed: bool) -> Self {
         Self { forbids_references: !allowed, ..self }
     }
 
-    /// The most rows in a row group. The default is 131,072, or more for series that are interleaved or repeat themselves.
+    /// Sets the maximum number of rows in a row group. The default is 131,072, or more for series that are interleaved
+    /// or periodic.
     pub fn with_row_group_rows(self, rows: usize) -> Self {
         Self { row_group_rows: Some(rows), ..self }
     }
 
-    /// Encodes on a pool of `threads` threads that belongs to this writer. By default all writers share a pool with one for each core.
+    /// Encodes on a pool of `threads` threads that belongs to this writer. By default all writers share a pool with one
+    /// for each core.
     ///
     /// The file's bytes do not depend on this option, and a live table does not remember it. Zero counts as one.
     pub fn with_threads(self, threads: usize) -> Self {
@@ -129,7 +132,7 @@ impl WriterOptions {
         self
     }
 
-    /// Fails as a writer would if the options do not suit `schema`.
+    /// Checks the options against `schema`, and returns the error that creating a writer would.
     pub fn check(&self, schema: &Schema) -> Result<()> {
         self.plan(&Tree::new(schema, Version::Two))
             .and(self.expected_order(schema))
@@ -137,7 +140,7 @@ impl WriterOptions {
             .map(drop)
     }
 
-    /// The most rows in a row group, if that was given.
+    /// Returns the maximum number of rows in a row group, or `None` if it is not set. Fails if it is out of range.
     pub(super) fn row_group_rows(&self) -> Result<Option<usize>> {
         match self.row_group_rows {
             None | Some(1..=MAX_GROUP_ROWS) => Ok(self.row_group_rows),

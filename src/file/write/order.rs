@@ -1,7 +1,7 @@
-//! Notices, in one pass and without keeping rows, which columns a file is sorted by.
+//! Detects which columns a file is sorted by, in one pass and without keeping rows.
 //!
-//! In a file sorted by `(sensor, ts)`, `ts` falls only in rows where `sensor` rises. So a column can come after another in the
-//! sort key if that one rose at every one of its falls, and it is enough to remember which columns did.
+//! In a file sorted by `(sensor, ts)`, `ts` falls only in rows where `sensor` rises. So column B can follow column A in
+//! the sort key if A rose at every fall of B, and it is enough to remember which columns did.
 
 use arrow::datatypes::Schema;
 
@@ -9,23 +9,23 @@ use crate::column::key::Key;
 use crate::column::layout::Layout;
 use crate::column::write::Steps;
 
-/// Keys come first in nearly every table, so only this many columns are watched, besides those that are expected.
+/// Key columns come first in nearly every table, so only this many columns are tracked, plus the expected sort key.
 const WATCHED: usize = 32;
 
-/// What is known so far of a watched column.
+/// The order statistics of one tracked column.
 struct Watch {
     column: usize,
     has_nulls: bool,
     has_fallen: bool,
     rises: u64,
-    /// The watches that rose wherever this one fell.
+    /// The indexes of the watches that rose at every fall of this column.
     rose_at_falls: Vec<usize>,
     last: Option<Key>,
 }
 
 pub(super) struct Order {
     watches: Vec<Watch>,
-    /// As much of the expected sort key as has held, as watches.
+    /// The prefix of the expected sort key that has held so far, as indexes into `watches`.
     expected: Vec<usize>,
 }
 
@@ -50,19 +50,19 @@ impl Order {
         Self { watches: columns.iter().map(watch).collect(), expected }
     }
 
-    /// The columns whose steps [`observe`](Self::observe) takes, in order.
+    /// Returns the columns whose steps [`observe`](Self::observe) takes, in order.
     pub fn watched(&self) -> impl Iterator<Item = usize> {
         self.watches.iter().map(|watch| watch.column)
     }
 
-    /// Takes in the next row group.
+    /// Updates the statistics with the steps of the next row group.
     pub fn observe(&mut self, mut group: Vec<Option<Steps>>) {
         for (watch, steps) in self.watches.iter_mut().zip(&mut group) {
             let Some(steps) = steps else {
                 watch.has_nulls = true;
                 continue;
             };
-            // The step from the row group before takes a word of its own.
+            // The step across the row group boundary gets an extra word in each bitmap.
             let last = watch.last.replace(steps.last.clone());
             steps.rises.push(u64::from(last.as_ref().is_some_and(|last| *last < steps.first)));
             steps.falls.push(u64::from(last.is_some_and(|last| last > steps.first)));
@@ -89,13 +89,14 @@ impl Order {
         self.expected.truncate(self.expected.iter().take_while(holds).count());
     }
 
-    /// The columns that all the rows are sorted by: those expected, as far as they held, or else the best found.
+    /// Returns the file's sort key: the prefix of the expected key that held, or else the best key detected.
     pub fn sort_key(&self) -> Vec<usize> {
         let mut key = self.expected.clone();
         while self.expected.is_empty() {
             let follows =
                 |watch: &Watch| !watch.has_fallen || watch.rose_at_falls.iter().any(|earlier| key.contains(earlier));
-            // The column that rises most orders the most rows. One that rises less than the last adds little.
+            // The column that rises most orders the most rows. A column that rises less than the previous one adds
+            // little.
             let finest = key.last().map_or(0, |&last| self.watches[last].rises);
             let candidates =
                 self.watches.iter().enumerate().filter(|(_, w)| !w.has_nulls && w.rises > finest && follows(w));

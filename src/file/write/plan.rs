@@ -1,4 +1,4 @@
-//! What the options come to for each leaf.
+//! Resolves [`WriterOptions`] into an encoding plan for each leaf.
 
 use std::collections::BTreeMap;
 
@@ -12,7 +12,7 @@ use crate::column::write::{LeafPlan, TablePlan};
 use crate::error::{At, Error, Result};
 use crate::file::table::Loss;
 
-/// Ten to any higher power is not exactly an `f64`.
+/// No higher power of ten is exactly representable as an `f64`.
 const MAX_DECIMALS: u8 = 22;
 
 fn refuse<T>(reason: String) -> Result<T> {
@@ -66,7 +66,7 @@ impl WriterOptions {
         let codec = options.codec.unwrap_or(self.codec.filter(|_| layout == Layout::Float));
         let named = match codec {
             Some(codec) => Encoding::Codec(codec),
-            // Rows are found by these columns, so they keep direct access even where they repeat.
+            // Lookups filter on these columns, so they keep random access even where their values repeat.
             None if self.goal == Goal::Balanced && layout != Layout::Float => Encoding::Codec(Codec::Strata),
             None => Encoding::Choose(self.goal),
         };
@@ -93,7 +93,7 @@ impl ColumnOptions {
     }
 }
 
-/// Gives each leaf of `node` those of `given` that suit it. Each must suit one at least.
+/// Applies each option in `given` to the leaves of `node` that support it. Fails if an option suits no leaf.
 fn hand_down(tree: &Tree, node: usize, given: &ColumnOptions, options: &mut [ColumnOptions]) -> Result<()> {
     let (data_type, layouts) = (tree[node].field.data_type(), || tree.leaves(node).map(|leaf| tree[leaf].layout));
     if let Some(codec) = given.codec.flatten().filter(|&codec| !layouts().any(|layout| takes(layout, codec))) {
@@ -122,7 +122,7 @@ pub(super) fn loss(leaf: &LeafPlan) -> Option<Loss> {
     }
 }
 
-/// The loss of each node that has one.
+/// Returns the loss of each lossy node.
 pub(super) fn losses(options: &WriterOptions, tree: &Tree, plan: &TablePlan) -> BTreeMap<usize, Loss> {
     let earlier = options
         .earlier_losses

@@ -1,6 +1,6 @@
 //! Decodes each row group with the ordinary reader before it is written, and compares it with its input.
 //!
-//! A fault in an encoder or in the reader is then an error while the user still has the source.
+//! A bug in an encoder or in the reader then fails the write, while the user still has the source data.
 
 use std::sync::Arc;
 
@@ -21,7 +21,7 @@ use crate::file::{FileMetadata, FloeFile, descriptor, frame};
 /// Rows decoded at a time.
 const STRIP: usize = 8192;
 
-/// Fails unless `stored` reads as `batches`. `tolerances` has, for each node, how far a loss may have moved its values.
+/// Fails unless `stored` decodes to `batches`. `tolerances` has the maximum error of each lossy node.
 pub(super) fn check(
     table: &Table,
     tolerances: &[Option<f64>],
@@ -32,7 +32,7 @@ pub(super) fn check(
         .at("the rows did not read back as they were written, which is a bug in Floe; keep their source")
 }
 
-/// A file of the one row group, without a header or footer.
+/// Opens the row group as an in-memory file, without a header or footer.
 fn as_file(table: &Table, stored: &StoredGroup) -> Result<FloeFile> {
     let mut descriptor = Vec::new();
     descriptor.put_varint(0);

@@ -1,4 +1,4 @@
-//! Writer options from text, in the one spelling that the command line and SQL share.
+//! Parses writer options from text, in the syntax that the command line and SQL share.
 
 use std::str::FromStr;
 
@@ -9,7 +9,8 @@ use crate::error::{Error, Result};
 use crate::index::IndexForm;
 
 impl WriterOptions {
-    /// Applies one option that is given as text. Everything before the last `=` is the column's name, as it stands.
+    /// Sets one option from text, or fails if the option is unknown or the setting is malformed. Everything before the
+    /// last `=` is the column's name, verbatim.
     ///
     /// | `option` | `setting` |
     /// |---|---|
@@ -58,7 +59,8 @@ impl WriterOptions {
         })
     }
 
-    /// What makes these options of the defaults, by [`set`](Self::set). The expected order is not among it.
+    /// Returns the arguments to [`set`](Self::set) that rebuild these options from the defaults. The expected order is
+    /// not included.
     pub(crate) fn settings(&self) -> Vec<(String, String)> {
         let mut settings = Vec::new();
         let mut add =
@@ -95,7 +97,7 @@ fn codec(name: &str) -> Result<Option<Codec>> {
     }
 }
 
-/// The one of `choices` that has this name, in any case.
+/// Returns the choice called `name`, ignoring case. The error lists the valid names.
 pub(crate) fn choose<T: Copy>(name: &str, choices: &[(&str, T)]) -> Result<T> {
     choices.iter().find(|(own, _)| own.eq_ignore_ascii_case(name)).map(|(_, choice)| *choice).ok_or_else(|| {
         let names = Vec::from_iter(choices.iter().map(|(name, _)| *name));
