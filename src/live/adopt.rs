@@ -1,4 +1,4 @@
-//! A table's first commit, which has the files that its folder had.
+//! Creates a table's first commit, which adopts the files that are already in its folder.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -7,7 +7,7 @@ use arrow::datatypes::{DataType, Field, Schema};
 use object_store::ObjectStoreExt;
 
 use super::Writer;
-use super::append::{of_a_part, with_wide_keys};
+use super::append::{schema_for_subset, with_wide_keys};
 use crate::codec::Codec;
 use crate::error::{Error, Result};
 use crate::file::{FileMetadata, WriterOptions};
@@ -22,10 +22,11 @@ use crate::table::open::{CONCURRENT_FOOTERS, partition_columns};
 use crate::table::schema::infer;
 
 impl Writer {
-    /// The newest commit. A folder without any is given its first, unless it has no files and there is an error `if_empty`.
+    /// Returns the newest snapshot, and creates the first commit if there is none. If `if_empty` is set, a folder
+    /// without files fails with that error instead.
     pub fn adopt(&self, if_empty: Option<Error>) -> Result<Arc<Snapshot>> {
         let state = self.wait(self.survey());
-        // Its listing may have met another writer's first files.
+        // The listing may have seen another writer's first files, so check for a log before using its result.
         if let Some(snapshot) = self.latest()? {
             return Ok(snapshot);
         }
@@ -57,7 +58,7 @@ impl Writer {
         owner::check_inputs(
             &folder.store,
             &folder.prefix,
-            &Vec::from_iter(objects.iter().map(|own| &own.location)),
+            &Vec::from_iter(objects.iter().map(|object| &object.location)),
             Search::Names,
         )
         .await?;
@@ -65,12 +66,15 @@ impl Writer {
         let names = partition_names(&location, &objects)?;
         let footers = infer::footers(&self.env.files, objects, CONCURRENT_FOOTERS).await?;
         let whole = infer::schema(&self.env, &footers).await?;
-        let field = |(name, own): (String, DataType)| Arc::new(Field::new(&name, own, false));
+        let field = |(name, data_type): (String, DataType)| Arc::new(Field::new(&name, data_type, false));
         head.partitions = partition_columns(names, &whole, &footers).into_iter().map(field).collect();
-        let stored = whole.fields().iter().filter(|field| head.partitions.iter().all(|own| own.name() != field.name()));
+        let stored = whole
+            .fields()
+            .iter()
+            .filter(|field| head.partitions.iter().all(|partition| partition.name() != field.name()));
         let stored = Schema::new_with_metadata(Vec::from_iter(stored.cloned()), whole.metadata().clone());
         let mut notes = Vec::new();
-        head.schema = with_wide_keys(&of_a_part(&stored, &mut notes));
+        head.schema = with_wide_keys(&schema_for_subset(&stored, &mut notes));
         self.env.notes.add(notes);
 
         let files = Vec::from_iter(footers.iter().map(|(_, footer)| footer.metadata.as_ref()));
@@ -92,14 +96,15 @@ impl Writer {
 
 fn common_sort_key(files: &[&FileMetadata]) -> Vec<String> {
     let key = |file: &&FileMetadata| {
-        Vec::from_iter(file.sort_key().iter().map(|&own| file.schema().field(own).name().clone()))
+        Vec::from_iter(file.sort_key().iter().map(|&column| file.schema().field(column).name().clone()))
     };
     let shared =
         |a: Vec<String>, b: Vec<String>| a.into_iter().zip(b).map_while(|(a, b)| (a == b).then_some(a)).collect();
     files.iter().filter(|file| file.num_rows() > 1).map(key).reduce(shared).unwrap_or_default()
 }
 
-/// `options` with the file's indexes, and with its codecs that only an option can have chosen. Losses are not passed on.
+/// Adds the file's indexes to `options`, and any codec that only an explicit option can have chosen. Losses are not
+/// inherited.
 fn with_choices_of(mut options: WriterOptions, file: &FileMetadata) -> WriterOptions {
     for leaf in (0..file.schema().fields().len()).flat_map(|column| file.leaves(column)) {
         if let Some(form) = leaf.chunks().find_map(|chunk| chunk.index()) {

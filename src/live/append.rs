@@ -17,12 +17,26 @@ use crate::table::columns::column_names;
 use crate::table::log::Snapshot;
 use crate::table::log::format::{Contents, Head};
 use crate::table::schema::metadata::Rows;
-use crate::table::schema::{Doubt, Member, Merge, always_fits, infer, metadata};
+use crate::table::schema::{CastCheck, Member, Merge, always_fits, infer, metadata};
 
-/// The longest name of a batch, in bytes.
+/// The maximum length of a batch's name, in bytes.
 const LONGEST_NAME: usize = 256;
 
-/// How to append. The table remembers all of it but the batch's name and the strictness, so later appends need give none.
+/// Options for [`Table::append`](super::Table::append).
+///
+/// The table stores these options, so later appends need not repeat them. It does not store the batch name, the
+/// strict-schema flag, or the writer's thread count and expected order.
+///
+/// ```no_run
+/// use floe::file::FloeFile;
+/// use floe::live::{AppendOptions, Table};
+///
+/// let options = AppendOptions::new().with_partition_by(["site"]).with_sort_by(["ts"]).with_batch("monday");
+/// let rows = FloeFile::open("monday.floe")?.reader().build()?;
+/// let appended = Table::at("readings")?.append(rows, &options)?;
+/// println!("added {} rows in commit {}", appended.rows, appended.commit);
+/// # Ok::<(), floe::Error>(())
+/// ```
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct AppendOptions {
@@ -36,46 +50,50 @@ pub struct AppendOptions {
 }
 
 impl AppendOptions {
-    /// What the table remembers.
+    /// Returns options that use the table's stored settings.
     pub fn new() -> Self {
         Self::default()
     }
 
-    /// Codecs, indexes and losses. Each takes the place of what the table has for the same column.
+    /// Sets the codecs, indexes and losses. Each overrides the table's stored setting for the same column.
     pub fn with_writer(self, writer: WriterOptions) -> Self {
         Self { writer, ..self }
     }
 
-    /// The columns to sort each batch, and each compacted file, by. Without any, rows stay in the order of their arrival.
+    /// Sets the columns by which each batch and each compacted file is sorted. A table without a sort key keeps its
+    /// rows in arrival order.
     pub fn with_sort_by(self, columns: impl IntoIterator<Item = impl Into<String>>) -> Self {
         Self { sort_by: columns.into_iter().map(Into::into).collect(), ..self }
     }
 
-    /// The columns whose values each get a folder. They become the table's last, and cannot be changed later.
+    /// Sets the partition columns, whose values each get a folder. They become the table's last columns, and cannot be
+    /// changed later.
     pub fn with_partition_by(self, columns: impl IntoIterator<Item = impl Into<String>>) -> Self {
         Self { partition_by: columns.into_iter().map(Into::into).collect(), ..self }
     }
 
-    /// Names the batch. If one of the table's last 100,000 named batches has this name, nothing is added.
+    /// Names the batch, which makes the append idempotent: if one of the table's last 100,000 named batches has this
+    /// name, nothing is added.
     pub fn with_batch(self, name: impl Into<String>) -> Self {
         Self { batch: Some(name.into()), ..self }
     }
 
-    /// Refuses a batch that has other columns than the table, or that would change a column's type or allow nulls in it.
+    /// Sets whether to reject a batch whose columns differ from the table's, or that would change a column's type or
+    /// make it nullable.
     pub fn with_strict_schema(self, is_strict: bool) -> Self {
         Self { is_strict, ..self }
     }
 
-    /// `head` with these options, for rows that have `schema`.
+    /// Returns `head` with these options applied, for rows that have `schema`.
     pub(crate) fn apply(&self, head: &Head, schema: &Schema) -> Result<Head> {
         let mut head = head.clone();
         let partition_by = column_names(&self.partition_by, schema)?;
         if !head.has_columns() {
             let field = |name: &String| match value_type(schema.field_with_name(name)?.data_type()) {
-                own if own.is_floating() || own.is_nested() || own.is_null() => {
-                    Err(Error::InvalidArgument(format!("column {name:?} is {own}, which cannot name a partition")))
-                }
-                own => Ok(Arc::new(Field::new(name, own.clone(), false))),
+                data_type if data_type.is_floating() || data_type.is_nested() || data_type.is_null() => Err(
+                    Error::InvalidArgument(format!("column {name:?} is {data_type}, which cannot name a partition")),
+                ),
+                data_type => Ok(Arc::new(Field::new(name, data_type.clone(), false))),
             };
             head.partitions = partition_by.iter().map(field).collect::<Result<_>>()?;
         }
@@ -96,8 +114,9 @@ impl AppendOptions {
                 Vec::from_iter(schema.fields().iter().filter(|field| !partitions.contains(field.name())).cloned());
             self.writer.check(&Schema::new(stored))?;
             let mut settings = head.settings.iter().cloned().chain(self.writer.settings());
-            head.settings =
-                settings.try_fold(WriterOptions::new(), |all, (option, own)| all.set(&option, &own))?.settings();
+            head.settings = settings
+                .try_fold(WriterOptions::new(), |all, (option, setting)| all.set(&option, &setting))?
+                .settings();
         }
         if !self.csv.is_empty() {
             head.csv = self.csv.clone();
@@ -106,23 +125,24 @@ impl AppendOptions {
     }
 }
 
-/// What an append did.
+/// The report of an append.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Appended {
-    /// The number of a commit that has the batch.
+    /// The number of a commit that contains the batch.
     pub commit: u64,
-    /// The rows that it added.
+    /// The number of rows added.
     pub rows: u64,
-    /// The bytes of its files.
+    /// The total size of the files added, in bytes.
     pub bytes: u64,
     /// Whether the table already had a batch of this name, so that nothing was added.
     pub was_there: bool,
-    /// What was guessed about the inputs, and what was left out.
+    /// Warnings about what was guessed from the inputs, and what was left out.
     pub notes: Vec<String>,
 }
 
-/// Those of the table's `settings` that suit rows of `schema`. A batch may lack a column, or have integers for its floats.
+/// Builds writer options from the table's `settings`, skipping any that do not fit `schema`. A batch may lack a column,
+/// or have integers where the table has floats.
 pub(crate) fn options_for<'a>(
     settings: impl Iterator<Item = &'a (String, String)>,
     schema: &Schema,
@@ -135,12 +155,12 @@ pub(crate) fn options_for<'a>(
     Ok(options)
 }
 
-/// The schema of some of a table's rows. Its metadata says nothing that holds only of all of them.
-pub(crate) fn of_a_part(schema: &Schema, notes: &mut Vec<String>) -> SchemaRef {
+/// Returns the schema for a subset of a table's rows, without the metadata that is valid only for all of them.
+pub(crate) fn schema_for_subset(schema: &Schema, notes: &mut Vec<String>) -> SchemaRef {
     Arc::new(Schema::new_with_metadata(schema.fields().clone(), metadata::of_result(schema, Rows::Changed, notes)))
 }
 
-/// `schema` with 32-bit keys in its dictionaries, since any later batch may bring more categories.
+/// Returns `schema` with at least 32-bit dictionary keys, since any later batch may bring more categories.
 pub(super) fn with_wide_keys(schema: &Schema) -> SchemaRef {
     let fields = rewrite(schema.fields(), &mut |field, _| match field.data_type().clone() {
         DataType::Dictionary(keys, values) if keys.primitive_width() < Some(4) => {
@@ -152,7 +172,8 @@ pub(super) fn with_wide_keys(schema: &Schema) -> SchemaRef {
 }
 
 impl Writer {
-    /// Makes the table if it is new, and adopts the folder if it is a plain one. `snapshot` is a recent one, if there is any.
+    /// Appends the batches as one commit. Creates the table if it is new, and adopts the folder if it is a plain one.
+    /// `snapshot` is a recent snapshot, or `None` if the folder had no log.
     pub fn append(
         &self,
         snapshot: Option<Arc<Snapshot>>,
@@ -170,20 +191,21 @@ impl Writer {
             Some(snapshot) => snapshot,
             None => options.apply(&Head::new(0), &schema).and_then(|_| self.adopt(None))?,
         };
-        let is_there =
-            |snapshot: &Snapshot| options.batch.as_ref().is_some_and(|name| snapshot.batches().any(|own| own == name));
+        let has_batch = |snapshot: &Snapshot| {
+            options.batch.as_ref().is_some_and(|name| snapshot.batches().any(|known| known == name))
+        };
         let (planned, mut notes) = (options.apply(snapshot.head(), &schema)?, Vec::new());
-        let (schema, mut staged) = (of_a_part(&schema, &mut notes), Staged::new(self, &planned, false));
-        if !is_there(&snapshot) {
+        let (schema, mut staged) = (schema_for_subset(&schema, &mut notes), Staged::new(self, &planned, false));
+        if !has_batch(&snapshot) {
             notes.extend(drift::check_columns(&planned, &schema, options.is_strict)?);
-            staged.write(self, (schema.clone(), batches), &planned, None, |own| {
-                options_for(planned.settings.iter(), own)
+            staged.write(self, (schema.clone(), batches), &planned, None, |file_schema| {
+                options_for(planned.settings.iter(), file_schema)
                     .map(|all| options.writer.threads.into_iter().fold(all, WriterOptions::with_threads))
             })?;
         }
 
         let edit = |snapshot: &Snapshot, staged: &mut Staged| {
-            if is_there(snapshot) {
+            if has_batch(snapshot) {
                 return Ok(None);
             }
             let mut head = options.apply(snapshot.head(), &schema)?;
@@ -213,18 +235,20 @@ impl Writer {
             commit: snapshot.commit.number,
             rows: added().map(|file| file.num_rows()).sum(),
             bytes: added().map(|file| file.size()).sum(),
-            was_there: !is_new && is_there(&snapshot),
+            was_there: !is_new && has_batch(&snapshot),
             notes: Vec::new(),
         })
     }
 
-    /// Gives `head` a schema that holds every value of the table and of `staged`, which was written from rows of `batch`.
+    /// Gives `head` a schema that holds every value of the table and of `staged`, which was written from rows of
+    /// `batch`.
     pub fn merge(&self, snapshot: &Snapshot, staged: &Staged, batch: &Schema, head: &mut Head) -> Result<()> {
         let name = || "the batch".to_owned();
         let mut members = Vec::from_iter(staged.files.iter().map(|file| infer::member(name(), &file.footer.metadata)));
         if members.is_empty() {
-            let is_stored =
-                |&column: &usize| head.partitions.iter().all(|own| own.name() != batch.field(column).name());
+            let is_stored = |&column: &usize| {
+                head.partitions.iter().all(|partition| partition.name() != batch.field(column).name())
+            };
             let schema = Arc::new(batch.project(&Vec::from_iter((0..batch.fields().len()).filter(is_stored)))?);
             members.push(Member { name: name(), empty: (0..schema.fields().len()).collect(), schema });
         }
@@ -234,15 +258,19 @@ impl Writer {
                 .insert(0, Member { name: "the table".into(), schema: head.schema.clone(), empty: head.empty.clone() });
         }
         let (mut merge, mut notes) = (Merge::new(&members)?, Vec::new());
-        while let doubts @ [_, ..] = &merge.doubts()[..] {
-            for doubt in doubts {
-                let misfit = match doubt.member.checked_sub(first_new).map(|new| &staged.files[new]) {
-                    Some(file) => {
-                        self.wait(infer::misfit(&self.env.files, &file.object, &file.footer, doubt.column, &doubt.to))
-                    }
-                    None => self.wait(self.misfit_in_table(snapshot, doubt)),
+        while let checks @ [_, ..] = &merge.pending_checks()[..] {
+            for check in checks {
+                let cast_error = match check.member.checked_sub(first_new).map(|new| &staged.files[new]) {
+                    Some(file) => self.wait(infer::find_cast_error(
+                        &self.env.files,
+                        &file.object,
+                        &file.footer,
+                        check.column,
+                        &check.to,
+                    )),
+                    None => self.wait(self.find_cast_error_in_table(snapshot, check)),
                 };
-                misfit?.map_or(Ok(()), |cause| merge.refuse(doubt, &cause))?;
+                cast_error?.map_or(Ok(()), |cause| merge.refuse(check, &cause))?;
             }
         }
         let schema = with_wide_keys(&*merge.finish(&mut notes)?);
@@ -251,14 +279,15 @@ impl Writer {
         Ok(())
     }
 
-    async fn misfit_in_table(&self, snapshot: &Snapshot, doubt: &Doubt) -> Result<Option<Error>> {
-        let name = snapshot.head().schema.field(doubt.column).name();
+    async fn find_cast_error_in_table(&self, snapshot: &Snapshot, check: &CastCheck) -> Result<Option<Error>> {
+        let name = snapshot.head().schema.field(check.column).name();
         for entry in snapshot.files() {
             let object = self.folder.object(entry)?;
             let footer = self.env.files.read_footer(&object).await?;
             if let Some((column, field)) = footer.metadata.schema().fields().find(name)
-                && !always_fits(&doubt.to, field.data_type())
-                && let Some(cause) = infer::misfit(&self.env.files, &object, &footer, column, &doubt.to).await?
+                && !always_fits(&check.to, field.data_type())
+                && let Some(cause) =
+                    infer::find_cast_error(&self.env.files, &object, &footer, column, &check.to).await?
             {
                 return Ok(Some(cause));
             }

@@ -14,8 +14,8 @@ use crate::table::log::entry::partition_of;
 use crate::table::log::folder::Listed;
 use crate::table::log::names::{DataName, Digest, digest, file_name};
 
-fn is_joined(path: &str) -> bool {
-    DataName::parse(path).is_some_and(|name| name.is_joined)
+fn is_compacted(path: &str) -> bool {
+    DataName::parse(path).is_some_and(|name| name.is_compacted)
 }
 
 impl Table {
@@ -27,13 +27,13 @@ impl Table {
         }
     }
 
-    /// `None` if there is no file at `path`.
+    /// Returns the candidate at `path`, or `None` if there is no such file.
     fn candidate(&self, path: &str) -> Result<Option<Candidate>> {
         let Some(bytes) = self.writer.wait(self.writer.folder.size(path))? else { return Ok(None) };
         let name = DataName::parse(path);
         let mut file =
             Candidate { path: path.into(), bytes, made: name.map_or(0, |name| name.made), sources: Vec::new() };
-        match name.is_some_and(|name| name.is_joined).then(|| self.open(&file)) {
+        match name.is_some_and(|name| name.is_compacted).then(|| self.open(&file)) {
             Some(Ok(opened)) => file.sources = opened.metadata().replaced.as_chunks().0.to_vec(),
             Some(Err(error)) if !is_damage(&error) => return Err(error),
             _ => {}
@@ -41,7 +41,7 @@ impl Table {
         Ok(Some(file))
     }
 
-    /// The files of the `intact` commit, and then any others that may hold rows which those lack, oldest first.
+    /// Returns the files of the `intact` commit, followed by any other files that may hold further rows, oldest first.
     pub(super) fn candidates(
         &self,
         listed: &[Listed],
@@ -59,7 +59,8 @@ impl Table {
         let mut others = Vec::new();
         if !is_newest {
             let known: HashSet<&str> = intact.into_iter().flat_map(Snapshot::paths).map(file_name).collect();
-            // Without a log, a file of any other name may have been adopted. A copy of a data file, or a link to one, was not.
+            // Without a log, a file of any other name may have been adopted. A copy of a data file, or a link to one,
+            // was not.
             let is_ours = |path: &str| match (DataName::parse(path), intact) {
                 (Some(name), _) => intact.is_none_or(|intact| name.table == intact.head().id),
                 (None, Some(_)) => false,
@@ -94,20 +95,20 @@ impl Table {
         let replaced: HashSet<Digest> = files.iter().chain(&others).flat_map(|file| file.sources.clone()).collect();
         missing.retain(|path| !replaced.contains(&digest(path)));
         notes.extend(missing.iter().map(|path| format!("lost {}, which is missing", folder.name(path))));
-        // A replaced file is of use if the file that took its place is known, or if that one is gone.
+        // A replaced file is useful if the compacted file that replaced it is a candidate, or is missing.
         let untraced = |path: &str| {
             files.iter().any(|file| {
-                is_joined(&file.path) && file.sources.is_empty() && partition_of(&file.path) == partition_of(path)
+                is_compacted(&file.path) && file.sources.is_empty() && partition_of(&file.path) == partition_of(path)
             })
         };
         for removed in intact.into_iter().flat_map(Snapshot::removed) {
             let is_orphan = || {
-                missing.iter().any(|path| is_joined(path) && partition_of(path) == partition_of(&removed.path))
+                missing.iter().any(|path| is_compacted(path) && partition_of(path) == partition_of(&removed.path))
                     && !untraced(&removed.path)
             };
             if replaced.contains(&digest(&removed.path)) || is_orphan() {
                 let is_same = |file: &Candidate| {
-                    self.open(file).is_ok_and(|own| removed.checksum == Some(own.metadata().checksum))
+                    self.open(file).is_ok_and(|opened| removed.checksum == Some(opened.metadata().checksum))
                 };
                 others.extend(self.candidate(&removed.path)?.filter(is_same));
             }
@@ -117,19 +118,19 @@ impl Table {
         Ok(files)
     }
 
-    /// Settles the joined files among `others` whose footers list no sources. Such a file is left out if older files in its
-    /// partition, which no compaction wrote, have enough rows to be those sources.
+    /// Handles the compacted files in `others` whose footers list no sources. Such a file is left out if the older,
+    /// uncompacted files in its partition have enough rows to be its sources.
     fn leave_out_untraced(&self, logged: &[Candidate], others: &mut Vec<Candidate>, notes: &mut Vec<String>) {
         let rows = |file: &Candidate| self.open(file).map_or(0, |file| file.metadata().num_rows());
         let mut left_out = HashSet::new();
-        for file in others.iter().filter(|file| is_joined(&file.path) && file.sources.is_empty()) {
+        for file in others.iter().filter(|file| is_compacted(&file.path) && file.sources.is_empty()) {
             let is_older =
                 |other: &&Candidate| other.made < file.made && partition_of(&other.path) == partition_of(&file.path);
             let (older, name) = (
                 Vec::from_iter(logged.iter().chain(others.iter()).filter(is_older)),
                 self.writer.folder.name(&file.path),
             );
-            let appended: u64 = older.iter().filter(|other| !is_joined(&other.path)).map(|other| rows(other)).sum();
+            let appended: u64 = older.iter().filter(|other| !is_compacted(&other.path)).map(|other| rows(other)).sum();
             if appended > 0 && appended >= rows(file) {
                 notes.push(format!(
                     "left out {name}, which compaction wrote, and which seems to repeat other files' rows"

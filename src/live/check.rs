@@ -10,25 +10,25 @@ use crate::table::log::names::LogFile;
 use crate::table::log::snapshot::{read_checkpoint, read_commit};
 use crate::table::log::{Snapshot, strays};
 
-/// A table as its newest commit has it.
+/// A summary of a table at its newest commit.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Description {
     /// The commit's number.
     pub commit: u64,
-    /// Its columns, with the partitions last.
+    /// The table's schema, with the partition columns last.
     pub schema: SchemaRef,
-    /// The columns that folders are named by.
+    /// The names of the partition columns.
     pub partitions: Vec<String>,
-    /// The columns that its new files are sorted by.
+    /// The columns that new files are sorted by.
     pub sort_key: Vec<String>,
-    /// How its new files are written, as [`WriterOptions::set`](crate::file::WriterOptions::set) takes it.
+    /// The writer options for new files, as arguments to [`WriterOptions::set`](crate::file::WriterOptions::set).
     pub settings: Vec<(String, String)>,
-    /// In the order of their rows.
+    /// The table's data files, in row order.
     pub files: Vec<DataFile>,
-    /// The files that have left it, and wait for their grace period to end.
+    /// The paths of the files that compaction has replaced, and that are kept until their grace period ends.
     pub removed: Vec<String>,
-    /// What else is in its folder.
+    /// Warnings about files in the folder that the log does not list.
     pub notes: Vec<String>,
 }
 
@@ -36,39 +36,39 @@ pub struct Description {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct DataFile {
-    /// From the table's folder.
+    /// The file's path, relative to the table's folder.
     pub path: String,
-    /// Its rows.
+    /// The number of rows in the file.
     pub rows: u64,
-    /// Its size.
+    /// The file's size in bytes.
     pub bytes: u64,
 }
 
 impl Description {
-    /// The rows in all its files.
+    /// Returns the total number of rows in the table's files.
     pub fn rows(&self) -> u64 {
         self.files.iter().map(|file| file.rows).sum()
     }
 
-    /// The bytes in all its files.
+    /// Returns the total size of the table's files, in bytes.
     pub fn bytes(&self) -> u64 {
         self.files.iter().map(|file| file.bytes).sum()
     }
 }
 
 impl Table {
-    /// What its log says. No data file is opened.
+    /// Describes the table from its log, without opening any data file. Fails if there is no table.
     pub fn describe(&self) -> Result<Description> {
         self.named(self.snapshot().and_then(|snapshot| self.description(&snapshot)))
     }
 
-    /// Checks every commit that is kept, and [verifies](crate::file::FloeFile::verify) every file of the newest.
+    /// Checks every retained commit, and [verifies](crate::file::FloeFile::verify) every file of the newest commit.
     pub fn verify(&self) -> Result<Description> {
         let check = || {
             let (snapshot, folder) = (self.snapshot()?, &self.writer.folder);
             self.verify_log(&snapshot)?;
             for entry in snapshot.files() {
-                self.writer.go_on()?;
+                self.writer.check_cancelled()?;
                 let file = self.writer.open(entry)?;
                 ensure(file.metadata().num_rows() == entry.rows, "it disagrees with the log")
                     .at(folder.name(&entry.path))?;
@@ -82,7 +82,7 @@ impl Table {
     fn verify_log(&self, newest: &Snapshot) -> Result<()> {
         let (writer, folder) = (&self.writer, &self.writer.folder);
         let mut log = Vec::from_iter(writer.wait(folder.log())?.into_iter().map(|(file, _)| file));
-        // A writer that was paused can make its mark after its commit has been removed as an old one.
+        // A paused writer can create its `.done` marker after its commit has been trimmed from the log.
         let oldest = log.iter().filter(|file| matches!(file, LogFile::Commit(_))).map(|file| file.number()).min();
         log.retain(|file| !matches!(file, LogFile::Done(number) if Some(*number) < oldest));
         log.sort_by_key(|file| file.number());
@@ -94,16 +94,18 @@ impl Table {
                 LogFile::Commit(number) | LogFile::Done(number) => writer.wait(read_commit(folder, number)).map(drop),
                 LogFile::Checkpoint(number, token) => writer.wait(read_checkpoint(folder, (number, token))).map(drop),
             };
-            // A writer that removes old commits takes their marks first.
+            // A writer that trims old commits deletes their markers first.
             let is_marked = || {
-                Result::<_>::Ok(writer.wait(folder.log())?.iter().any(|(own, _)| *own == LogFile::Done(file.number())))
+                Result::<_>::Ok(
+                    writer.wait(folder.log())?.iter().any(|(listed, _)| *listed == LogFile::Done(file.number())),
+                )
             };
             match read {
                 Err(error) if is_missing(&error) && (matches!(file, LogFile::Checkpoint(..)) || !is_marked()?) => {}
                 other => other?,
             }
         }
-        // The snapshot may have its checkpoints from memory.
+        // The snapshot's checkpoints may have come from the cache, so read them from the store.
         match newest.commit.base.iter().try_for_each(|&id| writer.wait(read_checkpoint(folder, id)).map(drop)) {
             Err(error) if self.snapshot()?.commit.base == newest.commit.base => Err(error),
             _ => Ok(()),
@@ -121,7 +123,7 @@ impl Table {
             settings: head.settings.clone(),
             files: snapshot
                 .files()
-                .map(|own| DataFile { path: own.path.clone(), rows: own.rows, bytes: own.bytes })
+                .map(|entry| DataFile { path: entry.path.clone(), rows: entry.rows, bytes: entry.bytes })
                 .collect(),
             removed: snapshot.removed().map(|removed| removed.path.clone()).collect(),
             notes: Vec::from_iter(strays::note(&self.writer.folder, snapshot, paths)),

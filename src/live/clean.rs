@@ -1,7 +1,7 @@
-//! Deletes the files that a table no longer needs: those that compaction replaced, and those of writers that died.
+//! Garbage collection: deletes the files that compaction replaced, and the orphaned files of writers that died.
 //!
-//! A link, another letter case or a copy can give a live file a second path. So a file is deleted only if it is proven dead,
-//! and in any doubt it is kept and reported.
+//! A symbolic link, a difference in letter case or a copy can give a live file a second path. So a file is deleted only
+//! if it is proven dead. Otherwise it is kept and reported.
 
 use std::collections::HashSet;
 use std::path::PathBuf;
@@ -15,16 +15,16 @@ use crate::error::{Error, Result};
 use crate::store::local::is_partial;
 use crate::store::object::Identity;
 use crate::table::files::FileCache;
-use crate::table::log::folder::{Listed, if_there};
+use crate::table::log::folder::{Listed, if_exists};
 use crate::table::log::format::Removed;
 use crate::table::log::names::{DATA, DataName, LOG, file_name, now};
 use crate::table::log::{Snapshot, strays};
 
-/// However short the grace period, a writer is given this many milliseconds to commit its files before it is taken for dead.
-const LAST_CHANCE: u64 = 2000;
+/// However short the grace period, a writer has this many milliseconds to commit its files before it is presumed dead.
+const MIN_GRACE_MILLIS: u64 = 2000;
 
-/// The files that a writer of this table left and that no commit has, each with that writer's time, if that is before `time`.
-fn abandoned<'a>(listed: &'a [Listed], snapshot: &Snapshot, time: u64) -> Vec<(&'a Listed, u64)> {
+/// Returns the files that this table's writers created before `time` and never committed, each with its timestamp.
+fn orphaned_files<'a>(listed: &'a [Listed], snapshot: &Snapshot, time: u64) -> Vec<(&'a Listed, u64)> {
     let known: HashSet<&str> = snapshot.paths().map(file_name).collect();
     let left_at = |file: &Listed| match DataName::parse(&file.path) {
         _ if file.is_link => None,
@@ -36,15 +36,15 @@ fn abandoned<'a>(listed: &'a [Listed], snapshot: &Snapshot, time: u64) -> Vec<(&
 }
 
 /// What is now at the path of a replaced file.
-enum Fate {
+enum FileState {
     Gone,
     Dead,
-    /// The file, or something else, behind a link or needed by one.
+    /// The path goes through a symbolic link, or a live file links to it.
     Linked,
     AnotherFile,
 }
 
-/// What a cleaning knows of the table's folder.
+/// What garbage collection knows about the table's folder.
 struct Inspection<'a> {
     table: &'a Table,
     listed: &'a [Listed],
@@ -73,37 +73,41 @@ impl<'a> Inspection<'a> {
         path.match_indices('/').any(|(end, _)| local.join(&path[..end]).is_symlink())
     }
 
-    fn fate(&self, removed: &Removed) -> Result<Fate> {
+    fn state_of(&self, removed: &Removed) -> Result<FileState> {
         let (writer, folder, path) = (&self.table.writer, &self.table.writer.folder, removed.path.as_str());
         let listed = self.listed.binary_search_by(|file| file.path.as_str().cmp(path)).ok().map(|at| &self.listed[at]);
         let bytes = match listed.filter(|file| !file.is_link) {
             Some(file) => Some(file.bytes),
             None => writer.wait(folder.size(path))?,
         };
-        let Some(bytes) = bytes else { return Ok(Fate::Gone) };
+        let Some(bytes) = bytes else { return Ok(FileState::Gone) };
         if self.is_behind_link(path) || self.is_link_target(path) {
-            return Ok(Fate::Linked);
+            return Ok(FileState::Linked);
         }
-        // No writer uses a name twice. So a file that has its own name, and has not been written since it left, is that file.
+        // No writer reuses a name. So a file with a generated name, unmodified since its removal, is the replaced file.
         let is_untouched = listed.is_some_and(|file| file.modified <= removed.time);
         if DataName::parse(path).is_some() && is_untouched {
-            return Ok(Fate::Dead);
+            return Ok(FileState::Dead);
         }
         let Some(checksum) = removed.checksum else {
-            return Ok(if is_untouched || DataName::parse(path).is_some() { Fate::Dead } else { Fate::AnotherFile });
+            return Ok(if is_untouched || DataName::parse(path).is_some() {
+                FileState::Dead
+            } else {
+                FileState::AnotherFile
+            });
         };
         let object = folder.object_at(path, bytes, Identity::Unchecked)?;
-        match if_there(folder.block_on(FileCache::default().read_footer(&object))) {
-            Ok(None) => Ok(Fate::Gone),
-            Ok(Some(footer)) if footer.metadata.checksum == checksum => Ok(Fate::Dead),
+        match if_exists(folder.block_on(FileCache::default().read_footer(&object))) {
+            Ok(None) => Ok(FileState::Gone),
+            Ok(Some(footer)) if footer.metadata.checksum == checksum => Ok(FileState::Dead),
             Err(error) if matches!(error.root(), Error::Io(_) | Error::External(_)) => Err(error),
-            _ => Ok(Fate::AnotherFile),
+            _ => Ok(FileState::AnotherFile),
         }
     }
 }
 
 impl Table {
-    /// Returns how many data files it removed.
+    /// Deletes replaced and orphaned files that are older than `grace`, and returns how many it deleted.
     pub(super) fn clean(&self, grace: Duration) -> Result<usize> {
         let (writer, folder) = (&self.writer, &self.writer.folder);
         let expiry = (now() + 1).saturating_sub(grace.as_millis().try_into().unwrap_or(u64::MAX));
@@ -115,15 +119,15 @@ impl Table {
         let inspection = Inspection::new(self, &listed, &snapshot);
         let (mut dead, mut forgotten, mut linked) = (Vec::new(), HashSet::new(), Vec::new());
         for removed in snapshot.removed().filter(|removed| removed.time < expiry) {
-            writer.go_on()?;
-            match inspection.fate(removed)? {
-                Fate::Gone => {}
-                Fate::Dead => dead.push(removed.path.clone()),
-                Fate::Linked => {
+            writer.check_cancelled()?;
+            match inspection.state_of(removed)? {
+                FileState::Gone => {}
+                FileState::Dead => dead.push(removed.path.clone()),
+                FileState::Linked => {
                     linked.push(folder.name(&removed.path));
                     continue;
                 }
-                Fate::AnotherFile => writer.env.notes.add([format!(
+                FileState::AnotherFile => writer.env.notes.add([format!(
                     "kept {}, which is not the file that compaction replaced, and is not read; `floe append` adds a file's rows",
                     folder.name(&removed.path)
                 )]),
@@ -136,7 +140,7 @@ impl Table {
                 linked.len()
             )
         }));
-        let left = abandoned(&listed, &snapshot, expiry.min(snapshot.head().horizon));
+        let left = orphaned_files(&listed, &snapshot, expiry.min(snapshot.head().horizon));
         dead.extend(
             left.into_iter().map(|(file, _)| file.path.clone()).filter(|path| !inspection.is_link_target(path)),
         );
@@ -157,20 +161,21 @@ impl Table {
         Ok(count)
     }
 
-    /// The newest commit. A writer that seems dead may only be slow, so first a commit says that its files can no longer be added.
+    /// Fences off the writers of orphaned files, and returns the newest snapshot. A writer that seems dead may only be
+    /// slow, so a commit first moves the horizon, after which that writer's files can no longer be added.
     fn fence_off_dead_writers(&self, listed: &[Listed], expiry: u64) -> Result<Arc<Snapshot>> {
         let (writer, snapshot) = (&self.writer, self.snapshot()?);
-        let Some(newest) = abandoned(listed, &snapshot, expiry).iter().map(|(_, left)| *left).max() else {
+        let Some(newest) = orphaned_files(listed, &snapshot, expiry).iter().map(|(_, left)| *left).max() else {
             return Ok(snapshot);
         };
         writer.wait(async {
-            tokio::time::sleep(Duration::from_millis((newest + LAST_CHANCE).saturating_sub(now()))).await;
+            tokio::time::sleep(Duration::from_millis((newest + MIN_GRACE_MILLIS).saturating_sub(now()))).await;
             Ok(())
         })?;
         let fence = |snapshot: &Snapshot, _: &mut Staged| {
             let mut head = snapshot.head().clone();
             head.horizon =
-                abandoned(listed, snapshot, expiry).iter().map(|(_, left)| left + 1).fold(head.horizon, u64::max);
+                orphaned_files(listed, snapshot, expiry).iter().map(|(_, left)| left + 1).fold(head.horizon, u64::max);
             Ok((head != *snapshot.head()).then(|| Change { head, contents: Default::default(), replaces: false }))
         };
         Ok(writer.commit(self.snapshot()?, &mut Staged::new(writer, snapshot.head(), true), fence)?.0)

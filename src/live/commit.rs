@@ -1,8 +1,8 @@
-//! Makes a change to a table exactly once, whatever other writers do and whichever replies are lost.
+//! The commit protocol: applies a change to a table exactly once, despite concurrent writers and lost responses.
 //!
-//! Creating the next number is not proof enough. Old commits are removed, so a writer that was paused can create a number
-//! that has been used. The newest commit is never removed, though. So a commit counts if it is the newest once it is there,
-//! or if a newer one knows its files.
+//! A successful conditional write of the next commit number is not proof enough. Old commits are deleted, so a paused
+//! writer can create a number that has already been used. The newest commit is never deleted, though. So a commit
+//! counts if it is the newest once it has been written, or if a newer commit lists its files.
 
 use std::io::ErrorKind;
 use std::ops::ControlFlow;
@@ -22,7 +22,7 @@ use crate::store::local::{absolute_key, file_system};
 use crate::store::object::Direct;
 use crate::table::TableEnv;
 use crate::table::files::FileCache;
-use crate::table::log::folder::if_there;
+use crate::table::log::folder::if_exists;
 use crate::table::log::format::{Commit, Contents, Head};
 use crate::table::log::names::{DataName, LogFile, PROBE, random};
 use crate::table::log::owner::lost_log;
@@ -30,39 +30,39 @@ use crate::table::log::snapshot::{newest, remember};
 use crate::table::log::{Entry, Folder, Snapshot};
 use crate::thresholds::Threshold;
 
-/// A commit repeats at most this many entries. Then they move to a checkpoint.
+/// A commit holds at most this many entries inline. Beyond that, they move to a checkpoint.
 const MOST_RECENT: Threshold<usize> = Threshold { normal: 64, tiny: 2 };
-/// A new checkpoint takes in the one before it, unless that is more than this many times as long. So an entry is written again
-/// only a few times, however many each append brings.
+/// A new checkpoint absorbs the previous one, unless that is more than this many times as long. So an entry is
+/// rewritten only a few times, however many entries each append adds.
 const GROWTH: Threshold<usize> = Threshold { normal: 8, tiny: 2 };
-/// A checkpoint that has been taken into another stays for the readers of this many commits.
+/// An absorbed checkpoint is kept for this many commits, for readers that are still loading it.
 const CHECKPOINT_GRACE: u64 = 4;
-/// At every multiple of this, the commits that are as many older are removed.
+/// Every this many commits, the log is trimmed to this many older commits.
 const TRIM_EVERY: Threshold<u64> = Threshold { normal: 64, tiny: 3 };
-/// How many of the newest names of batches a table keeps.
+/// The number of most recent batch names that a table keeps.
 const REMEMBERED_BATCHES: usize = 100_000;
 const PUT_ATTEMPTS: usize = 3;
-/// Each attempt that is lost is one that another writer won, so this is reached only if the store misbehaves.
+/// Each lost attempt is one that another writer won, so this limit is reached only if the store misbehaves.
 const MOST_ATTEMPTS: u32 = 10_000;
 
-pub(crate) type Watch = Arc<dyn Fn() -> ControlFlow<()> + Send + Sync>;
+pub(crate) type CancelCallback = Arc<dyn Fn() -> ControlFlow<()> + Send + Sync>;
 
-/// What changes a table.
+/// Commits changes to one table.
 #[derive(Clone)]
 pub(crate) struct Writer {
     pub folder: Folder,
     pub env: Arc<TableEnv>,
-    /// It is asked often whether to go on, but never while a commit is under way.
-    pub watch: Watch,
-    /// Whether the store has shown that it refuses to create a file twice.
-    pub is_store_proven: Arc<AtomicBool>,
+    /// The cancellation callback. It is polled often, but never while a commit is in flight.
+    pub watch: CancelCallback,
+    /// Whether the store is known to honour conditional writes.
+    pub has_conditional_writes: Arc<AtomicBool>,
 }
 
-/// A change to the snapshot that it was made from.
+/// A change, relative to the snapshot that it was computed from.
 pub(crate) struct Change {
     pub head: Head,
     pub contents: Contents,
-    /// Whether the contents are in the place of the snapshot's, or else come after them.
+    /// Whether `contents` replace the snapshot's contents. Otherwise they are appended.
     pub replaces: bool,
 }
 
@@ -71,11 +71,11 @@ impl Writer {
         // With absolute keys, the checks for links and for tables around this one see past a store's prefix.
         let folder =
             absolute_key(folder.store.as_ref(), &folder.prefix).map_or(folder, |key| Folder::new(file_system(), key));
-        let is_store_proven = Arc::new(AtomicBool::new(folder.local.is_some()));
-        Self { folder, is_store_proven, env: Arc::default(), watch: Arc::new(|| ControlFlow::Continue(())) }
+        let has_conditional_writes = Arc::new(AtomicBool::new(folder.local.is_some()));
+        Self { folder, has_conditional_writes, env: Arc::default(), watch: Arc::new(|| ControlFlow::Continue(())) }
     }
 
-    pub fn go_on(&self) -> Result<()> {
+    pub fn check_cancelled(&self) -> Result<()> {
         (self.watch)().continue_value().ok_or(Error::Interrupted)
     }
 
@@ -83,7 +83,8 @@ impl Writer {
         wait(work, &mut || (self.watch)())?
     }
 
-    /// Opens the data file of `entry`, and fails if it is no longer what was committed. Nothing of it stays cached once it is dropped.
+    /// Opens the data file of `entry`, and fails if it is no longer what was committed. Nothing of it stays cached once
+    /// it is dropped.
     pub fn open(&self, entry: &Entry) -> Result<FloeFile> {
         let (files, object) = (FileCache::default(), self.folder.object(entry)?);
         let footer = self.folder.block_on(files.read_footer(&object))?;
@@ -95,12 +96,12 @@ impl Writer {
         self.wait(Snapshot::latest(&self.folder, None))
     }
 
-    /// Gives the folder its first commit, unless another writer does. Either way, the result is the newest.
+    /// Writes the folder's first commit, unless another writer does so first. Returns the newest snapshot either way.
     pub fn create(&self, head: Head, contents: Contents) -> Result<Arc<Snapshot>> {
-        self.prove_store()?;
+        self.check_conditional_writes()?;
         self.put(&self.draft(0, None, Change { head, contents, replaces: true })?.commit)?;
         let snapshot = self.refresh()?;
-        self.tidy(&snapshot, &snapshot, &[]);
+        self.clean_up_log(&snapshot, &snapshot, &[]);
         Ok(snapshot)
     }
 
@@ -108,10 +109,11 @@ impl Writer {
         block_on(Snapshot::latest(&self.folder, None))?.ok_or_else(|| lost_log(&self.folder))
     }
 
-    /// Commits what `edit` makes of the newest snapshot, which starts as `snapshot`. It is called again whenever another
-    /// writer comes first, and must give `None` if there is nothing left to do. `staged` has the files that it adds.
+    /// Commits the change that `edit` computes from the newest snapshot, starting with `snapshot`. After each conflict
+    /// with another writer, `edit` is called again. It must return `None` if there is nothing left to do. `staged`
+    /// holds the files that the change adds.
     ///
-    /// The result has the change, and says whether this call made it.
+    /// Returns a snapshot that includes the change, and whether this call committed it.
     pub fn commit(
         &self,
         mut snapshot: Arc<Snapshot>,
@@ -119,7 +121,7 @@ impl Writer {
         mut edit: impl FnMut(&Snapshot, &mut Staged) -> Result<Option<Change>>,
     ) -> Result<(Arc<Snapshot>, bool)> {
         for attempt in 0..MOST_ATTEMPTS {
-            self.go_on()?;
+            self.check_cancelled()?;
             let Some(change) = edit(&snapshot, staged)? else {
                 return self.folder.sync_log().map(|()| (snapshot, false));
             };
@@ -128,39 +130,39 @@ impl Writer {
                     "compaction took this writer for dead, as it outlasted the grace period; nothing was added",
                 ));
             }
-            self.prove_store()?;
+            self.check_conditional_writes()?;
             let next = Arc::new(self.draft(snapshot.commit.number + 1, Some(&snapshot), change)?);
             staged.may_be_committed = true;
-            let in_doubt = |cause: Error| {
+            let outcome_unknown = |cause: Error| {
                 cause.at("the commit may or may not have been made, and a retry is safe only for a batch with a name")
             };
-            if self.put(&next.commit).map_err(in_doubt)?
+            if self.put(&next.commit).map_err(outcome_unknown)?
                 && let Ok(log) = block_on(self.folder.log())
                 && newest(&log) == Some(next.commit.number)
             {
                 if !next.base.is_empty() {
                     remember(&next);
                 }
-                self.tidy(&next, &snapshot, &log);
+                self.clean_up_log(&next, &snapshot, &log);
                 return Ok((next, true));
             }
             std::thread::sleep(Duration::from_micros(random() % (250 << attempt.min(8))));
-            snapshot = self.refresh().map_err(in_doubt)?;
+            snapshot = self.refresh().map_err(outcome_unknown)?;
             if let Some(path) = staged.paths().next() {
                 if snapshot.paths().any(|known| known == path) {
-                    return self.folder.sync_log().map(|()| (snapshot, true)).map_err(in_doubt);
+                    return self.folder.sync_log().map(|()| (snapshot, true)).map_err(outcome_unknown);
                 }
-                // A table forgets a file only after it has been removed.
-                if_there(block_on(self.folder.store.head(&self.folder.location(path)?)))
+                // The log forgets a file only after it is deleted. So if the file still exists, it was never committed.
+                if_exists(block_on(self.folder.store.head(&self.folder.location(path)?)))
                     .and_then(|file| file.ok_or_else(|| refusal("compaction has removed this writer's files")))
-                    .map_err(in_doubt)?;
+                    .map_err(outcome_unknown)?;
             }
             staged.may_be_committed = false;
         }
         Err(refusal("other writers came first every time; nothing was added"))
     }
 
-    /// The snapshot that `change` would make. If that needs a new checkpoint, it is written.
+    /// Returns the snapshot that `change` would produce, and writes a new checkpoint if it needs one.
     fn draft(&self, number: u64, parent: Option<&Snapshot>, change: Change) -> Result<Snapshot> {
         let (Change { head, contents: added, replaces }, token) = (change, random());
         let (mut ids, mut base, mut recent) = match parent.filter(|_| !replaces) {
@@ -185,14 +187,14 @@ impl Writer {
         Ok(Snapshot::new(Commit { number, token, head, base: ids, recent }, base))
     }
 
-    /// Fails unless the store refuses to create a file that exists. One that does not would let a commit overwrite another.
-    fn prove_store(&self) -> Result<()> {
+    /// Fails unless the store honours conditional writes. Without them, one commit could overwrite another.
+    fn check_conditional_writes(&self) -> Result<()> {
         let mut created = 0;
-        while !self.is_store_proven.load(Relaxed) {
+        while !self.has_conditional_writes.load(Relaxed) {
             match self.wait(async {
                 Ok(self.folder.store.put_opts(&self.folder.location(PROBE)?, "".into(), PutMode::Create.into()).await)
             })? {
-                Err(object_store::Error::AlreadyExists { .. }) => self.is_store_proven.store(true, Relaxed),
+                Err(object_store::Error::AlreadyExists { .. }) => self.has_conditional_writes.store(true, Relaxed),
                 Err(error) => return Err(Error::from(error).at(self.folder.name(PROBE))),
                 Ok(_) if created == 0 => created += 1,
                 Ok(_) => {
@@ -206,7 +208,7 @@ impl Writer {
         Ok(())
     }
 
-    /// Whether the commit with its number is now this one.
+    /// Creates the commit's file with a conditional write. Returns `false` if another writer has taken its number.
     fn put(&self, commit: &Commit) -> Result<bool> {
         let (path, bytes): (_, Bytes) = (LogFile::Commit(commit.number).path(), commit.encode()?);
         let mut attempts = 1..;
@@ -214,14 +216,15 @@ impl Writer {
             let Err(error) = self.folder.block_on(self.folder.put(&path, bytes.clone(), PutMode::Create)) else {
                 return Ok(true);
             };
-            // A local file can be there though its fsync failed, and a second fsync would not say so.
+            // A local file can exist although its fsync failed, and a second fsync would not report that.
             if self.folder.local.is_some()
                 && !matches!(error.root(), Error::Io(cause) if cause.kind() == ErrorKind::AlreadyExists)
             {
                 return Err(error.at(self.folder.name(&path)));
             }
-            // Only the reply may have been lost. A store that retries then finds its own request's file in the way.
-            match if_there(block_on(self.folder.read(&path))) {
+            // The write may have succeeded with its response lost. A retry by the store then conflicts with its own
+            // file, so compare the contents.
+            match if_exists(block_on(self.folder.read(&path))) {
                 Ok(Some(there)) => return Ok(there == bytes),
                 _ if attempts.next() < Some(PUT_ATTEMPTS) => {}
                 _ => return Err(error.at(self.folder.name(&path))),
@@ -229,26 +232,27 @@ impl Writer {
         }
     }
 
-    /// Marks the commit as made, and removes what is old in `log`. The table is whole without either.
-    fn tidy(&self, snapshot: &Snapshot, parent: &Snapshot, log: &[(LogFile, Option<String>)]) {
+    /// Writes the commit's `.done` marker, and deletes old files in `log`. Errors are ignored, since the table is valid
+    /// without either.
+    fn clean_up_log(&self, snapshot: &Snapshot, parent: &Snapshot, log: &[(LogFile, Option<String>)]) {
         let (number, every) = (snapshot.commit.number, TRIM_EVERY.get());
         drop(block_on(self.folder.touch(&LogFile::Done(number).path())));
         if snapshot.commit.base != parent.commit.base {
             let is_old = |file: &LogFile| {
-                matches!(*file, LogFile::Checkpoint(own, token) if own.saturating_add(CHECKPOINT_GRACE) <= number
-&& [snapshot, parent].iter().all(|kept| !kept.commit.base.contains(&(own, token))))
+                matches!(*file, LogFile::Checkpoint(first_commit, token) if first_commit.saturating_add(CHECKPOINT_GRACE) <= number
+&& [snapshot, parent].iter().all(|kept| !kept.commit.base.contains(&(first_commit, token))))
             };
             drop(block_on(
                 self.folder.remove(log.iter().map(|(file, _)| *file).filter(is_old).map(LogFile::path).collect()),
             ));
         }
-        // A writer that others overtake does not come here, so the log's length counts too.
+        // A writer that others overtake skips this step, so a long log also triggers trimming.
         if number.is_multiple_of(every) || log.len() as u64 > 5 * every {
             drop(self.trim(snapshot, log, every));
         }
     }
 
-    /// Removes what is in `log` but for `snapshot` and the `kept` commits before it.
+    /// Deletes the files in `log`, except those of `snapshot` and of the `kept` commits before it.
     pub fn trim(&self, snapshot: &Snapshot, log: &[(LogFile, Option<String>)], kept: u64) -> Result<()> {
         let is_old = |file: &LogFile| match *file {
             // The oldest commit that is kept may build on a checkpoint from as long before it.
@@ -258,7 +262,7 @@ impl Writer {
             }
             _ => file.number().saturating_add(kept) < snapshot.commit.number,
         };
-        // A mark without its commit would be taken for damage.
+        // Delete the markers first: a marker without its commit would look like damage.
         let (marks, rest): (Vec<_>, Vec<_>) =
             log.iter().map(|(file, _)| *file).filter(is_old).partition(|file| matches!(file, LogFile::Done(_)));
         [marks, rest]

@@ -1,4 +1,4 @@
-//! Joins a table's small files.
+//! Compaction: merges a table's small files into larger ones.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::Arc;
@@ -21,10 +21,21 @@ use crate::table::scan::read_entries;
 use crate::table::schema::partitions;
 use crate::thresholds::Threshold;
 
-/// A commit is made once this much has been joined, so that an interruption loses little work.
+/// Compaction commits after merging this many bytes, so that an interruption loses little work.
 const COMMIT_BYTES: Threshold<u64> = Threshold { normal: 256 << 20, tiny: 4 << 10 };
 
-/// How to compact.
+/// Options for [`Table::compact`].
+///
+/// ```no_run
+/// use std::time::Duration;
+///
+/// use floe::live::{CompactOptions, Table};
+///
+/// let options = CompactOptions::new().with_grace(Duration::from_secs(600));
+/// let compacted = Table::at("readings")?.compact(&options)?;
+/// println!("merged {} files into {}", compacted.files_joined, compacted.files_written);
+/// # Ok::<(), floe::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct CompactOptions {
@@ -39,45 +50,49 @@ impl Default for CompactOptions {
 }
 
 impl CompactOptions {
-    /// The defaults.
+    /// Returns the default options.
     pub fn new() -> Self {
         Self::default()
     }
 
-    /// How long a file stays after it has left the table, and how long an append may take. The default is an hour. A read or
-    /// an append that takes longer can fail, and cannot give or commit wrong rows.
+    /// Sets the grace period: how long a replaced file is kept before it is deleted, and how long an append may take.
+    /// The default is an hour.
+    ///
+    /// A read or an append that takes longer can fail, but never returns or commits wrong rows.
     pub fn with_grace(self, grace: Duration) -> Self {
         Self { grace, ..self }
     }
 
-    /// Gives the table a new sort key, for the files that are written from now on.
+    /// Sets a new sort key for the table. It applies to the files that are written from now on.
     pub fn with_sort_by(self, columns: impl IntoIterator<Item = impl Into<String>>) -> Self {
         Self { sort_by: columns.into_iter().map(Into::into).collect(), ..self }
     }
 }
 
-/// What a compaction did.
+/// The report of a compaction.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Compacted {
-    /// The files that left the table.
+    /// The number of files that were merged, and so removed from the table.
     pub files_joined: usize,
-    /// The files that took their place.
+    /// The number of files written to replace them.
     pub files_written: usize,
-    /// The bytes in those.
+    /// The total size of the files written, in bytes.
     pub bytes_written: u64,
-    /// The files that were removed from the folder, since their grace period was over.
+    /// The number of files deleted from the folder because their grace period was over.
     pub files_removed: usize,
-    /// What it found in the folder and left alone.
+    /// Warnings, such as about files in the folder that were left alone.
     pub notes: Vec<String>,
 }
 
 impl Table {
-    /// Joins small files, and removes those that have expired. It can run beside any readers, writers and other compactions,
-    /// and changes no value. A plain folder becomes a live table first.
+    /// Merges small files, and deletes replaced and orphaned files whose grace period is over.
+    ///
+    /// Compaction changes no value, and can run concurrently with readers, writers and other compactions. A plain
+    /// folder becomes a live table first.
     pub fn compact(&self, options: &CompactOptions) -> Result<Compacted> {
         let mut report = Compacted::default();
-        let done = self.start(options).and_then(|snapshot| self.join(snapshot, &mut report));
+        let done = self.start(options).and_then(|snapshot| self.merge_files(snapshot, &mut report));
         report.files_removed = self.named(done.and_then(|()| self.clean(options.grace)))?;
         Ok(Compacted { notes: self.writer.env.notes.take(), ..report })
     }
@@ -98,12 +113,12 @@ impl Table {
         Ok(self.writer.commit(snapshot, &mut nothing, edit)?.0)
     }
 
-    fn join(&self, planned: Arc<Snapshot>, report: &mut Compacted) -> Result<()> {
+    fn merge_files(&self, planned: Arc<Snapshot>, report: &mut Compacted) -> Result<()> {
         let places: HashMap<&str, usize> =
             planned.files().zip(0..).map(|(entry, place)| (entry.path.as_str(), place)).collect();
         let mut runs = plan::runs(planned.head(), planned.files()).into_iter().peekable();
         while runs.peek().is_some() {
-            let (mut staged, mut joined, mut bytes) = (Staged::new(&self.writer, planned.head(), true), Vec::new(), 0);
+            let (mut staged, mut merged, mut bytes) = (Staged::new(&self.writer, planned.head(), true), Vec::new(), 0);
             while bytes < COMMIT_BYTES.get()
                 && let Some(mut run) = runs.next()
             {
@@ -112,15 +127,15 @@ impl Table {
                 bytes += run.iter().map(|entry| entry.bytes).sum::<u64>();
                 let before = staged.files.len();
                 match self.write(&planned, &run, &mut staged) {
-                    // Another compaction has joined them, and removed them too.
+                    // Another compaction has already merged these files and deleted them.
                     Err(error) if is_missing(&error) && !has_all(&*self.snapshot()?, &run) => {}
-                    written => written.map(|()| joined.push((run, before..staged.files.len())))?,
+                    written => written.map(|()| merged.push((run, before..staged.files.len())))?,
                 }
             }
             let edit = |snapshot: &Snapshot, staged: &mut Staged| {
                 let (head, mut contents, time) = (snapshot.head().clone(), snapshot.contents(), now());
                 let mut replaced = HashMap::new();
-                for (run, files) in &joined {
+                for (run, files) in &merged {
                     let rewrites = run.iter().map(|entry| entry.rewrites).max().unwrap_or(0).saturating_add(1);
                     let mut new =
                         Vec::from_iter(staged.files[files.clone()].iter().map(|file| file.entry(rewrites, &head)));
@@ -133,11 +148,11 @@ impl Table {
                 }
                 let replace = |entry: Entry| replaced.remove(entry.path.as_str()).unwrap_or_else(|| vec![entry]);
                 contents.files = contents.files.into_iter().flat_map(replace).collect();
-                // If any is left, another compaction came first.
-                Ok((replaced.is_empty() && !joined.is_empty()).then_some(Change { head, contents, replaces: true }))
+                // If a source file is no longer in the table, another compaction committed first.
+                Ok((replaced.is_empty() && !merged.is_empty()).then_some(Change { head, contents, replaces: true }))
             };
             if self.writer.commit(self.snapshot()?, &mut staged, edit)?.1 {
-                report.files_joined += joined.iter().map(|(run, _)| run.len()).sum::<usize>();
+                report.files_joined += merged.iter().map(|(run, _)| run.len()).sum::<usize>();
                 report.files_written += staged.files.len();
                 report.bytes_written += staged.files.iter().map(|file| file.object.meta.size).sum::<u64>();
             }
@@ -145,11 +160,12 @@ impl Table {
         Ok(())
     }
 
-    /// A lossy column is stored as it is, without loss. Its file still says how far it may be from the original.
+    /// Merges the files of `run` into `staged`. A lossy column is rewritten without further loss, and the new file
+    /// still records its error bound.
     fn write(&self, snapshot: &Snapshot, run: &[&Entry], staged: &mut Staged) -> Result<()> {
         let (folder, head, mut losses) = (&self.writer.folder, snapshot.head(), BTreeMap::new());
         for entry in run {
-            self.writer.go_on()?;
+            self.writer.check_cancelled()?;
             let file = self.writer.open(entry)?;
             for leaf in (0..file.schema().fields().len()).flat_map(|column| file.metadata().leaves(column)) {
                 let Some(loss) = leaf.loss() else { continue };
@@ -178,7 +194,7 @@ fn has_all(snapshot: &Snapshot, run: &[&Entry]) -> bool {
     run.iter().all(|entry| paths.contains(&entry.path))
 }
 
-/// A loss that holds of values which have had either.
+/// Returns a loss that bounds both `a` and `b`.
 fn worse(a: Loss, b: Loss) -> Loss {
     if a == b { a } else { Loss::MaxError(a.max_error().max(b.max_error())) }
 }

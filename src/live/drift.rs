@@ -1,4 +1,4 @@
-//! Compares a batch's columns with its table's. A column that is added by mistake stays for good.
+//! Detects schema drift between a batch and its table. A column that is added by mistake can never be removed.
 
 use std::collections::HashSet;
 
@@ -18,11 +18,12 @@ fn list(names: &[&String]) -> String {
     if names.len() > NAMES_SHOWN { format!("{shown} and {} more", names.len() - NAMES_SHOWN) } else { shown }
 }
 
-/// A warning, if `batch` adds or lacks columns. That is an error if it shares none with the table, or if `is_strict`.
+/// Returns a warning if `batch` adds or lacks columns. Fails instead if `is_strict` is set, or if the batch shares no
+/// column with the table.
 pub(super) fn check_columns(table: &Head, batch: &Schema, is_strict: bool) -> Result<Option<String>> {
-    fn only_in<'a>(own: &'a Fields, other: &Fields) -> Vec<&'a String> {
+    fn only_in<'a>(fields: &'a Fields, other: &Fields) -> Vec<&'a String> {
         let names = HashSet::<&String>::from_iter(other.iter().map(|field| field.name()));
-        own.iter().map(|field| field.name()).filter(|name| !names.contains(name)).collect()
+        fields.iter().map(|field| field.name()).filter(|name| !names.contains(name)).collect()
     }
     let (added, lacking) =
         (only_in(batch.fields(), table.whole_schema().fields()), only_in(table.schema.fields(), batch.fields()));

@@ -1,23 +1,24 @@
-//! Chooses, among a damaged table's files, a set that holds every intact row once.
+//! Chooses a set of a damaged table's files that holds every intact row exactly once.
 //!
-//! A file that compaction wrote repeats the rows of the files that it replaced, which may still be there. Its footer says
-//! which those are.
+//! A compacted file repeats the rows of the source files that it replaced, which may still exist. Its footer lists
+//! those sources.
 
 use std::collections::{HashMap, HashSet};
 
 use crate::table::log::names::{Digest, digest};
 
-/// A file that is there, and may hold rows of the table.
+/// An existing file that may hold rows of the table.
 pub(super) struct Candidate {
     pub path: String,
     pub bytes: u64,
-    /// When its writer started.
+    /// When the file's writer started.
     pub made: u64,
-    /// The files that it replaces, if its footer lists any.
+    /// The digests of the files that this file replaces, if its footer lists any.
     pub sources: Vec<Digest>,
 }
 
-/// The candidates to copy, in their order. `is_intact` is asked only about a file whose sources could stand in for it.
+/// Returns the candidates to copy, in their original order. Calls `is_intact` only for a file whose sources could
+/// replace it.
 pub(super) fn choose(candidates: &[Candidate], mut is_intact: impl FnMut(&Candidate) -> bool) -> Vec<&Candidate> {
     let present: HashMap<Digest, &Candidate> = candidates.iter().map(|file| (digest(&file.path), file)).collect();
     let ancestors = |file: &Candidate| {
@@ -30,20 +31,20 @@ pub(super) fn choose(candidates: &[Candidate], mut is_intact: impl FnMut(&Candid
         found
     };
     // A file comes before its sources, whatever their writers' clocks said.
-    let mut joined =
+    let mut compacted =
         Vec::from_iter(candidates.iter().filter(|file| !file.sources.is_empty()).map(|file| (file, ancestors(file))));
-    joined.sort_by_key(|(file, ancestors)| std::cmp::Reverse((ancestors.len(), file.made)));
+    compacted.sort_by_key(|(file, ancestors)| std::cmp::Reverse((ancestors.len(), file.made)));
     let mut left_out = HashSet::new();
-    for (file, ancestors) in joined {
-        let own = digest(&file.path);
-        if left_out.contains(&own) {
+    for (file, ancestors) in compacted {
+        let file_digest = digest(&file.path);
+        if left_out.contains(&file_digest) {
             continue;
         }
         let is_redundant = file.sources.iter().all(|source| present.contains_key(source) || left_out.contains(source));
-        // Two compactions can have joined the same files, of which one then lost the race to commit.
+        // Two compactions may have merged the same files, and one of them then lost the race to commit.
         let has_rival = file.sources.iter().any(|source| left_out.contains(source));
         if is_redundant && (has_rival || !is_intact(file)) {
-            left_out.insert(own);
+            left_out.insert(file_digest);
         } else {
             left_out.extend(ancestors);
         }

@@ -1,4 +1,4 @@
-//! Live tables: folders that keep growing, with atomic appends from any number of processes and compaction beside them.
+//! Live tables: folders that keep growing, with atomic appends from any number of processes, and concurrent compaction.
 //!
 //! ```
 //! use std::sync::Arc;
@@ -18,7 +18,8 @@
 //! # Ok::<(), floe::Error>(())
 //! ```
 //!
-//! [`TableReader`](crate::table::TableReader) and SQL read a live table by the name of its folder. Every call in this module blocks.
+//! [`TableReader`](crate::table::TableReader) and SQL read a live table by the name of its folder. Every call in this
+//! module blocks.
 
 // Committing.
 mod adopt;
@@ -99,7 +100,8 @@ impl Table {
         Ok(Self { writer: Writer::new(folder.at(&name)?), name })
     }
 
-    /// Returns a handle for the table beneath `prefix` in `store`, which must support conditional writes (`PutMode::Create`).
+    /// Returns a handle for the table beneath `prefix` in `store`, which must support conditional writes
+    /// (`PutMode::Create`).
     ///
     /// Writes to a `LocalFileSystem`, with or without a prefix, are fsynced.
     pub fn in_store(store: Arc<dyn ObjectStore>, prefix: Path) -> Self {
@@ -133,7 +135,7 @@ impl Table {
         Ok(Appended { notes: self.writer.env.notes.take(), ..appended })
     }
 
-    /// Its newest commit.
+    /// Returns the newest snapshot, or fails if there is no table or its log is lost.
     fn snapshot(&self) -> Result<Arc<Snapshot>> {
         match self.writer.latest()? {
             Some(snapshot) => Ok(snapshot),

@@ -1,8 +1,8 @@
-//! Chooses the files that compaction joins.
+//! The compaction policy: chooses which files to merge.
 //!
-//! Joining everything each time would rewrite the oldest rows for ever. So a row is rewritten once soon after it arrives, at
-//! most twice more to put late rows beside it, and otherwise only into a file that is eight times as long. From batches of
-//! 1,000 rows to full files, that is at most nine times, and six without late rows.
+//! Merging everything each time would rewrite the oldest rows for ever. So a row is rewritten once soon after it
+//! arrives, at most twice more to put late rows beside it, and otherwise only into a file that is eight times as long.
+//! From batches of 1,000 rows to full files, that is at most nine times, and six without late rows.
 
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
@@ -13,21 +13,21 @@ use crate::table::log::entry::partition_of;
 use crate::table::log::format::Head;
 use crate::thresholds::Threshold;
 
-/// The most that one run of files has.
+/// The maximum bytes and rows in one run of files to merge.
 const FULL_BYTES: u64 = 128 << 20;
 const FULL_ROWS: Threshold<u64> = Threshold { normal: 1 << 27, tiny: 2000 };
 const GROWTH: u64 = 8;
-/// A file that has been rewritten this often no longer is for the sake of late rows.
-const SETTLED: u8 = 3;
+/// After this many rewrites, overlap with late rows no longer triggers compaction.
+const MAX_LATE_REWRITES: u8 = 3;
 
 struct File<'a> {
     entry: &'a Entry,
     times: Option<&'a RangeInclusive<Key>>,
 }
 
-/// Runs of files to join, each of neighbours in one partition.
+/// Returns the runs of files to merge. Each run consists of neighbouring files in one partition.
 pub(super) fn runs<'a>(head: &Head, entries: impl Iterator<Item = &'a Entry>) -> Vec<Vec<&'a Entry>> {
-    // Neighbours are by the sort key's time, or else by its first column. Without a key they are by arrival.
+    // Files are ordered by the sort key's time column, or else its first column. Without a key, by arrival.
     let key = || head.sort_key.iter().filter_map(|name| head.schema.index_of(name).ok());
     let time = key().find(|&column| head.schema.field(column).data_type().is_temporal()).or(key().next());
     let mut partitions = BTreeMap::<_, Vec<File<'_>>>::new();
@@ -53,7 +53,7 @@ pub(super) fn runs<'a>(head: &Head, entries: impl Iterator<Item = &'a Entry>) ->
     runs
 }
 
-/// Takes all of `files` if that is worth rewriting the longest, and otherwise chooses on either side of that one.
+/// Adds all of `files` as one run if that is worth rewriting the longest file. Otherwise recurses on both sides of it.
 fn choose<'a>(files: &[File<'a>], runs: &mut Vec<Vec<&'a Entry>>) {
     let Some((at, longest)) =
         files.iter().enumerate().max_by_key(|(_, file)| file.entry.rows).filter(|_| files.len() > 1)
@@ -66,8 +66,8 @@ fn choose<'a>(files: &[File<'a>], runs: &mut Vec<Vec<&'a Entry>>) {
     };
     let are_new = entries().all(|entry| entry.rewrites == 0 && entry.bytes <= FULL_BYTES / GROWTH);
     let grows = entries().map(|entry| entry.rows).sum::<u64>() >= GROWTH * longest.entry.rows;
-    let has_late_rows =
-        entries().all(|entry| entry.rewrites < SETTLED) && files[..at].iter().chain(&files[at + 1..]).any(overlaps);
+    let has_late_rows = entries().all(|entry| entry.rewrites < MAX_LATE_REWRITES)
+        && files[..at].iter().chain(&files[at + 1..]).any(overlaps);
     if are_new || grows || has_late_rows {
         runs.push(entries().collect());
     } else {
@@ -90,8 +90,8 @@ mod tests {
         Entry { path: number.to_string(), bytes: rows, rows, checksum: 0, rewrites, stats }
     }
 
-    /// Compacts after every `period` batches of 1,000 rows, each of which reaches `late` batches back. Gives the mean number of
-    /// times that a row was rewritten, and the files that are left.
+    /// Simulates compaction after every `period` batches of 1,000 rows, each of which overlaps `late` earlier batches.
+    /// Returns the mean number of times that a row was rewritten, and the number of files left.
     fn live(batches: i64, period: i64, late: i64) -> (f64, usize) {
         let schema = Arc::new(Schema::new(vec![Field::new("ts", DataType::Int64, false)]));
         let (head, mut files, mut written) =
@@ -101,9 +101,9 @@ mod tests {
             let runs = if batch % period == 0 { runs(&head, files.iter()) } else { Vec::new() };
             for run in Vec::from_iter(runs.into_iter().map(|run| Vec::from_iter(run.into_iter().cloned()))) {
                 let times = || run.iter().map(|entry| entry.stats[0].bounds.clone().unwrap().into_inner());
-                let times = times().map(|own| own.0).min().unwrap()..=times().map(|own| own.1).max().unwrap();
+                let times = times().map(|range| range.0).min().unwrap()..=times().map(|range| range.1).max().unwrap();
                 let (rows, rewrites) =
-                    (run.iter().map(|own| own.rows).sum(), run.iter().map(|own| own.rewrites).max().unwrap());
+                    (run.iter().map(|entry| entry.rows).sum(), run.iter().map(|entry| entry.rewrites).max().unwrap());
                 files.retain(|entry| !run.contains(entry));
                 files.push(entry(run[0].path.parse().unwrap(), times, rows, rewrites + 1));
                 written += rows;

@@ -1,4 +1,4 @@
-//! Saves what is intact in a damaged table as a new one.
+//! Recovers the intact rows of a damaged table into a new table.
 
 use std::io::{BufWriter, Read, Seek};
 
@@ -24,19 +24,19 @@ use crate::table::schema::partitions;
 /// Bytes copied at a time.
 const PIECE: u64 = 8 << 20;
 
-/// What the recovery of a table saved.
+/// The report of [`Table::recover`].
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Recovered {
-    /// The files of the new table.
+    /// The number of files in the new table.
     pub files: usize,
-    /// Its rows.
+    /// The number of rows in the new table.
     pub rows: u64,
-    /// What was damaged, what was lost, and what is in doubt.
+    /// Warnings about what was damaged, what was lost, and what is uncertain.
     pub notes: Vec<String>,
 }
 
-/// Whether trying again could not help.
+/// Returns whether `error` means that data is damaged or missing, so that a retry could not help.
 pub(super) fn is_damage(error: &Error) -> bool {
     is_missing(error)
         || !matches!(
@@ -49,7 +49,7 @@ pub(super) fn is_damage(error: &Error) -> bool {
         )
 }
 
-/// The partition columns of files whose log is lost. Only their folders tell of them.
+/// Returns the partition columns of a table whose log is lost. Only folder names record them, so they become text.
 fn text_partitions(staged: &Staged) -> Vec<FieldRef> {
     let folders = staged.files.iter().map(|file| partition_of(&file.path)).max_by_key(Vec::len).unwrap_or_default();
     let is_stored = |name: &str| staged.files.iter().any(|file| file.footer.metadata.schema().index_of(name).is_ok());
@@ -61,11 +61,12 @@ fn text_partitions(staged: &Staged) -> Vec<FieldRef> {
 }
 
 impl Table {
-    /// Copies every intact row group to `new`, which must not exist. This table is not changed.
+    /// Copies every intact row group to the table `new`, whose folder must be missing or empty. This table is not
+    /// changed.
     ///
-    /// Recovery starts from the newest intact commit, if there is one. If later ones are lost, it adds the files that have been
-    /// written since, and says so: one of those may be from a writer that died before its commit. Files that compaction has
-    /// replaced stand in for a damaged one.
+    /// Recovery starts from the newest intact commit, if there is one. If later commits are lost, it adds the files
+    /// that have been written since, with a warning: such a file may be from a writer that died before its commit. A
+    /// damaged compacted file is recovered from the files that it replaced, if they still exist.
     pub fn recover(&self, new: &Self) -> Result<Recovered> {
         if !new.named(new.writer.wait(new.writer.folder.files()))?.is_empty() {
             return new.named(Err(std::io::Error::new(std::io::ErrorKind::AlreadyExists, "it is not empty").into()));
@@ -74,15 +75,15 @@ impl Table {
         let mut notes = Vec::new();
         let listed = self.named(self.writer.wait(self.writer.folder.files()))?;
         let (intact, is_newest) = self.named(self.newest_intact(&listed, &mut notes))?;
-        let paths = listed.iter().map(|own| own.path.as_str());
-        notes.extend(intact.as_ref().and_then(|own| strays::note(&self.writer.folder, own, paths)));
+        let paths = listed.iter().map(|file| file.path.as_str());
+        notes.extend(intact.as_ref().and_then(|snapshot| strays::note(&self.writer.folder, snapshot, paths)));
         let candidates = self.named(self.candidates(&listed, intact.as_ref(), is_newest, &mut notes))?;
         let chosen = lineage::choose(&candidates, |file| self.open(file).and_then(|file| file.verify()).is_ok());
         let known = intact.as_ref().map_or_else(|| Head::new(0), |intact| intact.head().clone());
         let start = new.named(new.writer.create(Head::new(random() as u32), Contents::default()))?;
         let mut staged = Staged::new(&new.writer, start.head(), false);
         for file in chosen {
-            self.writer.go_on()?;
+            self.writer.check_cancelled()?;
             self.copy(file, new, &mut staged, &mut notes)?;
         }
         let edit = |snapshot: &Snapshot, staged: &mut Staged| {
@@ -94,7 +95,7 @@ impl Table {
                 new.writer.merge(snapshot, staged, first.footer.metadata.schema(), &mut head)?;
             }
             let files = staged.files.iter().map(|file| file.entry(0, &head)).collect();
-            // A batch that is lost must not count as there when its writer tries again.
+            // After any warning, drop the batch names, so that a retry of a lost batch is not skipped as a duplicate.
             let batches = intact.iter().filter(|_| notes.is_empty()).flat_map(Snapshot::batches).cloned().collect();
             Ok((!snapshot.head().has_columns() && head.has_columns()).then_some(Change {
                 head,
@@ -106,7 +107,7 @@ impl Table {
         Ok(Recovered { files: saved.files().count(), rows: saved.files().map(|entry| entry.rows).sum(), notes })
     }
 
-    /// Also tells whether that is the newest of all.
+    /// Returns the newest intact snapshot, or `None` if there is none, and whether it is the table's newest commit.
     fn newest_intact(&self, listed: &[Listed], notes: &mut Vec<String>) -> Result<(Option<Snapshot>, bool)> {
         let (folder, log) = (&self.writer.folder, self.writer.wait(self.writer.folder.log())?);
         let Some(last) = newest(&log) else {

@@ -1,4 +1,4 @@
-//! Writes rows as files that no commit has yet.
+//! Stages rows as new data files that no commit refers to yet.
 
 use std::sync::Arc;
 
@@ -22,7 +22,7 @@ use crate::table::log::names::{DataName, now};
 use crate::table::log::{Entry, Folder};
 use crate::table::schema::{exact, partitions};
 
-/// Dropping it removes its files, unless a commit may have them.
+/// A set of uncommitted data files. Dropping it deletes them, unless a commit may refer to them.
 pub(crate) struct Staged {
     folder: Folder,
     name: DataName,
@@ -45,7 +45,7 @@ impl NewFile {
 impl Drop for Staged {
     fn drop(&mut self) {
         if !self.may_be_committed && !self.files.is_empty() {
-            // Compaction removes any that are left.
+            // If this fails, compaction deletes the orphaned files.
             drop(block_on(self.folder.remove(self.paths().map(str::to_owned).collect())));
         }
     }
@@ -61,9 +61,9 @@ struct Open {
 }
 
 impl Staged {
-    pub fn new(writer: &Writer, head: &Head, is_joined: bool) -> Self {
-        // A writer that starts after the horizon was set is not the dead one, whatever its clock says.
-        let name = DataName { table: head.id, made: now().max(head.horizon), is_joined };
+    pub fn new(writer: &Writer, head: &Head, is_compacted: bool) -> Self {
+        // A writer that starts after the horizon was set must not be fenced off, even if its clock is behind.
+        let name = DataName { table: head.id, made: now().max(head.horizon), is_compacted };
         Self { folder: writer.folder.clone(), name, files: Vec::new(), may_be_committed: false }
     }
 
@@ -71,8 +71,8 @@ impl Staged {
         self.files.iter().map(|file| file.path.as_str())
     }
 
-    /// Writes `batches` in the order of the table's sort key, as one file for each partition. `within` has the folders of the
-    /// partition if all the rows are in one, and so lack its columns.
+    /// Sorts `batches` by the table's sort key, and writes one file for each partition. If all the rows are in one
+    /// partition, and so lack its columns, `within` is that partition's folder path.
     pub fn write(
         &mut self,
         writer: &Writer,
@@ -86,19 +86,19 @@ impl Staged {
             |field: &FieldRef| schema.index_of(field.name()).map_err(|_| Error::NoSuchColumn(field.name().clone()));
         let by: Vec<usize> = fields.iter().map(find).collect::<Result<_>>().at("the table's partitions")?;
         let key = Vec::from_iter(
-            head.sort_key.iter().filter_map(|name| schema.index_of(name).ok()).filter(|own| !by.contains(own)),
+            head.sort_key.iter().filter_map(|name| schema.index_of(name).ok()).filter(|column| !by.contains(column)),
         );
-        let watched = writer.clone();
-        let batches = Box::new(batches.map(move |batch| watched.go_on().and(batch)));
+        let cancellable = writer.clone();
+        let batches = Box::new(batches.map(move |batch| cancellable.check_cancelled().and(batch)));
         let (schema, batches) = sort(schema, batches, &[&by[..], &key].concat())?;
 
         let stored = Vec::from_iter((0..schema.fields().len()).filter(|column| !by.contains(column)));
-        let own = Arc::new(schema.project(&stored)?);
-        let options = options(&own)?.with_expected_order(key.iter().map(|&column| schema.field(column).name()));
+        let file_schema = Arc::new(schema.project(&stored)?);
+        let options = options(&file_schema)?.with_expected_order(key.iter().map(|&column| schema.field(column).name()));
         let mut open: Option<Open> = None;
         for batch in batches {
             let batch = batch?;
-            writer.go_on()?;
+            writer.check_cancelled()?;
             for (partition, rows) in runs(&batch, &by, fields)? {
                 let partition = within.map_or(partition, str::to_owned);
                 if let Some(full) = open.take_if(|open| open.partition != partition) {
@@ -106,7 +106,7 @@ impl Staged {
                 }
                 let file = match &mut open {
                     Some(file) => file,
-                    None => open.insert(self.start(partition, &own, &options)?),
+                    None => open.insert(self.start(partition, &file_schema, &options)?),
                 };
                 file.encoder.write(&rows.project(&stored)?)?;
                 let bytes = std::mem::take(file.encoder.inner_mut());
@@ -128,7 +128,7 @@ impl Staged {
         })
     }
 
-    /// The path of a new file, and where its bytes go.
+    /// Returns the path of a new data file, and an upload to that path.
     pub fn upload(&self, partition: &str) -> Result<(String, Upload)> {
         let path = self.name.path(partition);
         Ok((path.clone(), Upload::new(self.folder.store.clone(), self.folder.location(&path)?)))
@@ -167,7 +167,7 @@ impl Staged {
     }
 }
 
-/// `batch` cut where the columns `by` change, each piece with its partition's folders.
+/// Splits `batch` where the columns `by` change, and returns each piece with its partition's folder path.
 fn runs(batch: &RecordBatch, by: &[usize], fields: &[FieldRef]) -> Result<Vec<(String, RecordBatch)>> {
     if by.is_empty() || batch.num_rows() == 0 {
         return Ok(Vec::from_iter((batch.num_rows() > 0).then(|| (String::new(), batch.clone()))));
@@ -188,10 +188,12 @@ fn folder(column: &str, value: &ArrayRef) -> Result<String> {
     let text = cast_with_options(value, &DataType::Utf8, &STRICT)?;
     let fault = match text.as_string::<i32>().iter().next().flatten() {
         None => "has a null".to_owned(),
-        Some(own) if cast_with_options(&text, value.data_type(), &STRICT).is_ok_and(|back| back == value.clone()) => {
-            return Ok(partitions::folder(column, Some(own)));
+        Some(formatted)
+            if cast_with_options(&text, value.data_type(), &STRICT).is_ok_and(|back| back == value.clone()) =>
+        {
+            return Ok(partitions::folder(column, Some(formatted)));
         }
-        Some(own) => format!("has {own}, which a folder's name cannot hold exactly"),
+        Some(formatted) => format!("has {formatted}, which a folder's name cannot hold exactly"),
     };
     Err(Error::InvalidInput(format!("partition column {column:?} {fault}")))
 }

@@ -1,4 +1,4 @@
-//! Merges spilled runs. Of equal rows, those of the earlier run come first.
+//! A stable k-way merge of spilled runs: rows with equal keys come from the earlier run first.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -12,7 +12,7 @@ use super::spill::{Spill, SpilledRun};
 use super::{Plan, sizes};
 use crate::error::Result;
 
-/// The chunk of a run that is in memory, and the first of its rows that has not been given.
+/// A position in a run: the chunk that is in memory, and the next row to return from it.
 struct Cursor {
     run: SpilledRun,
     chunk: RecordBatch,
@@ -34,7 +34,8 @@ pub(super) struct Merge {
 }
 
 impl Merge {
-    /// Merges neighbouring runs into longer ones until a chunk of each, with its keys, fits the budget.
+    /// Starts a merge of `runs`. First merges neighbouring runs into longer ones, until one chunk of each, with its
+    /// keys, fits the budget.
     pub fn of_any_number(plan: &Arc<Plan>, mut runs: Vec<SpilledRun>) -> Result<Self> {
         let at_once = |runs: &[SpilledRun]| {
             sizes::rows_within(runs.iter().map(SpilledRun::largest_chunk), plan.budget / 2).max(2)
@@ -55,7 +56,7 @@ impl Merge {
         Ok(Self { plan: plan.clone(), cursors: cursors.collect::<Result<_>>()? })
     }
 
-    /// The next rows, up to a chunk of them or to the end of a cursor's chunk.
+    /// Returns the next rows in order, stopping at the size of a chunk or at the end of a cursor's chunk.
     fn next_chunk(&mut self) -> Result<RecordBatch> {
         let (cursors, plan) = (&self.cursors, &self.plan);
         let head = |number: usize, row: usize| Reverse((cursors[number].keys.row(row), number, row));

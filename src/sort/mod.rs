@@ -1,7 +1,7 @@
-//! A stable external sort, whose memory is bounded in bytes whatever the rows are like.
+//! A stable external sort, whose memory is bounded in bytes however large the rows are.
 //!
-//! Rows gather until they fill the budget, and are then sorted and spilled to a temporary file as a *run*. The runs are merged
-//! a chunk at a time, in several passes if their chunks would not fit the budget together.
+//! Rows are buffered until they fill the budget, and are then sorted and spilled to a temporary file as a *run*. The
+//! runs are merged a chunk at a time, in several passes if their chunks would not fit the budget together.
 
 mod merge;
 mod run;
@@ -31,7 +31,8 @@ const BUDGET: Threshold<usize> = Threshold { normal: 128 << 20, tiny: 32 << 10 }
 /// A chunk takes this fraction of the budget, so about half as many runs are merged at once.
 const CHUNKS_IN_BUDGET: Threshold<usize> = Threshold { normal: 256, tiny: 8 };
 
-/// `batches` in ascending order of `columns`, nulls last, and their schema. It returns once it has read all of them.
+/// Sorts `batches` by `columns`, ascending with nulls last. Consumes the whole input, and then returns the sorted
+/// batches with their schema.
 pub(crate) fn sort(schema: SchemaRef, batches: Batches, columns: &[usize]) -> Result<(SchemaRef, Batches)> {
     if columns.is_empty() {
         return Ok((schema, batches));
@@ -45,14 +46,14 @@ pub(crate) fn sort(schema: SchemaRef, batches: Batches, columns: &[usize]) -> Re
     Ok((sorted.clone(), sorter.finish(sorted)?))
 }
 
-/// What the parts of one sort share.
+/// The configuration that the stages of one sort share.
 struct Plan {
     /// The columns as they are sorted and spilled.
     schema: SchemaRef,
     key: Vec<usize>,
     converter: RowConverter,
     budget: usize,
-    /// A chunk ends at either of these. A single larger row is a chunk by itself.
+    /// A chunk ends at `chunk_rows` or `chunk_bytes`, whichever comes first. A larger row is a chunk by itself.
     chunk_rows: usize,
     chunk_bytes: usize,
 }
@@ -65,14 +66,14 @@ impl Plan {
     }
 }
 
-/// A sort that is being given its rows.
+/// An external sort that is accepting input.
 ///
-/// Dictionaries go through as plain keys, since Arrow's merge of them would reorder their entries, or overflow. A dictionary
-/// in the sort key goes through as its values too.
+/// Dictionary columns are sorted as plain integer keys, since Arrow's merge would reorder their entries, or overflow. A
+/// dictionary in the sort key also gets an extra column of its decoded values.
 pub(crate) struct Sorter {
     input: SchemaRef,
     recoders: Vec<Option<Recoder>>,
-    /// The columns whose values follow the input's.
+    /// The dictionary columns whose decoded values are appended after the input's columns.
     decoded: Vec<usize>,
     plan: Arc<Plan>,
     run: Run,
@@ -81,7 +82,7 @@ pub(crate) struct Sorter {
 }
 
 impl Sorter {
-    /// A sort by `key`, a column and its direction for each part, that holds about `budget` bytes.
+    /// Creates a sorter that holds about `budget` bytes. `key` lists the sort columns, each with its direction.
     pub fn new(input: &SchemaRef, key: &[(usize, SortOptions)], budget: usize) -> Result<Self> {
         let recoders = Vec::from_iter(input.fields().iter().map(Recoder::new));
         let keyed =
@@ -135,7 +136,7 @@ impl Sorter {
         Ok(())
     }
 
-    /// About the most bytes that it has held at once.
+    /// Returns the approximate peak memory so far, in bytes.
     pub fn memory(&self) -> usize {
         if self.spilled.is_empty() { self.run.bytes } else { self.plan.budget }
     }
@@ -157,13 +158,13 @@ impl Sorter {
         Ok(())
     }
 
-    /// The input's fields, with wider keys for a dictionary whose categories so far outgrow its own.
+    /// Returns the input's fields, with wider keys for any dictionary whose categories so far overflow its key type.
     pub fn fields(&self) -> Vec<FieldRef> {
         let fields = self.recoders.iter().zip(self.input.fields());
         fields.map(|(recoder, field)| recoder.as_ref().map_or(field.clone(), |recoder| recoder.widen(field))).collect()
     }
 
-    /// The sorted rows, as batches of `schema`, which may leave out the last columns.
+    /// Returns the sorted rows as batches of `schema`, which may omit trailing columns.
     pub fn finish(mut self, schema: SchemaRef) -> Result<Batches> {
         let sorted: Batches = if self.spilled.is_empty() {
             Box::new(self.run.into_sorted())

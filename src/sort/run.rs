@@ -11,16 +11,17 @@ use super::{Plan, sizes};
 use crate::column::walk::{leaves, map_leaves};
 use crate::error::Result;
 
-/// A row's place is its piece's number and its own, in 16 bits each.
+/// A row's position is its piece's number and its index in that piece, in 16 bits each.
 pub(super) const MOST_PIECE_ROWS: usize = 1 << 16;
 const MOST_PIECES: usize = 1 << 16;
-/// The bytes of a key that an [`Item`] holds, and how far into the key they are looked for.
+/// How many bytes of a key an [`Item`] holds, and how far into the key those bytes are looked for.
 const PREFIX_BYTES: usize = 12;
 const SEARCHED_BYTES: usize = 64;
-/// About what an array takes besides its values.
+/// The approximate memory overhead of an array, besides its values.
 const ARRAY_BYTES: usize = 256;
 
-/// The first bytes in which keys differ, and then the row's place. Sorting these numbers is stable, and needs no other memory.
+/// The first bytes in which keys differ, followed by the row's position. Sorting these integers is stable, and needs no
+/// extra memory.
 type Item = u128;
 
 fn place(item: Item) -> (usize, usize) {
@@ -58,15 +59,15 @@ impl Run {
         self.bytes >= self.plan.budget || self.pieces.len() == MOST_PIECES
     }
 
-    /// The rows in order, as chunks.
+    /// Returns the rows in sorted order, as chunks.
     pub fn into_sorted(self) -> impl Iterator<Item = Result<RecordBatch>> + Send {
         let (items, Self { plan, pieces, .. }, mut done) = (self.order(), self, 0);
         let (batches, sizes): (Vec<_>, Vec<_>) = pieces.into_iter().map(|piece| (piece.batch, piece.sizes)).unzip();
         std::iter::from_fn(move || {
             let rest = items.get(done..).filter(|rest| !rest.is_empty())?;
             let mut places = Vec::from_iter(rest.iter().take(plan.chunk_rows).copied().map(place));
-            let own_sizes = places.iter().map(|&(piece, row)| sizes[piece][row] as usize);
-            places.truncate(sizes::rows_within(own_sizes, plan.chunk_bytes));
+            let row_sizes = places.iter().map(|&(piece, row)| sizes[piece][row] as usize);
+            places.truncate(sizes::rows_within(row_sizes, plan.chunk_bytes));
             done += places.len();
             Some(gather(&plan, &Vec::from_iter(&batches), &places))
         })
@@ -74,7 +75,7 @@ impl Run {
 
     fn order(&self) -> Vec<Item> {
         let keys = || self.pieces.iter().flat_map(|piece| piece.keys.iter()).map(|key| key.data());
-        // No key is the start of another, so padding them with zeros changes no comparison.
+        // No key is a prefix of another, so padding them with zeros changes no comparison.
         let (mut any, mut all) = ([0u8; SEARCHED_BYTES], [u8::MAX; SEARCHED_BYTES]);
         let (mut shortest, mut longest) = (usize::MAX, 0);
         for key in keys() {
@@ -108,7 +109,7 @@ impl Run {
     }
 }
 
-/// A copy of the rows at `places`, each a batch's number and a row of it. It shares no text with `batches`.
+/// Copies the rows at `places`, each a batch index and a row index. The result shares no text buffers with `batches`.
 pub(super) fn gather(plan: &Plan, batches: &[&RecordBatch], places: &[(usize, usize)]) -> Result<RecordBatch> {
     let mut compact = |leaf: &ArrayRef, _: &DataType| -> Result<ArrayRef> {
         Ok(match leaf.data_type() {

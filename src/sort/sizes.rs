@@ -1,4 +1,4 @@
-//! The memory that each row of a batch takes.
+//! Estimates the memory that each row of a batch takes.
 
 use arrow::array::{ArrayRef, AsArray, OffsetSizeTrait, RecordBatch};
 use arrow::datatypes::DataType;
@@ -14,7 +14,7 @@ pub(super) fn of_rows(batch: &RecordBatch) -> Vec<usize> {
     sizes
 }
 
-/// How many of the rows that have `sizes` fit in `bytes`. The first always does.
+/// Returns how many leading rows with these `sizes` fit in `bytes`, and at least 1.
 pub(super) fn rows_within(sizes: impl Iterator<Item = usize>, bytes: usize) -> usize {
     let totals = sizes.scan(0, |total, size| {
         *total += size;

@@ -1,4 +1,4 @@
-//! Sorted runs in a temporary file, each chunk an Arrow IPC stream.
+//! Spills sorted runs to a temporary file, with each chunk as an Arrow IPC stream.
 
 use std::collections::VecDeque;
 use std::fs::File;
@@ -14,7 +14,7 @@ use arrow::ipc::writer::StreamWriter;
 use crate::error::{At, Error, Result};
 use crate::file::Source;
 
-/// The file has no name, so the system removes it when the last of its runs is dropped, or the process dies.
+/// A spill file. It is anonymous, so the system deletes it when its last run is dropped, or the process dies.
 #[derive(Default)]
 pub(super) struct Spill {
     file: Option<Arc<File>>,

@@ -17,7 +17,7 @@ use crate::store::url::{is_url, parse_url};
 use crate::table::TableEnv;
 use crate::table::listing::Listing;
 use crate::table::location::TableLocation;
-use crate::table::log::commits::Occasion;
+use crate::table::log::commits::ReadContext;
 use crate::table::open::{Survey, TableColumns};
 
 /// Returns the caches and notes that the session's tables share. A session without Floe's rules gives each table its own.
@@ -50,7 +50,7 @@ pub(crate) fn for_datafusion(location: &str) -> crate::Result<String> {
 pub(super) fn listing<'a>(state: &dyn Session, env: &'a TableEnv, is_opening: bool) -> Listing<'a> {
     Listing {
         ignore_subdirectory: state.config_options().execution.listing_table_ignore_subdirectory,
-        occasion: Occasion { statement: statement_start(state), is_opening },
+        read_context: ReadContext { statement: statement_start(state), is_opening },
         ..Listing::all(env)
     }
 }

@@ -32,7 +32,7 @@ use crate::error::At;
 use crate::store::object::Object;
 use crate::table::listing::{Listing, TableFile, partition_names};
 use crate::table::location::TableLocation;
-use crate::table::log::commits::Occasion;
+use crate::table::log::commits::ReadContext;
 use crate::table::open::TableColumns;
 use crate::table::{Commit, TableReader};
 
@@ -101,8 +101,8 @@ impl FloeTable {
             && let location = locate(state, url)?
             && location.may_be_live()
         {
-            let occasion = Occasion { statement: statement_start(state), is_opening: false };
-            return Ok(self.format()?.env.commit(&location.folder(), occasion).await?.map(Commit));
+            let read_context = ReadContext { statement: statement_start(state), is_opening: false };
+            return Ok(self.format()?.env.commit(&location.folder(), read_context).await?.map(Commit));
         }
         Ok(self.commit.clone())
     }

@@ -1,4 +1,4 @@
-//! Runs futures for code that blocks, whether or not that is inside a runtime of its own, and also after a `fork`.
+//! Runs futures from blocking code. This works inside or outside a Tokio runtime, and after a `fork`.
 
 use std::ops::ControlFlow;
 use std::pin::pin;
@@ -14,13 +14,14 @@ use super::local::root_of;
 use crate::error::{Error, Result};
 use crate::threads::PerProcess;
 
-/// The longest that a caller waits to be asked whether to go on.
+/// The interval between calls of a cancellation callback.
 pub(crate) const TICK: Duration = Duration::from_millis(100);
 
-/// The stack of a thread that plans or runs SQL, which recurses for each level of an expression. Only its used pages take memory.
+/// The stack of a thread that plans or runs SQL, which recurses for each level of an expression. Only its used pages
+/// take memory.
 pub(crate) const STACK_BYTES: usize = 64 << 20;
 
-/// The runtime of this process that [`wait`] uses.
+/// Returns this process's shared runtime, which [`wait`] uses. It is started on first use.
 pub fn runtime() -> Result<&'static Runtime> {
     static RUNTIME: PerProcess<Runtime> = PerProcess::new();
     Ok(RUNTIME.get(new_runtime)?)
@@ -38,14 +39,14 @@ impl Wake for Unpark {
     }
 }
 
-/// Runs `work` on this thread, and calls `watch` several times a second. If that breaks, `work` is dropped and the result is
-/// [`Error::Interrupted`].
+/// Runs `work` to completion on this thread, and calls the cancellation callback `watch` several times a second. On
+/// `Break`, drops `work` and returns [`Error::Interrupted`].
 pub fn wait<T>(work: impl Future<Output = T>, watch: &mut dyn FnMut() -> ControlFlow<()>) -> Result<T> {
     let _entered = runtime()?.enter();
     poll_here(work, watch)
 }
 
-/// The same without a runtime, for work that needs none.
+/// Like [`wait`], without entering a runtime, for work that needs none.
 pub(crate) fn poll_here<T>(work: impl Future<Output = T>, watch: &mut dyn FnMut() -> ControlFlow<()>) -> Result<T> {
     let waker = Waker::from(Arc::new(Unpark(std::thread::current())));
     let (mut work, mut watched) = (pin!(tokio::task::unconstrained(work)), Instant::now());
@@ -65,7 +66,7 @@ pub(crate) fn block_on<T, E: Into<Error>>(work: impl Future<Output = Result<T, E
     wait(work, &mut || ControlFlow::Continue(()))?.map_err(Into::into)
 }
 
-/// Runs `work` on the current runtime's threads for blocking calls, or on this thread if there is no runtime.
+/// Runs `work` on the current runtime's blocking pool, or on this thread if there is no runtime.
 pub(crate) async fn unblock<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> std::io::Result<T> {
     match tokio::runtime::Handle::try_current() {
         Ok(runtime) => runtime.spawn_blocking(work).await.map_err(std::io::Error::other),
@@ -78,8 +79,8 @@ pub(crate) fn block_on_store<T>(store: &dyn ObjectStore, requests: impl Future<O
     block_on_maybe_local(root_of(store).is_some(), requests)
 }
 
-/// Like [`block_on`], without a runtime if the requests are all local. The local store then works on the caller's thread, which saves
-/// a trip to another thread for each request.
+/// Like [`block_on`], without a runtime if the requests are all local. The local store then works on the caller's
+/// thread, which saves a trip to another thread for each request.
 pub(crate) fn block_on_maybe_local<T>(is_local: bool, requests: impl Future<Output = Result<T>>) -> Result<T> {
     if is_local { poll_here(requests, &mut || ControlFlow::Continue(()))? } else { block_on(requests) }
 }

@@ -1,11 +1,11 @@
-//! Counts the writes that may have something to undo, so that a process which stops one can wait for that.
+//! Counts the writes in progress, so that a process which cancels one can wait for its clean-up.
 
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::SeqCst;
 
 static PENDING: AtomicUsize = AtomicUsize::new(0);
 
-/// Held from the start of a write until it is complete or undone.
+/// A guard that is held from the start of a write until the write is complete or rolled back.
 pub(crate) struct Pending(());
 
 impl Pending {
@@ -21,7 +21,7 @@ impl Drop for Pending {
     }
 }
 
-/// Waits until the process has none.
+/// Waits until the process has no pending write.
 pub(crate) async fn finished() {
     while PENDING.load(SeqCst) > 0 {
         tokio::time::sleep(std::time::Duration::from_millis(1)).await;

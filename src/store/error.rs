@@ -1,4 +1,4 @@
-//! A store's failures as Floe's.
+//! Converts `object_store` errors to Floe's [`Error`].
 
 use super::secrets::redact;
 use crate::Error;
@@ -24,7 +24,7 @@ impl From<object_store::Error> for Error {
 
 const NO_RANGES: &str = "the server does not give parts of a file; `floe convert` can make a local copy";
 
-/// What to say first, if a store's message has these words.
+/// Pairs of a substring of a store's error message, and the advice to put before that message.
 const ADVICE: [(&str, &str); 4] = [
     (
         "latest/api/token",

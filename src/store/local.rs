@@ -1,4 +1,5 @@
-//! Local files that appear only when they are complete, and then survive a power cut. `object_store` syncs nothing.
+//! Atomic, durable writes of local files: a file appears only when it is complete and fsynced. `object_store` never
+//! fsyncs.
 
 use std::fs::File;
 use std::io;
@@ -18,14 +19,14 @@ use url::Url;
 use super::blocking::unblock;
 use super::wrapper::{StoreWrapper, failure};
 
-/// A file under a hidden name beside its place. Dropping it removes it.
+/// A hidden temporary file in the same folder as its destination. Dropping it deletes it.
 #[derive(Debug)]
 pub(crate) struct Partial {
     file: NamedTempFile,
     path: PathBuf,
 }
 
-/// How the name of such a file starts and ends.
+/// The prefix and suffix of a [`Partial`] file's name.
 const PARTIAL: [&str; 2] = [".floe-", ".partial"];
 
 pub(crate) fn is_partial(name: &str) -> bool {
@@ -36,7 +37,7 @@ fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
-/// Makes the names in `folder` survive a power cut. A system that cannot open or sync a folder at all is no failure.
+/// Fsyncs `folder`, so that its entries survive a power cut. Succeeds if the system cannot open or fsync folders.
 pub(crate) fn sync_folder(folder: &Path) -> io::Result<()> {
     use io::ErrorKind::{InvalidInput, PermissionDenied, Unsupported};
     let synced = match File::open(folder) {
@@ -57,7 +58,7 @@ fn create_folder(folder: &Path) -> io::Result<()> {
     missing.into_iter().try_for_each(|made| sync_folder(folder_of(made)))
 }
 
-/// `path` from the root, without links or `..`, whether or not it exists yet.
+/// Returns `path` as an absolute path without symbolic links or `..`, whether or not it exists yet.
 pub(crate) fn resolve(path: &Path) -> io::Result<PathBuf> {
     if let Ok(resolved) = std::fs::canonicalize(path) {
         return Ok(resolved);
@@ -86,7 +87,8 @@ impl Partial {
         self.file.as_file()
     }
 
-    /// Syncs it and gives it its name. Unless it `replaces`, a file of that name is an error.
+    /// Fsyncs the file, renames it to its destination, and fsyncs the folder. Fails if the destination exists, unless
+    /// `replaces` is set.
     pub fn commit(self, replaces: bool) -> io::Result<File> {
         if let Ok(replaced) = self.path.metadata() {
             self.file().set_permissions(replaced.permissions())?;
@@ -105,8 +107,8 @@ pub(crate) fn file_system() -> Arc<dyn ObjectStore> {
 
 /// Returns the folder that `store` serves, if it is a `LocalFileSystem` or a [`Synced`] one.
 ///
-/// A `dyn ObjectStore` cannot be downcast, so this goes by how it prints. Both forms are checked, since a wrapper that must not be
-/// bypassed may pass `Display` on to the store inside it.
+/// A `dyn ObjectStore` cannot be downcast, so this goes by how it prints. Both forms are checked, since a wrapper that
+/// must not be bypassed may pass `Display` on to the store inside it.
 pub(crate) fn root_of(store: &dyn ObjectStore) -> Option<Url> {
     let name = store.to_string();
     let inner = name.strip_prefix(Synced::NAME).and_then(|rest| rest.strip_prefix('(')?.strip_suffix(')'));
@@ -119,12 +121,14 @@ pub(crate) fn is_whole_file_system(store: &dyn ObjectStore) -> bool {
     root_of(store).is_some_and(|root| root.path() == "/")
 }
 
-/// Returns the key that `key` of a local `store` has in the [whole file system](file_system), or `None` for any other store.
+/// Returns the key that `key` of a local `store` has in the [whole file system](file_system), or `None` for any other
+/// store.
 pub(crate) fn absolute_key(store: &dyn ObjectStore, key: &Key) -> Option<Key> {
     Some(Key::from_url_path(root_of(store)?.path()).ok()?.parts().chain(key.parts()).collect())
 }
 
-/// Wraps a `LocalFileSystem`, with or without a prefix, and writes through [`Partial`] files so that each write is fsynced.
+/// Wraps a `LocalFileSystem`, with or without a prefix, and writes through [`Partial`] files so that each write is
+/// fsynced.
 #[derive(Debug)]
 pub(crate) struct Synced(Arc<dyn ObjectStore>);
 
@@ -146,7 +150,7 @@ fn start(path: &Path) -> object_store::Result<Partial> {
     create_folder(folder_of(path)).and_then(|()| Partial::create(path)).map_err(failure)
 }
 
-/// Runs file operations where they do not block a runtime.
+/// Runs blocking file operations off the runtime's worker threads.
 async fn off_runtime<T: Send + 'static>(
     work: impl FnOnce() -> object_store::Result<T> + Send + 'static,
 ) -> object_store::Result<T> {

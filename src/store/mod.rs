@@ -22,8 +22,8 @@
 //! # Ok(()) }
 //! ```
 //!
-//! The reader decodes on the task that polls it, as the `parquet` crate's does. The writer encodes on other threads. Both need a
-//! Tokio runtime.
+//! The reader decodes on the task that polls it, as the `parquet` crate's does. The writer encodes on other threads.
+//! Both need a Tokio runtime.
 
 pub mod blocking;
 pub(crate) mod cleanup;

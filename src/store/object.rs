@@ -1,4 +1,4 @@
-//! Requests for one version of one object.
+//! Range requests that are pinned to one version of an object.
 
 use std::io;
 use std::ops::Range;
@@ -12,12 +12,12 @@ use crate::error::{At, Error, Result};
 use crate::file::frame::{SIGNATURE_LEN, check_signature, locate_footer};
 use crate::file::{FileMetadata, Source};
 
-/// How much of a file's end is fetched in the hope that it holds the footer.
+/// The number of bytes prefetched from a file's end, in the hope that they hold the footer.
 pub(crate) const TAIL: u64 = 64 << 10;
 /// Ranges closer than this are fetched in one request.
 const GAP: u64 = 512 << 10;
 
-/// One version of an object. A read fails if the store now has another.
+/// One version of an object. A read fails if the object has been replaced.
 #[derive(Clone)]
 pub(crate) struct Object {
     pub store: Arc<dyn ObjectStore>,
@@ -25,7 +25,7 @@ pub(crate) struct Object {
     pub identity: Identity,
 }
 
-/// What tells one version of an object from another, besides its size.
+/// What identifies a version of an object, besides its size.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) enum Identity {
     /// The entity tag and modification time from a listing.
@@ -33,7 +33,7 @@ pub(crate) enum Identity {
     Listed,
     /// The checksum of the file's footer, which a live table's log records.
     Committed(u32),
-    /// Nothing: a live table's file whose checksum is not known yet.
+    /// No identity: a live table's file whose checksum is not known yet.
     Unchecked,
 }
 
@@ -74,7 +74,7 @@ impl Object {
         }
     }
 
-    /// Reads the footer, given the end of the file. Also tells how many bytes that took.
+    /// Reads the footer, given the end of the file. Also returns the number of bytes read.
     pub(crate) async fn read_metadata(&self, tail: GetResult) -> Result<(FileMetadata, usize)> {
         let (size, tail_start) = (self.meta.size, tail.range.start);
         let tail = tail.bytes().await?;
@@ -86,7 +86,8 @@ impl Object {
         };
         let result: Result<_> = read.await;
         if result.is_err() {
-            // The file's start tells a foreign or newer file from a damaged one. A sound file saves the request.
+            // The signature distinguishes a foreign or newer file from a damaged one. A valid file needs no such
+            // request.
             check_signature(&self.bytes(0..size.min(SIGNATURE_LEN)).await?)?;
         }
         result

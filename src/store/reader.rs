@@ -1,4 +1,4 @@
-//! Reads a file in a store, a row group at a time.
+//! [`AsyncFile`] and [`AsyncReader`] read a file in an object store, a row group at a time.
 
 use std::pin::Pin;
 use std::sync::Arc;
@@ -17,20 +17,37 @@ use crate::file::read::other_metadata;
 use crate::file::read::scan::{FileScan, Hooks, Request, Step};
 use crate::file::{FileMetadata, FloeFile, ReaderBuilder};
 
-/// An open file in a store. Clones share what it has cached. A read fails if the object has been replaced since.
+/// An open `.floe` file in an object store. Clones share one cache. A read fails if the object has been replaced since
+/// it was opened.
+///
+/// ```no_run
+/// use std::sync::Arc;
+///
+/// use floe::object_store::{ObjectStore, path::Path};
+/// use floe::store::AsyncFile;
+/// use futures::TryStreamExt;
+///
+/// # async fn example(store: Arc<dyn ObjectStore>) -> floe::Result<()> {
+/// let file = AsyncFile::open(store, &Path::from("readings.floe")).await?;
+/// let mut batches = file.read(|builder| builder.with_columns(["ts", "value"]).with_limit(100))?;
+/// while let Some(batch) = batches.try_next().await? {
+///     println!("{} rows", batch.num_rows());
+/// }
+/// # Ok(()) }
+/// ```
 #[derive(Clone)]
 pub struct AsyncFile {
     object: Object,
-    /// It has no bytes of its own.
+    /// The metadata and cache. Its source is empty: each scan supplies the bytes that it fetches.
     file: FloeFile,
 }
 
 impl AsyncFile {
-    /// Reads the footer, most often in one request.
+    /// Opens the file at `path` and reads its footer, usually in one request.
     pub async fn open(store: Arc<dyn ObjectStore>, path: &Path) -> Result<Self> {
         let open = async {
             let tail = match store.get_opts(path, GetOptions::new().with_range(Some(GetRange::Suffix(TAIL)))).await {
-                // Not every store takes a range from the end.
+                // Not every store supports suffix ranges.
                 Err(object_store::Error::NotSupported { .. }) => {
                     let size = store.get_opts(path, GetOptions::new().with_head(true)).await?.meta.size;
                     store.get_opts(path, GetOptions::new().with_range(Some(size.saturating_sub(TAIL)..size))).await?
@@ -44,8 +61,9 @@ impl AsyncFile {
         open.await.at(path)
     }
 
-    /// Opens a file without a request, from the [`object_meta`](Self::object_meta) and [`shared_metadata`](Self::shared_metadata)
-    /// of an earlier open. A read fails if the object has been replaced since then.
+    /// Opens a file without a request, from the [`object_meta`](Self::object_meta) and
+    /// [`shared_metadata`](Self::shared_metadata) of an earlier open. A read fails if the object has been replaced
+    /// since then.
     pub fn with_metadata(store: Arc<dyn ObjectStore>, object: ObjectMeta, metadata: Arc<FileMetadata>) -> Result<Self> {
         if object.size != metadata.size() {
             return Err(other_metadata().at(object.location));
@@ -68,18 +86,19 @@ impl AsyncFile {
         self.file.shared_metadata()
     }
 
-    /// What its footer says.
+    /// Returns the metadata from the file's footer.
     pub fn metadata(&self) -> &FileMetadata {
         self.file.metadata()
     }
 
-    /// Its schema.
+    /// Returns the file's Arrow schema.
     pub fn schema(&self) -> &SchemaRef {
         self.file.schema()
     }
 
-    /// Starts the read that `describe` makes of a builder. It fetches only the chunks that it needs, of the row groups that the
-    /// footer cannot rule out.
+    /// Starts a read, which `describe` configures on a [`ReaderBuilder`]. Fails if an option does not fit the file.
+    ///
+    /// The read fetches only the chunks that it needs, from the row groups that the footer's statistics cannot prune.
     pub fn read(&self, describe: impl FnOnce(ReaderBuilder) -> ReaderBuilder) -> Result<AsyncReader> {
         let (file, request) = describe(self.file.reader()).into_request()?;
         let schema = request.projection.schema.clone();
@@ -124,7 +143,7 @@ pub struct AsyncReader {
 }
 
 impl AsyncReader {
-    /// The schema of its batches.
+    /// Returns the schema of the stream's batches.
     pub fn schema(&self) -> &SchemaRef {
         &self.schema
     }

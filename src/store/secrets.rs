@@ -1,4 +1,4 @@
-//! Keeps credentials out of messages.
+//! Redacts credentials from error messages.
 
 use std::collections::BTreeSet;
 use std::sync::{Mutex, PoisonError};
@@ -8,14 +8,14 @@ const SECRETS: [&str; 3] = ["AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN", "AWS_A
 /// A value shorter than this is no real secret, and may be an ordinary word.
 const SHORTEST_SECRET: usize = 8;
 
-/// Credentials that came from elsewhere.
+/// Credentials from other sources, such as an AWS profile.
 static OTHERS: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
 
-pub(crate) fn never_show(secret: &str) {
+pub(crate) fn register_secret(secret: &str) {
     OTHERS.lock().unwrap_or_else(PoisonError::into_inner).insert(secret.into());
 }
 
-/// A store's message without the credentials in it.
+/// Returns a store's error message with every known credential replaced by `[secret]`.
 pub(crate) fn redact(message: &str) -> String {
     let others = OTHERS.lock().unwrap_or_else(PoisonError::into_inner).clone();
     let secrets =

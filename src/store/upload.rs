@@ -1,4 +1,4 @@
-//! An object that is sent as it is made, and appears only when it is committed.
+//! [`Upload`], a streaming upload of an object that appears only when it is committed.
 
 use std::sync::Arc;
 
@@ -13,22 +13,23 @@ use crate::error::{Error, Result};
 
 const FIRST_PART_BYTES: u64 = 10 << 20;
 const PARTS_IN_FLIGHT: usize = 2;
-/// The most that an upload holds, until it has sent so much that its parts grow.
+/// The most bytes that an upload buffers, until it has sent so much that its parts grow.
 pub(crate) const UPLOAD_BYTES: usize = FIRST_PART_BYTES as usize * (PARTS_IN_FLIGHT + 1);
 
-/// S3 takes 10,000 parts of at most 5 GiB, and the object's size is not known ahead. So after the first 1,000 parts they
-/// double every 250, which reaches 35 TiB. Some stores want parts of one size, which holds up to 9.7 GiB.
+/// Returns the size of part `number`. S3 allows 10,000 parts of at most 5 GiB, and the object's size is not known in
+/// advance. So after the first 1,000 parts the size doubles every 250 parts, which reaches 35 TiB. Some stores require
+/// parts of equal size, which holds up to 9.7 GiB.
 fn part_len(number: u64) -> u64 {
     (FIRST_PART_BYTES << (number.saturating_sub(750) / 250).min(9)).min(5 << 30)
 }
 
-/// Dropping it aborts it, in the background.
+/// An upload in progress. Dropping it aborts the upload in the background.
 pub(crate) struct Upload {
     store: Arc<dyn ObjectStore>,
     path: Path,
     unsent: Vec<Bytes>,
     unsent_len: u64,
-    /// Only an object of more than one part has these.
+    /// The multipart upload. `None` until the object outgrows one part.
     parts: Option<Multipart>,
 }
 
@@ -50,7 +51,8 @@ impl Multipart {
         Ok(())
     }
 
-    /// A store charges for the parts of an upload until it is aborted. A failure here would hide the one that led to it.
+    /// Aborts the upload, since a store charges for its parts until then. Errors are ignored, because they would hide
+    /// the error that caused the abort.
     async fn abort(mut self) {
         self.in_flight.shutdown().await;
         drop(self.upload.abort().await);
@@ -66,12 +68,12 @@ impl Upload {
         &self.path
     }
 
-    /// Whether it has sent a part, and so needs a runtime.
+    /// Returns whether a multipart upload has started, which needs a runtime.
     pub fn is_in_parts(&self) -> bool {
         self.parts.is_some()
     }
 
-    /// Adds `bytes`. It waits while too many parts are under way.
+    /// Appends `bytes`, waiting while too many parts are in flight.
     pub async fn put(&mut self, mut bytes: Bytes) -> Result<()> {
         while !bytes.is_empty() {
             let part_len = part_len(self.parts.as_ref().map_or(0, |parts| parts.count));
@@ -107,7 +109,7 @@ impl Upload {
         Ok(())
     }
 
-    /// Sends all that can be sent without the object's appearing. Nothing can be added after it.
+    /// Sends everything that can be sent without making the object visible. No bytes may be added afterwards.
     pub async fn finish(&mut self) -> Result<()> {
         if self.parts.is_some() && self.unsent_len > 0 {
             self.send_part().await?;
@@ -131,7 +133,7 @@ impl Upload {
         Ok(())
     }
 
-    /// Leaves nothing in the store, unless it has been committed.
+    /// Aborts the upload, leaving nothing in the store. Does nothing after a commit.
     pub async fn abort(&mut self) {
         if let Some(parts) = self.parts.take() {
             parts.abort().await;

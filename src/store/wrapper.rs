@@ -1,4 +1,4 @@
-//! A store that writes or deletes in a way of its own, and otherwise is another.
+//! [`StoreWrapper`] wraps an `ObjectStore`, overriding `put` and `delete` and delegating everything else.
 
 use std::fmt;
 use std::ops::Range;
@@ -17,7 +17,7 @@ pub(crate) type Paths = BoxStream<'static, Result<Path>>;
 
 #[async_trait]
 pub(crate) trait StoreWrapper: fmt::Debug + Send + Sync + 'static {
-    /// What the store is called.
+    /// The wrapper's name in `Display` output.
     const NAME: &str;
 
     fn store(&self) -> &dyn ObjectStore;
@@ -42,7 +42,7 @@ pub(crate) trait StoreWrapper: fmt::Debug + Send + Sync + 'static {
     }
 }
 
-/// A failure as a store reports it.
+/// Wraps `cause` in a generic `object_store` error.
 pub(crate) fn failure(cause: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> object_store::Error {
     object_store::Error::Generic { store: "storage", source: cause.into() }
 }

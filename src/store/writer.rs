@@ -15,10 +15,12 @@ use crate::file::{FloeWriter, WriterOptions};
 
 /// Writes record batches as one object, in bounded memory. See the [module's example](super).
 ///
-/// The object appears, or replaces one of the same name, only at [`finish`](Self::finish). Dropping the writer aborts the upload.
-/// Encoding runs on other threads, so it never blocks the runtime. A file in a `LocalFileSystem` is fsynced before it appears.
+/// The object appears, or replaces one of the same name, only at [`finish`](Self::finish). Dropping the writer aborts
+/// the upload. Encoding runs on other threads, so it never blocks the runtime. A file in a `LocalFileSystem` is fsynced
+/// before it appears.
 pub struct AsyncWriter {
-    /// `None` while a write is under way. If that write fails or is dropped, rows are lost, and the writer stays unusable.
+    /// `None` while a write is under way. If that write fails or is dropped, rows are lost, and the writer stays
+    /// unusable.
     writer: Option<FloeWriter<Vec<u8>>>,
     upload: Upload,
 }

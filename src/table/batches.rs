@@ -1,4 +1,4 @@
-//! Rows on their way from files to a writer.
+//! Helpers for iterators of record batches, as they pass from files to a writer.
 
 use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions, StringArray, new_null_array};
 use arrow::compute::cast_with_options;
@@ -10,17 +10,17 @@ use crate::error::{At, Result};
 
 pub(crate) type Batches = Box<dyn Iterator<Item = Result<RecordBatch>> + Send>;
 
-/// Rows in a batch: fewer in a wide table, so that a batch stays small.
+/// Returns the number of rows in a batch: fewer for a wide table, so that a batch stays small.
 pub(crate) fn batch_rows(columns: usize) -> usize {
     ((1 << 20) / columns.max(1)).clamp(16, 8192)
 }
 
-/// The batches, or the error in their place.
+/// Returns `batches`, or an iterator that yields only the error.
 pub(crate) fn or_error(batches: Result<Batches>) -> Batches {
     batches.unwrap_or_else(|error| Box::new(std::iter::once(Err(error))))
 }
 
-/// `batch`, with the columns and types of `schema`. One that it lacks has its value in `partition`, or else is null.
+/// Casts `batch` to the columns and types of `schema`. A missing column takes its value from `partition`, or is null.
 pub(crate) fn conform(
     batch: &RecordBatch,
     partition: &[(String, Option<String>)],
@@ -28,9 +28,9 @@ pub(crate) fn conform(
 ) -> Result<RecordBatch> {
     let rows = batch.num_rows();
     let column = |(number, field): (usize, &FieldRef)| {
-        let in_place = batch.schema_ref().fields().get(number).is_some_and(|own| own.name() == field.name());
-        let own = if in_place { Some(batch.column(number)) } else { batch.column_by_name(field.name()) };
-        let array: Result<ArrayRef> = match (own, partition.iter().find(|(name, _)| name == field.name())) {
+        let in_place = batch.schema_ref().fields().get(number).is_some_and(|stored| stored.name() == field.name());
+        let source = if in_place { Some(batch.column(number)) } else { batch.column_by_name(field.name()) };
+        let array: Result<ArrayRef> = match (source, partition.iter().find(|(name, _)| name == field.name())) {
             (Some(array), _) => exact::cast(array, field.data_type()),
             (None, Some((_, value))) => {
                 let texts: StringArray = std::iter::repeat_n(value.as_deref(), rows).collect();

@@ -4,7 +4,8 @@ use arrow::datatypes::Schema;
 
 use crate::error::{Error, Result};
 
-/// The columns of `schema` that `items` name. An item that is no column's name is a list of names.
+/// Resolves `items` to column names of `schema`, without duplicates. An item that is not a column's name is split as a
+/// comma-separated list. Fails on an unknown name.
 pub(crate) fn column_names(items: &[String], schema: &Schema) -> Result<Vec<String>> {
     let mut names = Vec::new();
     for name in

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use super::log::Snapshot;
 use crate::error::Result;
 
-/// One state of a live table. A reader that is [pinned to it](super::TableReader::at) returns the same rows until compaction
-/// deletes their files.
+/// One state of a live table. A reader that is [pinned to it](super::TableReader::at) returns the same rows until
+/// compaction deletes their files.
 #[derive(Clone, Debug)]
 pub struct Commit(pub(crate) Arc<Snapshot>);
 

@@ -1,7 +1,7 @@
 //! [`FileCache`] opens a table's files, and caches their footers and parsed chunk metadata.
 //!
-//! A store that hands out an operating-system file is read in place, a page at a time. From any other store, whole chunks are
-//! fetched ahead in a few large requests, because there a round trip costs more than a megabyte does.
+//! A store that hands out an operating-system file is read in place, a page at a time. From any other store, whole
+//! chunks are fetched ahead in a few large requests, because there a round trip costs more than a megabyte does.
 
 use std::fs::File;
 use std::path::PathBuf;
@@ -27,7 +27,7 @@ const CACHE_BYTES: usize = 512 << 20;
 fn footer_key(object: &Object) -> Option<CacheKey> {
     let ObjectMeta { location, size, last_modified, e_tag, .. } = &object.meta;
     let e_tag = e_tag.as_ref().filter(|tag| !tag.starts_with("W/"));
-    // The store's name will not do: every HTTP store is called `HttpStore`.
+    // The store's name is not unique: every HTTP store is called `HttpStore`.
     let store = Arc::as_ptr(&object.store).addr();
     (e_tag.is_some() || matches!(object.identity, Identity::Committed(_)))
         .then(|| CacheKey::of("footer", (store, location, size, last_modified, e_tag, object.identity)))
@@ -35,16 +35,16 @@ fn footer_key(object: &Object) -> Option<CacheKey> {
 
 pub(crate) struct Footer {
     pub metadata: Arc<FileMetadata>,
-    /// Differs for each footer that the session has read.
+    /// A number that is unique to each footer that the session has read.
     pub id: u64,
     pub name: Arc<str>,
     local: Option<LocalFile>,
-    /// Keeps another store from getting the address in this footer's key.
+    /// Keeps the store's address, which is in this footer's cache key, from being reused.
     _store: Weak<dyn ObjectStore>,
 }
 
 impl Footer {
-    /// Whether the store hands out an operating-system file.
+    /// Returns whether the store hands out an operating-system file.
     pub fn is_local(&self) -> bool {
         self.local.is_some()
     }
@@ -52,12 +52,14 @@ impl Footer {
 
 struct LocalFile {
     path: PathBuf,
-    /// Its last bytes, which hold the footer's checksum. A file that is overwritten in place can keep its size and time.
+    /// The file's last bytes, which hold the footer's checksum. A file that is overwritten in place can keep its size
+    /// and modification time.
     end: Bytes,
 }
 
 impl LocalFile {
-    /// Asking the store again would cost a trip to its pool of threads, which is much of a lookup's time.
+    /// Reopens the file, and fails if it has been replaced. Going through the store would cost a trip to its thread
+    /// pool, which is much of a point query's time.
     fn open(&self, object: &Object) -> Result<File> {
         let listed = &object.meta;
         let file = File::open(&self.path)?;
@@ -72,7 +74,7 @@ fn read_end(file: &File, size: u64) -> std::io::Result<Bytes> {
     file.read(size.saturating_sub(END_LEN)..size)
 }
 
-/// Opens files, and keeps what has been parsed of them within one memory budget.
+/// Opens files, and caches their parsed metadata within one memory budget.
 #[derive(Debug)]
 pub(crate) struct FileCache {
     pub cache: Arc<Cache>,
@@ -101,7 +103,7 @@ impl FileCache {
         Ok(footer)
     }
 
-    /// The same without the cache.
+    /// Reads a footer, bypassing the cache.
     pub async fn read_footer(&self, object: &Object) -> Result<Footer> {
         let (location, size) = (&object.meta.location, object.meta.size);
         if size == 0 {
@@ -125,7 +127,7 @@ impl FileCache {
         Ok(Footer { metadata: Arc::new(metadata), id, name: name.into(), local, _store: Arc::downgrade(&object.store) })
     }
 
-    /// The file, with at least the bytes of one column of one row group.
+    /// Opens the file with at least the bytes of one column of one row group available.
     pub async fn open_chunk(&self, object: &Object, footer: &Footer, group: usize, column: usize) -> Result<FloeFile> {
         let mut file = self.open(object, footer)?;
         if !footer.is_local() {
@@ -135,7 +137,7 @@ impl FileCache {
         Ok(file)
     }
 
-    /// The file, if it is local. Otherwise it has no bytes until it is given some that were [fetched](Object::fetch).
+    /// Opens the file. A remote file has an empty source, until the caller supplies [fetched](Object::fetch) bytes.
     pub fn open(&self, object: &Object, footer: &Footer) -> Result<FloeFile> {
         let source: Arc<dyn Source> = match &footer.local {
             Some(file) => Arc::new(file.open(object).at(&footer.name)?),

@@ -1,4 +1,4 @@
-//! Which of the files in a folder belong to its table. Conversions and queries both go by these rules.
+//! Decides which files in a folder belong to its table. Conversions and queries share these rules.
 
 use std::collections::BTreeSet;
 
@@ -10,9 +10,9 @@ use crate::error::{Error, Result};
 const WITHIN_A_LEVEL: MatchOptions =
     MatchOptions { case_sensitive: true, require_literal_separator: true, require_literal_leading_dot: false };
 
-/// Something that a listing of a folder gave.
+/// One entry of a folder listing.
 pub(crate) struct Found<T> {
-    /// The folders on the way to it, and then its own name.
+    /// The components of the entry's relative path: its folders, and then its name.
     pub names: Vec<String>,
     pub size: u64,
     pub file: T,
@@ -28,7 +28,8 @@ impl<T> Found<T> {
     }
 }
 
-/// `logs/2024-*/*.csv` as the folder `logs/` and a pattern for the paths beneath it. `None` without `*`, `?` or `[`.
+/// Splits a glob such as `logs/2024-*/*.csv` into the folder `logs/` and a pattern for the paths beneath it. Returns
+/// `None` if `location` has no `*`, `?` or `[`.
 pub(crate) fn split_pattern(location: &str) -> Result<Option<(&str, Pattern)>> {
     let path = location.find("://").map_or(0, |scheme| scheme + "://".len());
     let Some(first) = location[path..].find(['*', '?', '[']) else { return Ok(None) };
@@ -40,18 +41,19 @@ pub(crate) fn split_pattern(location: &str) -> Result<Option<(&str, Pattern)>> {
     Ok(Some((if folder.is_empty() { "./" } else { folder }, Pattern::new(pattern).map_err(malformed)?)))
 }
 
-/// How many levels down a pattern can match, if there is a limit.
+/// Returns how many levels deep `pattern` can match, or `None` if there is no limit.
 pub(crate) fn depth(pattern: &Pattern) -> Option<usize> {
     let text = pattern.as_str();
     (!text.contains("**") && !text.ends_with('/')).then(|| text.split('/').count())
 }
 
-/// Writers mark their bookkeeping, and their unfinished files, with a dot or an underscore. `_id=7` is a partition.
+/// Returns whether `name` is hidden. Writers prefix their bookkeeping and unfinished files with a dot or an underscore,
+/// but `_id=7` is a partition.
 pub(crate) fn is_hidden(name: &str) -> bool {
     name.starts_with(['.', '_']) && !name.contains('=')
 }
 
-/// A pattern that ends with `/` matches folders, and so all that is in them.
+/// Returns whether a path matches `pattern`. A pattern that ends with `/` matches folders, and so everything in them.
 fn matches(pattern: &Pattern, names: &[String]) -> bool {
     match pattern.as_str().ends_with('/') {
         true => (1..names.len()).any(|len| pattern.matches_with(&(names[..len].join("/") + "/"), WITHIN_A_LEVEL)),
@@ -59,12 +61,13 @@ fn matches(pattern: &Pattern, names: &[String]) -> bool {
     }
 }
 
-/// Whether a pattern asks for a hidden name by its dot or underscore.
+/// Returns whether `pattern` explicitly matches a hidden name, by including its dot or underscore.
 fn spells_out(pattern: &Pattern, name: &str) -> bool {
     pattern.as_str().split('/').any(|part| is_hidden(part) && Pattern::new(part).is_ok_and(|part| part.matches(name)))
 }
 
-/// If `names` lead to the log of a table format: its name, and how many of them lead to the table.
+/// Detects a path into the log of a table format. Returns the format's name, and how many of `names` lead to the
+/// table's folder.
 pub(crate) fn table_format(names: &[String]) -> Option<(&'static str, usize)> {
     names.iter().enumerate().find_map(|(level, name)| match (name.as_str(), &names[level + 1..]) {
         ("_delta_log", _) => Some(("Delta", level)),
@@ -79,8 +82,8 @@ pub(crate) fn stale_rows(format: &str) -> String {
     format!("belongs to a table in {format}'s format, whose files also hold the rows that were changed or deleted")
 }
 
-/// Those of `found` that may be files of the table at `folder`, in the order of their paths.
-pub(crate) fn sift<T>(
+/// Keeps the entries of `found` that may be data files of the table at `folder`, sorted by path.
+pub(crate) fn filter_data_files<T>(
     folder: &str,
     pattern: Option<&Pattern>,
     mut found: Vec<Found<T>>,
@@ -91,7 +94,7 @@ pub(crate) fn sift<T>(
     let tables: BTreeSet<_> = found.iter().filter_map(table).collect();
     found.sort_by(|a, b| a.names.cmp(&b.names));
 
-    // A store has no folders. Tools stand an empty object in for one.
+    // An object store has no folders, so tools create an empty object as a folder marker.
     let marks_a_folder = |at: usize| found.get(at + 1).is_some_and(|next| next.names.starts_with(&found[at].names));
     let is_marker = |at: usize| {
         found[at].size == 0
@@ -114,7 +117,8 @@ pub(crate) fn sift<T>(
             )));
         }
         let is_data = |file: &&Found<T>| {
-            file.names.starts_with(root) && Format::of(file.name()).is_ok_and(|own| own == Format::Parquet)
+            file.names.starts_with(root)
+                && Format::of(file.name()).is_ok_and(|file_format| file_format == Format::Parquet)
         };
         let Some(file) = found.iter().find(is_data) else { continue };
         let warning = format!("{} {}", file.path(), stale_rows(format));
@@ -130,7 +134,7 @@ pub(crate) fn sift<T>(
     Ok(found)
 }
 
-/// A note on `files`, which are `what`, unless there is none.
+/// Returns a warning that `files` were left out because they are `what`, or `None` if there are no files.
 pub(crate) fn left_out<T>(folder: &str, what: &str, files: &[Found<T>]) -> Option<String> {
     match files {
         [] => None,
@@ -150,7 +154,10 @@ mod tests {
         let files = (100..200).flat_map(|number| ["_delta_log", "0.parquet"].map(|name| (number, name)));
         let found =
             files.map(|(number, name)| Found { names: vec![format!("t{number}"), name.into()], size: 1, file: () });
-        let error = sift("lake", None, found.collect(), &mut Vec::new()).err().expect("a log is refused").to_string();
+        let error = filter_data_files("lake", None, found.collect(), &mut Vec::new())
+            .err()
+            .expect("a log is refused")
+            .to_string();
         assert!(error.contains("t100/0.parquet"), "{error}");
     }
 }

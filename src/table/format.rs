@@ -1,4 +1,4 @@
-//! Tells a file's format from its name, or else from its first bytes.
+//! Detects a file's format from its name, or else from its magic bytes.
 
 use crate::error::{Error, Result};
 
@@ -36,14 +36,15 @@ impl Format {
         })
     }
 
-    /// Whether a name has no extension, as `000000_0` and `part-0.c000` have none. `notes.md` has one.
-    pub fn is_untold(name: &str) -> bool {
+    /// Returns whether `name` lacks an extension, as `000000_0` and `part-0.c000` do. `notes.md` has one.
+    pub fn lacks_extension(name: &str) -> bool {
         name.rsplit_once('.').is_none_or(|(_, end)| {
             !end.starts_with(|c: char| c.is_ascii_alphabetic()) || end.bytes().filter(u8::is_ascii_digit).count() > 1
         })
     }
 
-    /// The format of a file that starts with these bytes, of which [`MARK_LEN`](Self::MARK_LEN) are enough. Text has no mark.
+    /// Detects the format from a file's first bytes, of which [`MARK_LEN`](Self::MARK_LEN) are enough. Returns `None`
+    /// for unknown bytes, including text, which has no magic bytes.
     pub fn of_start(bytes: &[u8]) -> Option<Self> {
         let marks: [(&[u8], Self); 5] = [
             (b"FLOE", Self::Floe),

@@ -16,7 +16,7 @@ use object_store::{ObjectMeta, ObjectStoreExt};
 use super::find::Found;
 use super::format::Format;
 use super::location::TableLocation;
-use super::log::commits::Occasion;
+use super::log::commits::ReadContext;
 use super::log::names::LOG;
 use super::log::owner::Search;
 use super::log::{Folder, Snapshot, owner};
@@ -41,13 +41,15 @@ pub(crate) struct TableFile {
 
 /// The part of a scan's filter that can rule out whole files.
 pub(crate) trait FileFilter: Sync {
-    /// Returns whether the filter has an equality on the partition column at `level`. Its few folders are then listed one by one.
+    /// Returns whether the filter has an equality on the partition column at `level`. Its few folders are then listed
+    /// one by one.
     fn pins(&self, level: usize) -> bool;
 
     /// Returns whether rows with these partition values may pass. With `only`, the other columns' values are unknown.
     fn passes(&self, values: &[ArrayRef], only: Option<usize>) -> Result<bool>;
 
-    /// Returns a predicate that every wanted row passes, to test against a log's statistics, and the schema that it refers to.
+    /// Returns a predicate that every wanted row passes, to test against a log's statistics, and the schema that it
+    /// refers to.
     fn rows(&self) -> (Predicate, &Schema);
 }
 
@@ -59,7 +61,7 @@ pub(crate) struct Listing<'a> {
     /// The partition columns, outermost first.
     pub partitions: &'a [FieldRef],
     pub filter: Option<&'a dyn FileFilter>,
-    pub occasion: Occasion,
+    pub read_context: ReadContext,
     /// Whether to look for a log before listing the folder. The listing would show one too.
     pub expects_log: bool,
     /// Whether the table is one file that was named, so that an empty or missing file is an error.
@@ -80,13 +82,14 @@ impl<'a> Listing<'a> {
             ignore_subdirectory: false,
             partitions: &[],
             filter: None,
-            occasion: Occasion::default(),
+            read_context: ReadContext::default(),
             expects_log: true,
             is_one_file: false,
         }
     }
 
-    /// Returns the files at `location` that may have wanted rows, in the table's order. A `pinned` commit is used in place of a listing.
+    /// Returns the files at `location` that may have wanted rows, in the table's order. A `pinned` commit is used in
+    /// place of a listing.
     pub async fn files(&self, location: &TableLocation, pinned: Option<&Arc<Snapshot>>) -> Result<Vec<TableFile>> {
         let members = match pinned {
             Some(snapshot) => Members::Live(snapshot.clone()),
@@ -114,7 +117,8 @@ impl<'a> Listing<'a> {
         }
     }
 
-    /// Returns the partition values of the file at `path`, or `None` if they fail the filter. `known` memoises them by folder.
+    /// Returns the partition values of the file at `path`, or `None` if they fail the filter. `known` memoises them by
+    /// folder.
     fn partition_values(
         &self,
         location: &TableLocation,
@@ -145,7 +149,7 @@ impl<'a> Listing<'a> {
         let folder = location.folder();
         if location.may_be_live()
             && self.expects_log
-            && let Some(snapshot) = self.env.commit(&folder, self.occasion).await?
+            && let Some(snapshot) = self.env.commit(&folder, self.read_context).await?
         {
             return Ok(Members::Live(snapshot));
         }
@@ -156,7 +160,7 @@ impl<'a> Listing<'a> {
         };
         if location.may_be_live() && objects.iter().any(|object| location.names(&object.location).first() == Some(&LOG))
         {
-            let seen = self.env.commit(&folder, self.occasion).await?;
+            let seen = self.env.commit(&folder, self.read_context).await?;
             if let Some(snapshot) = if seen.is_some() { seen } else { Snapshot::latest(&folder, None).await? } {
                 return Ok(Members::Live(snapshot));
             }
@@ -164,7 +168,7 @@ impl<'a> Listing<'a> {
         let members = self.floe_files(location, objects).await?;
         if !location.is_web() {
             let search =
-                if self.occasion.is_opening || folder.local.is_some() { Search::Upward } else { Search::Names };
+                if self.read_context.is_opening || folder.local.is_some() { Search::Upward } else { Search::Names };
             owner::check_inputs(store, prefix, &Vec::from_iter(members.iter().map(|file| &file.location)), search)
                 .await?;
         }
@@ -183,14 +187,14 @@ impl<'a> Listing<'a> {
             Found { names, size: file.size, file }
         };
         let (folder, pattern, mut notes) = (location.prefix.as_ref(), location.pattern.as_ref(), Vec::new());
-        let mut found = find::sift(folder, pattern, objects.into_iter().map(found).collect(), &mut notes)?;
+        let mut found = find::filter_data_files(folder, pattern, objects.into_iter().map(found).collect(), &mut notes)?;
         if self.ignore_subdirectory && pattern.is_none() {
             found.retain(|found| found.names.iter().filter(|name| !name.contains('=')).count() <= 1);
         }
         let (mut members, mut others) = (Vec::new(), Vec::new());
         for found in found {
             let format = match Format::of(found.name()) {
-                Err(_) if pattern.is_some() || Format::is_untold(found.name()) => Format::of_start(
+                Err(_) if pattern.is_some() || Format::lacks_extension(found.name()) => Format::of_start(
                     &location.store.get_range(&found.file.location, 0..found.size.min(Format::MARK_LEN)).await?,
                 ),
                 by_name => by_name.ok(),

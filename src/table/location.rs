@@ -43,7 +43,8 @@ impl TableLocation {
         Self::new(store, url, None)
     }
 
-    /// Resolves a path or URL, taking its store from `open`. It is a pattern only if no file or folder has that very name.
+    /// Resolves a path or URL, taking its store from `open`. It is a pattern only if no file or folder has that very
+    /// name.
     pub async fn resolve(text: &str, open: impl FnOnce(&Url) -> Result<Arc<dyn ObjectStore>>) -> Result<Self> {
         if !is_url(text) {
             let (url, pattern) = local_url(text)?;
@@ -69,7 +70,7 @@ impl TableLocation {
         self.url.path().ends_with('/')
     }
 
-    /// Returns whether it is on a plain HTTP server, which may not list folders.
+    /// Returns whether the location is on a plain HTTP server, which may not list folders.
     pub fn is_web(&self) -> bool {
         self.url.scheme().starts_with("http")
     }

@@ -15,8 +15,9 @@
 //! # Ok::<(), floe::Error>(())
 //! ```
 //!
-//! [`TableReader`] finds the files and merges their schemas. A [`Scan`] is a list of [`Split`]s, each a stream of record batches
-//! that can run on any thread. `examples/tables.rs` runs them in parallel. The SQL table provider is built from the same parts.
+//! [`TableReader`] finds the files and merges their schemas. A [`Scan`] is a list of [`Split`]s, each a stream of
+//! record batches that can run on any thread. `examples/tables.rs` runs them in parallel. The SQL table provider is
+//! built from the same parts.
 
 // Finding a table's files.
 pub(crate) mod find;

@@ -27,7 +27,8 @@ pub(crate) struct TableColumns {
 }
 
 impl TableColumns {
-    /// Takes the columns of `schema` that are not `partitions`, and adds those. They are nullable, as a Hive folder can name a null.
+    /// Takes the columns of `schema` that are not `partitions`, and adds those. They are nullable, as a Hive folder can
+    /// name a null.
     fn new(schema: &Schema, partitions: Vec<(String, DataType)>) -> Self {
         let is_stored = |field: &&FieldRef| partitions.iter().all(|(name, _)| name != field.name());
         let mut fields = Vec::from_iter(schema.fields().iter().filter(is_stored).cloned());
@@ -137,13 +138,14 @@ impl Survey {
     }
 }
 
-/// Those of the folders' `names` that are columns of a table whose files have `schema`, with their types.
+/// Returns the folder `names` that become partition columns of a table whose files have `schema`, with their types.
 pub(crate) fn partition_columns(mut names: Vec<String>, schema: &Schema, footers: &Footers) -> Vec<(String, DataType)> {
-    // A value that every file holds too is read from them. But an insert can leave out only the innermost partitions, so any
-    // other such column gives way to its partition.
+    // A column that every file also stores is read from the files. But an insert can omit only the innermost
+    // partitions, so any other such column is read from its folder name instead.
     let schemas = || footers.iter().map(|(_, footer)| footer.metadata.schema().as_ref());
-    let not_in_all =
-        Vec::from_iter(names.iter().filter(|name| schemas().any(|own| own.index_of(name).is_err())).cloned());
+    let not_in_all = Vec::from_iter(
+        names.iter().filter(|name| schemas().any(|file_schema| file_schema.index_of(name).is_err())).cloned(),
+    );
     while names.pop_if(|name| !not_in_all.contains(name)).is_some() {}
     let typed = |name: String| {
         let stored = schema

@@ -8,7 +8,7 @@ use object_store::{ObjectMeta, ObjectStore};
 
 use super::listing::Listing;
 use super::location::TableLocation;
-use super::log::commits::Occasion;
+use super::log::commits::ReadContext;
 use super::open::{CONCURRENT_FOOTERS, Survey, TableColumns};
 use super::{Commit, ScanBuilder, TableEnv};
 use crate::error::Result;
@@ -21,15 +21,18 @@ use crate::store::blocking::{block_on, block_on_store};
 /// use floe::table::TableReader;
 ///
 /// let table = TableReader::open("logs/2026-*/*.floe")?;
-/// let rows: usize = table.scan().plan()?.reader().map(|batch| batch.map(|batch| batch.num_rows())).sum::<Result<_, _>>()?;
+/// let batches = table.scan().plan()?.reader();
+/// let rows: usize = batches.map(|batch| batch.map(|batch| batch.num_rows())).sum::<Result<_, _>>()?;
 /// println!("{rows} rows of {}", table.schema());
 /// # Ok::<(), floe::Error>(())
 /// ```
 ///
-/// The schema is fixed when the table is opened: it is the merge of the files' schemas, with the partition columns last. Each scan
-/// reads the files that are there when it is planned, which for a live table are those of its newest commit.
+/// The schema is fixed when the table is opened: it is the merge of the files' schemas, with the partition columns
+/// last. Each scan reads the files that are there when it is planned, which for a live table are those of its newest
+/// commit.
 ///
-/// Clones share one cache of footers and chunk metadata. Each method that blocks has an `_async` twin, which needs a Tokio runtime.
+/// Clones share one cache of footers and chunk metadata. Each method that blocks has an `_async` twin, which needs a
+/// Tokio runtime.
 #[derive(Clone, Debug)]
 pub struct TableReader {
     pub(crate) location: TableLocation,
@@ -45,7 +48,8 @@ pub struct TableReader {
 impl TableReader {
     /// Opens a path, a glob pattern, or with the feature `remote` an `s3://` or `https://` URL.
     ///
-    /// Reads the log of a live table, or else every footer. Fails if there is no Floe file, or if the schemas cannot be merged.
+    /// Reads the log of a live table, or else every footer. Fails if there is no Floe file, or if the schemas cannot be
+    /// merged.
     pub fn open(location: &str) -> Result<Self> {
         match crate::store::url::is_url(location) {
             true => block_on(Self::open_async(location)),
@@ -70,7 +74,7 @@ impl TableReader {
 
     async fn of(location: TableLocation, name: &str) -> Result<Self> {
         let env = Arc::<TableEnv>::default();
-        let listing = Listing { occasion: Occasion { statement: None, is_opening: true }, ..Listing::all(&env) };
+        let listing = Listing { read_context: ReadContext { statement: None, is_opening: true }, ..Listing::all(&env) };
         let survey = Survey::new(vec![location.clone()], &listing).await?;
         if survey.first_empty().is_some() {
             return Err(location.not_found().at(name));
@@ -99,7 +103,7 @@ impl TableReader {
         if self.pinned.is_some() || self.file.is_some() || !self.location.may_be_live() {
             return Ok(self.pinned.clone());
         }
-        Ok(self.env.commit(&self.location.folder(), Occasion::default()).await?.map(Commit))
+        Ok(self.env.commit(&self.location.folder(), ReadContext::default()).await?.map(Commit))
     }
 
     /// Returns a reader that stays at one [`commit`](Self::commit) of this live table, with that commit's schema.

@@ -48,7 +48,7 @@ pub(super) fn run(
     let (blocks, mut feed, mut told) = (blocks(text)?, Feed::new(csv), HashSet::new());
     let (unwatched, began, mut since) = (table.clone().with_watch(|| ControlFlow::Continue(())), Instant::now(), None);
     loop {
-        let end = match table.writer.go_on().map(|()| blocks.recv_timeout(TICK)) {
+        let end = match table.writer.check_cancelled().map(|()| blocks.recv_timeout(TICK)) {
             Ok(Ok(Ok(block))) => {
                 feed.push(&block);
                 since.get_or_insert_with(Instant::now);

@@ -115,9 +115,9 @@ impl Listing {
         found: Vec<Found<Location>>,
     ) -> Result<()> {
         let (mut known, mut unknown, folder) = (Vec::new(), Vec::new(), &location.to_string());
-        for found in find::sift(folder, pattern, found, &mut self.notes)? {
+        for found in find::filter_data_files(folder, pattern, found, &mut self.notes)? {
             let format = match if pattern.is_some() { format_of_named(&found.file) } else { found.file.format().ok() } {
-                None if pattern.is_some() || Format::is_untold(found.name()) => {
+                None if pattern.is_some() || Format::lacks_extension(found.name()) => {
                     Format::of_start(&start_of(&found).at(found.path())?)
                 }
                 told => told,
@@ -126,7 +126,7 @@ impl Listing {
         }
         // Text has no mark. So it is taken for a part of the table only where there is no other.
         if known.is_empty() {
-            let may_be_text = |found: &mut Found<Location>| pattern.is_some() || Format::is_untold(found.name());
+            let may_be_text = |found: &mut Found<Location>| pattern.is_some() || Format::lacks_extension(found.name());
             known.extend(unknown.extract_if(.., may_be_text).map(|found| (found, Some(Format::CSV))));
         }
         if known.is_empty() {

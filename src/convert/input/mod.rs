@@ -156,14 +156,14 @@ pub(super) fn open(Listing { entries, mut notes }: Listing, csv: &CsvOptions, pu
 fn merge(parts: &[Part], partitions: &[Field], notes: &mut Vec<String>) -> Result<SchemaRef> {
     let members: Vec<Member> = parts.iter().map(|part| part.member(partitions)).collect();
     let mut merge = Merge::new(&members)?;
-    while let doubts @ [_, ..] = &merge.doubts()[..] {
-        for doubts in doubts.chunk_by(|a, b| a.member == b.member) {
-            let Member { schema, .. } = &members[doubts[0].member];
-            for batch in parts[doubts[0].member].read_as(schema.clone()) {
+    while let checks @ [_, ..] = &merge.pending_checks()[..] {
+        for checks in checks.chunk_by(|a, b| a.member == b.member) {
+            let Member { schema, .. } = &members[checks[0].member];
+            for batch in parts[checks[0].member].read_as(schema.clone()) {
                 let batch = batch?;
-                for doubt in doubts {
-                    if let Err(cause) = contain(|| exact::cast(batch.column(doubt.column), &doubt.to)) {
-                        merge.refuse(doubt, &cause)?;
+                for check in checks {
+                    if let Err(cause) = contain(|| exact::cast(batch.column(check.column), &check.to)) {
+                        merge.refuse(check, &cause)?;
                     }
                 }
             }
@@ -192,7 +192,7 @@ fn glance(entry: &InputFile, input: &Input, texts: &mut Texts<'_>) -> Result<Gla
         Some(format) => format,
         None => match Format::of_start(&input.read(0..input.len().min(Format::MARK_LEN))?) {
             Some(format) => format,
-            None if Format::is_untold(name.rsplit(['/', '\\']).next().unwrap_or_default()) => Format::CSV,
+            None if Format::lacks_extension(name.rsplit(['/', '\\']).next().unwrap_or_default()) => Format::CSV,
             None => entry.location.format()?,
         },
     };
@@ -223,7 +223,7 @@ fn survey_live(folder: Folder, snapshot: Arc<Snapshot>) -> Result<Survey> {
     let (schema, empty, rows) =
         (snapshot.schema_of_rows(), head.empty.clone(), snapshot.files().map(|file| file.rows).sum());
     let columns = TableColumns { schema: schema.clone(), stored: head.schema.fields().len() };
-    let notes = Vec::from_iter(block_on(strays::glance(&folder, &snapshot))?);
+    let notes = Vec::from_iter(block_on(strays::quick_check(&folder, &snapshot))?);
     let read = move |_| read_entries(&folder, snapshot.files(), columns.clone());
     Ok(Survey { rows: Some(rows), empty, notes, ..Survey::new(schema, read) })
 }

@@ -75,7 +75,7 @@ async fn open(state: &dyn Session, location: &str, only: Option<Format>) -> Resu
     let is_one_file = listing.entries.len() == 1 && listing.entries[0].location.to_string() == location;
     let has_other_extension = is_one_file
         && listing.entries[0].format.is_none()
-        && !Format::is_untold(location.rsplit('/').next().unwrap_or_default());
+        && !Format::lacks_extension(location.rsplit('/').next().unwrap_or_default());
     if has_other_extension
         || listing.entries.iter().any(|entry| is_missing(entry) || matches!(entry.location, Location::Standard))
     {

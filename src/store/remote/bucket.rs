@@ -1,4 +1,4 @@
-//! S3, and stores that speak its protocol.
+//! The client for S3 and S3-compatible stores.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -26,7 +26,7 @@ pub(super) struct Bucket {
 }
 
 impl Bucket {
-    /// The bucket at `origin`, as the `AWS_*` variables configure it.
+    /// Opens the bucket at `origin`, configured by the `AWS_*` environment variables.
     pub fn open(origin: &str, existing: Existing) -> Result<Self> {
         let mut options = ClientOptions::new().with_timeout_disabled();
         for (name, value) in std::env::vars_os() {
@@ -45,7 +45,8 @@ impl Bucket {
         Ok(Self { store: builder.with_http_connector(Connector { existing }).build()?, client })
     }
 
-    /// `object_store` deletes even one object by a bulk request, which not every store takes. So that comes second.
+    /// Deletes one object with a plain `DELETE`. `object_store` always uses a bulk request, which not every store
+    /// supports, so that is only the fallback.
     async fn delete_one(self, path: Path) -> object_store::Result<Path> {
         let alone = async {
             let url = self.store.signed_url(Method::DELETE, &path, Duration::from_secs(600)).await?;

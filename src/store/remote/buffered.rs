@@ -1,4 +1,4 @@
-//! Remote objects as sources of bytes.
+//! Reads remote objects through a block cache, with read-ahead.
 
 use std::io;
 use std::ops::Range;
@@ -11,11 +11,11 @@ use crate::file::cache::{Cache, CacheKey};
 use crate::store::object::{Direct, Object};
 
 const BLOCK: u64 = 1 << 20;
-/// A read that goes on from a block which is at hand fetches this many.
+/// The number of blocks to fetch when a read is sequential, which is when the previous block is cached.
 const BLOCKS_AHEAD: u64 = 8;
 const CACHE_BYTES: usize = 128 << 20;
 
-/// The blocks that one conversion has fetched last, by store, path and number.
+/// The blocks that one conversion has fetched recently, by store, path and block number.
 #[derive(Clone)]
 pub(crate) struct BlockCache(Arc<Cache>);
 
@@ -25,7 +25,7 @@ impl Default for BlockCache {
     }
 }
 
-/// An object that is read through, a block at a time.
+/// A remote object that is read through a [`BlockCache`].
 pub(crate) struct Buffered {
     pub object: Direct,
     pub blocks: BlockCache,
@@ -38,10 +38,10 @@ impl Buffered {
         if let Some(block) = cache.get::<Bytes>(&key(number)) {
             return Ok(Bytes::clone(&block));
         }
-        let goes_on = number > 0 && cache.get::<Bytes>(&key(number - 1)).is_some();
-        let end = meta.size.min((number + if goes_on { BLOCKS_AHEAD } else { 1 }) * BLOCK);
+        let is_sequential = number > 0 && cache.get::<Bytes>(&key(number - 1)).is_some();
+        let end = meta.size.min((number + if is_sequential { BLOCKS_AHEAD } else { 1 }) * BLOCK);
         let bytes = self.object.read(number * BLOCK..end)?;
-        // Copies, so that evicting one frees it.
+        // Copy each block, so that evicting it frees its memory.
         for (number, block) in (number..).zip(bytes.chunks(BLOCK as usize)) {
             cache.insert(key(number), &Arc::new(Bytes::copy_from_slice(block)), block.len());
         }

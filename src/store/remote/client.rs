@@ -1,6 +1,7 @@
 //! The HTTP client beneath the stores.
 //!
-//! `object_store` gives a whole request 30 seconds, however well it is going. Here only a lack of progress times out.
+//! `object_store` times a whole request out after 30 seconds, even if it is making progress. This client has only an
+//! idle timeout.
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
@@ -25,15 +26,16 @@ use tokio::time::timeout;
 use crate::store::Existing;
 
 const IDLE_SECONDS: f64 = 30.0;
-/// A body is sent in pieces of this size, to see that it moves.
+/// A request body is sent in pieces of this size, so that progress can be observed.
 const PIECE: usize = 64 << 10;
-/// The system takes megabytes at once and sends them unseen. So an upload may seem idle for this many times as long.
-const UPLOAD_PATIENCE: u32 = 4;
+/// The operating system buffers megabytes and sends them unobserved, so an upload's idle timeout is this many times
+/// longer.
+const UPLOAD_TIMEOUT_FACTOR: u32 = 4;
 
-/// Makes the clients of one store.
+/// Creates the HTTP clients of one store.
 #[derive(Clone, Debug)]
 pub(super) struct Connector {
-    /// With [`Existing::Keep`], the server is asked to refuse a write to a name that is taken.
+    /// With [`Existing::Keep`], writes are conditional: the server is asked to reject a name that exists.
     pub existing: Existing,
 }
 
@@ -43,14 +45,14 @@ impl HttpConnector for Connector {
     }
 }
 
-/// It connects when it is first used, since loading the system's certificates is slow.
+/// An HTTP client that is initialised on first use, since loading the system's certificates is slow.
 #[derive(Debug)]
 pub(super) struct Client {
     options: ClientOptions,
     existing: Existing,
     idle: Duration,
     usual: OnceCell<HttpClient>,
-    /// The usual client takes only a body whose progress cannot be seen.
+    /// A separate client for uploads, since the usual one cannot report a request body's progress.
     uploader: OnceCell<reqwest::Client>,
 }
 
@@ -98,7 +100,8 @@ impl Client {
         builder.build()
     }
 
-    /// `object_store` cannot make the end of an upload in parts conditional. The header needs no signature.
+    /// Adds `If-None-Match` to a write that must not overwrite. `object_store` cannot make the completion of a
+    /// multipart upload conditional. The header need not be signed.
     fn make_conditional(&self, request: &mut Parts) {
         let is_of_parts = request.uri.query().is_some_and(|query| query.contains("uploadId="));
         if self.existing == Existing::Keep && request.method == if is_of_parts { Method::POST } else { Method::PUT } {
@@ -115,7 +118,7 @@ impl Client {
     ) -> Result<HttpResponse, HttpError> {
         self.make_conditional(&mut request);
         request.headers.insert(CONTENT_LENGTH, len.into());
-        let (moved, patience) = (Arc::new(AtomicU64::new(0)), UPLOAD_PATIENCE * self.idle);
+        let (moved, idle_timeout) = (Arc::new(AtomicU64::new(0)), UPLOAD_TIMEOUT_FACTOR * self.idle);
         let pieces = |bytes: Bytes| {
             futures::stream::iter(0..bytes.len().div_ceil(PIECE))
                 .map(move |n| Ok::<_, HttpError>(bytes.slice(n * PIECE..bytes.len().min((n + 1) * PIECE))))
@@ -131,9 +134,9 @@ impl Client {
         });
         loop {
             let before = moved.load(Relaxed);
-            match timeout(patience, &mut exchange).await {
+            match timeout(idle_timeout, &mut exchange).await {
                 Ok(response) => return response.map_err(broken),
-                Err(_) if moved.load(Relaxed) == before => return Err(stalled(patience)),
+                Err(_) if moved.load(Relaxed) == before => return Err(stalled(idle_timeout)),
                 Err(_) => {}
             }
         }
@@ -157,7 +160,7 @@ impl Client {
     }
 }
 
-/// The size of the whole file, by a reply that has a part of it.
+/// Returns the size of the whole file from the `Content-Range` of a partial response.
 fn whole_size(response: &HttpResponse) -> Option<u64> {
     response.headers().get(CONTENT_RANGE)?.to_str().ok()?.rsplit_once('/')?.1.parse().ok()
 }
@@ -170,7 +173,7 @@ impl HttpService for Client {
             return self.upload(request, body.content_length() as u64, body.into_data_stream()).await;
         }
         let mut response = self.exchange(request.clone(), body).await?;
-        // A chunked reply tells no length, and `object_store` wants one.
+        // A chunked response has no `Content-Length`, which `object_store` requires.
         if response.status().is_success() && !response.headers().contains_key(CONTENT_LENGTH) {
             let mut size = whole_size(&response);
             if request.method == Method::HEAD {
@@ -184,12 +187,12 @@ impl HttpService for Client {
     }
 }
 
-/// A request without a body.
+/// Builds a request without a body.
 pub(super) fn request(method: Method, url: &url::Url) -> Result<HttpRequest, HttpError> {
     http::Request::builder().method(method).uri(url.as_str()).body(HttpRequestBody::empty()).map_err(unusable)
 }
 
-/// A reply that is no success, as a store's error.
+/// Converts an unsuccessful response to an `object_store` error.
 pub(super) fn check(response: HttpResponse, path: &object_store::path::Path) -> object_store::Result<HttpResponse> {
     let (path, source) = (path.to_string(), format!("the server answered {}", response.status()).into());
     Err(match response.status().as_u16() {

@@ -26,13 +26,13 @@ pub(crate) struct Remote {
     pub store: Arc<dyn ObjectStore>,
     web: Option<Arc<Web>>,
     pub path: Path,
-    /// The object as it was, if it has been listed or looked up.
+    /// The object's metadata, if it has been listed or looked up.
     meta: Option<ObjectMeta>,
     pub is_folder: bool,
 }
 
 impl Remote {
-    /// `existing` is what a write to it does.
+    /// Opens a handle to the URL `location`. `existing` says whether a write may replace an existing object.
     pub fn parse(location: &str, existing: Existing) -> Result<Self> {
         let (store, web) = open(&parse_url(location)?, existing)?;
         let url = block_on(find_url(location, store.as_ref()))?;
@@ -59,12 +59,12 @@ impl Remote {
         Ok(objects.into_iter().map(handle).collect())
     }
 
-    /// Whether it is on a plain HTTP server, which is asked nothing that it need not be.
+    /// Returns whether the location is on a plain HTTP server, to which no unnecessary request is sent.
     pub fn is_web(&self) -> bool {
         self.web.is_some()
     }
 
-    /// Its size, if it is an object.
+    /// Looks up the object and returns its size, or `None` if there is no such object.
     pub fn look_up(&mut self) -> Result<Option<u64>> {
         match self.source() {
             Ok(Direct(object)) => Ok(Some(self.meta.insert(object.meta).size)),
@@ -78,7 +78,8 @@ impl Remote {
         Ok(Direct(Object::listed(self.store.clone(), meta)))
     }
 
-    /// The object, to be read by range through `blocks`. `None` if the server gives only the whole, which is then in `copy`.
+    /// Returns a source that reads the object by range through `blocks`. If the server does not support ranges,
+    /// downloads the whole object to `copy` and returns `None`.
     pub fn buffered(&self, blocks: &BlockCache, copy: &mut impl io::Write) -> Result<Option<Buffered>> {
         let buffered = self.source().map(|object| Buffered { object, blocks: blocks.clone() });
         let Some(web) = &self.web else { return buffered.map(Some) };
@@ -88,7 +89,7 @@ impl Remote {
         }
     }
 
-    /// Starts to write the object. It fails now if the server is known to take no uploads.
+    /// Starts an upload of the object. Fails at once if the server is known not to accept uploads.
     pub fn upload(&self) -> Result<Upload> {
         self.web.iter().try_for_each(|web| block_on(web.check_writable(&self.path)))?;
         Ok(Upload::new(self.store.clone(), self.path.clone()))

@@ -22,7 +22,7 @@ use crate::error::{Error, Result};
 pub(crate) use buffered::BlockCache;
 pub(crate) use handle::Remote;
 
-/// Somebody is waiting, so give up in seconds rather than minutes.
+/// Returns the retry policy. A user is waiting, so it gives up in seconds rather than minutes.
 fn retry() -> RetryConfig {
     RetryConfig { max_retries: 5, ..RetryConfig::default() }
 }

@@ -1,4 +1,4 @@
-//! `AWS_PROFILE`, which `object_store` ignores.
+//! Supports `AWS_PROFILE`, which `object_store` ignores.
 
 use std::collections::HashMap;
 use std::path::PathBuf;
@@ -6,9 +6,9 @@ use std::path::PathBuf;
 use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey};
 
 use crate::error::{Error, Result};
-use crate::store::secrets::never_show;
+use crate::store::secrets::register_secret;
 
-/// `builder` with what the profile says, if one is named. A variable that is set comes first.
+/// Applies the settings of the profile in `AWS_PROFILE`, if any, to `builder`. Environment variables take precedence.
 pub(super) fn apply(mut builder: AmazonS3Builder) -> Result<AmazonS3Builder> {
     use AmazonS3ConfigKey::*;
     let is_set = |key| builder.get_config_value(&key).is_some();
@@ -31,7 +31,7 @@ pub(super) fn apply(mut builder: AmazonS3Builder) -> Result<AmazonS3Builder> {
     }
     let secrets =
         [("aws_access_key_id", AccessKeyId), ("aws_secret_access_key", SecretAccessKey), ("aws_session_token", Token)];
-    secrets.iter().filter_map(|(name, _)| settings.get(*name)).for_each(|secret| never_show(secret));
+    secrets.iter().filter_map(|(name, _)| settings.get(*name)).for_each(|secret| register_secret(secret));
     let places = [("region", Region), ("endpoint_url", Endpoint)].into_iter().filter(|(_, key)| !is_set(*key));
     for (name, key) in places.chain(secrets).collect::<Vec<_>>() {
         builder = settings.get(name).into_iter().fold(builder, |builder, value| builder.with_config(key, value));
@@ -39,13 +39,13 @@ pub(super) fn apply(mut builder: AmazonS3Builder) -> Result<AmazonS3Builder> {
     Ok(builder)
 }
 
-/// The settings under `[title]` in the file that `variable` names, or else in the one of this `name` in `~/.aws`.
+/// Returns the settings under `[title]` in the file that the environment `variable` names, or else in `~/.aws/{name}`.
 fn section(variable: &str, name: &str, title: &str) -> HashMap<String, String> {
     let path =
         std::env::var_os(variable).map(PathBuf::from).or_else(|| Some(std::env::home_dir()?.join(".aws").join(name)));
     let text = path.and_then(|path| std::fs::read_to_string(path).ok()).unwrap_or_default();
     let is_title = |line: &&str| {
-        line.strip_prefix('[').and_then(|rest| rest.split_once(']')).is_some_and(|(own, _)| own.trim() == title)
+        line.strip_prefix('[').and_then(|rest| rest.split_once(']')).is_some_and(|(heading, _)| heading.trim() == title)
     };
     let lines = text
         .lines()

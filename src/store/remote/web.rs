@@ -1,4 +1,4 @@
-//! Plain HTTP servers, which may give no ranges, tell no sizes, and take no upload in parts.
+//! The client for plain HTTP servers, which may not support range requests, `Content-Length` or multipart uploads.
 
 use std::fs::File;
 use std::io::Write;
@@ -54,7 +54,7 @@ impl Web {
         self.client.call(request).await.map_err(failure)
     }
 
-    /// Writes a file to `out`, however the server frames it.
+    /// Downloads a whole file to `out`, whatever transfer encoding the server uses.
     pub async fn download(&self, path: &Path, out: &mut impl Write) -> Result<()> {
         let mut body = check(self.send(Method::GET, path).await?, path)?.into_body().bytes_stream();
         while let Some(bytes) = body.try_next().await.map_err(failure)? {
@@ -63,7 +63,8 @@ impl Web {
         Ok(())
     }
 
-    /// Fails if the server takes no uploads. Only trying tells that, so an empty hidden file is put beside `path`, and removed.
+    /// Fails if the server does not accept uploads. Only an attempt shows that, so this puts an empty hidden file
+    /// beside `path`, and deletes it.
     pub async fn check_writable(&self, path: &Path) -> Result<()> {
         let probe = path.parent().unwrap_or_default().join(format!(".floe-{}.partial", std::process::id()));
         match self.send(Method::PUT, &probe).await?.status() {
@@ -91,7 +92,7 @@ impl StoreWrapper for Web {
         _: PutMultipartOptions,
     ) -> object_store::Result<Box<dyn MultipartUpload>> {
         self.check_writable(path).await.map_err(failure)?;
-        Ok(Box::new(Gathered {
+        Ok(Box::new(SpooledUpload {
             web: self.clone(),
             path: path.clone(),
             file: tempfile::tempfile().map_err(failure)?.into(),
@@ -99,15 +100,16 @@ impl StoreWrapper for Web {
     }
 }
 
-/// One request must carry the whole file and tell its length first, so the parts wait in a temporary file.
+/// A multipart upload that spools its parts to a temporary file, since one request must carry the whole file and
+/// declare its length first.
 #[derive(Debug)]
-struct Gathered {
+struct SpooledUpload {
     web: Web,
     path: Path,
     file: Arc<File>,
 }
 
-impl Gathered {
+impl SpooledUpload {
     async fn send(&self) -> object_store::Result<HttpResponse> {
         let (file, len) = (self.file.clone(), self.file.size().map_err(failure)?);
         let read = move |start: u64| {
@@ -120,14 +122,14 @@ impl Gathered {
 }
 
 #[async_trait]
-impl MultipartUpload for Gathered {
+impl MultipartUpload for SpooledUpload {
     fn put_part(&mut self, payload: PutPayload) -> UploadPart {
         Box::pin(std::future::ready(write_payload(&self.file, &payload)))
     }
 
     async fn complete(&mut self) -> object_store::Result<PutResult> {
         let mut response = self.send().await?;
-        // WebDAV wants the folder to exist, and the store makes it on the way to a file.
+        // WebDAV needs the folder to exist. The store's `put` creates missing folders, so put a probe file first.
         if [StatusCode::NOT_FOUND, StatusCode::CONFLICT].contains(&response.status()) {
             let probe = self.path.parent().unwrap_or_default().join(".floe.partial");
             self.web.store.put(&probe, PutPayload::new()).await?;

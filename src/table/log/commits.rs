@@ -16,17 +16,17 @@ const REMEMBERED: usize = 256;
 
 type Cell = Arc<OnceCell<Option<Arc<Snapshot>>>>;
 
-/// What a session's statements have seen of live tables, newest first.
+/// The snapshots of live tables that a session's statements have read, newest first.
 #[derive(Debug, Default)]
 pub(crate) struct Commits(Mutex<VecDeque<Seen>>);
 
 #[derive(Debug)]
 struct Seen {
-    /// It keeps its store's address from being used again.
+    /// Holding the folder keeps its store alive, so that no other store gets the same address.
     folder: Folder,
     statement: Option<i64>,
     snapshot: Cell,
-    /// How the folder was when it was last searched for strays.
+    /// The folder's modification times when it was last searched for stray files.
     stamp: strays::Stamp,
 }
 
@@ -36,12 +36,13 @@ impl Seen {
     }
 }
 
-/// When a table is looked at.
+/// The context in which a table is read, which decides whether a snapshot can be reused.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Occasion {
+pub(crate) struct ReadContext {
     /// The statement's start, in nanoseconds.
     pub statement: Option<i64>,
-    /// A table may be opened with a state whose start is long past, so opening one always reads its log.
+    /// Whether the table is being opened. Opening always reads the log, since the session state may have a start time
+    /// that is long past.
     pub is_opening: bool,
 }
 
@@ -50,7 +51,8 @@ impl Commits {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Whether it was a live table when the session last looked, so that there is no need to ask whether it is a file.
+    /// Returns whether `prefix` was a live table when the session last looked, which saves checking whether it is a
+    /// file.
     pub fn knows_live(&self, store: &Arc<dyn ObjectStore>, prefix: &Path) -> bool {
         let is_live = |seen: &Seen| seen.snapshot.get().is_some_and(Option::is_some);
         self.seen().iter().find(|seen| seen.is_of(store, prefix)).is_some_and(is_live)
@@ -58,11 +60,11 @@ impl Commits {
 }
 
 impl TableEnv {
-    /// The commit that the statement sees, or `None` if the folder has no log.
+    /// Returns the commit that the statement sees, or `None` if the folder has no log.
     pub async fn commit(
         &self,
         folder: &Folder,
-        Occasion { statement, is_opening }: Occasion,
+        ReadContext { statement, is_opening }: ReadContext,
     ) -> Result<Option<Arc<Snapshot>>> {
         let stamp = strays::stamp(folder);
         let (cell, known) = {
@@ -78,12 +80,13 @@ impl TableEnv {
             (cell, known)
         };
         let read = || async {
-            // Not every store can list. Where one fails to, so will the listing of the folder, unless it is a file's.
+            // Credentials may not allow LIST, so treat a failure as no log. Unless the path is a file, listing the
+            // folder will fail too, and report it.
             let Ok(log) = folder.log().await else { return Ok(None) };
             let (known, searched) = known.unzip();
             let snapshot = Snapshot::newest_of(folder, log, known).await?;
             if let Some(snapshot) = snapshot.as_ref().filter(|_| searched != Some(stamp)) {
-                self.notes.add(strays::glance(folder, snapshot).await?);
+                self.notes.add(strays::quick_check(folder, snapshot).await?);
             }
             Result::Ok(snapshot)
         };

@@ -1,4 +1,4 @@
-//! What the log says of one data file.
+//! [`Entry`], the log's record of one data file, with its statistics.
 
 use std::ops::RangeInclusive;
 
@@ -11,33 +11,34 @@ use crate::file::FileMetadata;
 use crate::file::predicate::Predicate;
 use crate::table::schema::{exact, partitions, same_keys};
 
-/// Only this many of a table's first columns have statistics in the log, and those of its sort key.
+/// The log keeps statistics for this many leading columns, and for the columns of the sort key.
 const COLUMNS_WITH_STATS: usize = 32;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Entry {
-    /// From the table's folder.
+    /// The file's path, relative to the table's folder.
     pub path: String,
     pub bytes: u64,
     pub rows: u64,
-    /// That of its footer.
+    /// The checksum of the file's footer.
     pub checksum: u32,
-    /// The most times that compaction has written any of its rows.
+    /// The maximum number of times that compaction has rewritten any of the file's rows.
     pub rewrites: u8,
-    /// In the order of their columns.
+    /// The column statistics, sorted by column index.
     pub stats: Vec<Stats>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Stats {
-    /// Its number in the table.
+    /// The column's index in the table.
     pub column: usize,
     pub nulls: u64,
-    /// In the keys of the table's type, whatever the file's is.
+    /// The minimum and maximum, as keys of the table's type even if the file has another type.
     pub bounds: Option<RangeInclusive<Key>>,
 }
 
-/// Every cast between types that merge keeps the order, so the bounds of the values are the values of the bounds.
+/// Converts `bounds` to keys of the type `to`, or returns `None` if they do not fit. Every cast between mergeable types
+/// preserves order, so the cast bounds are the bounds of the cast values.
 fn rekey(bounds: RangeInclusive<Key>, from: &DataType, to: &DataType) -> Option<RangeInclusive<Key>> {
     let (from, to) = (value_type(from), value_type(to));
     // Widening a float may change a NaN's payload.
@@ -54,34 +55,35 @@ impl Entry {
         let table =
             table.filter(|(column, field)| *column < COLUMNS_WITH_STATS || head.sort_key.contains(field.name()));
         let stats = table.map(|(column, field)| {
-            let Some((own, own_field)) = file.schema().fields().find(field.name()) else {
+            let Some((file_column, file_field)) = file.schema().fields().find(field.name()) else {
                 return Stats { column, nulls: rows, bounds: None };
             };
-            let chunks = || file.row_groups().iter().map(|group| &group.chunks()[own]);
+            let chunks = || file.row_groups().iter().map(|group| &group.chunks()[file_column]);
             let each: Option<Vec<_>> = chunks()
                 .filter(|chunk| chunk.null_count() < chunk.num_rows())
                 .map(|chunk| chunk.bounds.as_ref())
                 .collect();
             let bounds = each.and_then(|each| {
                 Some(
-                    each.iter().map(|own| own.start()).min()?.clone()..=each.iter().map(|own| own.end()).max()?.clone(),
+                    each.iter().map(|range| range.start()).min()?.clone()
+                        ..=each.iter().map(|range| range.end()).max()?.clone(),
                 )
             });
             Stats {
                 column,
                 nulls: chunks().map(|chunk| chunk.null_count() as u64).sum(),
-                bounds: bounds.and_then(|bounds| rekey(bounds, own_field.data_type(), field.data_type())),
+                bounds: bounds.and_then(|bounds| rekey(bounds, file_field.data_type(), field.data_type())),
             }
         });
         Self { path, bytes: file.size(), rows, checksum: file.checksum, rewrites, stats: stats.collect() }
     }
 
-    /// Follows a change of the table's types.
+    /// Converts the statistics after the table's column types have changed.
     pub fn retype(&mut self, before: &Schema, after: &Schema) {
         for Stats { column, bounds, .. } in &mut self.stats {
             let types = before.fields().get(*column).zip(after.fields().get(*column));
             *bounds =
-                bounds.take().zip(types).and_then(|(own, (from, to))| rekey(own, from.data_type(), to.data_type()));
+                bounds.take().zip(types).and_then(|(range, (from, to))| rekey(range, from.data_type(), to.data_type()));
         }
     }
 
@@ -89,7 +91,8 @@ impl Entry {
         self.stats.binary_search_by_key(&column, |stats| stats.column).ok().map(|at| &self.stats[at])
     }
 
-    /// Whether any of its rows may pass. `columns` has the log's number for each of the predicate's whose keys are the same.
+    /// Returns whether any of the file's rows may pass `predicate`. `columns` maps the predicate's columns to the
+    /// log's, where the two have the same keys.
     pub fn may_match(&self, predicate: &Predicate, columns: &[Option<usize>]) -> bool {
         match predicate {
             Predicate::All(parts) => parts.iter().all(|part| self.may_match(part, columns)),
@@ -104,7 +107,7 @@ impl Entry {
     }
 }
 
-/// The column and the value of each partition that the file at `path` is in.
+/// Returns the column and value of each partition that the file at `path` is in.
 pub(crate) fn partition_of(path: &str) -> Vec<(String, Option<String>)> {
     let folders = path.rsplit_once('/').into_iter().flat_map(|(folders, _)| folders.split('/'));
     folders.filter_map(partitions::parse).map(|(column, value)| (column.into(), value.map(Into::into))).collect()

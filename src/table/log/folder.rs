@@ -1,7 +1,7 @@
-//! Requests for the files of one table.
+//! [`Folder`] lists, reads, writes and deletes the files of one table.
 //!
-//! A local folder is listed and read directly. Its store would look up every file, and on another thread, which takes
-//! longer than a lookup does.
+//! A local folder is listed and read directly. Its store would stat every file, on another thread, which takes longer
+//! than a point query does.
 
 use std::fs::DirEntry;
 use std::io::ErrorKind;
@@ -36,12 +36,12 @@ pub(crate) struct Listed {
     pub path: String,
     pub bytes: u64,
     pub modified: u64,
-    /// Whether it is a symbolic link, which is not followed.
+    /// Whether the file is a symbolic link. Links are not followed.
     pub is_link: bool,
 }
 
-/// `None` if there is no such file or folder.
-pub(crate) fn if_there<T>(result: Result<T, impl Into<Error>>) -> Result<Option<T>> {
+/// Converts a "not found" error to `None`.
+pub(crate) fn if_exists<T>(result: Result<T, impl Into<Error>>) -> Result<Option<T>> {
     match result.map_err(Into::into) {
         Err(error) if is_missing(&error) => Ok(None),
         other => other.map(Some),
@@ -76,14 +76,14 @@ impl Folder {
         Ok(Path::parse(format!("{}/{path}", self.prefix)).map_err(object_store::Error::from)?)
     }
 
-    /// What messages call the file at `path`.
+    /// Returns the name of the file at `path` for error messages.
     pub fn name(&self, path: &str) -> String {
         self.local
             .as_ref()
-            .map_or_else(|| format!("{}/{path}", self.prefix), |own| own.join(path).display().to_string())
+            .map_or_else(|| format!("{}/{path}", self.prefix), |local| local.join(path).display().to_string())
     }
 
-    /// The file of `entry`. Reading it fails if it is no longer what was committed.
+    /// Returns the object for `entry`. Reading it fails if it is no longer the file that was committed.
     pub fn object(&self, entry: &Entry) -> Result<Object> {
         self.object_at(&entry.path, entry.bytes, Identity::Committed(entry.checksum))
     }
@@ -99,7 +99,7 @@ impl Folder {
         Ok(Object { store: self.store.clone(), meta, identity })
     }
 
-    /// The files of the log, each with its entity tag if a listing gives one.
+    /// Lists the log's files, each with its entity tag if the listing gives one.
     pub async fn log(&self) -> Result<Vec<(LogFile, Option<String>)>> {
         let Some(local) = &self.local else {
             let listed: Vec<ObjectMeta> = self.store.list(Some(&self.location(LOG)?)).try_collect().await?;
@@ -107,7 +107,7 @@ impl Folder {
             return Ok(listed.into_iter().filter_map(parse).collect());
         };
         let mut files = Vec::new();
-        for entry in if_there(local.join(LOG).read_dir())?.into_iter().flatten() {
+        for entry in if_exists(local.join(LOG).read_dir())?.into_iter().flatten() {
             files.extend(entry?.file_name().to_str().and_then(LogFile::parse).map(|file| (file, None)));
         }
         Ok(files)
@@ -120,7 +120,7 @@ impl Folder {
         })
     }
 
-    /// Every file beneath the folder, hidden ones too, in the order of their paths.
+    /// Lists every file beneath the folder, including hidden ones, sorted by path.
     pub async fn files(&self) -> Result<Vec<Listed>> {
         let listed = |meta: ObjectMeta| Listed {
             path: meta.location.as_ref()[self.prefix.as_ref().len()..].trim_start_matches('/').into(),
@@ -131,11 +131,11 @@ impl Folder {
         let mut files = Vec::new();
         match &self.local {
             Some(local) => walk(local, "", &mut |path, entry| {
-                files.extend(entry.metadata().ok().map(|own| Listed {
+                files.extend(entry.metadata().ok().map(|metadata| Listed {
                     path,
-                    bytes: own.len(),
-                    modified: own.modified().map_or(u64::MAX, milliseconds),
-                    is_link: own.is_symlink(),
+                    bytes: metadata.len(),
+                    modified: metadata.modified().map_or(u64::MAX, milliseconds),
+                    is_link: metadata.is_symlink(),
                 }))
             }),
             None => files = self.store.list(Some(&self.prefix)).map_ok(listed).try_collect().await?,
@@ -144,20 +144,20 @@ impl Folder {
         Ok(files)
     }
 
-    /// The size of the file at `path`, through any links, if there is one.
+    /// Returns the size of the file at `path`, following links, or `None` if there is no such file.
     pub async fn size(&self, path: &str) -> Result<Option<u64>> {
         match &self.local {
-            Some(local) => if_there(local.join(path).metadata().map(|own| own.len())),
-            None => if_there(self.store.head(&self.location(path)?).await.map(|own| own.size)),
+            Some(local) => if_exists(local.join(path).metadata().map(|metadata| metadata.len())),
+            None => if_exists(self.store.head(&self.location(path)?).await.map(|meta| meta.size)),
         }
     }
 
-    /// When it returns, the file survives a power cut.
+    /// Writes a file durably: once this returns, the file survives a power cut.
     pub async fn put(&self, path: &str, bytes: Bytes, mode: PutMode) -> Result<()> {
         Ok(self.store.put_opts(&self.location(path)?, bytes.into(), mode.into()).await.map(drop)?)
     }
 
-    /// Makes an empty file, which need not survive one.
+    /// Creates an empty file, without an fsync.
     pub async fn touch(&self, path: &str) -> Result<()> {
         match &self.local {
             Some(local) => drop(std::fs::File::create(local.join(path))?),
@@ -166,17 +166,17 @@ impl Folder {
         Ok(())
     }
 
-    /// Makes the commits that others have just created survive one.
+    /// Fsyncs the log folder, so that other writers' commits survive a power cut.
     pub fn sync_log(&self) -> Result<()> {
         Ok(self.local.iter().try_for_each(|local| sync_folder(&local.join(LOG)))?)
     }
 
-    /// Tries each, and gives the first failure. A file that is already gone is none.
+    /// Tries to delete all of `paths`, and returns the first error. A file that is already gone is not an error.
     pub async fn remove(&self, paths: Vec<String>) -> Result<()> {
         let remove = |path: String| async move {
             match &self.local {
-                Some(local) => if_there(std::fs::remove_file(local.join(&path))),
-                None => if_there(self.store.delete(&self.location(&path)?).await),
+                Some(local) => if_exists(std::fs::remove_file(local.join(&path))),
+                None => if_exists(self.store.delete(&self.location(&path)?).await),
             }
             .at(self.name(&path))
         };
@@ -186,7 +186,7 @@ impl Folder {
     }
 }
 
-/// Visits what is beneath `folder` of `root`, but for folders. It follows no link, and passes over a folder that cannot be read.
+/// Calls `visit` for every file beneath `folder` in `root`. Does not follow links, and skips unreadable folders.
 pub(super) fn walk(root: &std::path::Path, folder: &str, visit: &mut dyn FnMut(String, &DirEntry)) {
     for entry in root.join(folder).read_dir().into_iter().flatten().map_while(|entry| entry.ok()) {
         let path = [folder, &entry.file_name().to_string_lossy()].concat();

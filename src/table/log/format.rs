@@ -1,4 +1,4 @@
-//! Commits and checkpoints, and their bytes.
+//! Encodes and parses commits and checkpoints.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -15,62 +15,63 @@ use crate::column::key::Key;
 use crate::error::{Error, Result};
 use crate::file::limits::MAX_SCHEMA_BYTES;
 
-/// Version 1 has one checkpoint at most, no options for CSV, and no checksums of removed files.
+/// The log version that this release writes. Version 1 has at most one checkpoint, no CSV options, and no checksums of
+/// removed files.
 const VERSION: u16 = 2;
-/// More checkpoints than a commit can have, as each is several times the next.
+/// An upper bound on a commit's checkpoints. It is never reached, as each is several times as long as the next.
 const MOST_CHECKPOINTS: usize = 64;
 const COMMIT: &[u8; 4] = b"FLCM";
 const CHECKPOINT: &[u8; 4] = b"FLCP";
-/// More rows or bytes than a file can have. Sums over the files then cannot overflow.
+/// An upper bound on a file's rows and bytes, so that sums over the files cannot overflow.
 const MOST_IN_A_FILE: u64 = 1 << 46;
 
-/// What a table is, apart from its files.
+/// A table's metadata, apart from its list of files.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Head {
-    /// It starts the names of the table's files.
+    /// The table's random id, which prefixes the names of its data files.
     pub id: u32,
-    /// The columns of the files, merged. A table has none until its first append.
+    /// The merged schema of the files. It has no columns until the first append.
     pub schema: SchemaRef,
-    /// Those of them that have had only nulls.
+    /// The indexes of the columns that have had only nulls.
     pub empty: BTreeSet<usize>,
-    /// The columns that only folders hold, outermost first.
+    /// The partition columns, outermost first. Their values are stored only in folder names.
     pub partitions: Vec<FieldRef>,
     pub sort_key: Vec<String>,
     /// Writer options, as [`WriterOptions::set`](crate::file::WriterOptions::set) takes them.
     pub settings: Vec<(String, String)>,
-    /// How its CSV is read, as options and their settings.
+    /// The options for reading CSV input, as pairs of an option and its setting.
     pub csv: Vec<(String, String)>,
-    /// No commit may add a file that was made before this time, since it may have been removed as a dead writer's.
+    /// No commit may add a file that was created before this time, since it may have been deleted as an orphan.
     pub horizon: u64,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Contents {
-    /// In the order of their rows.
+    /// The data files, in row order.
     pub files: Vec<Entry>,
     /// The names of batches, oldest first.
     pub batches: Vec<String>,
     pub removed: Vec<Removed>,
 }
 
-/// A file that has left the table and may still be in its folder.
+/// A tombstone: a file that was removed from the table, but may not have been deleted yet.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Removed {
     pub path: String,
-    /// When it left.
+    /// When the file was removed, in milliseconds since 1970.
     pub time: u64,
-    /// That of its footer. Version 1 of the log did not keep it.
+    /// The checksum of the file's footer. `None` if version 1 of the log recorded the removal.
     pub checksum: Option<u32>,
 }
 
 /// The number of the commit that first used a checkpoint, and that commit's token.
 pub(crate) type CheckpointId = (u64, u64);
 
-/// A whole state of the table: what its checkpoints have, and then all that has been added since.
+/// A complete state of the table: the contents of its checkpoints, followed by everything added since.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Commit {
     pub number: u64,
-    /// Tells one writer's commit from another's that says the same.
+    /// A random number that distinguishes otherwise identical commits from different writers.
     pub token: u64,
     pub head: Head,
     /// The commit's checkpoints, oldest first.
@@ -88,7 +89,7 @@ impl Head {
         !self.schema.fields().is_empty()
     }
 
-    /// Its columns, and then its partitions.
+    /// Returns the schema of the stored columns, followed by the partition columns.
     pub fn whole_schema(&self) -> SchemaRef {
         let fields = Vec::from_iter(self.schema.fields().iter().chain(&self.partitions).cloned());
         Arc::new(Schema::new_with_metadata(fields, self.schema.metadata().clone()))
@@ -99,7 +100,7 @@ fn start(tag: &[u8; 4]) -> Vec<u8> {
     [&tag[..], &VERSION.to_le_bytes()].concat()
 }
 
-/// The version of a file of the log, and what follows it.
+/// Checks the checksum and tag of a log file. Returns its version, and a cursor over the rest.
 fn open(tag: &[u8; 4], bytes: &Bytes) -> Result<(u16, Cursor)> {
     let mut cursor = Cursor::new(bytes.slice_ref(checksum::unseal(bytes)?));
     ensure(cursor.array()? == *tag, "it has the wrong tag")?;

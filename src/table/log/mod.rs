@@ -1,7 +1,8 @@
-//! Reads the log of a live table, which lists the table's files in a sequence of commits. `docs/format/log.md` defines it.
+//! Reads the log of a live table, which lists the table's files in a sequence of commits. `docs/format/log.md` defines
+//! it.
 //!
-//! Data files never change, and a commit is created only if its number is free. No other coordination is needed. Reading is
-//! asynchronous, because queries plan with it. The `live` module writes the log.
+//! Data files never change, and a commit is created only if its number is free. No other coordination is needed.
+//! Reading is asynchronous, because queries plan with it. The `live` module writes the log.
 //!
 //! | module | job |
 //! |---|---|

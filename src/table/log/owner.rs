@@ -1,6 +1,7 @@
-//! Finds the live table that a path is inside. Every verb and host asks here before it treats a path as a plain one.
+//! Finds the live table that contains a path. Every command and binding checks here before it treats a path as a plain
+//! file or folder.
 //!
-//! A table's folder also holds replaced files and unfinished ones, and only its log tells them from its rows.
+//! A table's folder also holds replaced and uncommitted files, and only its log distinguishes them from live data.
 
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -15,18 +16,18 @@ use super::{Folder, Snapshot};
 use crate::error::{Error, LogDamage, Result};
 use crate::store::local::{is_whole_file_system, resolve};
 
-/// `path` without links, if `store` is the local file system.
+/// Resolves symbolic links in `path`, if `store` is the local file system.
 fn real_path(store: &Arc<dyn ObjectStore>, path: &Path) -> Path {
     let local = is_whole_file_system(store.as_ref()).then(|| Folder::new(store.clone(), path.clone()).local).flatten();
     local.and_then(|local| Path::from_absolute_path(resolve(&local).ok()?).ok()).unwrap_or_else(|| path.clone())
 }
 
-/// A store that may not be listed shows no log, and can hold no table for this user.
+/// Returns whether `folder` has a log. Credentials may allow PUT but not LIST; that is treated as a plain folder.
 pub(crate) async fn has_log(folder: &Folder) -> bool {
     folder.log().await.is_ok_and(|log| newest(&log).is_some())
 }
 
-/// The nearest live table whose folder is `path`, or holds it at any depth.
+/// Returns the nearest live table whose folder is `path` or one of its ancestors.
 async fn table_around(store: &Arc<dyn ObjectStore>, path: &Path) -> Option<Folder> {
     let path = real_path(store, path);
     let levels = (0..=path.parts().count()).rev();
@@ -54,7 +55,7 @@ pub(crate) async fn check_output(store: &Arc<dyn ObjectStore>, path: &Path) -> R
     }
 }
 
-/// The table whose writer put `file` where it is, going by its name and folders.
+/// Returns the folder of the table that wrote `file`, going by its path alone, or `None` if it is not a data file's.
 pub(crate) fn writer_of(store: &Arc<dyn ObjectStore>, file: &Path) -> Option<Folder> {
     DataName::of_name(file_name(file.as_ref()))?;
     let folder = parent(&real_path(store, file));
@@ -66,13 +67,14 @@ pub(crate) fn writer_of(store: &Arc<dyn ObjectStore>, file: &Path) -> Option<Fol
 /// How much a check of plain files may cost.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Search {
-    /// No request, unless a file has the name that a table's writer gives.
+    /// Makes no request, unless a file is named like a live table's data file.
     Names,
-    /// Also a request for each folder above, which finds the files that a table has adopted.
+    /// Also makes a request for each ancestor folder, which finds the files that a table has adopted.
     Upward,
 }
 
-/// Fails if any of `files`, which were found beneath `folder` and are about to be read as a plain table, is a live table's.
+/// Fails if any of `files`, which were found beneath `folder` and are about to be read as a plain table, is a live
+/// table's.
 pub(crate) async fn check_inputs(
     store: &Arc<dyn ObjectStore>,
     folder: &Path,

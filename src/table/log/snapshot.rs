@@ -1,4 +1,4 @@
-//! A table as one commit has it.
+//! [`Snapshot`], the state of a table at one commit, with its checkpoints loaded.
 
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -16,13 +16,13 @@ use crate::error::{At, Error, LogDamage, Result};
 #[derive(Debug)]
 pub(crate) struct Snapshot {
     pub commit: Commit,
-    /// What each of its checkpoints has.
+    /// The contents of each of the commit's checkpoints.
     pub base: Vec<Arc<Contents>>,
     /// The commit's entity tag, if its store gave one.
     tag: Option<String>,
 }
 
-/// The checkpoints of the last commit that the process has read or written, for each of a few tables.
+/// A process-wide cache of the checkpoints of the last commit read or written, for each of a few tables.
 static CHECKPOINTS: Mutex<VecDeque<Remembered>> = Mutex::new(VecDeque::new());
 const REMEMBERED_TABLES: usize = 16;
 
@@ -34,7 +34,7 @@ struct Remembered {
 pub(crate) fn remember(snapshot: &Snapshot) {
     let (table, ids) = (snapshot.head().id, snapshot.commit.base.iter().copied());
     let mut known = CHECKPOINTS.lock().unwrap_or_else(PoisonError::into_inner);
-    let place = known.iter().position(|own| own.table == table).unwrap_or(REMEMBERED_TABLES);
+    let place = known.iter().position(|remembered| remembered.table == table).unwrap_or(REMEMBERED_TABLES);
     let forgotten = known.remove(place);
     known.push_front(Remembered { table, checkpoints: ids.zip(snapshot.base.iter().cloned()).collect() });
     drop((known, forgotten));
@@ -42,15 +42,15 @@ pub(crate) fn remember(snapshot: &Snapshot) {
 
 fn recall(table: u32, id: CheckpointId) -> Option<Arc<Contents>> {
     let known = CHECKPOINTS.lock().unwrap_or_else(PoisonError::into_inner);
-    let checkpoints = &known.iter().find(|own| own.table == table)?.checkpoints;
-    checkpoints.iter().find(|(own, _)| *own == id).map(|(_, contents)| contents.clone())
+    let checkpoints = &known.iter().find(|remembered| remembered.table == table)?.checkpoints;
+    checkpoints.iter().find(|(known_id, _)| *known_id == id).map(|(_, contents)| contents.clone())
 }
 
-/// The number of the newest commit that there is, or was.
+/// Returns the newest commit number that `log` shows, even if that commit's file is missing. `None` if there is none.
 pub(crate) fn newest(log: &[(LogFile, Option<String>)]) -> Option<u64> {
     let shown = |file: &LogFile| match *file {
         LogFile::Commit(number) | LogFile::Done(number) => Some(number),
-        // Its writer had read the commit before, and may have died before it made its own.
+        // A checkpoint proves only the previous commit: its writer may have died before committing.
         LogFile::Checkpoint(number, _) => number.checked_sub(1),
     };
     log.iter().filter_map(|(file, _)| shown(file)).max()
@@ -87,12 +87,13 @@ impl Snapshot {
         Self { commit, base, tag: None }
     }
 
-    /// The newest commit, or `None` if the folder has no log. `known` saves a request if it is still that one.
+    /// Loads the newest commit, or returns `None` if the folder has no log. Reuses `known`, to save a request, if it is
+    /// still the newest.
     pub async fn latest(folder: &Folder, known: Option<Arc<Self>>) -> Result<Option<Arc<Self>>> {
         Self::newest_of(folder, folder.log().await.at(folder.name(""))?, known).await
     }
 
-    /// The same, from a listing of the log.
+    /// Like [`latest`](Self::latest), from an existing listing of the log.
     pub async fn newest_of(
         folder: &Folder,
         mut log: Vec<(LogFile, Option<String>)>,
@@ -104,8 +105,8 @@ impl Snapshot {
                 return Ok(known);
             }
             let read = Self::read(folder, number).await;
-            let Err(error) = read else { return read.map(|own| Some(Arc::new(Self { tag, ..own }))) };
-            // A newer commit's writer may have removed it meanwhile.
+            let Err(error) = read else { return read.map(|snapshot| Some(Arc::new(Self { tag, ..snapshot }))) };
+            // The writer of a newer commit may have deleted this one since the listing.
             log = folder.log().await?;
             if newest(&log) <= Some(number) {
                 return Err(error);
@@ -135,7 +136,7 @@ impl Snapshot {
         &self.commit.head
     }
 
-    /// Its head, unless no append to it has succeeded yet.
+    /// Returns the table's head, or fails if no append has succeeded yet.
     pub fn with_columns(&self) -> Result<&Head> {
         let nothing =
             || std::io::Error::new(std::io::ErrorKind::NotFound, "nothing has been appended to the table yet").into();
@@ -158,7 +159,8 @@ impl Snapshot {
         self.parts().flat_map(|part| &part.batches)
     }
 
-    /// The table's columns, then its partitions. An adopted folder can have given a partition nulls that its head does not allow.
+    /// Returns the table's columns, followed by its partitions. A partition is made nullable if an adopted folder gave
+    /// it nulls, which the head does not allow.
     pub fn schema_of_rows(&self) -> arrow::datatypes::SchemaRef {
         let mut head = self.head().clone();
         for field in &mut head.partitions {
@@ -174,7 +176,7 @@ impl Snapshot {
         head.whole_schema()
     }
 
-    /// The paths of the files that it has, or has removed.
+    /// Returns the paths of the table's files, including removed files.
     pub fn paths(&self) -> impl Iterator<Item = &str> {
         self.files().map(|entry| entry.path.as_str()).chain(self.removed().map(|removed| removed.path.as_str()))
     }
@@ -187,7 +189,7 @@ impl Snapshot {
         }
     }
 
-    /// All of it, for another process.
+    /// Serialises the snapshot, with its checkpoints, for another process.
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
         let mut bytes = Vec::new();
         bytes.put_blob(&self.commit.encode()?);

@@ -1,4 +1,4 @@
-//! Files in a table's folder that its log does not know. They are never read or removed, and always reported.
+//! Reports stray files: files in a table's folder that its log does not list. They are never read or deleted.
 
 use std::collections::HashSet;
 use std::time::SystemTime;
@@ -13,17 +13,17 @@ use crate::table::format::Format;
 /// With more adopted files than this, listing a remote table's top level would take several requests.
 const ONE_PAGE: usize = 900;
 
-fn is_own(path: &str, snapshot: &Snapshot) -> bool {
+fn is_table_file(path: &str, snapshot: &Snapshot) -> bool {
     DataName::parse(path).is_some_and(|name| name.table == snapshot.head().id)
 }
 
-/// A note on those of `paths` that may be data, and are none of the table's.
+/// Returns a warning about the `paths` that look like data but do not belong to the table, or `None` if there are none.
 pub(crate) fn note<'a>(folder: &Folder, snapshot: &Snapshot, paths: impl Iterator<Item = &'a str>) -> Option<String> {
     let may_be_data = |path: &&str| {
         let name = path.rsplit('/').next().unwrap_or_default();
-        !is_own(path, snapshot)
+        !is_table_file(path, snapshot)
             && !path.split('/').any(is_hidden)
-            && (Format::of(name).is_ok() || Format::is_untold(name))
+            && (Format::of(name).is_ok() || Format::lacks_extension(name))
     };
     let mut strays: Vec<&str> = paths.filter(may_be_data).collect();
     if !strays.is_empty() {
@@ -37,15 +37,17 @@ pub(crate) fn note<'a>(folder: &Folder, snapshot: &Snapshot, paths: impl Iterato
     Some(format!("{which} in the table's folder but not in its log, and not read; `floe append` adds a file's rows"))
 }
 
-/// It changes when a file is put at the top of a local table, or among its own.
+/// The modification times of a local table's folder and of its `data/`. They change when a file is added directly to
+/// either.
 pub(crate) type Stamp = [Option<SystemTime>; 2];
 
 pub(crate) fn stamp(folder: &Folder) -> Stamp {
     ["", DATA].map(|name| folder.local.as_ref()?.join(name).metadata().ok()?.modified().ok())
 }
 
-/// The note that a query can afford: on all of a local folder, and on the top level of a remote one.
-pub(crate) async fn glance(folder: &Folder, snapshot: &Snapshot) -> Result<Option<String>> {
+/// Looks for stray files cheaply enough for a query: in all of a local folder, but only at the top level of a remote
+/// one. Returns a warning if there are any.
+pub(crate) async fn quick_check(folder: &Folder, snapshot: &Snapshot) -> Result<Option<String>> {
     let mut paths = Vec::new();
     if let Some(local) = &folder.local {
         walk(local, "", &mut |path, _| paths.push(path));

@@ -11,7 +11,8 @@ const MOST_BYTES: usize = 4 << 20;
 
 type Batches<E> = BoxStream<'static, Result<RecordBatch, E>>;
 
-/// Returns the same rows in the same order, with neighbouring batches of under a quarter of `batch_size` rows concatenated.
+/// Returns the same rows in the same order, with neighbouring batches of under a quarter of `batch_size` rows
+/// concatenated.
 pub(crate) fn coalesce<E: From<ArrowError> + Send + 'static>(batches: Batches<E>, batch_size: usize) -> Batches<E> {
     // Merged dictionaries could outgrow their keys.
     let is_plain =

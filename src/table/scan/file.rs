@@ -1,8 +1,8 @@
 //! Maps a table scan onto one file, whose schema may differ from the table's.
 //!
-//! A partition column becomes a constant, and a column that the file lacks becomes nulls. A column of another type is cast, and the
-//! scan fails if that would change a value. The file evaluates each test of the filter whose column has the same keys there as in
-//! the table. Any other test is a [`Residual`], evaluated after the cast.
+//! A partition column becomes a constant, and a column that the file lacks becomes nulls. A column of another type is
+//! cast, and the scan fails if that would change a value. The file evaluates each test of the filter whose column has
+//! the same keys there as in the table. Any other test is a [`Residual`], evaluated after the cast.
 
 use std::sync::Arc;
 
@@ -88,7 +88,8 @@ impl<'a> FileView<'a> {
         Some(Predicate::Test(Test { column: node, keys, nulls: test.nulls }))
     }
 
-    /// Returns a predicate on the file's nodes that every wanted row passes, and the parts of the table's that it only approximates.
+    /// Returns a predicate on the file's nodes that every wanted row passes, and the parts of the table's that it only
+    /// approximates.
     pub fn filter(&self) -> (Predicate, Vec<Predicate>) {
         let (mut pushed, mut residual) = (Vec::new(), Vec::new());
         for part in self.request.predicate.conjuncts() {
@@ -104,7 +105,8 @@ impl<'a> FileView<'a> {
         (Predicate::all(pushed), residual)
     }
 
-    /// Returns what to decode of the file for at most `limit` rows, and what turns the decoded batches into the scan's output.
+    /// Returns what to decode of the file for at most `limit` rows, and what turns the decoded batches into the scan's
+    /// output.
     pub fn bind(&self, request: Arc<TableRequest>, name: Arc<str>, limit: Option<usize>) -> (Request, Conform) {
         let (predicate, residual) = self.filter();
         let residual = (!residual.is_empty()).then(|| Residual::new(Predicate::all(residual), &request.tree));
@@ -140,7 +142,8 @@ impl<'a> FileView<'a> {
     }
 }
 
-/// Returns the field to decode the column `stored` as on its way to `wanted`, which may be a form of text that needs no cast.
+/// Returns the field to decode the column `stored` as on its way to `wanted`, which may be a form of text that needs no
+/// cast.
 fn decoded_as(stored: &FieldRef, wanted: &DataType) -> FieldRef {
     let is_a_form = || [TextForm::Views, TextForm::Dictionaries].iter().any(|form| form.type_of(stored) == *wanted);
     if stored.data_type() != wanted && is_a_form() {
@@ -150,7 +153,8 @@ fn decoded_as(stored: &FieldRef, wanted: &DataType) -> FieldRef {
     }
 }
 
-/// Returns `stored` without the struct fields that `wanted` lacks. If that would leave none, all stay, to give the struct's validity.
+/// Returns `stored` without the struct fields that `wanted` lacks. If that would leave none, all stay, to give the
+/// struct's validity.
 fn with_fields_of(stored: &FieldRef, wanted: &DataType) -> FieldRef {
     match (stored.data_type(), wanted) {
         (DataType::Struct(all), DataType::Struct(wanted)) if all != wanted => {

@@ -65,14 +65,17 @@ impl ScanBuilder {
         Self { columns: Columns::Numbers(columns.into_iter().collect()), ..self }
     }
 
-    /// Reads only the columns and struct fields with these names, as [a file's reader](crate::file::ReaderBuilder::with_columns) does.
+    /// Reads only the columns and struct fields with these names, as
+    /// [a file's reader](crate::file::ReaderBuilder::with_columns) does.
     pub fn with_columns(self, paths: impl IntoIterator<Item = impl Into<String>>) -> Self {
         Self { columns: Columns::Paths(paths.into_iter().map(Into::into).collect()), ..self }
     }
 
-    /// Returns the table's column with index `column` as `data_type`. The scan fails at a value that the cast would change.
+    /// Returns the table's column with index `column` as `data_type`. The scan fails at a value that the cast would
+    /// change.
     ///
-    /// Strings are decoded directly as `Utf8View`, or as a dictionary with `Int32` keys, and that is faster than `Utf8`.
+    /// Strings are decoded directly as `Utf8View`, or as a dictionary with `Int32` keys, and that is faster than
+    /// `Utf8`.
     pub fn with_type(mut self, column: usize, data_type: DataType) -> Self {
         self.types.push((column, data_type));
         self
@@ -95,8 +98,9 @@ impl ScanBuilder {
 
     /// Says how many threads the caller will run splits on. The default is 1.
     ///
-    /// The scan is cut into at least that many splits if it has enough files. If it has fewer splits, each decodes its columns in
-    /// parallel on Floe's own threads, so that all the cores are used. With the default, Floe decodes on no thread of its own.
+    /// The scan is cut into at least that many splits if it has enough files. If it has fewer splits, each decodes its
+    /// columns in parallel on Floe's own threads, so that all the cores are used. With the default, Floe decodes on no
+    /// thread of its own.
     pub fn with_threads(self, threads: usize) -> Self {
         Self { threads: threads.max(1), ..self }
     }

@@ -1,4 +1,5 @@
-//! Plans a table scan: prunes files and row groups by the filter, and cuts what is left into splits of about equal size.
+//! Plans a table scan: prunes files and row groups by the filter, and cuts what is left into splits of about equal
+//! size.
 
 use std::sync::Arc;
 
@@ -21,7 +22,8 @@ use crate::thresholds::Threshold;
 
 /// About how many rows a split has.
 const SPLIT_ROWS: Threshold<u64> = Threshold { normal: 1 << 20, tiny: 1500 };
-/// With more files than this, the row counts in a live table's log are enough to cut even splits, and planning reads no footer.
+/// With more files than this, the row counts in a live table's log are enough to cut even splits, and planning reads no
+/// footer.
 pub(crate) const FEW_FILES: Threshold<usize> = Threshold { normal: 64, tiny: 3 };
 
 impl FileFilter for TableRequest {
@@ -86,7 +88,8 @@ async fn prune(table: &TableReader, request: &TableRequest, files: Vec<TableFile
     Ok(pieces)
 }
 
-/// Deals `pieces` out in order to splits of about equal numbers of rows, cutting a file where a split ends inside it.
+/// Distributes `pieces`, in order, over splits of about equal numbers of rows. A file is cut where a split ends inside
+/// it.
 fn cut(pieces: Vec<Piece>, request: &TableRequest, threads: usize) -> Vec<Vec<Piece>> {
     let total = pieces.iter().map(Piece::len).fold(0, u64::saturating_add);
     let count = total.div_ceil(SPLIT_ROWS.get()).max(threads.min(pieces.len()) as u64).clamp(1, MOST_SPLITS);
@@ -120,8 +123,8 @@ const MOST_SPLITS: u64 = 100_000;
 
 /// Returns the place near `row` where a file may be cut.
 ///
-/// That is the edge of a row group, unless a local file of several is read in full. Such a file is cut between zones, because
-/// whole row groups could give the splits very unequal work.
+/// That is the edge of a row group, unless a local file of several is read in full. Such a file is cut between zones,
+/// because whole row groups could give the splits very unequal work.
 fn boundary_near(footer: &Footer, row: u64, is_filtered: bool) -> u64 {
     let groups = footer.metadata.row_groups();
     let Some(rows) = groups.get(groups.partition_point(|group| group.rows().end <= row)).map(|group| group.rows())

@@ -30,7 +30,8 @@ impl Residual {
         self.columns.iter().copied()
     }
 
-    /// Returns which of `rows` rows pass. `arrays` has an array, of the table's type, for each of [`columns`](Self::columns).
+    /// Returns which of `rows` rows pass. `arrays` has an array, of the table's type, for each of
+    /// [`columns`](Self::columns).
     pub fn evaluate(&self, table: &Tree, arrays: &[ArrayRef], rows: usize) -> Result<BooleanArray> {
         let find = |column| &arrays[self.columns.range(..column).count()];
         let test = |test: &Test| {

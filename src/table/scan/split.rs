@@ -68,7 +68,8 @@ impl Piece {
 
 /// Consecutive rows of a [`Scan`](super::Scan), which can be read independently of its other splits and on any thread.
 ///
-/// A split holds no file open, and can be read any number of times. A read fails if a file has been replaced since planning.
+/// A split holds no file open, and can be read any number of times. A read fails if a file has been replaced since
+/// planning.
 #[derive(Clone)]
 pub struct Split {
     request: Arc<TableRequest>,
@@ -177,7 +178,8 @@ impl fmt::Debug for SplitReader {
     }
 }
 
-/// Reads every row of a live table's `entries` in order, for compaction or conversion. Nothing stays cached after a file's end.
+/// Reads every row of a live table's `entries` in order, for compaction or conversion. Nothing stays cached after a
+/// file's end.
 pub(crate) fn read_entries<'a>(
     folder: &Folder,
     entries: impl Iterator<Item = &'a Entry>,

@@ -1,7 +1,7 @@
-//! Widens the keys of a dictionary column that has more values than they can number.
+//! Widens the key type of a dictionary column that has more distinct values than its keys can index.
 //!
-//! Two pandas files of 70 categories each have 8-bit keys. So does each row group made from them, but a `GROUP BY` has
-//! to put all 140 values in one array.
+//! Two pandas files of 70 categories each have 8-bit keys, and so does each row group written from them. But a
+//! `GROUP BY` has to put all 140 values in one array.
 
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -16,10 +16,10 @@ use crate::file::cache::CacheKey;
 use crate::store::object::Object;
 use crate::table::files::{FileCache, Footer};
 
-/// Each dictionary in a remote store takes a request, so only this many are looked at, evenly spread.
+/// Each dictionary in a remote store costs a request, so only this many are sampled, evenly spread.
 const REMOTE_SAMPLE: usize = 32;
 
-/// `schema`, with 32-bit keys for each dictionary column whose values in `table` outgrow the keys that it has.
+/// Returns `schema` with 32-bit keys for each dictionary column whose values in `table` overflow its key type.
 pub(super) async fn widen_keys(
     schema: SchemaRef,
     files: &FileCache,
@@ -50,7 +50,7 @@ pub(super) async fn widen_keys(
     Ok(Arc::new(Schema::new_with_metadata(fields, schema.metadata().clone())))
 }
 
-/// Whether the dictionaries of the column `name` have more than `capacity` distinct values.
+/// Returns whether the dictionaries of the column `name` have more than `capacity` distinct values.
 async fn has_more_than(
     capacity: usize,
     name: &str,
@@ -79,7 +79,7 @@ async fn has_more_than(
     Ok(false)
 }
 
-/// The entries of one chunk's dictionary.
+/// Reads the entries of one chunk's dictionary.
 async fn dictionary(
     files: &FileCache,
     object: &Object,

@@ -1,4 +1,4 @@
-//! Casts that change no value.
+//! Lossless casts, which fail rather than change a value.
 
 use std::sync::Arc;
 
@@ -10,7 +10,7 @@ use super::types::always_fits;
 use crate::column::walk::{inner_fields, with_inner_fields};
 use crate::error::{Error, Result};
 
-/// `array` as the type `to`. The fields of structs are matched by name. If a value would change, the error has it.
+/// Casts `array` to the type `to`, matching struct fields by name. Fails, and names the value, if one would change.
 pub(crate) fn cast(array: &ArrayRef, to: &DataType) -> Result<ArrayRef> {
     match (array.data_type(), to) {
         (from, _) if from == to => Ok(array.clone()),
@@ -25,8 +25,8 @@ pub(crate) fn cast(array: &ArrayRef, to: &DataType) -> Result<ArrayRef> {
             Ok(Arc::new(StructArray::try_new_with_length(fields.clone(), children, parent.nulls().cloned(), len)?))
         }
         (DataType::Map(..), DataType::Map(entry, _)) => {
-            let (fields, own) = (inner_fields(entry.data_type()), array.as_map().entries());
-            let pair = own.columns().iter().zip(fields).map(|(own, field)| cast(own, field.data_type()));
+            let (fields, stored_entries) = (inner_fields(entry.data_type()), array.as_map().entries());
+            let pair = stored_entries.columns().iter().zip(fields).map(|(child, field)| cast(child, field.data_type()));
             let entries = StructArray::try_new(fields.into(), pair.collect::<Result<_>>()?, None)?;
             with_items(array, to.clone(), &entries)
         }
@@ -43,7 +43,7 @@ fn with_items(list: &ArrayRef, data_type: DataType, items: &dyn Array) -> Result
     Ok(make_array(list.to_data().into_builder().data_type(data_type).child_data(vec![items.to_data()]).build()?))
 }
 
-/// Arrow's cast, unless it does not come back the same.
+/// Runs Arrow's cast, and fails unless the result casts back to the same values.
 fn checked(array: &ArrayRef, to: &DataType) -> Result<ArrayRef> {
     let cast = arrow::compute::cast(array, to)?;
     // A finer unit of time changes no value. One that overflows becomes a null.

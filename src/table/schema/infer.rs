@@ -1,4 +1,4 @@
-//! A table's schema, from the footers of its files, and from their values where those decide it.
+//! Infers a table's schema from the footers of its files, and from their values where the types depend on them.
 
 use std::collections::{BTreeSet, HashSet};
 use std::sync::Arc;
@@ -15,7 +15,7 @@ use crate::store::object::Object;
 use crate::table::TableEnv;
 use crate::table::files::{FileCache, Footer};
 
-/// Files, in the order of their paths.
+/// A table's files with their footers, sorted by path.
 pub(crate) type Footers = Vec<(Object, Arc<Footer>)>;
 
 pub(crate) async fn footers(files: &FileCache, mut objects: Vec<Object>, concurrency: usize) -> Result<Footers> {
@@ -29,11 +29,11 @@ pub(crate) async fn schema(env: &TableEnv, table: &Footers) -> Result<SchemaRef>
     let members: Vec<_> =
         table.iter().map(|(object, footer)| member(object.meta.location.to_string(), &footer.metadata)).collect();
     let (mut merge, mut notes) = (Merge::new(&members)?, Vec::new());
-    while let doubts @ [_, ..] = &merge.doubts()[..] {
-        for doubt in doubts {
-            let (object, footer) = &table[doubt.member];
-            if let Some(cause) = misfit(files, object, footer, doubt.column, &doubt.to).await? {
-                merge.refuse(doubt, &cause)?;
+    while let checks @ [_, ..] = &merge.pending_checks()[..] {
+        for check in checks {
+            let (object, footer) = &table[check.member];
+            if let Some(cause) = find_cast_error(files, object, footer, check.column, &check.to).await? {
+                merge.refuse(check, &cause)?;
             }
         }
     }
@@ -47,12 +47,17 @@ pub(crate) fn member(name: String, file: &FileMetadata) -> Member {
     Member { name, schema: file.schema().clone(), empty }
 }
 
-/// The columns of `merged` that have only nulls in each of `members`.
+/// Returns the columns of `merged` that have only nulls in all of `members`.
 pub(crate) fn empty_in_all(members: &[Member], merged: &Schema) -> BTreeSet<usize> {
     let mut filled = HashSet::new();
     for Member { schema, empty, .. } in members {
         filled.extend(
-            schema.fields().iter().enumerate().filter(|(own, _)| !empty.contains(own)).map(|(_, field)| field.name()),
+            schema
+                .fields()
+                .iter()
+                .enumerate()
+                .filter(|(column, _)| !empty.contains(column))
+                .map(|(_, field)| field.name()),
         );
     }
     (0..merged.fields().len()).filter(|&column| !filled.contains(merged.field(column).name())).collect()
@@ -62,8 +67,9 @@ pub(crate) fn has_only_nulls(file: &FileMetadata, column: usize) -> bool {
     file.row_groups().iter().all(|group| group.chunks()[column].null_count() == group.num_rows())
 }
 
-/// Why a value of the file does not fit, if one does not. Most often the bounds tell that all do.
-pub(crate) async fn misfit(
+/// Returns the error for a value of `column` that does not fit the type `to`, or `None` if all values fit. The chunks'
+/// bounds usually prove that without decoding.
+pub(crate) async fn find_cast_error(
     files: &FileCache,
     object: &Object,
     footer: &Footer,
@@ -73,7 +79,7 @@ pub(crate) async fn misfit(
     let from = footer.metadata.schema().field(column).data_type();
     for (number, group) in footer.metadata.row_groups().iter().enumerate() {
         let fits = |key: &Key| {
-            bound_speaks_for_all(key, from, to) && key.to_array(from).and_then(|bound| exact::cast(&bound, to)).is_ok()
+            bound_implies_fit(key, from, to) && key.to_array(from).and_then(|bound| exact::cast(&bound, to)).is_ok()
         };
         if group.chunks()[column].bounds.as_ref().is_some_and(|bounds| fits(bounds.start()) && fits(bounds.end())) {
             continue;
@@ -88,8 +94,8 @@ pub(crate) async fn misfit(
     Ok(None)
 }
 
-/// Whether every value nearer zero than `bound` fits `to`, if `bound` does.
-fn bound_speaks_for_all(bound: &Key, from: &DataType, to: &DataType) -> bool {
+/// Returns whether the fact that `bound` fits `to` implies that every value nearer zero fits too.
+fn bound_implies_fit(bound: &Key, from: &DataType, to: &DataType) -> bool {
     use DataType::*;
     match (from, to, bound) {
         (Int64, Float64, Key::Number(bound)) => bound.unsigned_abs() <= 1 << f64::MANTISSA_DIGITS,

@@ -1,4 +1,4 @@
-//! pandas' range index as a column, so that each row keeps its label when rows are sorted or merged.
+//! Materialises pandas' range index as a column, so that each row keeps its label when rows are sorted or merged.
 
 use std::sync::Arc;
 
@@ -31,20 +31,20 @@ pub(crate) fn of_reader(reader: Box<dyn RecordBatchReader + Send>, purpose: Purp
     }
 }
 
-/// Whether files with these schemas have labels that no one range can give their rows.
+/// Returns whether files with these schemas have labels that no single range can describe after `purpose`.
 pub(crate) fn are_at_risk<'a>(schemas: impl IntoIterator<Item = &'a Schema>, purpose: Purpose) -> bool {
     let ranges: Vec<_> = schemas.into_iter().map(RangeIndex::of).collect();
-    let joined = RangeIndex::join(ranges.iter().cloned());
-    match (purpose, joined) {
+    let combined = RangeIndex::concat(ranges.iter().cloned());
+    match (purpose, combined) {
         (Purpose::Query, _) | (Purpose::Copy, Some(_)) => false,
-        (Purpose::Sort, Some(joined)) => joined.has_labels(),
+        (Purpose::Sort, Some(combined)) => combined.has_labels(),
         (_, None) => ranges.iter().flatten().any(RangeIndex::has_labels),
     }
 }
 
 pub(crate) struct Labels {
     range: RangeIndex,
-    /// The file's, with the labels last.
+    /// The file's schema, with the label column last.
     pub schema: SchemaRef,
 }
 
@@ -58,7 +58,8 @@ impl Labels {
         Some(Self { schema: Arc::new(Schema::new_with_metadata(fields, metadata)), range })
     }
 
-    /// A tool that cuts a table may leave its metadata as it was.
+    /// Returns whether the range has `rows` labels, or `true` if the count is unknown. A tool that slices a table may
+    /// leave stale metadata.
     pub fn are_for(&self, rows: Option<u64>) -> bool {
         rows.is_none_or(|rows| self.range.is_for(rows as usize))
     }

@@ -1,7 +1,7 @@
-//! Keeps a table's metadata true when its rows are merged, sorted or picked.
+//! Keeps a table's schema metadata valid when its rows are merged, sorted or filtered.
 //!
-//! pandas stores an index such as the years 2000 to 2003 as a range, which holds only while the rows stay as they are.
-//! GeoParquet stores the box around a file's shapes.
+//! pandas stores an index such as the years 2000 to 2003 as a range, which is valid only while the rows are unchanged.
+//! GeoParquet stores the bounding box of a file's geometries.
 
 use std::collections::{BTreeSet, HashMap};
 
@@ -22,7 +22,7 @@ fn parse(metadata: &Metadata, key: &str) -> Option<Value> {
     serde_json::from_str(metadata.get(key)?).ok().filter(Value::is_object)
 }
 
-/// Changes the JSON under `key`, if there is any. Its text stays as it is unless it must change.
+/// Applies `change` to the JSON under `key`, if there is any. The text is rewritten only if the value changes.
 fn edit(metadata: &mut Metadata, key: &str, change: impl FnOnce(&mut Value)) {
     let Some(before) = parse(metadata, key) else { return };
     let mut after = before.clone();
@@ -32,7 +32,7 @@ fn edit(metadata: &mut Metadata, key: &str, change: impl FnOnce(&mut Value)) {
     }
 }
 
-/// The labels of a pandas table's rows, where they are a range.
+/// A pandas `RangeIndex`: row labels that are stored as a range.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct RangeIndex {
     pub name: Value,
@@ -54,13 +54,13 @@ impl RangeIndex {
         })
     }
 
-    /// Whether it says more than each row's position.
+    /// Returns whether the index carries more than each row's position.
     pub fn has_labels(&self) -> bool {
         !self.name.is_null() || self.start != 0 || self.step != 1
     }
 
-    /// The one range that these are, end to end.
-    pub fn join(mut ranges: impl Iterator<Item = Option<Self>>) -> Option<Self> {
+    /// Concatenates `ranges` into one range. Returns `None` if one is missing, or does not continue the one before.
+    pub fn concat(mut ranges: impl Iterator<Item = Option<Self>>) -> Option<Self> {
         let first = ranges.next()??;
         ranges.try_fold(first, |all, next| {
             next.filter(|next| *next == Self { start: all.stop, stop: next.stop, ..all.clone() })
@@ -80,7 +80,7 @@ impl RangeIndex {
         )
     }
 
-    /// Says in `metadata` that the labels are in `column` instead.
+    /// Updates `metadata` to say that the labels are stored in `column` instead.
     pub fn move_to(&self, column: &str, metadata: &mut Metadata) {
         edit(metadata, PANDAS, |pandas| {
             pandas["index_columns"] = json!([column]);
@@ -97,7 +97,7 @@ fn set_range(metadata: &mut Metadata, range: Option<RangeIndex>) {
     edit(metadata, PANDAS, |pandas| pandas["index_columns"] = range.into_iter().map(describe).collect());
 }
 
-/// The metadata of the rows of `members`, one after another, which have `fields`.
+/// Returns the schema metadata for the concatenated rows of `members`, whose merged fields are `fields`.
 pub(super) fn merge(members: &[Member], fields: &Fields, notes: &mut Vec<String>) -> Result<Metadata> {
     let mut metadata: Metadata = members.iter().rev().flat_map(|member| member.schema.metadata().clone()).collect();
     metadata.remove(partitions::KEY);
@@ -109,7 +109,10 @@ pub(super) fn merge(members: &[Member], fields: &Fields, notes: &mut Vec<String>
     }
     let differs = |key: &&String| {
         ![PANDAS, GEO].contains(&key.as_str())
-            && members.iter().filter_map(|member| member.schema.metadata().get(*key)).any(|own| *own != metadata[*key])
+            && members
+                .iter()
+                .filter_map(|member| member.schema.metadata().get(*key))
+                .any(|value| *value != metadata[*key])
     };
     let differing: BTreeSet<&String> = metadata.keys().filter(differs).collect();
     notes.extend(
@@ -124,20 +127,20 @@ fn merge_pandas(members: &[Member], fields: &Fields, metadata: &mut Metadata, no
     let Some(first) = members.iter().find(|member| member.schema.metadata().contains_key(PANDAS)) else { return };
     if RangeIndex::of(&first.schema).is_some() {
         let ranges: Vec<_> = members.iter().map(|member| RangeIndex::of(&member.schema)).collect();
-        let joined = RangeIndex::join(ranges.iter().cloned());
-        let lost = ranges.iter().flatten().find(|range| joined.is_none() && range.has_labels());
+        let combined = RangeIndex::concat(ranges.iter().cloned());
+        let lost = ranges.iter().flatten().find(|range| combined.is_none() && range.has_labels());
         notes.extend(lost.map(RangeIndex::note));
-        set_range(metadata, joined);
+        set_range(metadata, combined);
     }
-    // pandas would cast a column back to the type that it has here.
+    // pandas would cast a column back to the type that its metadata records.
     edit(metadata, PANDAS, |pandas| {
         for column in pandas["columns"].as_array_mut().into_iter().flatten().filter(|column| column.is_object()) {
             let name = column["field_name"].as_str().unwrap_or_default();
             let types =
                 [first.schema.fields(), fields].map(|fields| fields.find(name).map(|(_, field)| field.data_type()));
-            let has_changed = types[0]
-                .zip(types[1])
-                .is_some_and(|(own, merged)| !super::holds(merged, own) || own.is_numeric() && own != merged);
+            let has_changed = types[0].zip(types[1]).is_some_and(|(original, merged)| {
+                !super::holds(merged, original) || original.is_numeric() && original != merged
+            });
             if has_changed {
                 (column["pandas_type"], column["numpy_type"], column["metadata"]) =
                     (json!("object"), json!("object"), Value::Null);
@@ -151,28 +154,31 @@ fn merge_geo(members: &[Member], metadata: &mut Metadata) -> Result<()> {
     for (name, merged) in shapes(&mut geo) {
         let mut first = None;
         for member in members.iter().filter(|member| member.schema.index_of(name).is_ok()) {
-            let own = parse(member.schema.metadata(), GEO).map_or(Value::Null, |geo| geo["columns"][name].clone());
+            let member_geo =
+                parse(member.schema.metadata(), GEO).map_or(Value::Null, |geo| geo["columns"][name].clone());
             let first = *first.get_or_insert(&member.name);
-            if let Some(key) = ["crs", "edges"].into_iter().find(|key| own.is_object() && own[key] != merged[key]) {
+            if let Some(key) =
+                ["crs", "edges"].into_iter().find(|key| member_geo.is_object() && member_geo[key] != merged[key])
+            {
                 return Err(unmergeable(&format!(
                     "column {name:?} has one {key} in {first} and another in {}",
                     member.name
                 )));
             }
-            let (known, more) = (merged["geometry_types"].as_array(), own["geometry_types"].as_array());
+            let (known, more) = (merged["geometry_types"].as_array(), member_geo["geometry_types"].as_array());
             // An empty list allows any type.
             let both = known.zip(more).filter(|(known, more)| !known.is_empty() && !more.is_empty());
             let types: BTreeSet<_> =
                 both.iter().flat_map(|(known, more)| known.iter().chain(*more)).filter_map(Value::as_str).collect();
-            let (types, around) = (json!(types), box_around(&merged["bbox"], &own["bbox"]));
+            let (types, around) = (json!(types), box_around(&merged["bbox"], &member_geo["bbox"]));
             set_extent(merged, types, around);
         }
     }
-    edit(metadata, GEO, |own| *own = geo);
+    edit(metadata, GEO, |stored| *stored = geo);
     Ok(())
 }
 
-/// Each column of shapes, with what GeoParquet says of it.
+/// Returns the name and GeoParquet metadata of each geometry column.
 fn shapes(geo: &mut Value) -> impl Iterator<Item = (&String, &mut Value)> {
     geo["columns"].as_object_mut().into_iter().flatten().filter(|(_, column)| column.is_object())
 }
@@ -185,7 +191,8 @@ fn set_extent(column: &mut Value, types: Value, around: Option<Vec<f64>>) {
     }
 }
 
-/// A box is its least corner and then its greatest. One that crosses the 180th meridian has no simple union.
+/// Returns the union of two bounding boxes, each given as its minimum corner and then its maximum. Returns `None` if
+/// they cannot be combined: a box that crosses the 180th meridian has no simple union.
 fn box_around(a: &Value, b: &Value) -> Option<Vec<f64>> {
     let corners = |value: &Value| {
         let numbers: Vec<f64> = value.as_array()?.iter().map(Value::as_f64).collect::<Option<_>>()?;
@@ -195,7 +202,7 @@ fn box_around(a: &Value, b: &Value) -> Option<Vec<f64>> {
     Some((0..a.len()).map(|at| if at < a.len() / 2 { a[at].min(b[at]) } else { a[at].max(b[at]) }).collect())
 }
 
-/// The metadata of `schema`, once its rows are in another order.
+/// Returns the metadata of `schema` that is still valid after its rows are sorted.
 pub(crate) fn of_sorted(schema: &Schema) -> Metadata {
     let mut metadata = schema.metadata().clone();
     if RangeIndex::of(schema).is_some() {
@@ -204,17 +211,17 @@ pub(crate) fn of_sorted(schema: &Schema) -> Metadata {
     metadata
 }
 
-/// How the rows of a query's result stand to those of its table.
+/// How the rows of a query's result relate to the rows of its table.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Rows {
     Changed,
-    /// They are all there, in order.
+    /// The result has all the table's rows, in order.
     Unchanged,
-    /// They are this many, in order, and so all of them if the table has no more.
+    /// The result has this many rows, in order. It is the whole table if the table has no more.
     InOrder(usize),
 }
 
-/// The metadata of a query's result, which has `schema`.
+/// Returns the metadata of `schema` that is still valid for a query's result.
 pub(crate) fn of_result(schema: &Schema, rows: Rows, notes: &mut Vec<String>) -> Metadata {
     let holds =
         |range: &RangeIndex| rows == Rows::Unchanged || matches!(rows, Rows::InOrder(rows) if range.is_for(rows));

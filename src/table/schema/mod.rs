@@ -1,8 +1,9 @@
-//! One schema for several files.
+//! Merges the schemas of several files into one.
 //!
-//! Columns are matched by name. One that some files lack becomes nullable, and one whose [`types`] differ takes a type
-//! that holds every value [exactly](exact). That can depend on the values: `Int64` and `Float64` merge unless an integer is
-//! beyond 2⁵³. So a [`Merge`] proposes types, its caller checks the [`Doubt`]s, and it proposes others if it must.
+//! Columns are matched by name. A column that some files lack becomes nullable, and a column whose [`types`] differ
+//! takes a type that holds every value [exactly](exact). That can depend on the values: `Int64` and `Float64` merge
+//! unless an integer is beyond 2⁵³. So a [`Merge`] proposes types, its caller runs each [`CastCheck`], and the merge
+//! proposes other types if a check fails.
 
 mod dictionaries;
 pub(crate) mod exact;
@@ -30,13 +31,13 @@ pub(crate) struct Member {
     pub empty: BTreeSet<usize>,
 }
 
-/// A column of one file that may have a value which the proposed type cannot hold.
-pub(crate) struct Doubt {
+/// A check that the caller must run: one file's column may have a value that the proposed type cannot hold.
+pub(crate) struct CastCheck {
     pub member: usize,
-    /// Its number in the file.
+    /// The column's index in the file.
     pub column: usize,
     pub to: DataType,
-    /// Its number in the table.
+    /// The column's index in the merged schema.
     merged: usize,
 }
 
@@ -47,14 +48,14 @@ pub(crate) struct Merge<'a> {
 }
 
 struct Column {
-    /// Each file that has it, and its number there.
+    /// The index of each file that has the column, and the column's index in that file.
     places: Vec<(usize, usize)>,
-    /// The fields that it may still have, the proposed one last.
+    /// The remaining candidate fields. The last is the current proposal.
     proposals: Vec<Field>,
-    /// The metadata that is left out of those.
+    /// The conflicting metadata that was dropped from the candidates.
     conflicts: BTreeSet<(String, String)>,
     is_checked: bool,
-    /// Why the first proposal would not do.
+    /// Why the first proposal was rejected.
     refusal: Option<String>,
 }
 
@@ -81,33 +82,36 @@ impl<'a> Merge<'a> {
         })
     }
 
-    /// What has yet to be checked of the proposed types, in the order of the files. When nothing is, they stand.
-    pub fn doubts(&mut self) -> Vec<Doubt> {
-        let mut doubts = Vec::new();
-        for (merged, own) in self.columns.iter_mut().enumerate().filter(|(_, own)| !own.is_checked) {
-            own.is_checked = true;
-            let to = own.proposed().data_type();
-            for &(member, column) in &own.places {
+    /// Returns the checks that the proposed types still need, in file order. If there are none, the types are final.
+    pub fn pending_checks(&mut self) -> Vec<CastCheck> {
+        let mut checks = Vec::new();
+        for (merged, table_column) in
+            self.columns.iter_mut().enumerate().filter(|(_, table_column)| !table_column.is_checked)
+        {
+            table_column.is_checked = true;
+            let to = table_column.proposed().data_type();
+            for &(member, column) in &table_column.places {
                 let Member { schema, empty, .. } = &self.members[member];
                 if !empty.contains(&column) && !always_fits(to, schema.field(column).data_type()) {
-                    doubts.push(Doubt { member, column, to: to.clone(), merged });
+                    checks.push(CastCheck { member, column, to: to.clone(), merged });
                 }
             }
         }
-        doubts.sort_by_key(|doubt| doubt.member);
-        doubts
+        checks.sort_by_key(|check| check.member);
+        checks
     }
 
-    /// Says that a value does not fit. It fails if there is no other type to propose.
-    pub fn refuse(&mut self, doubt: &Doubt, cause: &Error) -> Result<()> {
-        let (members, column) = (self.members, &mut self.columns[doubt.merged]);
-        if column.proposed().data_type() != &doubt.to {
+    /// Reports that `check` found a value that does not fit. Fails if there is no other type to propose.
+    pub fn refuse(&mut self, check: &CastCheck, cause: &Error) -> Result<()> {
+        let (members, column) = (self.members, &mut self.columns[check.merged]);
+        if column.proposed().data_type() != &check.to {
             return Ok(());
         }
-        let place = (doubt.member, doubt.column);
-        let own = field_at(members, place).data_type();
-        let others = || column.places.iter().copied().filter(|&other| field_at(members, other).data_type() != own);
-        let other = others().find(|&other| field_at(members, other).data_type() == &doubt.to).or(others().next());
+        let place = (check.member, check.column);
+        let file_type = field_at(members, place).data_type();
+        let others =
+            || column.places.iter().copied().filter(|&other| field_at(members, other).data_type() != file_type);
+        let other = others().find(|&other| field_at(members, other).data_type() == &check.to).or(others().next());
         let refusal = format!("{}, and {cause} of the first", contrast(members, place, other.unwrap_or(place)));
         let refusal = column.refusal.get_or_insert(refusal);
         column.proposals.pop();
@@ -115,7 +119,7 @@ impl<'a> Merge<'a> {
         if column.proposals.is_empty() { Err(unmergeable(refusal)) } else { Ok(()) }
     }
 
-    /// The schema, with the proposed types.
+    /// Returns the merged schema, with the proposed types.
     pub fn finish(self, notes: &mut Vec<String>) -> Result<SchemaRef> {
         let fields = match self.members.first().filter(|_| self.columns.is_empty()) {
             Some(first) => first.schema.fields().clone(),
@@ -163,7 +167,7 @@ impl Column {
     }
 }
 
-/// The type that users expect of a column that has both of these.
+/// Returns the preferred merged type of `a` and `b`, or `None` if they cannot be merged.
 pub(crate) fn common_type(a: &DataType, b: &DataType) -> Option<DataType> {
     Merger::new(ATTEMPTS[0]).types(a, b)
 }

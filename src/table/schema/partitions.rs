@@ -1,6 +1,6 @@
-//! Hive partitions: folders named `column=value`.
+//! Parses and formats Hive partitions: folders named `column=value`.
 //!
-//! A folder's name is text, so each file that a partitioned write makes has the columns' types in its metadata.
+//! A folder's name is text, so a partitioned write records the columns' types in the metadata of each file.
 
 use std::borrow::Cow;
 use std::collections::HashMap;
@@ -11,19 +11,20 @@ use serde_json::Value;
 
 use super::common_type;
 
-/// It holds a JSON object, such as `{"month":"Int64"}`.
+/// The metadata key for the partition types. Its value is a JSON object, such as `{"month":"Int64"}`.
 pub(super) const KEY: &str = "floe:partitions";
 /// How Hive spells a null.
 const NULL: &str = "__HIVE_DEFAULT_PARTITION__";
 
-/// The column and the value of a folder that is a partition. The value is `None` for a null.
+/// Parses a folder name into a column and a value, which is `None` for a null. Returns `None` if the folder is not a
+/// partition.
 pub(crate) fn parse(folder: &str) -> Option<(Cow<'_, str>, Option<Cow<'_, str>>)> {
     let decode = |text| percent_decode_str(text).decode_utf8().unwrap_or(Cow::Borrowed(text));
     let (column, value) = folder.split_once('=')?;
     Some((decode(column), (value != NULL).then(|| decode(value))))
 }
 
-/// The folder of one value, with a slash after it.
+/// Returns the folder name for one partition value, with a trailing slash.
 pub(crate) fn folder(column: &str, value: Option<&str>) -> String {
     const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.');
     let value = value.map_or(NULL.into(), |value| {
@@ -40,7 +41,8 @@ pub(crate) fn record<'a>(columns: impl Iterator<Item = &'a Field>, metadata: &mu
     metadata.extend(types.as_object().is_some_and(|types| !types.is_empty()).then(|| (KEY.into(), types.to_string())));
 }
 
-/// The type of the partition column `name`, if every one of the `files` has recorded one.
+/// Returns the common type that `files` record for the partition column `name`. Returns `None` if a file records none,
+/// or if the types cannot be merged.
 pub(crate) fn recorded_type<'a>(name: &str, files: impl Iterator<Item = &'a Schema>) -> Option<DataType> {
     let mut records: Vec<&String> = files.map(|schema| schema.metadata().get(KEY)).collect::<Option<_>>()?;
     records.dedup();

@@ -1,4 +1,4 @@
-//! Which type holds the values of two others.
+//! Type promotion: finds a type that holds the values of two others.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -8,7 +8,7 @@ use arrow_schema::extension::{EXTENSION_TYPE_METADATA_KEY, EXTENSION_TYPE_NAME_K
 
 use crate::column::walk::inner_fields;
 
-/// Whether every value of type `narrow` is exactly a value of type `wide`, in the same order.
+/// Returns whether every value of type `narrow` is exactly a value of type `wide`, in the same order.
 pub(crate) fn holds(wide: &DataType, narrow: &DataType) -> bool {
     use DataType::*;
     match (wide, narrow) {
@@ -29,7 +29,7 @@ pub(crate) fn holds(wide: &DataType, narrow: &DataType) -> bool {
     }
 }
 
-/// Whether a cast from `narrow` to `wide` changes no value's key.
+/// Returns whether a cast from `narrow` to `wide` preserves every value's key.
 pub(crate) fn same_keys(wide: &DataType, narrow: &DataType) -> bool {
     // The keys of `u64` are shifted, unlike those of the narrower types that it holds.
     wide == narrow || holds(wide, narrow) && *wide != DataType::UInt64
@@ -51,7 +51,7 @@ pub(crate) fn is_utc(zone: &str) -> bool {
         || zone.strip_prefix(['+', '-']).is_some_and(is_zero)
 }
 
-/// The digits that the values of a type of integers or decimals have before the point, and after it.
+/// Returns the digits before and after the decimal point of an integer or decimal type, or `None` for other types.
 fn digits(data_type: &DataType) -> Option<(i16, i16)> {
     use DataType::*;
     Some(match data_type {
@@ -67,7 +67,8 @@ fn digits(data_type: &DataType) -> Option<(i16, i16)> {
     })
 }
 
-/// Whether no value of `narrow` can change on its way to `wide`, which a [`Merger`] made of it and others.
+/// Returns whether the cast from `narrow` to `wide` is lossless for every value. `wide` is a type that a [`Merger`]
+/// produced from `narrow` and others.
 pub(crate) fn always_fits(wide: &DataType, narrow: &DataType) -> bool {
     use DataType::*;
     match (wide, narrow) {
@@ -76,29 +77,30 @@ pub(crate) fn always_fits(wide: &DataType, narrow: &DataType) -> bool {
         (Float32 | Float64, _) if narrow.is_integer() => narrow.primitive_width() < wide.primitive_width(),
         (Dictionary(_, wide), Dictionary(_, narrow)) => always_fits(wide, narrow),
         (_, Dictionary(_, narrow)) => always_fits(wide, narrow),
-        (Struct(wide), Struct(narrow)) => narrow
-            .iter()
-            .all(|own| wide.find(own.name()).is_none_or(|(_, wide)| always_fits(wide.data_type(), own.data_type()))),
+        (Struct(wide), Struct(narrow)) => narrow.iter().all(|field| {
+            wide.find(field.name()).is_none_or(|(_, wide)| always_fits(wide.data_type(), field.data_type()))
+        }),
         (Map(wide, _), Map(narrow, _)) => {
             let pairs = inner_fields(wide.data_type()).iter().zip(inner_fields(narrow.data_type()));
-            pairs.into_iter().all(|(wide, own)| always_fits(wide.data_type(), own.data_type()))
+            pairs.into_iter().all(|(wide, field)| always_fits(wide.data_type(), field.data_type()))
         }
-        _ if let ([wide], [own]) = (inner_fields(wide), inner_fields(narrow)) => {
-            always_fits(wide.data_type(), own.data_type())
+        _ if let ([wide], [field]) = (inner_fields(wide), inner_fields(narrow)) => {
+            always_fits(wide.data_type(), field.data_type())
         }
         _ => wide.is_decimal() && digits(wide).zip(digits(narrow)).is_some_and(|(a, b)| a.0 >= b.0 && a.1 >= b.1),
     }
 }
 
-/// The choices of type to try in turn, where the values decide. The first is what users expect.
+/// The finest time unit of each merge attempt, for when the values decide the type. The first attempt gives the type
+/// that users expect.
 pub(super) const ATTEMPTS: [TimeUnit; 4] =
     [TimeUnit::Nanosecond, TimeUnit::Microsecond, TimeUnit::Millisecond, TimeUnit::Second];
 
 /// Merges the fields that several files have for one column.
 pub(super) struct Merger {
-    /// One of [`ATTEMPTS`]: the finest unit of time to take. A coarser one reaches further.
+    /// The finest time unit to use, from [`ATTEMPTS`]. A coarser unit has a wider range.
     finest: TimeUnit,
-    /// The metadata that the files disagree on, which is left out: the field's name, and the key.
+    /// The field name and key of each metadata entry that the files disagree on. These entries are dropped.
     pub conflicts: BTreeSet<(String, String)>,
 }
 
@@ -107,7 +109,7 @@ impl Merger {
         Self { finest, conflicts: BTreeSet::new() }
     }
 
-    /// It has the name of `first`.
+    /// Merges two fields into one with the name of `first`. Returns `None` if their types cannot be merged.
     pub fn fields(&mut self, first: &Field, other: &Field) -> Option<Field> {
         let data_type = self.types(first.data_type(), other.data_type())?;
         let mut metadata = other.metadata().clone();
@@ -149,8 +151,8 @@ impl Merger {
                 let agree = zone == other || [zone, other].iter().all(|zone| zone.as_deref().is_some_and(is_utc));
                 agree.then(|| Timestamp(unit(a, b), zone.clone()))?
             }
-            (Date32 | Date64, Timestamp(own, None)) | (Timestamp(own, None), Date32 | Date64) => {
-                Timestamp(*own.min(&self.finest), None)
+            (Date32 | Date64, Timestamp(time_unit, None)) | (Timestamp(time_unit, None), Date32 | Date64) => {
+                Timestamp(*time_unit.min(&self.finest), None)
             }
             (Date32 | Date64, Date32 | Date64) => Date64,
             (Duration(a), Duration(b)) => Duration(unit(a, b)),
@@ -185,7 +187,7 @@ impl Merger {
         })
     }
 
-    /// Neither type holds the other.
+    /// Merges two numeric types, neither of which holds the other.
     fn numbers(&self, a: &DataType, b: &DataType) -> Option<DataType> {
         use DataType::*;
         let is_first = self.finest == ATTEMPTS[0];
@@ -199,10 +201,10 @@ impl Merger {
                 let (all, scale) = ((whole.max(more_whole) + scale).min(76) as u8, scale as i8);
                 Some(if all <= 38 { Decimal128(all, scale) } else { Decimal256(all, scale) })
             }
-            // No float is 0.1.
+            // Decimals cannot merge into floats: 0.1 has no exact float.
             _ if a.is_decimal() || b.is_decimal() => None,
             _ if let Some(wide) = first_to_fit(&[Float32, Float64]) => Some(wide),
-            // Integers beyond 2⁵³ can stand beside floats only if those are whole.
+            // Integers beyond 2⁵³ can merge with floats only if all the floats are whole numbers.
             _ => Some(
                 if is_first {
                     &Float64
