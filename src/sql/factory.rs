@@ -1,4 +1,4 @@
-//! `CREATE EXTERNAL TABLE … STORED AS FLOE`
+//! The table factory behind `CREATE EXTERNAL TABLE … STORED AS FLOE`.
 
 use std::sync::Arc;
 
@@ -51,7 +51,7 @@ impl TableProviderFactory for FloeTableFactory {
     }
 }
 
-/// The table's locations, schema and partitions.
+/// Resolves the table's locations, schema and partition columns.
 async fn list(state: &dyn Session, command: &CreateExternalTable) -> Result<ListingTable> {
     let (mut locations, declared, partitions) = (Vec::new(), command.schema.inner(), &command.table_partition_cols);
     for location in &command.locations {
@@ -76,7 +76,7 @@ async fn list(state: &dyn Session, command: &CreateExternalTable) -> Result<List
     }
 }
 
-/// Constraints on the `declared` columns, for a `table` that has moved its partition columns to the end.
+/// Remaps constraints on the `declared` columns to `table`, in which the partition columns come last.
 fn renumber(constraints: &Constraints, declared: &Schema, table: &Schema) -> Constraints {
     let moved = |columns: &[usize]| {
         columns.iter().map(|&column| table.index_of(declared.fields().get(column)?.name()).ok()).collect::<Option<_>>()

@@ -1,7 +1,7 @@
-//! The fields of structs as columns of their own.
+//! Flattens struct fields into columns, for predicate and projection pushdown.
 //!
-//! DataFusion asks for `position.x` as `get_field(position, 'x')`. Rewritten as a column, it can be tested by its zones
-//! and read without the struct's other fields.
+//! DataFusion asks for `position.x` as `get_field(position, 'x')`. Once rewritten as a column, the field can be pruned
+//! by its zones' statistics and read without the struct's other fields.
 
 use std::sync::Arc;
 
@@ -19,14 +19,14 @@ type Expr = Arc<dyn PhysicalExpr>;
 
 #[derive(Clone, Debug)]
 pub(super) struct Flattened {
-    /// `None` if no column is a struct.
+    /// The tree of nested fields, or `None` if no column is a struct.
     tree: Option<Arc<Tree>>,
     /// The columns, and then a field for each other node of the tree.
     pub schema: SchemaRef,
 }
 
 impl Flattened {
-    /// For a table that has `schema`, whatever its files are like.
+    /// Flattens a table's `schema`, independently of the layout of its files.
     pub fn of_table(schema: &SchemaRef) -> Self {
         match schema.fields().iter().any(|field| matches!(field.data_type(), DataType::Struct(_))) {
             true => Self::new(schema, &Arc::new(Tree::new(schema, Version::Two))),
@@ -38,14 +38,14 @@ impl Flattened {
         if (0..tree.columns()).all(|column| tree[column].layout != Layout::Struct) {
             return Self { tree: None, schema: schema.clone() };
         }
-        // A field is null where its struct is. Its name is only for show, since expressions find it by its number.
+        // A field is null where its struct is. The name is only for display, since expressions use the index.
         let field =
             |node: usize| Arc::new(Field::clone(&tree[node].field).with_name(format!("#{node}")).with_nullable(true));
         let fields: Vec<_> = schema.fields().iter().cloned().chain((tree.columns()..tree.len()).map(field)).collect();
         Self { tree: Some(tree.clone()), schema: Arc::new(Schema::new(fields)) }
     }
 
-    /// `expr`, which is over the columns, with each field that it takes of one as a column of [`schema`](Self::schema).
+    /// Rewrites each struct field access in `expr` as a column of [`schema`](Self::schema).
     pub fn rewrite(&self, expr: Expr) -> Result<Expr> {
         let Some(tree) = &self.tree else { return Ok(expr) };
         expr.transform_up(|expr| {
@@ -60,7 +60,7 @@ impl Flattened {
     }
 }
 
-/// The field of a struct that `expr` takes, and any keys that it goes on to look up, as in a map.
+/// Returns the node of the struct field that `expr` accesses, and any remaining lookup keys, as for a map.
 fn field_of<'a>(expr: &'a Expr, tree: &Tree) -> Option<(usize, &'a [Expr])> {
     let (column, mut keys) =
         ScalarFunctionExpr::try_downcast_func::<GetFieldFunc>(expr.as_ref())?.args().split_first()?;

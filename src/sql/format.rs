@@ -1,4 +1,4 @@
-//! The file format, as DataFusion's listing tables and `COPY` know it.
+//! Floe as a DataFusion `FileFormat`, for listing tables and `COPY`.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -29,9 +29,9 @@ use crate::table::schema::infer;
 #[derive(Debug)]
 pub(crate) struct FloeFormatFactory {
     pub env: Arc<TableEnv>,
-    /// What applies besides a statement's own options.
+    /// Default options, which a statement's own options override.
     pub settings: Settings,
-    /// What it writes, if not Floe files.
+    /// The format to write, or `None` for Floe.
     pub foreign: Option<Foreign>,
 }
 

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use datafusion::error::Result;
 use datafusion::execution::memory_pool::{MemoryConsumer, MemoryLimit, MemoryPool, MemoryReservation};
 
-/// The memory of one scan, sort or sink. It is given back when this is dropped.
+/// The memory reservation of one scan, sort or sink, which is released on drop.
 pub(crate) struct Memory {
     reservation: MemoryReservation,
     /// The size of the whole pool.
@@ -18,7 +18,8 @@ impl Memory {
         Self { reservation: MemoryConsumer::new(name).register(pool), limit }
     }
 
-    /// Reserves `bytes` in all, which the work would be better for, if they are free and a small part of the pool.
+    /// Tries to resize the reservation to `bytes`, for optional buffers. Returns `false` unless the bytes are free and
+    /// a small part of the pool.
     pub fn ask(&self, bytes: usize) -> bool {
         self.is_ample(bytes) && self.reservation.try_resize(bytes).is_ok()
     }
@@ -28,15 +29,15 @@ impl Memory {
         bytes <= self.share()
     }
 
-    /// The most to keep for the sake of speed or compression.
+    /// Returns the most bytes to reserve for buffers that only improve speed or compression.
     fn share(&self) -> usize {
         self.limit / 4
     }
 
-    /// Reserves `bytes` in all, which the work cannot do without.
+    /// Resizes the reservation to `bytes`, for buffers that are required.
     ///
-    /// A sort takes whatever is free, and spills only when it is refused. So a full pool is overdrawn, which makes the
-    /// sort spill. It is an error only if the whole pool is too small.
+    /// A sort takes all free memory, and spills only when a reservation is refused. So this overcommits a full pool,
+    /// which makes the sort spill. Fails only if the whole pool is too small.
     pub fn need(&self, bytes: usize) -> Result<()> {
         if bytes > self.limit {
             return self.reservation.try_resize(bytes);
@@ -46,7 +47,7 @@ impl Memory {
     }
 }
 
-/// What the writer of one file holds, or those of all a sink's files, in bytes.
+/// The bytes buffered by one file's writer, or by all the writers of a sink.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Held {
     /// Rows that are not yet encoded. Ending the row group frees them.
@@ -70,12 +71,12 @@ impl Buffers {
         self.total.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// The most bytes of rows that a writer may keep, which now has `held`.
+    /// Returns how many bytes of rows a writer may buffer, given that it now buffers `held`.
     pub fn room_for(&self, held: Held) -> usize {
         self.memory.share().saturating_sub(self.total().rows - held.rows)
     }
 
-    /// Records that a writer which had `held` has `now`.
+    /// Records that a writer's buffers have changed from `held` to `now`, and resizes the reservation.
     pub fn update(&self, held: &mut Held, now: Held) -> Result<()> {
         let mut total = self.total();
         *total = Held { rows: total.rows - held.rows + now.rows, upload: total.upload - held.upload + now.upload };

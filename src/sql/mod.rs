@@ -1,4 +1,4 @@
-//! Floe files as DataFusion tables.
+//! SQL over Floe files: DataFusion tables, optimiser rules and sessions.
 //!
 //! ```no_run
 //! use datafusion::prelude::SessionContext;
@@ -15,15 +15,16 @@
 //! # }
 //! ```
 //!
-//! A [`FloeTable`] lists its files for each query, and scans them with a `DataSourceExec`. Its filters are translated
-//! into sets of keys, which the file layer judges against statistics, indexes and encoded data. That much is sound under
-//! any plan. An optimiser rule adds what is sound only under some: sorts that the files' order answers, skipping by the bounds
-//! of a top-k or a join, and aggregates from stored summaries. A second rule corrects the plans for which DataFusion gives a
-//! wrong answer over any table.
+//! A [`FloeTable`] lists its files for each query, and scans them with a `DataSourceExec`. Pushed-down predicates are
+//! translated into sets of keys, which the file layer evaluates against statistics, indexes and encoded data. That much
+//! is sound under any plan. An optimiser rule adds the *shortcuts* that are sound only under some plans: eliminating a
+//! sort that the files' order satisfies, pruning by the dynamic filter of a top-k or a join, and computing aggregates
+//! from stored summaries. A second rule corrects the plans for which DataFusion gives a wrong answer over any table.
 
-// DataFusion's asynchronous trait methods are written without `#[async_trait]` where they hold an expression, a plan or a
-// session. Each only calls a function that boxes the future. In the trait's method, which has bounds between lifetimes, the
-// compiler cannot reuse its proof that those large types are `Send`, and spends about 15 seconds on it for each method.
+// DataFusion's asynchronous trait methods are written without `#[async_trait]` where they hold an expression, a plan or
+// a session. Each only calls a function that boxes the future. In the trait's method, which has bounds between
+// lifetimes, the compiler cannot reuse its proof that those large types are `Send`, and spends about 15 seconds on it
+// for each method.
 
 mod aggregate;
 mod factory;

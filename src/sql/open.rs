@@ -20,7 +20,8 @@ use crate::table::location::TableLocation;
 use crate::table::log::commits::Occasion;
 use crate::table::open::{Survey, TableColumns};
 
-/// Returns the caches and notes that the session's tables share. A session without Floe's rules gives each table its own.
+/// Returns the caches and notes that the session's tables share. A session without Floe's rules gives each table its
+/// own.
 pub(crate) fn env_of(state: &dyn Session) -> Arc<TableEnv> {
     state.config().get_extension().unwrap_or_default()
 }

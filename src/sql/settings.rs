@@ -1,4 +1,4 @@
-//! The `OPTIONS` of a statement.
+//! Converts a statement's `OPTIONS` to writer options.
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -6,12 +6,12 @@ use crate::error::{At, Result};
 use crate::file::WriterOptions;
 use crate::table::columns::split_list;
 
-/// Options as they were written. A key cannot repeat, so its value is a list.
+/// Unparsed options. A key cannot repeat, so each value is a list.
 pub(crate) type Settings = HashMap<String, String>;
 
 pub(super) fn writer_options(settings: &Settings) -> Result<WriterOptions> {
     let mut options = WriterOptions::new();
-    // In order, so that a statement has the same outcome each time.
+    // Sort by key, so that a statement has the same outcome each time.
     for (key, list) in BTreeMap::from_iter(settings.iter().filter(|(key, _)| !key.starts_with("execution."))) {
         let option = key.strip_prefix("format.").unwrap_or(key);
         for setting in split_list(list) {

@@ -1,7 +1,7 @@
-//! What the planner is told of a scan's size.
+//! The statistics that a scan reports to DataFusion's planner.
 //!
-//! It gets counts of rows and nulls, and never a column's bounds. DataFusion carries bounds through casts that change
-//! the order, and then answers `min` and `max` from them, or takes a column for constant.
+//! The planner gets row counts and null counts, but never a column's minimum or maximum. DataFusion propagates those
+//! through casts that change the order, and then answers `min` and `max` from them, or treats a column as constant.
 
 use arrow::datatypes::{Field, Schema};
 use datafusion::common::Statistics;
@@ -13,7 +13,7 @@ use crate::table::schema::holds;
 /// A guess at the size in memory of a value whose width varies.
 const VARIABLE_WIDTH: usize = 16;
 
-/// The statistics of about `rows` rows of `table`.
+/// Returns inexact statistics for about `rows` rows of `table`.
 pub(super) fn estimated(rows: usize, table: &Schema) -> Statistics {
     let width: usize = table.fields().iter().map(|f| f.data_type().primitive_width().unwrap_or(VARIABLE_WIDTH)).sum();
     Statistics::new_unknown(table)
@@ -21,7 +21,8 @@ pub(super) fn estimated(rows: usize, table: &Schema) -> Statistics {
         .with_total_byte_size(Precision::Inexact(rows.saturating_mul(width)))
 }
 
-/// The statistics of every row of `files`, with the nulls of the table's `columns`, none of which is a partition's.
+/// Returns the exact row count of `files`, and the null counts of the table's `columns`, which must not include
+/// partition columns.
 pub(super) fn exact(files: &[&FileMetadata], table: &Schema, columns: impl Iterator<Item = usize>) -> Statistics {
     let rows = files.iter().map(|file| file.num_rows() as usize).sum();
     let mut statistics = estimated(rows, table).with_num_rows(Precision::Exact(rows));

@@ -1,4 +1,4 @@
-//! The table provider.
+//! [`FloeTable`], the DataFusion table provider.
 
 use std::sync::Arc;
 
@@ -36,14 +36,32 @@ use crate::table::log::commits::Occasion;
 use crate::table::open::TableColumns;
 use crate::table::{Commit, TableReader};
 
-/// A `.floe` file, a folder of them with or without Hive partitions, or a live table, as a table.
+/// A DataFusion `TableProvider` for a `.floe` file, a folder of them with or without Hive partitions, or a live table.
 ///
-/// Comparisons of a column or a struct's field with constants, `IN`, `IS NULL`, and any `AND`, `OR` and `NOT` of those are applied exactly
-/// inside the scan. Its schema is fixed when it is opened. Each scan reads the files that are there at that time.
-/// In a live table, all the scans of one statement read the same commit.
+/// ```no_run
+/// use std::sync::Arc;
+///
+/// use datafusion::prelude::SessionContext;
+/// use floe::sql::{FloeTable, with_floe};
+///
+/// # async fn example() -> datafusion::error::Result<()> {
+/// let state = with_floe(SessionContext::new().state());
+/// let table = FloeTable::try_new(&state, "readings.floe").await?;
+/// let session = SessionContext::new_with_state(state);
+/// session.register_table("readings", Arc::new(table))?;
+/// session.sql("SELECT count(*) FROM readings WHERE value > 20").await?.show().await?;
+/// # Ok(())
+/// # }
+/// ```
+///
+/// Predicate pushdown is exact for comparisons of a column or struct field with constants, `IN`, `IS NULL`, and any
+/// `AND`, `OR` and `NOT` of those.
+///
+/// The schema is fixed when the table is opened. Each scan reads the files that are there when it is planned. In a live
+/// table, all the scans of one statement read the same commit.
 #[derive(Clone, Debug)]
 pub struct FloeTable {
-    /// Holds the locations and options, and plans inserts. Its scans are not used.
+    /// The listing table that holds the locations and options, and plans inserts. It never scans.
     pub(super) listing: Arc<ListingTable>,
     pub(super) types: Types,
     /// What the plan around this copy of the table allows. `None` until the optimiser's rule has seen it.
@@ -51,18 +69,20 @@ pub struct FloeTable {
     schema: DFSchemaRef,
     flattened: Flattened,
     columns: TableSchema,
-    /// If it is one file, that file as it was when the table was opened.
+    /// The file as it was when the table was opened, if the table is a single file.
     opened: Option<ObjectMeta>,
-    /// When the statement started that the table was opened for, if that is known.
+    /// The start time of the statement that the table was opened for, if known.
     opened_for: Option<i64>,
-    /// Whether it had no log when it was opened.
+    /// Whether the table had no log when it was opened.
     was_plain: bool,
-    /// The commit that it stays at, if it has been given one.
+    /// The commit that the table is pinned to, if any.
     pub(super) commit: Option<Commit>,
 }
 
 impl FloeTable {
-    /// Opens the file, folder, pattern or live table at `location`, a path or a URL, and infers its schema.
+    /// Opens the file, folder, glob pattern or live table at `location`, a path or a URL, and infers its schema.
+    ///
+    /// Fails if there is no Floe file, or if the files' schemas cannot be merged.
     pub async fn try_new(state: &dyn Session, location: &str) -> Result<Self> {
         let resolved = open::resolve(state, location).await?;
         match Self::open(state, resolved.clone()).await? {
@@ -71,7 +91,8 @@ impl FloeTable {
         }
     }
 
-    /// Makes a provider of a table that is already open, without a request. The two share their schema, commit, cache and metrics.
+    /// Creates a provider from an open [`TableReader`], without any I/O. The two share their schema, commit, cache and
+    /// metrics.
     ///
     /// Unless the table is local, this registers its store with the session of `state`.
     pub fn from_reader(state: &dyn Session, reader: &TableReader) -> Result<Self> {
@@ -107,7 +128,7 @@ impl FloeTable {
         Ok(self.commit.clone())
     }
 
-    /// Returns a provider that stays at one [`commit`](Self::commit) of this live table, with that commit's schema.
+    /// Returns a provider that is pinned to one [`commit`](Self::commit) of this live table, with that commit's schema.
     pub async fn at(&self, _state: &dyn Session, commit: Commit) -> Result<Self> {
         let (env, urls) = (self.format()?.env.clone(), self.listing.table_paths());
         let columns = TableColumns::of_commit(&commit.0).at(urls[0].prefix())?;
@@ -119,7 +140,8 @@ impl FloeTable {
         format.map_or_else(|| internal_err!("a Floe table has another format, or no location"), Ok)
     }
 
-    /// Says that the table was opened for the statement of `state`. A scan for that very statement saves a request.
+    /// Marks the table as opened for the current statement of `state`, so that a scan in that statement saves a
+    /// request.
     pub(super) fn for_statement(self, state: &dyn Session) -> Self {
         Self { opened_for: statement_start(state), ..self }
     }
@@ -189,7 +211,7 @@ impl FloeTable {
         create_physical_expr(&filter, &self.schema, props, &PhysicalPlanningContext::default())
     }
 
-    /// Whether `filter` has one answer for each partition.
+    /// Returns whether `filter` is deterministic and references only partition columns.
     fn is_of_partitions(&self, filter: &Expr) -> bool {
         let partitions = self.columns.table_partition_cols();
         !partitions.is_empty()
@@ -241,7 +263,8 @@ impl FloeTable {
     ) -> BoxFuture<'a, Result<Arc<dyn ExecutionPlan>>> {
         Box::pin(async move {
             let (url, declared) = (&self.listing.table_paths()[0], &self.listing.options().table_partition_cols);
-            // For a live table DataFusion would list the whole folder first. The sink finds the log, and takes the partitions from that.
+            // For a live table DataFusion would list the whole folder first. The sink finds the log, and takes the
+            // partitions from that.
             let (mut table_partition_cols, mut keep_partition_by_columns) = (declared.clone(), false);
             if self.commit(state).await?.is_none() {
                 let files = Vec::from_iter(self.files(state, &[], &[]).await?.into_iter().map(|file| file.object));
@@ -253,7 +276,7 @@ impl FloeTable {
                 if folders.len() <= declared.len() {
                     return self.listing.insert_into(state, input, operation).await;
                 }
-                // The files hold partition columns too, and so must the new ones.
+                // The existing files store their partition columns too, so the new files must as well.
                 let typed =
                     |name: String| Some((name.clone(), self.schema().field_with_name(&name).ok()?.data_type().clone()));
                 let columns = folders.iter().cloned().map(typed).collect::<Option<_>>().filter(|_| declared.is_empty());

@@ -1,4 +1,5 @@
-//! DataFusion's expressions as predicates that a file can judge without decoding.
+//! Predicate pushdown: translates DataFusion's expressions into predicates that the file layer evaluates without
+//! decoding.
 
 use std::sync::Arc;
 
@@ -17,22 +18,22 @@ use crate::table::schema::{nanoseconds_in, same_keys};
 
 type Expr = Arc<dyn PhysicalExpr>;
 
-/// The rows for which `expr` is true, if they can be told exactly.
+/// Returns a predicate for exactly the rows where `expr` is true, or `None` if there is no exact translation.
 pub(super) fn exactly(expr: &Expr, schema: &Schema) -> Option<Predicate> {
     Translator { schema, exact: true }.rows_where(expr, true)
 }
 
-/// At least the rows for which `expr` is true.
+/// Returns a predicate for a superset of the rows where `expr` is true.
 pub(super) fn at_least(expr: &Expr, schema: &Schema) -> Predicate {
     Translator { schema, exact: false }.rows_where(expr, true).unwrap_or(Predicate::constant(true))
 }
 
-/// A column that has keys, perhaps under casts that change no key.
+/// A column whose values have comparison keys, perhaps under casts that preserve those keys.
 pub(super) struct KeyedColumn<'a> {
     pub index: usize,
-    /// Its type in the schema.
+    /// The column's type in the schema.
     pub stored: &'a DataType,
-    /// Its type after the casts.
+    /// The column's type after the casts.
     pub seen: &'a DataType,
 }
 
@@ -60,7 +61,7 @@ impl<'a> TestedColumn<'a> {
         if let Some(KeyedColumn { index, stored, seen }) = keyed_column(expr, schema) {
             return Some(Self { index, stored, seen, factor: 1 });
         }
-        // Such a cast fails at a value that does not fit, rather than change it.
+        // A cast that is not `safe` fails on a value that does not fit, rather than change it.
         let cast = expr.downcast_ref::<CastExpr>().filter(|cast| !cast.cast_options().safe)?;
         let (inner, seen) = (Self::of(cast.expr(), schema)?, cast.cast_type());
         let factor = match (inner.seen, seen) {
@@ -73,7 +74,7 @@ impl<'a> TestedColumn<'a> {
         Some(Self { seen, factor: inner.factor * factor, ..inner })
     }
 
-    /// The key that a literal has in this column. The inner `None` is for a null.
+    /// Returns the key of `literal` in this column: `Some(None)` for a null, and `None` if it has no key.
     fn key(&self, literal: &Expr) -> Option<Option<Key>> {
         let value = literal.downcast_ref::<Literal>()?.value();
         // A cast from `f32` may change a NaN's payload, and so how it compares with another NaN.
@@ -92,7 +93,7 @@ struct Translator<'a> {
 }
 
 impl Translator<'_> {
-    /// The rows for which `expr` is `wanted`. Those for which it is null are neither true nor false, so negation is
+    /// Returns a predicate for the rows where `expr` is `wanted`. A null is neither true nor false, so negation is
     /// pushed down to the leaves rather than applied to a set of rows.
     fn rows_where(&self, expr: &Expr, wanted: bool) -> Option<Predicate> {
         let rows = if let Some(binary) = expr.downcast_ref::<BinaryExpr>() {
@@ -148,7 +149,7 @@ impl Translator<'_> {
         Some(self.values(&column, if wanted { keys } else { keys.complement() }, &[key]))
     }
 
-    /// `IN` matches bits: unlike `=`, it tells the two zeros apart.
+    /// Translates `IN`, which compares bit patterns: unlike `=`, it distinguishes -0.0 from 0.0.
     fn membership(&self, list: &InListExpr, member: bool) -> Option<Predicate> {
         let column = TestedColumn::of(list.expr(), self.schema)?;
         let items = list.list().iter().map(|item| column.key(item)).collect::<Option<Vec<_>>>()?;
@@ -163,8 +164,8 @@ impl Translator<'_> {
         Some(self.values(&column, if member { keys } else { keys.complement() }, &items))
     }
 
-    /// The rows whose value is in `keys`. Sorts, joins and `min` each treat the two zeros in their own way, so a
-    /// bound from one of them that names a zero lets both through.
+    /// Returns a predicate for the rows whose value is in `keys`. Sorts, joins and `min` each treat -0.0 and 0.0
+    /// differently, so an inexact predicate that mentions either zero lets both through.
     fn values(&self, column: &TestedColumn<'_>, mut keys: KeySet, literals: &[Key]) -> Predicate {
         if !self.exact
             && column.seen.is_floating()

@@ -1,4 +1,4 @@
-//! Finds the rows of a batch that have the same keys. A dictionary is grouped by its codes, so no text is hashed.
+//! Groups the rows of a batch by key. A dictionary column is grouped by its codes, so no text is hashed.
 
 use std::sync::Arc;
 
@@ -8,11 +8,11 @@ use datafusion::error::Result;
 use datafusion::physical_plan::aggregates::group_values::new_group_values;
 use datafusion::physical_plan::aggregates::order::GroupOrdering;
 
-/// Two groups may have the same keys, if a dictionary has an entry twice.
+/// The groups of one batch. Two groups may have equal keys if a dictionary has duplicate entries.
 pub(super) struct Groups {
-    /// One for each row.
+    /// The group number of each row.
     pub numbers: Vec<usize>,
-    /// One for each group.
+    /// The first row of each group.
     pub first_rows: UInt32Array,
 }
 

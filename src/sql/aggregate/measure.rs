@@ -1,4 +1,4 @@
-//! The aggregates that a summary can answer.
+//! The aggregates that can be computed from a zone's stored summary.
 
 use std::sync::Arc;
 
@@ -25,7 +25,7 @@ use crate::sql::translate::keyed_column;
 /// Integers below this in magnitude cannot overflow a row group's sum.
 const SAFE_ADDEND: u64 = 1 << 42;
 
-/// Whether `function` is one of DataFusion's own five that summaries can answer.
+/// Returns whether `function` is DataFusion's `min`, `max`, `count`, `sum` or `avg`, which summaries can answer.
 pub(in crate::sql) fn has_summary(function: &AggregateUDF) -> bool {
     let function = Corrected::original(function);
     function.is::<Min>()
@@ -37,7 +37,7 @@ pub(in crate::sql) fn has_summary(function: &AggregateUDF) -> bool {
 
 /// One aggregate over one column of a file.
 pub(super) struct Measure {
-    /// `None` for `count(*)`.
+    /// The aggregated column, or `None` for `count(*)`.
     pub column: Option<usize>,
     kind: Kind,
 }
@@ -58,7 +58,8 @@ enum Addends {
 }
 
 impl Measure {
-    /// What `aggregate` measures, if summaries tell it. Its input is `outputs`, which are over `schema`.
+    /// Returns the measure for `aggregate`, or `None` if summaries cannot answer it. `outputs` is the aggregate's
+    /// input, as expressions over `schema`.
     pub fn of(aggregate: &AggregateFunctionExpr, outputs: &ProjectionExprs, schema: &Schema) -> Option<Self> {
         let [argument] = &aggregate.expressions()[..] else { return None };
         if aggregate.is_distinct() || !aggregate.order_bys().is_empty() {
@@ -85,7 +86,8 @@ impl Measure {
         Some(Self { column: Some(column.index), kind })
     }
 
-    /// Whether the summaries of `group` give the answer. A stored sum of integers wraps, and one of floats must not.
+    /// Returns whether the summaries of `group` give the right answer. A stored integer sum wraps on overflow, which a
+    /// sum of integers cast to floats must not do.
     pub fn suits(&self, group: &RowGroupMetadata) -> bool {
         let (Kind::Sum(Addends::IntegersAsFloats) | Kind::Average(Addends::IntegersAsFloats), Some(column)) =
             (&self.kind, self.column)
@@ -96,7 +98,7 @@ impl Measure {
         group.chunks[column].bounds.as_ref().is_none_or(|bounds| small(bounds.start()) && small(bounds.end()))
     }
 
-    /// Appends the fields of DataFusion's state for `rows` rows, whose column has `summary`.
+    /// Appends DataFusion's partial aggregate state for `rows` rows whose column has `summary`.
     pub fn state(&self, rows: usize, summary: Option<&Summary>, out: &mut Vec<ScalarValue>) -> Result<()> {
         let count = summary.map_or(rows, |summary| summary.values);
         let filled = summary.filter(|_| count > 0);

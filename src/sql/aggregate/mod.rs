@@ -1,8 +1,8 @@
-//! `count`, `min`, `max`, `sum` and `avg` from stored summaries.
+//! Aggregate pushdown: computes `count`, `min`, `max`, `sum` and `avg` from stored summaries.
 //!
-//! DataFusion plans an aggregate as a partial step, whose states a final step merges. A [`SummaryTable`] replaces the
-//! partial step and its scan by a scan that emits such states: from the summaries of the zones that lie wholly inside
-//! the filter, and from decoded rows for the rest.
+//! DataFusion plans an aggregate as a partial aggregate, whose states a final aggregate merges. A [`SummaryTable`]
+//! replaces the partial aggregate and its scan by one scan that emits those states. The states come from summaries for
+//! the zones that lie wholly inside the filter, and from decoded rows for the rest.
 
 mod groups;
 mod measure;

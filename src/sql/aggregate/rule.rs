@@ -1,5 +1,5 @@
-//! Replaces the partial step of an aggregate, if its files are such that summaries, dictionaries or the order of their
-//! slots help.
+//! The physical rule that pushes a partial aggregate into its scan, if the files' summaries, dictionaries or storage
+//! order make that faster.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -29,16 +29,16 @@ use crate::file::{ChunkMetadata, FileMetadata, TextForm};
 use crate::sql::fields::Flattened;
 use crate::sql::scan::{FloeSource, footer_of, has_one_value, sort_key};
 
-/// What an aggregate groups by.
+/// One `GROUP BY` expression.
 #[derive(Clone, Debug)]
 pub(in crate::sql) struct GroupKey {
-    /// The table's column that it is made from.
+    /// The table column that the key is computed from.
     pub column: String,
-    /// Whether it is that column itself. Otherwise it is a function of it that never falls.
+    /// Whether the key is the column itself, rather than a monotonically non-decreasing function of it.
     pub is_column: bool,
 }
 
-/// For the plan of one aggregate that has these keys, before that is divided into partitions.
+/// Pushes down the partial aggregate that groups by `keys`. Runs on that aggregate's plan, before repartitioning.
 #[derive(Debug)]
 pub(super) struct SummariseScans {
     pub keys: Vec<GroupKey>,
@@ -62,7 +62,8 @@ impl PhysicalOptimizerRule for SummariseScans {
     }
 }
 
-/// The Floe scan that `plan` is, with any projections above it folded in.
+/// Returns the Floe scan in `plan`, with any projections above it merged in. Returns `None` for any other plan, or if
+/// the scan has a limit.
 fn scan_of(plan: &Arc<dyn ExecutionPlan>) -> Option<(&FileScanConfig, FloeSource)> {
     if let Some(projection) = plan.downcast_ref::<ProjectionExec>() {
         let (config, source) = scan_of(projection.input())?;
@@ -115,7 +116,7 @@ fn summarise(aggregate: &AggregateExec, keys: &[GroupKey]) -> Option<Arc<dyn Exe
     Some(DataSourceExec::from_data_source(builder.build()))
 }
 
-/// `source`, with a dictionary for each of its columns of text that is a key of `states` and nothing more.
+/// Returns `source`, changed to read as dictionaries the text columns that `states` uses only as group keys.
 fn with_keys_as_dictionaries(source: FloeSource, states: &States) -> Option<FloeSource> {
     let (keys, others): (Vec<_>, Vec<_>) = states.keys.iter().cloned().partition(|key| key.is::<Column>());
     let others = others.into_iter().chain(states.aggregates.iter().flat_map(|aggregate| aggregate.expressions()));
@@ -148,10 +149,10 @@ fn varying_keys<'a>(keys: &'a [GroupKey], source: &FloeSource, file: Option<&Fil
     keys.iter().filter(|key| varies(&key.column, source, file)).collect()
 }
 
-/// Whether, in one file, `keys` that are equal at two rows are equal at every row between them.
+/// Returns whether rows with equal `keys` are contiguous in `file`.
 ///
-/// They are if they are made from the first columns of its sort key, and only the last of those is known through a
-/// function alone.
+/// Rows are contiguous if the keys come from a prefix of the sort key, and each column of the prefix but the last is
+/// itself a key, rather than only the argument of one.
 fn come_in_runs(mut keys: Vec<&GroupKey>, source: &FloeSource, file: Option<&FileMetadata>) -> bool {
     let sort_key = file.map(|file| sort_key(file, source.schema.file_schema())).unwrap_or_default();
     for column in sort_key.into_iter().filter(|column| varies(column, source, file)) {
@@ -164,7 +165,7 @@ fn come_in_runs(mut keys: Vec<&GroupKey>, source: &FloeSource, file: Option<&Fil
     keys.is_empty()
 }
 
-/// Whether `keys` are among the columns that name the series of a regrouped row group whose series fill zones.
+/// Returns whether some regrouped row group has all of `keys` in its series key, and series long enough to fill zones.
 fn name_series(keys: &[&GroupKey], file: &FileMetadata) -> bool {
     let nodes = keys.iter().map(|key| file.schema().index_of(&key.column).ok().filter(|_| key.is_column));
     let Some(nodes) = nodes.collect::<Option<Vec<_>>>() else { return false };
@@ -174,13 +175,14 @@ fn name_series(keys: &[&GroupKey], file: &FileMetadata) -> bool {
     })
 }
 
-/// Whether `keys` are all text, and are stored in so few bits that a batch will have far fewer groups than rows.
+/// Returns whether `keys` are all text of low cardinality, judging by their stored bits per row. A batch then has far
+/// fewer groups than rows.
 fn are_few_texts(keys: &[&GroupKey], file: &FileMetadata) -> bool {
     const MOST_BITS: u64 = 9;
     let bytes = |key: &&GroupKey| {
         let (column, _) =
             file.schema().column_with_name(&key.column).filter(|(_, field)| Layout::of(field) == Layout::Text)?;
-        // Many series in rounds take few bits too, as does a copy of another column.
+        // Size does not show cardinality for interleaved series or for a copy of another column: both take few bits.
         let tells = |chunk: &&ChunkMetadata| !chunk.is_regrouped() && chunk.shape.origin == Origin::Own;
         let chunks = file.row_groups().iter().map(|group| Some(&group.chunks()[column]).filter(tells));
         chunks.map(|chunk| chunk.map(|chunk| chunk.byte_range().end - chunk.byte_range().start)).sum::<Option<u64>>()

@@ -1,4 +1,4 @@
-//! Makes the output of a partial aggregate, from summaries and from rows.
+//! Computes the output of a partial aggregate, from summaries and from decoded rows.
 
 use std::sync::Arc;
 
@@ -28,23 +28,23 @@ const STRIDE: u32 = 24;
 /// A partial aggregate. Its expressions are over the scan's output.
 #[derive(Debug)]
 pub(super) struct States {
-    /// Text may come as a dictionary, though the schema has it plain.
+    /// The group keys. A text key may evaluate to a dictionary although `schema` has it as plain text.
     pub keys: Vec<Expr>,
-    /// Whether, within each file, keys that are equal at two rows are equal between them.
+    /// Whether rows with equal keys are contiguous within each file.
     pub in_runs: bool,
     pub aggregates: Vec<Arc<AggregateFunctionExpr>>,
     /// The keys, and then the fields of each aggregate's state.
     pub schema: SchemaRef,
 }
 
-/// Where a file has the values of a key.
+/// The source of a group key's values in one file.
 enum KeySource {
     Column(usize, DataType),
     Constant(ScalarValue),
 }
 
 impl States {
-    /// The keys and measures in a file's terms, if its summaries can answer for all.
+    /// Resolves the keys and measures against one file. Returns `None` unless its summaries can answer for all of them.
     fn bind(&self, plan: &FilePlan) -> Option<(Vec<KeySource>, Vec<Measure>)> {
         let key = |(key, field): (&Expr, &FieldRef)| {
             let key = without_dictionary(plan.outputs.unproject_expr(key).ok()?, plan.file_schema());
@@ -61,7 +61,7 @@ impl States {
         ))
     }
 
-    /// The number of each row's group, and the keys of those.
+    /// Returns the group number of each row, and the keys of each group.
     fn groups(&self, batch: &RecordBatch) -> Result<(Vec<usize>, Vec<ArrayRef>)> {
         if !self.in_runs {
             let keys = evaluate(&self.keys, batch)?;
@@ -77,7 +77,7 @@ impl States {
         Ok((numbers, keys))
     }
 
-    /// The first row of each run of equal keys, and its keys.
+    /// Returns the first row and the keys of each run of equal keys.
     fn runs(&self, batch: &RecordBatch) -> Result<(Vec<u32>, Vec<ArrayRef>)> {
         let among = |rows: Vec<u32>| -> Result<(Vec<u32>, Vec<ArrayRef>)> {
             let rows = UInt32Array::from(rows);
@@ -96,7 +96,8 @@ impl States {
         among([0].into_iter().chain(changes[1..].iter().flat_map(since_last_sample)).collect())
     }
 
-    /// The states of the zones that summaries can answer for, which it takes out of `scan`.
+    /// Removes from `scan` the zones that summaries can answer, and returns their partial states, or `None` if there
+    /// are no such zones.
     fn summarise(&self, plan: &FilePlan, scan: &mut GroupScan) -> Result<Option<RecordBatch>> {
         let Some((keys, measures)) = self.bind(plan).filter(|_| plan.residual.is_none()) else { return Ok(None) };
         if !measures.iter().all(|measure| measure.suits(scan.metadata())) {
@@ -125,7 +126,7 @@ impl Stage for States {
         Ok(states)
     }
 
-    /// A row of states for each group. The final aggregate merges those that have the same keys.
+    /// Returns one row of partial states for each group. The final aggregate merges rows with equal keys.
     fn process(&self, batch: &RecordBatch) -> Result<RecordBatch> {
         if batch.num_rows() == 0 {
             return Ok(RecordBatch::new_empty(self.schema.clone()));
@@ -152,7 +153,7 @@ impl Stage for States {
     }
 }
 
-/// `key`, less a cast that only makes a dictionary of its values.
+/// Strips from `key` a cast that only dictionary-encodes its values.
 fn without_dictionary(key: Expr, schema: &Schema) -> Expr {
     let keeps_values = |cast: &&CastExpr| {
         let from = cast.expr().data_type(schema);

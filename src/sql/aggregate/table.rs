@@ -1,4 +1,4 @@
-//! An aggregate of a Floe table, as a table.
+//! A table provider that wraps an aggregate over a Floe table.
 
 use std::sync::Arc;
 
@@ -15,16 +15,16 @@ use futures::future::BoxFuture;
 
 use super::rule::{GroupKey, SummariseScans};
 
-/// Standing in the logical plan as a table lets Floe make this part of the physical plan.
+/// An aggregate that appears in the logical plan as a table, so that Floe makes its part of the physical plan.
 #[derive(Debug)]
 pub(in crate::sql) struct SummaryTable {
-    /// Its columns have distinct names.
+    /// The aggregate's plan, whose output columns have distinct names.
     pub aggregate: LogicalPlan,
     pub keys: Vec<GroupKey>,
 }
 
 impl SummaryTable {
-    /// The plan is not yet divided into partitions. The session's own rules do that, with the rest of the query.
+    /// Plans the aggregate without repartitioning it. The session's own rules do that, with the rest of the query.
     fn plan<'a>(
         &'a self,
         state: &'a dyn Session,

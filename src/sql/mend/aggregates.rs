@@ -1,7 +1,7 @@
 //! DataFusion's aggregates over floats, with accumulators that survive NaN and infinity.
 //!
-//! DataFusion's grouped `max` of 90, NaN and 3 is 3, and that of only `-inf` is a finite number. The replacement uses the
-//! total order, as the ungrouped `max` does. [`sliding`](super::sliding) has the accumulators for windows.
+//! DataFusion's grouped `max` of 90, NaN and 3 is 3, and that of only `-inf` is a finite number. The replacement uses
+//! the total order, as the ungrouped `max` does. [`sliding`](super::sliding) has the accumulators for windows.
 
 use std::cmp::Ordering;
 use std::sync::Arc;
@@ -23,12 +23,12 @@ use datafusion_functions_aggregate_common::aggregate::groups_accumulator::prim_o
 
 use super::sliding;
 
-/// One of DataFusion's functions under its own name, so that result columns keep theirs.
+/// Wraps a DataFusion aggregate function and keeps its name, so that result columns keep their names.
 #[derive(Debug, PartialEq, Eq, Hash)]
 pub(in crate::sql) struct Corrected(Arc<AggregateUDF>);
 
 impl Corrected {
-    /// The corrected form of DataFusion's function `name`.
+    /// Returns the corrected form of DataFusion's function `name`, or `None` if there is no such function.
     #[cfg(feature = "proto")]
     pub fn named(name: &str) -> Option<Arc<AggregateUDF>> {
         builtin(name).map(Self::of)
@@ -38,12 +38,12 @@ impl Corrected {
         Arc::new(Self(function).into())
     }
 
-    /// DataFusion's function, whether or not `function` is a correction of it.
+    /// Returns the DataFusion function that `function` wraps, or `function` itself if it is not a correction.
     pub fn original(function: &AggregateUDF) -> &Arc<dyn AggregateUDFImpl> {
         function.inner().downcast_ref::<Self>().map_or(function, |corrected| &corrected.0).inner()
     }
 
-    /// The side that an extreme prefers, if this is `min` or `max`.
+    /// Returns `Less` for `min`, `Greater` for `max`, and `None` for any other function.
     fn preference(&self) -> Option<Ordering> {
         preference(&self.0)
     }
@@ -63,7 +63,7 @@ fn subtracts(function: &Arc<AggregateUDF>) -> bool {
     sliding::accumulator(function.name()).is_some() && builtin(function.name()).as_ref() == Some(function)
 }
 
-/// `node` with the corrected functions, if it is an aggregate or a window.
+/// Substitutes the corrected functions in `node`, if it is an aggregate or a window.
 pub(super) fn replace(node: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
     let input = match &node {
         LogicalPlan::Aggregate(aggregate) => aggregate.input.schema().clone(),

@@ -1,13 +1,13 @@
-//! Keeps each sort, limit and filter where the query put it.
+//! Optimisation barriers, which keep each sort, limit and filter where the query put it.
 //!
 //! ```sql
 //! SELECT count(*) OVER () FROM (SELECT * FROM t ORDER BY ts LIMIT 100) ORDER BY ts LIMIT 3
 //! ```
 //!
-//! DataFusion sees that the window's rows are already ordered by `ts`, drops the outer sort, and moves its limit beneath the
-//! window. From a known order it also loses offsets, reverses windows, and takes `ts::time` for ascending. So a *barrier*
-//! goes between every node that can produce an order and any node above that could use one. A barrier is a projection of
-//! [opaque](super::opaque) columns, above which the planner knows nothing about the rows.
+//! DataFusion sees that the window's rows are already ordered by `ts`, drops the outer sort, and pushes its limit
+//! beneath the window. Given a known ordering it also loses offsets, reverses windows, and assumes that `ts::time`
+//! ascends. So a *barrier* goes between every node that can produce an ordering and any node above that could use one.
+//! A barrier is a projection of [opaque](super::opaque) columns, above which the planner knows nothing about the rows.
 
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -29,11 +29,11 @@ use crate::sql::rule::names::{Names, behind, mentioned, without_aliases};
 /// A limit that no table reaches.
 const ALL_ROWS: i64 = 1 << 60;
 
-/// What the nodes above would do with the order of a node's rows.
+/// How a node's ancestors would use the ordering of its rows.
 #[derive(Clone, PartialEq)]
 enum OrderUse {
     None,
-    /// A sort by these columns, with no limit. If the rows have that order, dropping the sort is all that can follow.
+    /// A sort by these columns, with no limit. If the rows have that ordering, DataFusion can only drop the sort.
     PlainSort(Names),
     Any,
 }
@@ -66,7 +66,8 @@ impl Placer {
             LogicalPlan::Limit(_) | LogicalPlan::Sort(_) => true,
             LogicalPlan::Window(window) => *above == OrderUse::Any || !window.window_expr.iter().any(has_keys),
             LogicalPlan::Join(_) => self.has_merge_joins,
-            // A Parquet scan can declare an order, and prunes by the bounds of a top-k or join as if it held no NaN.
+            // A Parquet scan can declare an ordering, and prunes by a top-k's or join's dynamic filter as if it held no
+            // NaN.
             LogicalPlan::TableScan(scan) => *above == OrderUse::Any && self.is_foreign(scan),
             _ => false,
         }
@@ -76,10 +77,10 @@ impl Placer {
         self.mend == Mend::AllQueries && !is_summary(scan) && floe_table(scan).is_none()
     }
 
-    /// Stops the physical plan from moving a condition down, where that could change its meaning.
+    /// Blocks predicate pushdown in the physical plan, where it could change the predicate's meaning.
     ///
-    /// DataFusion moves conditions by column name, so beneath a join `l.code IS NULL` can become `r.code IS NULL`. And the
-    /// statistics of a Parquet file leave NaN out, so a condition on floats would skip rows that pass.
+    /// DataFusion pushes predicates down by column name, so beneath a join `l.code IS NULL` can become
+    /// `r.code IS NULL`. Also, Parquet statistics omit NaN, so a predicate on floats would prune rows that pass.
     fn pin_filter(&self, plan: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
         let LogicalPlan::Filter(mut filter) = plan else { return Ok(Transformed::no(plan)) };
         let is_ambiguous = filter.input.exists(|node| Ok(repeats_a_name(node.schema())))?;
@@ -101,7 +102,7 @@ impl Placer {
 }
 
 impl OrderUse {
-    /// The use of the order of `node`'s inputs.
+    /// Returns how the ordering of `node`'s inputs is used, given that `self` is the use of its output's.
     fn below(&self, node: &LogicalPlan) -> Self {
         let is_column = |expr: &Expr| matches!(without_aliases(expr), Expr::Column(_));
         match (node, self) {
@@ -162,8 +163,8 @@ fn is_opaque(expr: &Expr) -> bool {
     visited.is_ok() && is_opaque
 }
 
-/// Whether DataFusion has made `column` of a struct's field, to read that early. It takes any expression of that name for one
-/// to move down, so a barrier lets the column through, and [`pin_sort`] hides it instead.
+/// Returns whether DataFusion extracted `column` from a struct field, to read it early. DataFusion pushes down any
+/// expression with such a name, so a barrier lets the column through, and [`pin_sort`] hides it instead.
 fn is_extracted(column: &Column) -> bool {
     column.name.starts_with("__datafusion_extracted")
 }
@@ -185,8 +186,9 @@ fn repeats_a_name(schema: &DFSchema) -> bool {
 
 /// Hides the keys of a sort where a barrier is not enough.
 ///
-/// Beneath a sort with a limit, DataFusion would have an aggregate keep only its top groups. That takes each NaN for a new key,
-/// and it reaches through windows and through projections that give a column's name to another value.
+/// Beneath a sort with a limit, DataFusion would turn an aggregate into a top-k aggregate. That optimisation treats
+/// each NaN as a new key, and it reaches through windows and through projections that reuse a column's name for another
+/// value.
 fn pin_sort(plan: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
     let LogicalPlan::Sort(mut sort) = plan else { return Ok(Transformed::no(plan)) };
     let orders =
@@ -195,7 +197,8 @@ fn pin_sort(plan: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
         sort.expr.iter().flat_map(|key| key.expr.column_refs()).any(is_extracted) && sort.input.exists(orders)?;
     let pins = passes_a_barrier || sort.fetch.is_some() && reaches_groups(&sort.input);
     for key in sort.expr.iter_mut().filter(|key| pins && Hide::Everything.argument(&key.expr).is_none()) {
-        // With only the outer call, decoding the plan on a cluster would match the key to a barrier's column, and unwrap it.
+        // With only the outer call, decoding the plan on a cluster would match the key to a barrier's column, and
+        // unwrap it.
         key.expr = Hide::Everything.wrap(Hide::Nullability.wrap(std::mem::take(&mut key.expr)));
     }
     Ok(Transformed::new_transformed(LogicalPlan::Sort(sort), pins))
@@ -211,7 +214,8 @@ fn reaches_groups(plan: &LogicalPlan) -> bool {
     }
 }
 
-/// Gives a huge `LIMIT` to each `OFFSET` that has none, unless it ends the query. DataFusion drops a sort beneath a bare offset.
+/// Gives a huge `LIMIT` to each `OFFSET` that has none, unless it ends the query. DataFusion drops a sort beneath a
+/// bare offset.
 pub(super) fn bound_offsets(plan: LogicalPlan) -> Result<LogicalPlan> {
     let bound = |node| match node {
         LogicalPlan::Limit(limit) if limit.fetch.is_none() => {
@@ -227,9 +231,9 @@ pub(super) fn bound_offsets(plan: LogicalPlan) -> Result<LogicalPlan> {
     }
 }
 
-/// Keeps a condition such as `random() < 0.1` above the aggregates, windows and joins whose rows it picks from.
+/// Keeps a predicate such as `random() < 0.1` above the aggregates, windows and joins whose output it filters.
 ///
-/// DataFusion moves a condition beneath any node that does not compute its columns, but never beneath a limit.
+/// DataFusion pushes a predicate beneath any node that does not compute its columns, but never beneath a limit.
 pub(super) fn hold_conditions(plan: LogicalPlan) -> Result<LogicalPlan> {
     let changes_rows = |node: &LogicalPlan| {
         use LogicalPlan::{Aggregate, Distinct, Join, Unnest, Window};
@@ -263,7 +267,7 @@ pub(super) fn hold_conditions(plan: LogicalPlan) -> Result<LogicalPlan> {
     plan.transform_up_with_subqueries(hold).data()
 }
 
-/// Whether `condition` has a subquery that reads the columns of the row that is being tested.
+/// Returns whether `condition` contains a correlated subquery.
 fn is_correlated(condition: &Expr) -> bool {
     let reads_row = |expr: &Expr| match expr {
         Expr::Exists(Exists { subquery, .. })

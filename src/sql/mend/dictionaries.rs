@@ -1,7 +1,7 @@
 //! Lets `lag`, `first_value`, `array_agg` and the like return values of a dictionary column with 8-bit or 16-bit keys.
 //!
-//! DataFusion builds such a result with one dictionary entry for each row, which overflows 8-bit keys at 129 rows. So the function
-//! is given the plain values, and its result is cast back to the type that the plan expects.
+//! DataFusion builds such a result with one dictionary entry for each row, which overflows 8-bit keys at 129 rows. So
+//! the function is given the plain values, and its result is cast back to the type that the plan expects.
 
 use std::sync::Arc;
 

@@ -1,4 +1,5 @@
-//! Corrects expressions that DataFusion evaluates as if there were no nulls, as if -0.0 were not 0.0, or as if a date were in UTC.
+//! Corrects expressions that DataFusion evaluates as if there were no nulls, as if -0.0 were not 0.0, or as if a date
+//! were in UTC.
 
 use arrow::datatypes::DataType;
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, TreeNodeRecursion};
@@ -32,7 +33,7 @@ fn correct_node(expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
             merge_zeros(value, schema)?;
             when_then_expr.iter_mut().try_for_each(|(when, _)| merge_zeros(when, schema))?;
         }
-        // `=` takes the two zeros for equal. A volatile value cannot be evaluated twice.
+        // `=` treats -0.0 and 0.0 as equal. A volatile value cannot be evaluated twice.
         Expr::ScalarFunction(call)
             if call.name() == "nullif"
                 && let [value, other] = &call.args[..]
@@ -70,7 +71,8 @@ fn correct_node(expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
     Ok(Transformed::yes(expr))
 }
 
-/// Makes a date that is compared or combined with a zoned timestamp mean midnight in that zone, as a string or a `TIMESTAMP` does.
+/// Makes a date that is compared or combined with a zoned timestamp mean midnight in that zone, as a string or a
+/// `TIMESTAMP` does.
 ///
 /// DataFusion casts both to a timestamp without a zone, which makes the date midnight in UTC.
 fn localise_dates(expr: Expr, schema: &DFSchema) -> Result<Expr> {
@@ -98,7 +100,7 @@ fn localise_dates(expr: Expr, schema: &DFSchema) -> Result<Expr> {
     expr.map_children(localise).data()
 }
 
-/// DataFusion turns a match with `.*` into `IS NOT NULL`, which is false for a null rather than unknown.
+/// Rewrites the regex `.*`, which DataFusion would simplify to `IS NOT NULL`: false for a null, rather than unknown.
 fn respell_pattern(pattern: &mut Expr) {
     match pattern {
         Expr::Cast(cast) => respell_pattern(&mut cast.expr),
@@ -110,7 +112,8 @@ fn respell_pattern(pattern: &mut Expr) {
     }
 }
 
-/// Spells out both zeros in one side of an `OR`. DataFusion joins such sides into a long `IN` list, which matches bits.
+/// Lists both -0.0 and 0.0 in one side of an `OR`. DataFusion merges such sides into a long `IN` list, which compares
+/// bit patterns.
 fn list_both_zeros(test: &mut Expr, schema: &DFSchema) -> Result<()> {
     let (value, mut list) = match &*test {
         Expr::BinaryExpr(BinaryExpr { left, op: Operator::Eq, right }) if is_zero(left) => (right, vec![*left.clone()]),
@@ -148,7 +151,8 @@ fn merge_zeros(expr: &mut Expr, schema: &DFSchema) -> Result<()> {
 
 /// Hides the `IN` lists that DataFusion would merge with another on the same value, and so lose an unknown result.
 ///
-/// That does no harm to a plain `IN` beneath only `AND` and `OR` in a filter, which stays as it is for a scan to use.
+/// Merging is harmless for a plain `IN` beneath only `AND` and `OR` in a filter, which is left alone so that it can be
+/// pushed down.
 fn keep_lists_apart(expr: Expr, is_filter: bool) -> Result<Expr> {
     let mut tested = Vec::new();
     expr.apply(|expr| {

@@ -1,4 +1,4 @@
-//! Rewrites the plans for which DataFusion 55 gives a wrong answer, whatever the table.
+//! Workarounds that rewrite the plans for which DataFusion 55 gives a wrong answer over any table.
 //!
 //! | module | corrects |
 //! |---|---|
@@ -10,7 +10,7 @@
 //! | [`subqueries`] | `NOT IN` over nulls, and correlated subqueries that DataFusion cannot turn into joins |
 //! | [`schemas`] | unions, `unnest`, `IS NULL`, and two tables that have one name |
 //!
-//! The rules are logical ones, because a host's session can gain those without being rebuilt.
+//! The workarounds are logical rules, because an application can add those to its session without rebuilding it.
 
 pub(super) mod aggregates;
 mod barriers;
@@ -32,12 +32,12 @@ use datafusion::optimizer::{AnalyzerRule, OptimizerConfig, OptimizerRule};
 use super::aggregate::SummaryTable;
 use super::rule::floe_table;
 
-/// The analyzer and optimiser rule, by the statements that it rewrites.
+/// The analyzer and optimiser rule that applies the workarounds. The variant selects which statements it rewrites.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Mend {
-    /// In a host's session, only the statements that read a Floe table.
+    /// Only the statements that read a Floe table. Used in an application's session.
     FloeQueries,
-    /// In Floe's own session, every statement.
+    /// Every statement. Used in Floe's own session.
     AllQueries,
 }
 
@@ -58,7 +58,7 @@ fn is_summary(scan: &TableScan) -> bool {
     source_as_provider(&scan.source).is_ok_and(|table| table.is::<SummaryTable>())
 }
 
-/// The corrections that need a plan as it was written.
+/// Applies the corrections that need the unoptimised plan.
 impl AnalyzerRule for Mend {
     fn name(&self) -> &str {
         Self::NAME
@@ -74,7 +74,7 @@ impl AnalyzerRule for Mend {
     }
 }
 
-/// The corrections that other rules could undo. They are applied after DataFusion's rules in each pass.
+/// Applies the corrections that other rules could undo, after DataFusion's rules in each optimiser pass.
 impl OptimizerRule for Mend {
     fn name(&self) -> &str {
         Self::NAME

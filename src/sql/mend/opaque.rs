@@ -9,12 +9,12 @@ use datafusion::logical_expr::{
     ColumnarValue, Expr, ReturnFieldArgs, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, Volatility,
 };
 
-/// What a function hides.
+/// The fact that an identity function hides from the planner.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(in crate::sql) enum Hide {
     /// The argument's order, bounds and origin. The function is volatile, so no filter or sort moves through it.
     Everything,
-    /// That the argument's type allows no null.
+    /// The fact that the argument is not nullable.
     Nullability,
 }
 
@@ -46,7 +46,7 @@ impl Hide {
         Opaque { hide: self, signature: Signature::any(1, volatility) }.into()
     }
 
-    /// The argument of `expr`, if `expr` is a call of this function.
+    /// Returns the argument of `expr`, or `None` if `expr` is not a call of this function.
     pub fn argument(self, expr: &Expr) -> Option<&Expr> {
         match expr {
             Expr::ScalarFunction(call) if Self::of_function(&call.func) == Some(self) => call.args.first(),
@@ -54,12 +54,12 @@ impl Hide {
         }
     }
 
-    /// A call of this function on `expr`, unless `expr` is one already.
+    /// Wraps `expr` in a call of this function, unless it is one already.
     pub fn wrap(self, expr: Expr) -> Expr {
         if self.argument(&expr).is_some() { expr } else { self.function().call(vec![expr]) }
     }
 
-    /// `expr` with each call of this function replaced by its argument.
+    /// Replaces each call of this function in `expr` by its argument.
     pub fn strip(self, expr: Expr) -> Result<Expr> {
         expr.transform_up(|expr| Ok(self.argument(&expr).cloned().map_or(Transformed::no(expr), Transformed::yes)))
             .data()

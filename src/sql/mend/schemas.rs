@@ -1,4 +1,4 @@
-//! Corrections of what DataFusion concludes from the names, nullability and metadata of its tables.
+//! Corrects what DataFusion infers from the names, nullability and metadata of its tables.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -15,9 +15,9 @@ use datafusion::logical_expr::{
 use super::opaque::Hide;
 use crate::sql::rule::floe_table;
 
-/// Renames the scans of different tables that have one name, as views can.
+/// Renames the scans of different tables that share a name, as can happen in views.
 ///
-/// DataFusion compares scans by name alone, and runs only one of two subqueries that it takes for equal.
+/// DataFusion compares scans by name alone, and runs only one of two subqueries that it considers equal.
 pub(super) fn tell_tables_apart(plan: LogicalPlan) -> Result<LogicalPlan> {
     let mut known = HashMap::<TableReference, Vec<Arc<dyn TableSource>>>::new();
     let rename = |node| {
@@ -97,7 +97,7 @@ fn hides_nulls(unnest: &Unnest) -> bool {
     unnest.struct_type_columns.iter().any(|&column| with_nullable_fields(unnest.input.schema().field(column)).is_some())
 }
 
-/// The type of a nullable struct with every field nullable, unless that is its type already.
+/// Returns the type of a nullable struct with every field made nullable, or `None` if nothing needs to change.
 fn with_nullable_fields(field: &Field) -> Option<DataType> {
     let DataType::Struct(fields) = field.data_type() else { return None };
     let nullable = DataType::Struct(fields.iter().map(|own| Field::clone(own).with_nullable(true)).collect());

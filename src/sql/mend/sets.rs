@@ -1,7 +1,7 @@
-//! `EXCEPT ALL` and `INTERSECT ALL` that count copies.
+//! Gives `EXCEPT ALL` and `INTERSECT ALL` multiset semantics, in which duplicates count.
 //!
-//! DataFusion plans them as anti and semi joins, so one row on the right cancels or keeps every copy on the left. Numbering
-//! the copies on each side, and joining on that number too, pairs them off one by one.
+//! DataFusion plans them as anti and semi joins, so one row on the right cancels or keeps every copy on the left.
+//! Numbering the copies on each side, and joining on that number too, pairs them off one by one.
 
 use std::sync::Arc;
 
@@ -14,7 +14,8 @@ use datafusion::logical_expr::{
     ident, lit,
 };
 
-/// Whether `join` has the form of a set operation. Before optimisation no other join has keys under which nulls are equal.
+/// Returns whether `join` has the form of a set operation. Before optimisation, no other join treats null keys as
+/// equal.
 fn is_set_operation(join: &Join) -> bool {
     matches!(join.join_type, JoinType::LeftAnti | JoinType::LeftSemi)
         && join.null_equality == NullEquality::NullEqualsNull
@@ -47,9 +48,9 @@ fn pair_off(join: Join) -> Result<LogicalPlan> {
         .map(LogicalPlan::Projection)
 }
 
-/// `input` with a column `name` that numbers the rows which have equal `keys`.
+/// Adds to `input` a column `name` that numbers the rows within each group of equal `keys`.
 fn numbered<'a>(input: Arc<LogicalPlan>, keys: impl Iterator<Item = &'a Expr>, name: &str) -> Result<Arc<LogicalPlan>> {
-    // A join takes the two zeros for equal and a window does not. Adding zero makes them one.
+    // A join treats -0.0 and 0.0 as equal and a window does not. Adding zero turns both into 0.0.
     let comparable = |key: &Expr| match key.get_type(input.schema())? {
         float if float.is_floating() => Ok(key.clone() + lit(ScalarValue::new_zero(&float)?)),
         _ => Ok(key.clone()),
@@ -58,8 +59,8 @@ fn numbered<'a>(input: Arc<LogicalPlan>, keys: impl Iterator<Item = &'a Expr>, n
     Ok(Arc::new(LogicalPlan::Window(Window::try_new(vec![number], input)?)))
 }
 
-/// Keeps a join that the optimiser has made from being taken for a set operation, if the plan is analysed again. The
-/// constraint has no other effect on a semi or anti join.
+/// Marks a join that the optimiser made, so that it is not mistaken for a set operation if the plan is analysed again.
+/// The `Using` constraint has no other effect on a semi or anti join.
 pub(super) fn mark_as_join(node: LogicalPlan) -> Transformed<LogicalPlan> {
     match node {
         LogicalPlan::Join(join) if is_set_operation(&join) => {

@@ -1,7 +1,8 @@
 //! Accumulators for sliding window frames over floats, which never subtract.
 //!
-//! DataFusion subtracts each value that leaves the frame. After one NaN or infinity every later result is then NaN, and after one
-//! huge value every later sum or variance has lost its digits. Here each result is merged from the frame's own rows alone.
+//! DataFusion subtracts each value that leaves the frame. After one NaN or infinity every later result is then NaN, and
+//! after one huge value every later sum or variance has lost its digits. Here each result is merged from the frame's
+//! own rows alone.
 
 use std::fmt::Debug;
 
@@ -11,7 +12,8 @@ use datafusion::common::{ScalarValue, internal_err};
 use datafusion::error::Result;
 use datafusion::logical_expr::Accumulator;
 
-/// Returns a sliding accumulator for DataFusion's function `name` of `Float64` arguments, or `None` if that one needs none.
+/// Returns a sliding accumulator for DataFusion's function `name` of `Float64` arguments, or `None` if that one needs
+/// none.
 pub(super) fn accumulator(name: &str) -> Option<Box<dyn Accumulator>> {
     fn of<S: Summary>(finish: fn(S, f64) -> Option<f64>) -> Option<Box<dyn Accumulator>> {
         Some(Box::new(Sliding { finish, older: Vec::new(), newer: Vec::new(), all_newer: S::default() }))
@@ -98,9 +100,9 @@ impl Summary for Moments {
 /// The rows of a frame that have no null argument, as a queue made of two stacks. Each row is merged at most twice.
 #[derive(Debug)]
 struct Sliding<S> {
-    /// Makes the result from the summary of a frame and its number of rows, which is not zero.
+    /// Computes the result from a frame's summary and row count, which is never zero.
     finish: fn(S, f64) -> Option<f64>,
-    /// For each of the older rows, the summary of it and the later ones among them. The oldest row's is last.
+    /// Suffix summaries of the older rows: each covers one row and the later rows in this stack. The oldest is last.
     older: Vec<S>,
     newer: Vec<S>,
     all_newer: S,

@@ -1,11 +1,12 @@
-//! `IN` over nulls, and the correlated subqueries that DataFusion turns into the wrong join.
+//! Corrects `IN` subqueries over nulls, and rejects the correlated subqueries that DataFusion decorrelates wrongly.
 //!
 //! ```sql
 //! SELECT * FROM t WHERE id NOT IN (SELECT id FROM faults) OR id = 7
 //! ```
 //!
-//! If `faults.id` holds a null, the `NOT IN` is unknown for each row that has no match. DataFusion knows that only for an
-//! uncorrelated test of a column that stands alone in a `WHERE`. Elsewhere it takes "no match" for false, so the unknown cases are added here.
+//! If `faults.id` holds a null, the `NOT IN` is unknown for each row that has no match. DataFusion handles that only
+//! for an uncorrelated test of a column that stands alone in a `WHERE`. Elsewhere it treats "no match" as false, so
+//! this module adds the unknown cases.
 
 use std::sync::Arc;
 
@@ -25,7 +26,7 @@ use crate::sql::rule::names::without_aliases;
 pub(super) fn correct(plan: LogicalPlan) -> Result<LogicalPlan> {
     let rewrite = |node: LogicalPlan| {
         node.apply_expressions(|expr| expr.apply(|expr| check_subquery(expr).map(|()| TreeNodeRecursion::Continue)))?;
-        // This node stands above each subquery, scalar and lateral ones too.
+        // A `Subquery` node wraps every subquery, including scalar and lateral ones.
         if let LogicalPlan::Subquery(inner) = &node {
             refuse_above_correlation(&inner.subquery, &[WINDOW, OUTER_JOIN, GROUPING_SETS])?;
         }
@@ -36,10 +37,10 @@ pub(super) fn correct(plan: LogicalPlan) -> Result<LogicalPlan> {
     correct_results(plan.transform_up_with_subqueries(rewrite)?.data)
 }
 
-/// Corrects what DataFusion assumes about the column that a subquery gives.
+/// Corrects what DataFusion assumes about a subquery's output column.
 fn correct_results(plan: LogicalPlan) -> Result<LogicalPlan> {
     let change = |expr| match expr {
-        // Without a row the value is null, whatever the column allows.
+        // A scalar subquery with no rows is null, even if its column is not nullable.
         Expr::ScalarSubquery(ref inner)
             if inner.subquery.schema().fields().iter().any(|field| !field.is_nullable()) =>
         {
@@ -92,7 +93,7 @@ fn in_condition(expr: Expr, schema: &DFSchema, is_conjunct: bool) -> Result<Expr
     }
 }
 
-/// `test` with all three of its results.
+/// Rewrites `test` with three-valued logic, so that it gives true, false or null.
 fn with_unknown(test: InSubquery, schema: &DFSchema) -> Result<Expr> {
     let rows = test.subquery.subquery.clone();
     let Some(candidate) = rows.schema().columns().into_iter().next().map(Expr::Column) else {
@@ -130,7 +131,8 @@ const GROUPING_SETS: Obstacle = Obstacle {
     name: "ROLLUP, CUBE or GROUPING SETS",
     matches: |node| matches!(node, LogicalPlan::Aggregate(aggregate) if matches!(aggregate.group_expr[..], [Expr::GroupingSet(_), ..])),
 };
-/// Over no rows it gives one row, where the join gives none. DataFusion makes up for that only in a scalar subquery.
+/// An ungrouped aggregate gives one row for empty input, where the join gives none (the "count bug"). DataFusion
+/// compensates only in a scalar subquery.
 const TOTAL: Obstacle = Obstacle {
     name: "an aggregate without GROUP BY, under EXISTS or IN,",
     matches: |node| matches!(node, LogicalPlan::Aggregate(aggregate) if aggregate.group_expr.is_empty()),

@@ -1,4 +1,4 @@
-//! The functions that Floe's corrections put in a plan. Each travels as its name and Floe's tag.
+//! Serialises the functions that Floe's corrections add to a plan. Each is encoded as its name and Floe's tag.
 
 use std::sync::Arc;
 
@@ -8,12 +8,12 @@ use super::TAG;
 use crate::sql::mend::aggregates::Corrected;
 use crate::sql::mend::opaque::Hide;
 
-/// Returns whether `function` is Floe's.
+/// Appends Floe's tag if `function` is Floe's, and returns whether it is.
 pub(super) fn encode_scalar(function: &ScalarUDF, buffer: &mut Vec<u8>) -> bool {
     Hide::of_function(function).inspect(|_| buffer.extend(TAG)).is_some()
 }
 
-/// Returns whether `function` is Floe's.
+/// Appends Floe's tag if `function` is Floe's, and returns whether it is.
 pub(super) fn encode_aggregate(function: &AggregateUDF, buffer: &mut Vec<u8>) -> bool {
     function.inner().downcast_ref::<Corrected>().inspect(|_| buffer.extend(TAG)).is_some()
 }

@@ -1,4 +1,4 @@
-//! Tables, and the format of a `COPY`.
+//! Serialises the Floe parts of a logical plan: tables, and the file format of a `COPY`.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -41,14 +41,14 @@ struct TableMessage {
     locations: Vec<Location>,
     #[prost(string, tag = 3)]
     extension: String,
-    /// They are the schema's last columns.
+    /// The number of partition columns, which come last in the schema.
     #[prost(uint32, tag = 4)]
     partition_columns: u32,
     #[prost(message, repeated, tag = 5)]
     orders: Vec<SortExprNodeCollection>,
     #[prost(bool, tag = 6)]
     has_inferred_types: bool,
-    /// If this is set, it is a table of summaries, and has no other field.
+    /// The plan of a `SummaryTable`. If this field is set, no other is.
     #[prost(message, optional, tag = 7)]
     aggregate: Option<LogicalPlanNode>,
     #[prost(bytes = "vec", optional, tag = 8)]
@@ -63,7 +63,18 @@ struct Location {
     glob: Option<String>,
 }
 
-/// Encodes Floe tables and `COPY` formats in logical plans. The tables that it decodes share its caches.
+/// A `LogicalExtensionCodec` that serialises Floe tables and `COPY` formats.
+///
+/// The tables that one codec decodes share its caches.
+///
+/// ```
+/// use std::sync::Arc;
+///
+/// use datafusion_proto::logical_plan::DefaultLogicalExtensionCodec;
+/// use floe::sql::proto::FloeLogicalCodec;
+///
+/// let codec = FloeLogicalCodec::new(Arc::new(DefaultLogicalExtensionCodec {}));
+/// ```
 #[derive(Debug)]
 pub struct FloeLogicalCodec {
     others: Arc<dyn LogicalExtensionCodec>,
@@ -71,7 +82,7 @@ pub struct FloeLogicalCodec {
 }
 
 impl FloeLogicalCodec {
-    /// Leaves everything else to `others`.
+    /// Creates a codec that delegates everything that is not Floe's to `others`.
     pub fn new(others: Arc<dyn LogicalExtensionCodec>) -> Self {
         Self { others, env: Arc::default() }
     }
@@ -116,7 +127,7 @@ impl LogicalExtensionCodec for FloeLogicalCodec {
         let Some(table) = get::<TableMessage>(bytes)? else {
             return self.others.try_decode_table_provider(bytes, name, schema, context);
         };
-        // Shortcuts never travel: the process that makes the physical plan chooses its own.
+        // Shortcuts are not serialised: the process that makes the physical plan chooses its own.
         if let Some(aggregate) = &table.aggregate {
             return Ok(Arc::new(ViewTable::new(aggregate.try_into_logical_plan(context, self)?, None)));
         }
@@ -191,8 +202,10 @@ impl LogicalExtensionCodec for FloeLogicalCodec {
     }
 }
 
-/// `datafusion-proto` drops the `OPTIONS` of a `COPY`. This rule, in the session that makes the logical plan, puts those
-/// of a Floe `COPY` in its format, which does travel.
+/// An analyzer rule that preserves the `OPTIONS` of a Floe `COPY` when its plan is serialised.
+///
+/// `datafusion-proto` drops those options, so the rule copies them into the file format, which is serialised. Add the
+/// rule to the session that makes the logical plan.
 #[derive(Debug, Default)]
 #[non_exhaustive]
 pub struct CarryCopyOptions;

@@ -1,8 +1,9 @@
-//! Codecs that let plans with Floe tables travel between processes, as `datafusion-proto` messages.
+//! `datafusion-proto` extension codecs, which serialise plans over Floe tables for distributed execution.
 //!
-//! Each wraps another codec, which gets whatever is not Floe's. Every process must wrap the same one. A scan that
-//! computes aggregates from summaries does not travel, so the process that makes physical plans must be without Floe's
-//! optimiser rule: it needs these codecs and nothing else. The process that makes logical plans may have the rule.
+//! Each codec wraps another, and delegates to it whatever is not Floe's. Every process must wrap the same codec. A scan
+//! that computes aggregates from summaries cannot be serialised, so the process that makes physical plans must not have
+//! Floe's optimiser rule: it needs these codecs and nothing else. The process that makes logical plans may have the
+//! rule.
 
 mod functions;
 mod logical;
@@ -14,7 +15,7 @@ pub use logical::{CarryCopyOptions, FloeLogicalCodec};
 pub use physical::FloePhysicalCodec;
 use prost::Message;
 
-/// Starts each of our messages. No protobuf message starts with a zero byte.
+/// The prefix of every Floe message. No protobuf message starts with a zero byte.
 const TAG: &[u8] = b"\0floe";
 
 fn put(message: &impl Message, buffer: &mut Vec<u8>) -> Result<()> {
@@ -22,7 +23,7 @@ fn put(message: &impl Message, buffer: &mut Vec<u8>) -> Result<()> {
     message.encode(buffer).map_err(|error| internal_datafusion_err!("a Floe plan cannot be encoded: {error}"))
 }
 
-/// `None` if the bytes are another codec's.
+/// Decodes a Floe message, or returns `None` if the bytes belong to another codec.
 fn get<M: Message + Default>(bytes: &[u8]) -> Result<Option<M>> {
     let message = bytes.strip_prefix(TAG).map(M::decode).transpose();
     message.map_err(|error| internal_datafusion_err!("a Floe plan cannot be decoded: {error}"))

@@ -1,4 +1,4 @@
-//! Scans and sinks.
+//! Serialises the Floe parts of a physical plan: scans and sinks.
 
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
@@ -27,7 +27,7 @@ use crate::sql::sink::FloeSink;
 use crate::store::object::Identity;
 use crate::table::TableEnv;
 
-/// One of the two.
+/// A plan node. Exactly one of the two fields is set.
 #[derive(prost::Message)]
 struct Node {
     #[prost(message, optional, tag = 1)]
@@ -48,7 +48,7 @@ struct Scan {
     preferred_column: Option<String>,
     #[prost(bool, tag = 5)]
     descending: bool,
-    /// One for each file of each group, and empty where there is none. DataFusion's message leaves them out.
+    /// The ETag of each file of each group, or an empty string if it has none. DataFusion's message omits ETags.
     #[prost(string, repeated, tag = 6)]
     e_tags: Vec<String>,
     #[prost(message, repeated, tag = 7)]
@@ -70,8 +70,18 @@ struct Sink {
     order: Vec<protobuf::PhysicalSortExprNode>,
 }
 
-/// Encodes Floe's scans, with all that was pushed down into them, and its sinks. The scans that it decodes share its
-/// caches.
+/// A `PhysicalExtensionCodec` that serialises Floe's sinks, and its scans with everything pushed down into them.
+///
+/// The scans that one codec decodes share its caches.
+///
+/// ```
+/// use std::sync::Arc;
+///
+/// use datafusion_proto::physical_plan::DefaultPhysicalExtensionCodec;
+/// use floe::sql::proto::FloePhysicalCodec;
+///
+/// let codec = FloePhysicalCodec::new(Arc::new(DefaultPhysicalExtensionCodec {}));
+/// ```
 #[derive(Debug)]
 pub struct FloePhysicalCodec {
     others: Arc<dyn PhysicalExtensionCodec>,
@@ -79,7 +89,7 @@ pub struct FloePhysicalCodec {
 }
 
 impl FloePhysicalCodec {
-    /// Leaves everything else to `others`.
+    /// Creates a codec that delegates everything that is not Floe's to `others`.
     pub fn new(others: Arc<dyn PhysicalExtensionCodec>) -> Self {
         Self { others, env: Arc::default() }
     }
@@ -99,7 +109,7 @@ impl FloePhysicalCodec {
         let scan = Scan {
             config: serialize_file_scan_config(config, self, converter)?,
             filters: source.filters.iter().map(encode).collect::<Result<_>>()?,
-            // No answer depends on a hint, so one that cannot travel stays behind.
+            // Hints never affect the result, so one that cannot be serialised is dropped.
             hints: source.hints.iter().flat_map(encode).collect(),
             preferred_column: source.preference.as_ref().map(|preference| preference.column.clone()),
             descending: source.preference.as_ref().is_some_and(|preference| preference.descending),

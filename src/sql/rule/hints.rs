@@ -1,9 +1,9 @@
-//! When a scan may skip rows by a condition that something above it applies.
+//! Decides when a scan may prune by a *hint*: a predicate that an operator above the scan applies.
 //!
-//! While it optimises the physical plan, DataFusion offers a scan the filters above it, the bound of a top-k, and the
-//! keys of a hash join. It passes them down by column name. In `a JOIN b ON a.id = b.id JOIN s ON s.v = b.v`, the
-//! bound on `b.v` thus arrives at `a.v`. So this follows the names down in the same way, and a scan takes a condition
-//! only if nothing could have gone wrong for any column in it.
+//! While it optimises the physical plan, DataFusion offers a scan the filters above it and the dynamic filters of top-k
+//! sorts and hash joins. It pushes them down by column name. In `a JOIN b ON a.id = b.id JOIN s ON s.v = b.v`, the
+//! filter on `b.v` thus arrives at `a.v`. So this module follows the names down in the same way, and a scan accepts a
+//! predicate only if pushdown is sound for every column in it.
 
 use datafusion::common::NullEquality;
 use datafusion::config::ConfigOptions;
@@ -11,24 +11,24 @@ use datafusion::logical_expr::{Expr, ExprSchemable, Join, JoinType, LogicalPlan,
 
 use super::names::{Names, behind, keeps_names, mentioned};
 
-/// The conditions that may be offered to a node.
+/// The predicates that DataFusion may push down to a node, described by their columns.
 #[derive(Clone, Default)]
 pub(super) struct Hints {
-    /// The columns that a condition may name.
+    /// The columns that a pushed-down predicate may reference.
     offered: Names,
-    /// The columns on which a condition may be wrong.
+    /// The columns on which a pushed-down predicate may be unsound.
     doubtful: Names,
-    /// Whether some node above is not a known one.
+    /// Whether some ancestor is a node that this analysis does not understand.
     unknown: bool,
 }
 
 impl Hints {
-    /// The columns on which every condition that can arrive is sound.
+    /// Returns the columns on which every predicate that can be pushed down is sound.
     pub fn sound_columns(&self) -> Names {
         if self.unknown { Names::new() } else { &self.offered - &self.doubtful }
     }
 
-    /// The same for each input of `node`.
+    /// Returns the hints for the inputs of `node`, given that `self` holds those for `node`.
     pub fn below(&self, node: &LogicalPlan, options: &ConfigOptions) -> Self {
         self.below_known(node, options).filter(|_| !self.unknown).unwrap_or(Self { unknown: true, ..Self::default() })
     }
@@ -48,7 +48,7 @@ impl Hints {
             }
             LogicalPlan::Aggregate(aggregate) => {
                 below.doubt_all();
-                // The bound that DataFusion keeps for one `min` or `max` can drop rows that another aggregate needs.
+                // DataFusion's dynamic filter for one `min` or `max` can drop rows that another aggregate needs.
                 if aggregate.group_expr.is_empty() && options.optimizer.enable_aggregate_dynamic_filter_pushdown {
                     below.doubtful.extend(mentioned(&aggregate.aggr_expr));
                 }
@@ -60,20 +60,20 @@ impl Hints {
             LogicalPlan::Limit(_) | LogicalPlan::Unnest(_) => below.doubt_all(),
             LogicalPlan::SubqueryAlias(_) | LogicalPlan::Union(_) if keeps_names(node) => {}
             LogicalPlan::Subquery(_) | LogicalPlan::Analyze(_) | LogicalPlan::Copy(_) | LogicalPlan::Dml(_) => {}
-            // A recursive query, for one, runs its scans again under the bounds of the run before.
+            // A recursive query, for example, reruns its scans under the previous iteration's dynamic filters.
             _ => return None,
         }
         Some(below)
     }
 
-    /// Marks the conditions from above as unsound beneath a node whose output depends on rows that they would drop.
+    /// Marks every predicate from above as unsound, for a node whose output depends on rows that they would drop.
     fn doubt_all(&mut self) {
         self.doubtful.extend(self.offered.iter().cloned());
     }
 
     fn through(&self, projection: &Projection, node: &LogicalPlan) -> Option<Self> {
         let Projection { expr: exprs, schema, .. } = projection;
-        // DataFusion may move a projection beneath a sort or join, whose bound then meets the names that it gives.
+        // DataFusion may push a projection beneath a sort or join, whose dynamic filter then sees its output names.
         let mut names = Names::new();
         if exprs.iter().any(|expr| matches!(expr, Expr::Alias(alias) if alias.relation.is_some()))
             && !node.schema().fields().iter().all(|field| names.insert(field.name().clone()))
@@ -89,7 +89,7 @@ impl Hints {
         if join.join_type != Inner {
             self.doubt_all();
         }
-        // A join that a scan listens to computes the bounds of its keys, and fails to for a map.
+        // A join whose dynamic filter a scan accepts computes the bounds of its keys, which fails for a map.
         let is_flat = |(key, _): &(Expr, Expr)| key.get_type(join.left.schema()).is_ok_and(|own| !own.is_nested());
         let known = join.on.iter().all(is_flat)
             && matches!(join.join_type, Inner | Left | Right | LeftSemi | RightSemi)

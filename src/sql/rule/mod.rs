@@ -1,16 +1,16 @@
-//! Decides which shortcuts each scan may take.
+//! The optimiser rule that decides which shortcuts each scan may take.
 //!
-//! A scan cannot see the plan above it, and some shortcuts are sound only under some plans. So a scan takes none of
-//! those until this rule has walked down to it from the root, through nodes and expressions that it knows. Where the
-//! rule does not run, every scan stays plain.
+//! A scan cannot see the plan above it, and some optimisations, called *shortcuts*, are sound only under some plans. So
+//! a scan takes none until this rule has walked down to it from the root, through nodes and expressions that the rule
+//! understands. In a session without the rule, every scan stays plain.
 //!
 //! | shortcut | decided in |
 //! |---|---|
-//! | standing in for a sort that the files' order satisfies | the scan, once the physical plan is otherwise final |
-//! | skipping rows by a filter or bound that something above applies | [`hints`] |
+//! | eliminating a sort that the files' order satisfies | the scan, once the physical plan is otherwise final |
+//! | pruning by a filter or dynamic filter that an operator above applies | [`hints`] |
 //! | answering an aggregate from summaries | [`summaries`] |
 //!
-//! It is a logical rule because a session can gain one in place. To gain a physical rule a session must be built anew,
+//! This is a logical rule because a session can add one in place. To add a physical rule a session must be rebuilt,
 //! which drops its prepared statements.
 
 mod hints;
@@ -33,7 +33,7 @@ use super::format::FloeFormat;
 use super::scan::{Shortcuts, Types};
 use super::table::FloeTable;
 
-/// It runs last in each pass of the optimiser, and decides everything again each time.
+/// Chooses the shortcuts of every Floe scan. Runs last in each optimiser pass, and decides afresh each time.
 #[derive(Debug)]
 pub(super) struct ChooseShortcuts;
 
@@ -47,12 +47,12 @@ impl OptimizerRule for ChooseShortcuts {
     }
 }
 
-/// What the nodes above a node do with its output.
+/// How a node's ancestors use its output.
 #[derive(Default)]
 struct Above {
-    /// Whether one of them sorts.
+    /// Whether an ancestor sorts.
     sorts: bool,
-    /// Whether one of them does more than pick and rename.
+    /// Whether an ancestor may combine batches, rather than only select and rename.
     combines_batches: bool,
     hints: Hints,
 }
@@ -91,7 +91,7 @@ fn choose(plan: LogicalPlan, above: &Above, config: &dyn OptimizerConfig) -> Res
         .transform_data(|plan| plan.map_children(|child| choose(child, &below, config)))
 }
 
-/// The Floe table that `scan` reads. It may be a listing table that DataFusion made by itself from Floe's format.
+/// Returns the Floe table that `scan` reads, if any. A `ListingTable` that DataFusion made with Floe's format counts.
 pub(super) fn floe_table(scan: &TableScan) -> Option<FloeTable> {
     let provider = source_as_provider(&scan.source).ok()?;
     if let Some(table) = provider.downcast_ref::<FloeTable>() {
@@ -99,7 +99,7 @@ pub(super) fn floe_table(scan: &TableScan) -> Option<FloeTable> {
     }
     let listing = provider.downcast_ref::<ListingTable>().filter(|listing| {
         listing.options().format.is::<FloeFormat>() && listing.options().output_partitioning.is_none()
-// DataFusion's patterns match other files than Floe's do.
+// DataFusion's glob patterns do not match the same files as Floe's.
 && listing.table_paths().iter().all(|url| url.get_glob().is_none())
     })?;
     FloeTable::wrap(listing.clone(), Types::Declared).ok()

@@ -1,7 +1,8 @@
-//! The expressions that are known to keep the order of a column.
+//! Recognises the expressions that are monotonic in a column, and so preserve its order.
 //!
-//! DataFusion believes it of many more, and is wrong about a cast to `TIME`, `log` with a base below 1, a float
-//! function at a NaN, and `date_trunc` or a cast to `DATE` in a zone whose clocks go back over midnight.
+//! DataFusion considers many more expressions monotonic, and is wrong about a cast to `TIME`, `log` with a base below
+//! 1, a float function at a NaN, and `date_trunc` or a cast to `DATE` in a time zone whose clocks go back over
+//! midnight.
 
 use arrow::datatypes::DataType;
 use datafusion::common::{Column, DFSchema, ScalarValue};
@@ -9,17 +10,17 @@ use datafusion::functions::datetime::date_bin::DateBinFunc;
 use datafusion::functions::datetime::date_trunc::DateTruncFunc;
 use datafusion::logical_expr::{Expr, ExprSchemable};
 
-/// `date_bin` gives a null where its nanoseconds overflow. They cannot with a stride and an origin within these, and a
-/// time that is [within the range](crate::sql::scan) for which a scan reports an order.
+/// `date_bin` returns null if its nanoseconds overflow. That cannot happen with a stride and an origin within these
+/// limits, and a time [within the range](crate::sql::scan) for which a scan reports an ordering.
 const LONGEST_STRIDE: i128 = 500_000_000_000_000_000;
 const FARTHEST_ORIGIN: u64 = 4_000_000_000_000_000_000;
 const MOST_MONTHS: i32 = 120;
 const NANOSECONDS_PER_DAY: i128 = 86_400_000_000_000;
 
-/// A column, or a function of it that never falls as the column rises.
+/// A column, or a monotonically non-decreasing function of one.
 pub(super) struct Monotonic<'a> {
     pub column: &'a Column,
-    /// Whether it is the column itself. A function may give one result for several values.
+    /// Whether the expression is the column itself. A function may give one result for several values.
     pub is_column: bool,
 }
 
@@ -30,7 +31,7 @@ pub(super) fn monotonic<'a>(expr: &'a Expr, input: &DFSchema) -> Option<Monotoni
         Expr::Cast(cast) if *cast.field.data_type() == DataType::Date32 => in_steady_zone(&cast.expr, input)?,
         Expr::ScalarFunction(call) => match &call.args[..] {
             [Expr::Literal(..), time] if call.func.inner().is::<DateTruncFunc>() => in_steady_zone(time, input)?,
-            // It ignores the zone.
+            // `date_bin` ignores the time zone.
             [stride, time, origin @ ..] if call.func.inner().is::<DateBinFunc>() && bins_safely(stride, origin) => time,
             _ => return None,
         },
@@ -40,7 +41,7 @@ pub(super) fn monotonic<'a>(expr: &'a Expr, input: &DFSchema) -> Option<Monotoni
     Some(Monotonic { column, is_column: false })
 }
 
-/// `time`, if it is a timestamp whose clocks never change.
+/// Returns `time` if it is a timestamp with no time zone, or with a fixed UTC offset.
 fn in_steady_zone<'a>(time: &'a Expr, input: &DFSchema) -> Option<&'a Expr> {
     let DataType::Timestamp(_, zone) = time.get_type(input).ok()? else { return None };
     zone.is_none_or(|zone| zone.starts_with(['+', '-']) || matches!(&*zone, "UTC" | "Etc/UTC")).then_some(time)

@@ -1,4 +1,4 @@
-//! Sets of columns, by their names without a table's. A physical plan knows no other names.
+//! Sets of unqualified column names, which are the only names that a physical plan has.
 
 use std::collections::BTreeSet;
 
@@ -7,18 +7,19 @@ use datafusion::logical_expr::{Expr, LogicalPlan};
 
 pub(in crate::sql) type Names = BTreeSet<String>;
 
-/// The columns that `exprs` mention.
+/// Returns the columns that `exprs` reference.
 pub(in crate::sql) fn mentioned<'a>(exprs: impl IntoIterator<Item = &'a Expr>) -> Names {
     exprs.into_iter().flat_map(Expr::column_refs).map(|column| column.name.clone()).collect()
 }
 
-/// The input columns behind the output columns `names`, where `exprs` make the first columns of `output`.
+/// Returns the input columns from which the output columns `names` are computed. `exprs` produce the first columns of
+/// `output`.
 pub(in crate::sql) fn behind(names: &Names, exprs: &[Expr], output: &DFSchema) -> Names {
     let named = exprs.iter().zip(output.fields()).filter(|(_, field)| names.contains(field.name()));
     mentioned(named.map(|(expr, _)| expr))
 }
 
-/// Whether each input of `node` calls its columns what `node` does.
+/// Returns whether every input of `node` has the same column names as `node`.
 pub(super) fn keeps_names(node: &LogicalPlan) -> bool {
     fn names(plan: &LogicalPlan) -> impl Iterator<Item = &String> {
         plan.schema().fields().iter().map(|field| field.name())

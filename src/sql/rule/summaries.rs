@@ -1,8 +1,8 @@
-//! When an aggregate may be answered from stored summaries.
+//! Decides when an aggregate may be answered from stored summaries.
 //!
-//! Its input must be a Floe table with nothing but renaming, casts, arithmetic and fields of structs in between, its
-//! functions the five that summaries know, and its keys columns or [`monotonic`] expressions. What the files must be like is
-//! checked once they are listed.
+//! The aggregate's input must be a Floe table, with only aliases, casts, arithmetic and struct field accesses in
+//! between. Its functions must be `count`, `min`, `max`, `sum` or `avg`, and its keys columns or [`monotonic`]
+//! expressions. The conditions on the files are checked later, once they are listed.
 
 use std::collections::HashSet;
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
@@ -20,7 +20,7 @@ use super::names::without_aliases;
 use crate::sql::aggregate::{GroupKey, SummaryTable, has_summary};
 use crate::sql::table::FloeTable;
 
-/// A scan that gives the rows of `aggregate`, if summaries may help it.
+/// Returns a scan that produces the rows of `aggregate`, or `None` if summaries cannot help.
 pub(super) fn summarise(aggregate: &Aggregate) -> Result<Option<LogicalPlan>> {
     let schema = aggregate.input.schema();
     let is_summary = |expr: &Expr| match without_aliases(expr) {
@@ -44,7 +44,7 @@ pub(super) fn summarise(aggregate: &Aggregate) -> Result<Option<LogicalPlan>> {
         hidden.input = Arc::new(input);
         hidden
     });
-    // DataFusion tells scans apart by their tables' names, and runs only one of two subqueries that it takes for equal.
+    // DataFusion compares scans by table name, and runs only one of two subqueries that it considers equal.
     let name = format!("floe_summaries_{:016x}", BuildHasherDefault::<DefaultHasher>::new().hash_one(&hidden));
     let table = provider_as_source(Arc::new(SummaryTable { aggregate: hidden, keys }));
     let scan = Arc::new(LogicalPlanBuilder::scan(&name, table, None)?.build()?);
@@ -74,14 +74,14 @@ fn is_simple(expr: &Expr, input: &DFSchema) -> bool {
     }
 }
 
-/// `input` with its table's shortcuts taken away, if it is one that summaries can stand for. Once it is hidden in a
-/// table, no rule can see what is put above it.
+/// Returns `input` with its table's shortcuts removed, or `None` if summaries cannot replace it. Once the input is
+/// wrapped in a `SummaryTable`, no rule can see what is put above its scan.
 fn plain_input(input: &LogicalPlan) -> Option<LogicalPlan> {
     let mut plain = input.clone();
     match &mut plain {
         LogicalPlan::TableScan(scan) if scan.fetch.is_none() => {
             let mut table = source_as_provider(&scan.source).ok()?.downcast_ref::<FloeTable>()?.clone();
-            // A table that has no shortcuts yet is in the optimiser's first pass, and the host's rules are still to come.
+            // A table without shortcuts is in the first optimiser pass, and the application's rules have yet to run.
             table.shortcuts.take()?;
             scan.source = provider_as_source(Arc::new(table));
         }

@@ -1,5 +1,7 @@
-//! Rewrites expressions over a table into expressions over one of its files: the partition's values filled in, missing
-//! columns made null, others cast to the table's types, and the fields of structs made columns.
+//! Schema adaptation: rewrites expressions over a table into expressions over one of its files.
+//!
+//! Partition values become literals, missing columns become null, other columns are cast to the table's types, and
+//! struct fields become columns.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -29,10 +31,10 @@ type Expr = Arc<dyn PhysicalExpr>;
 pub(super) struct Adapter {
     flattened: Flattened,
     partition: HashMap<String, ScalarValue>,
-    /// `None` if the file has the table's columns.
+    /// Adapts the table's columns to the file's. `None` if they are the same.
     columns: Option<Arc<dyn PhysicalExprAdapter>>,
-    /// The table's fields that have maps, or lists of structs, of other types in the file. DataFusion would match those structs'
-    /// fields by position.
+    /// The table's fields that have maps, or lists of structs, of other types in the file. DataFusion would match those
+    /// structs' fields by position.
     by_name: Vec<FieldRef>,
     file: SchemaRef,
 }
@@ -57,7 +59,8 @@ impl Adapter {
         })
     }
 
-    /// The schema of what it makes: a field for each of the file's nodes that an expression can name.
+    /// Returns the schema of adapted expressions: a field for each of the file's nodes that an expression can
+    /// reference.
     pub fn schema(&self) -> &SchemaRef {
         &self.flattened.schema
     }
@@ -66,7 +69,8 @@ impl Adapter {
         self.columns.is_none()
     }
 
-    /// DataFusion's simplifier is not used. It moves a cast from a column to a literal, and truncates the literal.
+    /// Rewrites `expr` for this file. Avoids DataFusion's simplifier, which moves a cast from a column to a literal and
+    /// truncates the literal.
     pub fn adapt(&self, mut expr: Expr) -> Result<Expr> {
         if self.partition.is_empty() && self.columns.is_none() {
             return self.flattened.rewrite(expr);
@@ -105,8 +109,9 @@ fn has_repeated_structs(data_type: &DataType) -> bool {
     inner_fields(data_type).iter().any(|field| is_here(field) || has_repeated_structs(field.data_type()))
 }
 
-/// The file's schema as DataFusion is to see it, and the columns with maps or lists of structs, which have the table's types there. A column of
-/// only nulls has lost its name unless it has the table's type. It then counts as missing, and needs no cast.
+/// Returns the file's schema as DataFusion should see it, and the columns with maps or lists of structs, which get the
+/// table's types in that schema. An all-null column is renamed unless it has the table's type, so that it counts as
+/// missing and needs no cast.
 fn usable(file: &FileMetadata, table: &Schema) -> (SchemaRef, Vec<FieldRef>) {
     let mut by_name = Vec::new();
     let field = |(column, own): (usize, &FieldRef)| match table.fields().find(own.name()) {
@@ -124,7 +129,8 @@ fn usable(file: &FileMetadata, table: &Schema) -> (SchemaRef, Vec<FieldRef>) {
     (Arc::new(Schema::new(fields)), by_name)
 }
 
-/// The value of an expression whose operands are all literals. One that fails is left to fail when it is evaluated.
+/// Constant-folds an expression whose operands are all literals. Returns `None` on an error, which is left for
+/// execution to report.
 fn folded(expr: &Expr) -> Option<Expr> {
     let operands = expr.children();
     if operands.is_empty() || expr.is_volatile_node() || !operands.iter().all(|operand| operand.is::<Literal>()) {

@@ -20,13 +20,13 @@ use super::trim::{Trimmed, footer_of, trim};
 use crate::sql::statistics;
 use crate::table::scan::FEW_FILES;
 
-/// What a query wants of a table.
+/// The inputs to the planning of one table scan.
 pub(in crate::sql) struct ScanRequest {
     pub store: ObjectStoreUrl,
     pub files: Vec<PartitionedFile>,
-    /// The rows in `files`, if a log has told them.
+    /// The number of rows in `files`, if a live table's log records it.
     pub logged_rows: Option<u64>,
-    /// With its projection and filters.
+    /// The file source, with its projection and filters already set.
     pub source: FloeSource,
     pub limit: Option<usize>,
     pub constraints: Constraints,
@@ -70,13 +70,13 @@ impl ScanRequest {
         Ok(DataSourceExec::from_data_source(ShortcutScan { config, order: None, hint_columns: self.shortcuts.hints }))
     }
 
-    /// Whether to read the footers now, though a log has sifted the files. They let a few files be divided evenly, order the files
-    /// for a top-k, and tell how few a limit needs.
+    /// Returns whether to read the footers during planning, although the log has already pruned the files. Footers let
+    /// a few files be partitioned evenly, order the files for a top-k, and show how few files a limit needs.
     fn gains_by_footers(&self) -> bool {
         self.files.len() <= FEW_FILES.get() || self.limit.is_some() || !self.shortcuts.hints.is_empty()
     }
 
-    /// Leaves out the files and row groups that the scan does not need, and tells how many rows remain.
+    /// Prunes files and row groups by their footers, and returns the statistics of what remains.
     async fn read_footers(&mut self, state: &dyn Session) -> Result<Statistics> {
         let (source, store) = (&self.source, state.runtime_env().object_store(&self.store)?);
         let enough = self.limit.filter(|_| source.filters.is_empty()).unwrap_or(usize::MAX);
@@ -97,10 +97,10 @@ impl ScanRequest {
     }
 }
 
-/// A scan that declares no order, and that takes no condition or sort from the physical plan.
+/// Returns a scan that declares no ordering, and accepts no filter or sort pushdown from the physical plan.
 ///
-/// Each partition keeps to its own files, unless DataFusion adds a limit. Partitions that share a queue of files give
-/// no rows when a plan runs again.
+/// Each partition reads only its own files, unless DataFusion adds a limit. Partitions that share a work queue of files
+/// return no rows when a plan is executed again.
 pub(in crate::sql) fn plain_scan(config: FileScanConfig) -> Arc<dyn ExecutionPlan> {
     let builder = FileScanConfigBuilder::from(config).with_output_ordering(Vec::new());
     DataSourceExec::from_data_source(builder.with_preserve_order(true).build())

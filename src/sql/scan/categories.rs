@@ -1,7 +1,7 @@
 //! Gives all the batches of a scan one dictionary for each column that has 8-bit or 16-bit keys.
 //!
-//! When a sort, join or grouping puts batches together, Arrow merges their dictionaries with duplicates left in, and so can
-//! overflow keys that the values fit. It merges nothing if the batches share one dictionary.
+//! When a sort, join or grouping puts batches together, Arrow merges their dictionaries with duplicates left in, and so
+//! can overflow keys that the values fit. It merges nothing if the batches share one dictionary.
 
 use std::collections::HashMap;
 use std::sync::{Mutex, PoisonError};
@@ -13,12 +13,13 @@ use crate::column::categories::Categories;
 use crate::error::Result;
 use crate::file::FileMetadata;
 
-/// By the name of the column, each with its type in the table.
+/// The shared dictionaries by column name, each with the column's type in the table.
 #[derive(Default)]
 pub(in crate::sql) struct SharedCategories(HashMap<String, (DataType, Mutex<Categories>)>);
 
 impl SharedCategories {
-    /// Starts with the categories that the footers of `files` list, so that the dictionary need not grow during the scan.
+    /// Starts with the categories that the footers of `files` list, so that the dictionary need not grow during the
+    /// scan.
     pub fn new(table: &Schema, files: &[&FileMetadata]) -> Result<Self> {
         let mut columns = HashMap::new();
         for field in table.fields() {
@@ -35,7 +36,8 @@ impl SharedCategories {
         Ok(Self(columns))
     }
 
-    /// `batch` with the shared dictionaries. A column whose categories have outgrown its keys keeps its own.
+    /// Re-encodes `batch` with the shared dictionaries. A column with more categories than its keys can index keeps its
+    /// own dictionary.
     pub fn apply(&self, batch: RecordBatch) -> Result<RecordBatch> {
         if self.0.is_empty() || batch.num_columns() == 0 {
             return Ok(batch);

@@ -33,7 +33,7 @@ pub(super) fn object_of(store: &Arc<dyn ObjectStore>, file: &PartitionedFile) ->
     Object { store: store.clone(), meta: file.object_meta.clone(), identity: identity_of(file) }
 }
 
-/// A query's filters, as far as they can rule out whole files.
+/// A query's filters, in the form used for partition and file pruning.
 pub(in crate::sql) struct QueryFilter<'a> {
     pub table: &'a Schema,
     pub partitions: SchemaRef,

@@ -1,4 +1,4 @@
-//! Scans: which files to read, what DataFusion pushes down, how that applies to one file, and the stream of its rows.
+//! The scan operator: file selection, pushdown, per-file planning, and the stream of record batches.
 //!
 //! A plain scan applies a projection, exact filters and a limit, which are sound under any plan. [`Shortcuts`] add
 //! what is sound only under some.

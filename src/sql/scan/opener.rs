@@ -1,4 +1,4 @@
-//! Makes a stream of each file that DataFusion gives a partition.
+//! The `FileOpener`, which opens each file of a DataFusion partition as a stream of batches.
 
 use std::sync::Arc;
 
@@ -17,11 +17,11 @@ use super::stream;
 use crate::file::Metrics;
 use crate::file::read::group::GroupScan;
 
-/// A step between a scan and its consumer, which gets a chance at each row group before any of it is decoded.
+/// An operator fused into a scan, which sees each row group before any of it is decoded.
 pub(in crate::sql) trait Stage: Send + Sync {
-    /// Output that stands for rows which it has taken out of `scan`.
+    /// Removes from `scan` the rows that need no decoding, and returns the output for them, if any.
     fn shortcut(&self, plan: &FilePlan, scan: &mut GroupScan) -> Result<Option<RecordBatch>>;
-    /// Output for a batch of the remaining rows.
+    /// Returns the output for a batch of the remaining rows.
     fn process(&self, batch: &RecordBatch) -> Result<RecordBatch>;
 }
 
@@ -34,10 +34,10 @@ pub(super) struct Partition {
     pub store: Arc<dyn ObjectStore>,
     pub output_schema: SchemaRef,
     pub limit: Option<usize>,
-    /// Its share of the scan's threads.
+    /// This partition's share of the scan's threads.
     pub threads: usize,
     pub stage: Option<Arc<dyn Stage>>,
-    /// One for each of [`Metrics::iter`].
+    /// One counter for each item of [`Metrics::iter`].
     counts: Vec<Count>,
 }
 

@@ -1,4 +1,4 @@
-//! What footers prove about the order of a table's rows.
+//! Derives the sort order of a table's rows from its files' footers.
 
 use std::ops::RangeInclusive;
 
@@ -14,7 +14,7 @@ use crate::table::schema::{nanoseconds_in, same_keys};
 /// The years 1824 to 2116, in nanoseconds. Farther out, `date_bin` can overflow to null, and so lose the order.
 const FARTHEST_TIME: u64 = 1 << 62;
 
-/// As much of a file's sort key as also sorts its rows when they are read as rows of `table`.
+/// Returns the longest prefix of the file's sort key that still holds when its rows are read with `table`'s types.
 pub(in crate::sql) fn sort_key<'a>(file: &'a FileMetadata, table: &Schema) -> Vec<&'a str> {
     let is_sorted = |&&column: &&usize| {
         let own = file.schema().field(column);
@@ -34,14 +34,14 @@ pub(in crate::sql) fn sort_key<'a>(file: &'a FileMetadata, table: &Schema) -> Ve
     key.iter().take_while(is_sorted).map(|&column| file.schema().field(column).name().as_str()).collect()
 }
 
-/// Whether the column `name` is the same in every row of `file`. One that the file lacks is null throughout.
+/// Returns whether the column `name` is constant in `file`. A column that the file lacks is constantly null.
 pub(in crate::sql) fn has_one_value(file: &FileMetadata, name: &str) -> bool {
     let Ok(column) = file.schema().index_of(name) else { return true };
     file.row_groups().iter().all(|group| group.chunks()[column].null_count() == 0)
         && bounds(file.row_groups(), column).is_some_and(|bounds| bounds.start() == bounds.end())
 }
 
-/// The least and greatest value of `column` in `groups`, if each has bounds.
+/// Returns the minimum and maximum of `column` in `groups`, or `None` if any row group lacks bounds.
 fn bounds<'a>(groups: impl IntoIterator<Item = &'a RowGroupMetadata>, column: usize) -> Option<RangeInclusive<Key>> {
     let mut each = groups.into_iter().map(|group| group.chunks()[column].bounds.as_ref());
     let first = each.next()??;
@@ -51,15 +51,16 @@ fn bounds<'a>(groups: impl IntoIterator<Item = &'a RowGroupMetadata>, column: us
     each.try_fold((first.start(), first.end()), widen).map(|(min, max)| min.clone()..=max.clone())
 }
 
-/// The least and greatest value of the column `name` in the byte range of `file`, if they are known.
+/// Returns the minimum and maximum of the column `name` in the byte range of `file`, if they are known.
 pub(super) fn file_bounds(file: &PartitionedFile, name: &str) -> Option<RangeInclusive<Key>> {
     let metadata = &footer_of(file)?.metadata;
     bounds(row_groups(file, metadata).map(|(_, group)| group), metadata.schema().index_of(name).ok()?)
 }
 
-/// The pieces of files in `groups`, rearranged so that each of as many groups ascends by `key`, if that can be proven.
+/// Rearranges the file ranges in `groups` into as many groups, each ascending by `key`. Returns `None` if the footers
+/// cannot prove that order.
 ///
-/// The rows that the scan gives have one value in each of the columns `constants`.
+/// `constants` are the columns that have a single value in the scan's output.
 pub(super) fn sorted_groups(
     groups: &[FileGroup],
     key: &[&str],

@@ -1,4 +1,5 @@
-//! A scan's expressions for one file, with each condition given either to the file or to DataFusion's evaluator.
+//! Plans the scan of one file: splits the filters into a predicate that the file layer evaluates, and a residual that
+//! DataFusion evaluates.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -32,18 +33,18 @@ type Expr = Arc<dyn PhysicalExpr>;
 
 pub(in crate::sql) struct FilePlan {
     adapter: Adapter,
-    /// What the file judges of the scan's filters.
+    /// The part of the scan's filters that the file layer evaluates.
     required: Predicate,
     hints: Option<(Expr, DynamicFilterTracking)>,
-    /// `required`, and the hints as they last stood.
+    /// The conjunction of `required` and the latest snapshot of the hints.
     pub predicate: Predicate,
-    /// The file's nodes that conditions name.
+    /// The file's nodes that filters and hints reference.
     pub tested: BTreeSet<usize>,
-    /// Those of the residual and the hints that a dictionary can judge.
+    /// The conjuncts of the residual and the hints that can be evaluated on a text dictionary.
     pub(super) text_conditions: Vec<TextCondition>,
     /// The columns to decode for the rows that pass.
     pub decoded: Arc<Projection>,
-    /// What the file could not judge, over `decoded`.
+    /// The filters that the file layer cannot evaluate exactly, as an expression over `decoded`.
     pub residual: Option<Expr>,
     /// The columns of `decoded` whose values may not fit the table's inferred type, each with that type.
     narrowed: Vec<(usize, DataType)>,
@@ -120,10 +121,10 @@ impl FilePlan {
     fn update_predicate(&mut self) -> Result<()> {
         let mut parts = vec![self.required.clone()];
         if let Some((hints, _)) = &self.hints {
-            // A hint that cannot be adapted is for whatever applies it to complain of.
+            // Ignore a hint that cannot be adapted: the operator that applies it will report the error.
             let hints = self.adapter.adapt(snapshot_physical_expr(hints.clone())?);
             let hints = hints.map(|hints| translate::at_least(&hints, self.file_schema()));
-            // Only what the hints named at the start has been fetched from a remote store.
+            // A remote scan has fetched only the columns that the hints referenced at the start.
             parts.extend(
                 hints.into_iter().filter(|hints| hints.columns().iter().all(|node| self.tested.contains(node))),
             );
@@ -132,12 +133,12 @@ impl FilePlan {
         Ok(())
     }
 
-    /// Whether the predicate may still tighten.
+    /// Returns whether a dynamic filter may still tighten the predicate.
     pub fn is_dynamic(&self) -> bool {
         matches!(self.hints, Some((_, DynamicFilterTracking::Watching(_))))
     }
 
-    /// Takes in what DataFusion has learnt since the last call. Tells whether the predicate may have changed.
+    /// Applies any updates to the dynamic filters since the last call. Returns whether the predicate may have changed.
     pub fn tighten(&mut self) -> Result<bool> {
         let changed = self.hints.as_mut().and_then(|(_, tracking)| tracking.watcher()).is_some_and(|w| w.changed());
         if changed {
@@ -162,7 +163,7 @@ impl FilePlan {
     }
 }
 
-/// `expr` over a batch that has only the file's `nodes`, which ascend.
+/// Remaps the column indices of `expr` to a batch that has only the file's `nodes`, which must be sorted.
 pub(super) fn renumber(expr: Expr, nodes: &[usize]) -> Result<Expr> {
     expr.transform_up(|expr| {
         let Some(column) = expr.downcast_ref::<Column>() else { return Ok(Transformed::no(expr)) };

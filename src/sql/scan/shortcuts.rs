@@ -1,8 +1,8 @@
-//! A scan with the shortcuts that are sound for its plan.
+//! A data source that adds sort pushdown and dynamic filters to a scan, where they are sound for its plan.
 //!
-//! DataFusion's own file scan cannot be trusted with an order. Under a limit its partitions take each other's files,
-//! and a sort reorders files beneath a limit that depends on their order. So it is kept inside, to read the files and
-//! do nothing else.
+//! DataFusion's own file scan does not reliably keep an ordering. Under a limit its partitions steal each other's
+//! files, and a sort reorders files beneath a limit that depends on their order. So [`ShortcutScan`] wraps that scan,
+//! and uses it only to read the files.
 
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
@@ -31,22 +31,23 @@ use super::source::{FloeSource, Preference};
 
 type Expr = Arc<dyn PhysicalExpr>;
 
-/// What the plan above a scan allows it, by the names of the table's columns. The default allows nothing.
+/// The optimisations that the plan above a scan allows. The default allows none.
 #[derive(Clone, Debug, Default)]
 pub(in crate::sql) struct Shortcuts {
-    /// Whether a sort may stand above the scan.
+    /// Whether there may be a sort above the scan.
     pub may_replace_sort: bool,
-    /// Whether something above the scan may put rows of several batches into one.
+    /// Whether an operator above the scan may combine rows of several batches into one.
     pub combines_batches: bool,
-    /// The columns that a condition may name, for the scan to skip rows by it.
+    /// The names of the table columns that a pushed-down predicate may reference, if the scan is to prune by it.
     pub hints: BTreeSet<String>,
 }
 
 #[derive(Clone, Debug)]
 pub(in crate::sql) struct ShortcutScan {
-    /// It has a [`FloeSource`], and declares no order.
+    /// The wrapped scan, which has a [`FloeSource`] and declares no ordering.
     pub config: FileScanConfig,
-    /// The keys of the sort that the scan has replaced, over the table's schema. Until then the planner knows no order.
+    /// The keys of the sort that the scan has replaced, over the table's schema. While this is `None`, the planner sees
+    /// no ordering.
     pub order: Option<LexOrdering>,
     /// See [`Shortcuts::hints`].
     pub hint_columns: BTreeSet<String>,
@@ -63,12 +64,12 @@ impl ShortcutScan {
         Arc::new(scan)
     }
 
-    /// The column of the table that a sort's key is.
+    /// Returns the table column that a sort key refers to, or `None` if the key is not a plain column.
     fn sorted_column(&self, key: &PhysicalSortExpr) -> Option<Column> {
         self.source().ok()?.projection.unproject_expr(&key.expr).ok()?.downcast_ref::<Column>().cloned()
     }
 
-    /// This scan with each partition in the order of `keys`, if the footers prove that its files can be read so.
+    /// Returns this scan with each partition ordered by `keys`, or `None` unless the footers prove that order.
     fn in_order(&self, keys: &[PhysicalSortExpr]) -> Option<Arc<dyn DataSource>> {
         let source = self.source().ok().filter(|source| self.config.limit.is_none() && source.preference.is_none())?;
         let (columns, constants) =
@@ -83,7 +84,8 @@ impl ShortcutScan {
         Some(self.changed(|scan| (scan.config.file_groups, scan.order) = (groups, LexOrdering::new(order))))
     }
 
-    /// An expression over the scan's output as one over the table, if the scan may skip rows by it.
+    /// Rewrites an expression over the scan's output as one over the table. Returns `None` if the scan may not prune by
+    /// it.
     fn hint(&self, expr: &Expr) -> Option<Expr> {
         // Under a limit, dropping or reordering rows would change which ones are returned.
         let expr = self.source().ok()?.projection.unproject_expr(expr).ok().filter(|_| self.config.limit.is_none())?;
@@ -123,7 +125,7 @@ impl DataSource for ShortcutScan {
     }
 
     fn eq_properties(&self) -> EquivalenceProperties {
-        // Without files, DataFusion takes the order as it is given, and carries it through the projection.
+        // Without files, DataFusion accepts the ordering unchecked, and carries it through the projection.
         let mut config = self.config.clone();
         (config.file_groups, config.output_ordering) = (Vec::new(), self.order.iter().cloned().collect());
         config.eq_properties()
@@ -155,7 +157,7 @@ impl DataSource for ShortcutScan {
         Ok(config.map(|config| self.changed(|scan| scan.config = config.clone())))
     }
 
-    /// Whatever offers a condition goes on applying it.
+    /// Keeps filters as hints, but reports them as not pushed down, so that their operators still apply them.
     fn try_pushdown_filters(
         &self,
         filters: Vec<Expr>,
@@ -176,10 +178,10 @@ impl DataSource for ShortcutScan {
         Ok(answer.with_updated_node(self.changed(|scan| scan.config.file_source = Arc::new(source))))
     }
 
-    /// DataFusion asks this after it has placed every sort, window and limit, so the answer cannot move any of them.
+    /// DataFusion calls this after it has placed every sort, window and limit, so the result cannot move any of them.
     ///
-    /// If the files have the order, the scan replaces the sort. Otherwise the sort stays, and reading the most promising rows
-    /// first lets its top-k bound skip the rest.
+    /// If the files have the order, the scan replaces the sort. Otherwise the sort stays, and reading the most
+    /// promising rows first lets its top-k bound skip the rest.
     fn try_pushdown_sort(&self, order: &[PhysicalSortExpr]) -> Result<SortOrderPushdownResult<Arc<dyn DataSource>>> {
         if let Some(inner) = self.in_order(order) {
             return Ok(SortOrderPushdownResult::Exact { inner });

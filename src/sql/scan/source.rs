@@ -1,4 +1,4 @@
-//! What has been pushed down into a scan.
+//! The `FileSource`, which holds the projection, filters and hints that have been pushed down into a scan.
 
 use std::fmt;
 use std::sync::Arc;
@@ -25,7 +25,7 @@ use crate::table::TableEnv;
 
 type Expr = Arc<dyn PhysicalExpr>;
 
-/// The column whose least or greatest values a sort above the scan would like first.
+/// The column whose least or greatest values a scan should read first, for a top-k above it.
 #[derive(Clone, Debug)]
 pub(in crate::sql) struct Preference {
     pub column: String,
@@ -35,13 +35,13 @@ pub(in crate::sql) struct Preference {
 /// Where a table's column types came from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(in crate::sql) enum Types {
-    /// From its files, as they were then. A later file is refused if a value would change to fit them.
+    /// Inferred from the files when the table was opened. A later file is rejected if a cast would change a value.
     Inferred,
-    /// From the user, who thereby asked for a cast.
+    /// Declared by the user, which counts as a request to cast.
     Declared,
 }
 
-/// All its expressions are over the whole table's schema.
+/// Floe's `FileSource`. All its expressions are over the whole table's schema.
 #[derive(Clone)]
 pub(in crate::sql) struct FloeSource {
     pub env: Arc<TableEnv>,
@@ -49,17 +49,18 @@ pub(in crate::sql) struct FloeSource {
     pub schema: TableSchema,
     pub types: Types,
     pub projection: ProjectionExprs,
-    /// Conditions that the scan alone applies.
+    /// The exact filters, which only the scan applies.
     pub filters: Vec<Expr>,
-    /// Conditions that something above applies, and the scan uses as far as it can. Some tighten as the query runs.
+    /// Predicates that an operator above applies, and that the scan uses for pruning. Some are dynamic filters, which
+    /// tighten as the query runs.
     pub hints: Vec<Expr>,
     pub preference: Option<Preference>,
 
     pub categories: Arc<SharedCategories>,
     pub batch_size: usize,
-    /// How many threads all its partitions may use together.
+    /// The number of threads that all the scan's partitions may use together.
     pub threads: usize,
-    /// How many row groups it reads, if that is known. No more partitions than this have any work.
+    /// The number of row groups to read, if known. At most this many partitions have any work.
     pub row_groups: Option<usize>,
     pub metrics: ExecutionPlanMetricsSet,
 }
@@ -84,7 +85,7 @@ impl FloeSource {
         }
     }
 
-    /// The columns that the filters leave one value in. A float has two zeros, so it is never one of them.
+    /// Returns the columns that an equality filter fixes to one value. Floats never count, since -0.0 equals 0.0.
     pub fn constants(&self) -> Vec<&str> {
         let equalities = self.filters.iter().flat_map(split_conjunction).filter_map(|part| part.downcast_ref());
         let pinned = equalities
@@ -122,8 +123,9 @@ impl FileSource for FloeSource {
         Arc::new(Self { batch_size, ..self.clone() })
     }
 
-    /// DataFusion takes `None` to mean that no row is dropped. It is not told the filters, since it would take a column that
-    /// they hold constant for constant above a `ROLLUP` too.
+    /// Returns a placeholder if the scan may drop rows, since DataFusion takes `None` to mean that it drops none. The
+    /// real filters are withheld, because DataFusion would treat a column that they fix as constant above a `ROLLUP`
+    /// too.
     fn filter(&self) -> Option<Expr> {
         (!self.filters.is_empty() || !self.hints.is_empty()).then(|| lit(true))
     }

@@ -1,4 +1,4 @@
-//! Runs the [scan of one file](crate::file::read::scan) for DataFusion, over the row groups that a byte range stands for.
+//! Runs the [scan of one file](crate::file::read::scan) for DataFusion, over the row groups in a byte range.
 
 use std::sync::Arc;
 
@@ -72,7 +72,7 @@ pub(super) async fn open(
     Ok(if first_batch_size.is_some() { stream(scan, object) } else { coalesce(stream(scan, object), batch_size) })
 }
 
-/// DataFusion's part in the scan of one file.
+/// The DataFusion-specific hooks for the scan of one file.
 struct Query {
     partition: Arc<Partition>,
     plan: FilePlan,
@@ -122,7 +122,7 @@ impl Hooks for Query {
     }
 }
 
-/// Puts the row groups whose bounds promise most first, and tells from which end to read each.
+/// Sorts the row groups by their bounds, most promising first, and returns the end from which to read each.
 fn prefer(preference: &Preference, metadata: &FileMetadata, groups: &mut [usize]) -> End {
     let Ok(column) = metadata.schema().index_of(&preference.column) else { return End::Front };
     let bounds = |group: &usize| metadata.row_groups()[*group].chunks()[column].bounds.as_ref();

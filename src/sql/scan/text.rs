@@ -1,7 +1,7 @@
-//! Uses the dictionary that every chunk of text has.
+//! Pushes casts and predicates on text columns down to the dictionary that every text chunk has.
 //!
-//! `CAST(host AS Utf8View)` is read as views from the start. `host LIKE 'db%'` is evaluated once for each distinct host of a
-//! row group, and then becomes a test that skips zones like any other.
+//! `CAST(host AS Utf8View)` is decoded directly as views. `host LIKE 'db%'` is evaluated once for each distinct host of
+//! a row group, and then becomes a key test that prunes zones like any other.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -25,7 +25,7 @@ use crate::sql::translate;
 
 type Expr = Arc<dyn PhysicalExpr>;
 
-/// The form in which some expressions use each of a file's nodes.
+/// The text representation in which a set of expressions uses each of a file's nodes.
 pub(super) struct Forms<'a> {
     schema: &'a Schema,
     used: BTreeMap<usize, TextForm>,
@@ -45,12 +45,12 @@ impl<'a> Forms<'a> {
         Ok(Self { schema, used })
     }
 
-    /// The form that every use of `node` casts it to, if there is one.
+    /// Returns the form that every use of `node` casts it to, or `AsWritten` if there is no such form.
     pub fn of(&self, node: usize) -> TextForm {
         self.used.get(&node).copied().unwrap_or_default()
     }
 
-    /// `expr` without the casts that the read does.
+    /// Removes from `expr` the casts that the decoder performs.
     pub fn remove_casts(&self, expr: Expr) -> Result<Expr> {
         expr.transform_down(|expr| {
             Ok(match column_in_form(&expr, self.schema) {
@@ -64,7 +64,7 @@ impl<'a> Forms<'a> {
     }
 }
 
-/// The column that `expr` is, or casts to another form of text.
+/// Returns the column and its form, if `expr` is a column or a cast of one to another form of text.
 fn column_in_form<'a>(expr: &'a Expr, schema: &Schema) -> Option<(&'a Column, TextForm)> {
     let Some(cast) = expr.downcast_ref::<CastExpr>() else { return Some((expr.downcast_ref()?, TextForm::AsWritten)) };
     let column = cast.expr().downcast_ref::<Column>()?;
@@ -73,16 +73,16 @@ fn column_in_form<'a>(expr: &'a Expr, schema: &Schema) -> Option<(&'a Column, Te
     forms.into_iter().find(|form| form.type_of(field) == *cast.cast_type()).map(|form| (column, form))
 }
 
-/// A condition that depends on nothing but one row's value of one column of text.
+/// A predicate that depends only on the row's value in one text column.
 pub(super) struct TextCondition {
     pub node: usize,
     field: Field,
-    /// Over a batch of that column alone.
+    /// The predicate, over a batch that has only that column.
     expr: Expr,
 }
 
 impl TextCondition {
-    /// `None` also if a file can judge `expr` as it is.
+    /// Returns `None` if `expr` is not such a predicate, or if the file layer can already evaluate it exactly.
     pub fn new(expr: &Expr, schema: &Schema) -> Option<Self> {
         let [column] = &Vec::from_iter(collect_columns(expr))[..] else { return None };
         let field = schema.fields().get(column.index()).filter(|field| Layout::of(field) == Layout::Text)?;
@@ -95,8 +95,10 @@ impl TextCondition {
         })
     }
 
-    /// The rows that pass, in a row group that has these `distinct` values. `None` if it fails for one of them. The rows
-    /// that have that one may fail another condition first, so the error is left to whatever applies this one.
+    /// Evaluates the condition on a row group's `distinct` values, and returns a predicate for the rows that pass.
+    ///
+    /// Returns `None` if evaluation fails for any value. Another condition may drop that value's rows first, so the
+    /// error is left to the operator that applies this condition.
     pub fn judge(&self, distinct: &ArrayRef) -> Option<Predicate> {
         let passes = |values: ArrayRef| {
             let batch = RecordBatch::try_new(Arc::new(Schema::new(vec![self.field.clone()])), vec![values]).ok()?;

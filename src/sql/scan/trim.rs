@@ -1,7 +1,7 @@
-//! Narrows each file to the row groups that its footer cannot rule out, while the plan is made.
+//! Plan-time pruning: narrows each file's byte range to the row groups that its footer cannot rule out.
 //!
-//! DataFusion divides a scan by bytes. This gives it the bytes that matter, so a lookup is not divided at all, and a
-//! range is divided evenly.
+//! DataFusion partitions a scan by bytes. With only the relevant bytes left, a point lookup is not partitioned at all,
+//! and a range is partitioned evenly.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -22,12 +22,14 @@ use crate::file::{FileMetadata, RowGroupMetadata};
 use crate::sql::translate;
 use crate::table::files::Footer;
 
-/// The footer that the plan was made from. There is none if the session collects no statistics, or in another process.
+/// Returns the footer that was read during planning. `None` if the session collects no statistics, or if the plan was
+/// made in another process.
 pub(in crate::sql) fn footer_of(file: &PartitionedFile) -> Option<&Arc<Footer>> {
     file.extension()
 }
 
-/// The row groups of the file's byte range, with their numbers. A row group belongs to the range that holds its middle.
+/// Returns the row groups in the file's byte range, with their indices. A row group belongs to the range that holds its
+/// midpoint.
 pub(super) fn row_groups<'a>(
     file: &PartitionedFile,
     metadata: &'a FileMetadata,
@@ -37,7 +39,8 @@ pub(super) fn row_groups<'a>(
     metadata.row_groups().iter().enumerate().filter(move |(_, group)| is_ours(group.byte_range()))
 }
 
-/// The file's rows in `group` that the file's byte range stands for, if ranges share a row group in proportion to its bytes.
+/// Returns the rows of `group` that belong to the file's byte range, when ranges split a row group in proportion to its
+/// bytes. Rows are numbered from the start of the file.
 pub(super) fn share(file: &PartitionedFile, group: &RowGroupMetadata) -> Range<u64> {
     let (bytes, rows) = (group.byte_range(), group.num_rows());
     let row_at = |byte: u64| match byte {
@@ -53,14 +56,14 @@ pub(super) fn share(file: &PartitionedFile, group: &RowGroupMetadata) -> Range<u
 }
 
 pub(super) struct Trimmed {
-    /// Each has its footer, and the byte range that the filters leave.
+    /// The remaining files, each with its footer and its pruned byte range.
     pub files: Vec<PartitionedFile>,
-    /// What is in those ranges.
+    /// The number of rows in those ranges.
     pub rows: usize,
     pub row_groups: usize,
 }
 
-/// Reads the footers of `files`, `concurrency` at a time, until those that are left have `enough` rows.
+/// Reads the footers of `files`, `concurrency` at a time, and prunes each file. Stops once `enough` rows remain.
 pub(super) async fn trim(
     source: &FloeSource,
     store: &Arc<dyn ObjectStore>,

@@ -11,9 +11,11 @@ use url::Url;
 use crate::error::Result;
 use crate::store;
 
-/// The environment that `floe sql` runs in. It makes a store for each `s3://`, `https://` or `http://` URL when that is
-/// first used, with S3 configured by the `AWS_*` environment variables. It caches no listings, so that a query sees the
-/// files that a folder has gained. Local files are synced when they are written.
+/// Returns the DataFusion runtime environment that `floe sql` uses.
+///
+/// The environment creates an object store for each `s3://`, `https://` or `http://` URL on first use, and configures
+/// S3 from the `AWS_*` environment variables. It caches no listings, so a query sees files newly added to a folder.
+/// Local files are fsynced when they are written.
 pub fn runtime_env() -> Result<Arc<RuntimeEnv>> {
     let stores = StoresFromEnv::default();
     stores.register_store(ObjectStoreUrl::local_filesystem().as_ref(), store::local::file_system());

@@ -32,12 +32,12 @@ use crate::table::TableEnv;
 use crate::table::format::Format;
 use crate::table::location::may_name_files;
 
-/// Adds to `state` the file format, `STORED AS FLOE`, the rules that choose each scan's shortcuts and correct
-/// DataFusion's plans over Floe tables, and caches that its tables share.
+/// Adds Floe to `state`: the file format, `STORED AS FLOE`, the optimiser rules that speed up and correct plans over
+/// Floe tables, and the caches that those tables share.
 ///
-/// The state keeps its settings and all else that it has. A second call changes nothing.
+/// The state keeps its settings and everything else that is registered. A second call changes nothing.
 ///
-/// Use it where a session is built from a state. With a `SessionContext`, [`FloeSessionExt`] is shorter.
+/// Use this function when building a session from a state. With a `SessionContext`, [`FloeSessionExt`] is shorter.
 pub fn with_floe(state: SessionState) -> SessionState {
     let context = SessionContext::new_with_state(state);
     install(&context);
@@ -64,7 +64,7 @@ pub(crate) fn standalone(
     Ok(context)
 }
 
-/// Changes the session in place, since building it anew would drop its prepared statements.
+/// Adds Floe to the session in place, since rebuilding it would drop its prepared statements.
 fn install(context: &SessionContext) {
     let state = context.state_ref();
     let mut state = state.write();
@@ -76,7 +76,7 @@ fn install(context: &SessionContext) {
     let env = Arc::new(TableEnv::default());
     state.config_mut().set_extension(env.clone());
     state.table_factories_mut().insert(EXTENSION.to_uppercase(), Arc::new(FloeTableFactory));
-    // It fails only where it may not overwrite.
+    // Registration fails only if overwriting is not allowed.
     drop(state.register_file_format(Arc::new(FloeFormatFactory::new(env)), true));
     let has_mend = state.optimizers().iter().any(|rule| rule.name() == Mend::NAME);
     drop(state);
@@ -89,23 +89,40 @@ fn install(context: &SessionContext) {
     }
 }
 
-/// Floe's methods on a `SessionContext`.
+/// An extension trait that adds Floe's methods to DataFusion's `SessionContext`.
+///
+/// ```no_run
+/// use datafusion::prelude::SessionContext;
+/// use floe::sql::FloeSessionExt;
+///
+/// # async fn example() -> datafusion::error::Result<()> {
+/// let session = SessionContext::new();
+/// session.register_floe("readings", "readings.floe").await?;
+/// session.sql("SELECT max(value) FROM readings").await?.show().await?;
+/// println!("{:?}", session.floe_metrics());
+/// # Ok(())
+/// # }
+/// ```
 #[expect(private_bounds, reason = "the private supertrait seals this one")]
 pub trait FloeSessionExt: Sealed {
-    /// Registers a file or folder, by path or URL, as the table `name`. It adds what [`with_floe`] does.
+    /// Registers a file or folder, by path or URL, as the table `name`. Also sets up the session as [`with_floe`] does.
+    ///
+    /// Fails if [`FloeTable::try_new`] does, or if the session already has a table of that name.
     fn register_floe(
         &self,
         name: impl Into<TableReference> + Send,
         location: impl AsRef<str> + Send,
     ) -> impl Future<Output = Result<()>> + Send;
 
-    /// Adds what [`with_floe`] does, and lets a query name any file or folder: `FROM 'x.floe'`, `FROM 'x.parquet'`.
+    /// Sets up the session as [`with_floe`] does, and lets a query name any file or folder: `FROM 'x.floe'`,
+    /// `FROM 'x.parquet'`.
     fn enable_floe(&self);
 
-    /// The work that this session's reads of Floe files have done so far, footers included.
+    /// Returns the cumulative metrics of this session's reads of Floe files, footers included.
     fn floe_metrics(&self) -> Metrics;
 
-    /// What statements have left out or could not keep since the last call, such as an empty file in a folder.
+    /// Returns the warnings since the last call about what statements skipped or could not preserve, such as an empty
+    /// file in a folder.
     fn take_floe_notes(&self) -> Vec<String>;
 }
 
@@ -142,7 +159,7 @@ impl FloeSessionExt for SessionContext {
     }
 }
 
-/// Lets a query name any file or folder. Those that are not Floe's go to `others`.
+/// Lets a query name any file or folder. Paths that are not Floe tables are delegated to `others`.
 pub(crate) fn enable(context: &SessionContext, others: Arc<dyn UrlTableFactory>) {
     install(context);
     let (catalogs, session) = (context.state_ref().read().catalog_list().clone(), SessionStore::new());
@@ -151,13 +168,13 @@ pub(crate) fn enable(context: &SessionContext, others: Arc<dyn UrlTableFactory>)
         .register_catalog_list(Arc::new(DynamicFileCatalog::new(catalogs, Arc::new(FileTables { session, others }))));
 }
 
-/// The session's state as it is now, unless the session has been dropped.
+/// Returns a copy of the session's current state, or `None` if the session has been dropped.
 pub(crate) fn state_of(session: &SessionStore) -> Option<SessionState> {
     session.get_session().upgrade()?.read().as_any().downcast_ref::<SessionState>().cloned()
 }
 
-/// The table or view that the current statement creates or drops. DataFusion asks for it by name to learn whether it exists, and
-/// a folder of that name must not answer.
+/// The table or view that the current statement creates or drops. DataFusion looks the name up to learn whether it
+/// exists, and a folder of that name must not match.
 pub(crate) struct Defined {
     pub name: String,
     pub stage: Stage,
@@ -207,7 +224,7 @@ impl FileTables {
                 _ => {}
             }
         }
-        // DataFusion finds Floe files by other rules, and makes a table without columns of a place that has no file.
+        // DataFusion lists Floe files by different rules, and gives an empty location a table with no columns.
         let is_wrong = |table: &Arc<dyn TableProvider>| {
             table.schema().fields().is_empty()
                 || table.downcast_ref::<ListingTable>().is_some_and(|own| own.options().format.is::<FloeFormat>())

@@ -11,10 +11,10 @@ use sysinfo::{MemoryRefreshKind, RefreshKind, System};
 
 use crate::error::Result;
 
-/// The pool's share of the machine's memory. The rest is for caches, the host, and the batches that no operator reports.
+/// The pool's share of the machine's memory. The rest is for caches, the application, and untracked batches.
 const SHARE: f64 = 0.5;
 
-/// The machine's memory, or the container's if that is less. `None` where the system does not tell.
+/// Returns the machine's memory, or the cgroup's limit if that is less. `None` if the system reports no size.
 fn available() -> Option<usize> {
     let system =
         System::new_with_specifics(RefreshKind::nothing().with_memory(MemoryRefreshKind::nothing().with_ram()));
@@ -22,7 +22,7 @@ fn available() -> Option<usize> {
     system.cgroup_limits().map_or(total, |limits| limits.total_memory.min(total)).try_into().ok()
 }
 
-/// `environment` with the default limit, and none on the size of what spills.
+/// Returns `environment` with the default memory limit, and with no limit on the size of spill files.
 pub(super) fn limit(environment: &RuntimeEnv) -> Result<Arc<RuntimeEnv>> {
     let builder = RuntimeEnvBuilder::from_runtime_env(environment).with_max_temp_directory_size(u64::MAX);
     with_allowance(
@@ -44,10 +44,10 @@ pub(in crate::sql) fn wrap_new_pool(session: &SessionContext) -> Result<()> {
     Ok(())
 }
 
-/// Wraps a memory pool, and lets an operator that spills overdraw it by a small allowance.
+/// Wraps a memory pool, and lets an operator that can spill exceed the limit by a small allowance.
 ///
-/// A grouping that merges its spilled runs takes all the free memory. It then needs a little more for the merged groups, and
-/// would fail without this.
+/// A grouping that merges its spilled runs takes all the free memory. It then needs a little more for the merged
+/// groups, and would fail without this.
 #[derive(Debug)]
 struct AllowancePool(Arc<dyn MemoryPool>);
 

@@ -1,4 +1,5 @@
-//! Puts Floe's own sort in the place of DataFusion's, which fails at the memory limit when it merges what it has spilled.
+//! Replaces DataFusion's sort with Floe's external sort. DataFusion's fails at the memory limit when it merges its
+//! spill files.
 
 use std::fmt;
 use std::sync::Arc;
@@ -30,14 +31,14 @@ use crate::sort::Sorter;
 use crate::sql::memory::Memory;
 use crate::thresholds::Threshold;
 
-/// The sorts of one plan together keep to this fraction of the memory pool.
+/// The sorts of one plan together use at most the memory pool divided by this number.
 const POOL_PARTS: Threshold<usize> = Threshold { normal: 3, tiny: usize::MAX };
 const LEAST_BUDGET: Threshold<usize> = Threshold { normal: 1 << 20, tiny: 32 << 10 };
 
 /// DataFusion's top-k cannot spill, so a sort with a larger limit than this is done in full.
 const MOST_TOP_ROWS: Threshold<usize> = Threshold { normal: 100_000, tiny: 100 };
 
-/// The last physical rule. A sort with a small limit stays DataFusion's, which keeps only the top rows.
+/// Replaces `SortExec` nodes, as the last physical rule. A sort with a small limit stays DataFusion's top-k.
 #[derive(Debug)]
 pub(super) struct ReplaceSorts;
 
@@ -48,7 +49,8 @@ fn replaceable(plan: &Arc<dyn ExecutionPlan>) -> Option<&SortExec> {
     RowConverter::supports_fields(&sort.expr().iter().map(field).collect::<Option<Vec<_>>>()?).then_some(sort)
 }
 
-/// One sort in the place of a merge of sorted partitions, if Arrow's merge of their dictionaries could overflow the keys.
+/// Returns a single sort to replace a merge of sorted partitions, if merging their dictionaries in Arrow could overflow
+/// the keys.
 fn as_one_sort(plan: &Arc<dyn ExecutionPlan>) -> Option<SortExec> {
     let merge = plan.downcast_ref::<SortPreservingMergeExec>()?;
     let is_narrow =
@@ -88,9 +90,9 @@ impl PhysicalOptimizerRule for ReplaceSorts {
 
 #[derive(Debug)]
 struct BoundedSortExec {
-    /// The sort that it stands for, which is never run.
+    /// The replaced sort, which is never executed.
     sort: SortExec,
-    /// How many partitions of how many sorts share the memory.
+    /// The number of sort partitions in the whole plan, which share the memory budget.
     sorts: usize,
     metrics: ExecutionPlanMetricsSet,
 }
@@ -164,7 +166,7 @@ impl ExecutionPlan for BoundedSortExec {
     }
 }
 
-/// The input's columns, and after them those keys that are not columns.
+/// The sort's working schema: the input's columns, followed by the sort keys that must be computed.
 struct Keyed {
     schema: SchemaRef,
     computed: Vec<Arc<dyn PhysicalExpr>>,

@@ -1,4 +1,4 @@
-//! Makes a statement's files appear, and takes them away again if any cannot.
+//! Commits a statement's uploaded files, and rolls them back if any commit fails.
 
 use std::sync::Arc;
 
@@ -11,9 +11,10 @@ use crate::error::{At, Error, Result};
 use crate::store::cleanup::Pending;
 use crate::store::upload::Upload;
 
-/// A file at `named`, the statement's own location, may have replaced another, and is never removed. Any other has a new name.
+/// Commits every upload, or removes those already committed. A file at `named`, the statement's own location, may have
+/// replaced another, and is never removed. Every other file has a new name.
 ///
-/// The work is done by a task of its own, which goes on to undo it if the statement is dropped half way.
+/// The work runs in a spawned task, which still rolls back if the statement is cancelled half way.
 pub(super) async fn all_or_none(store: Arc<dyn ObjectStore>, mut uploads: Vec<Upload>, named: &Path) -> Result<()> {
     let (named, pending, (mut sender, receiver)) = (named.clone(), Pending::new(), oneshot::channel());
     tokio::spawn(async move {
@@ -23,7 +24,7 @@ pub(super) async fn all_or_none(store: Arc<dyn ObjectStore>, mut uploads: Vec<Up
         {
             tried += 1;
             let is_new = *upload.path() != named;
-            // A request for a new name is left to end, or its file could appear after it was removed.
+            // Never cancel the commit of a new name, or its file could appear after the rollback.
             result = tokio::select! {
                 committed = upload.commit() => committed,
                 () = sender.closed(), if !is_new => Err(Error::Interrupted),
@@ -33,7 +34,7 @@ pub(super) async fn all_or_none(store: Arc<dyn ObjectStore>, mut uploads: Vec<Up
         }
         if let Err(cause) = result {
             futures::future::join_all(uploads.iter_mut().map(Upload::abort)).await;
-            // The one that failed is among them, since it may only have been the reply that was lost.
+            // Remove the failed upload too: it may have succeeded, with only the response lost.
             let made =
                 uploads[..tried].iter().map(|upload| upload.path().clone()).filter(|path| *path != named).collect();
             result = Err(match remove(&store, made).await.first() {
@@ -48,7 +49,7 @@ pub(super) async fn all_or_none(store: Arc<dyn ObjectStore>, mut uploads: Vec<Up
     receiver.await.map_err(|error| Error::External(error.into()))?
 }
 
-/// Returns those that may still be there.
+/// Deletes `paths`, and returns the ones that may still exist.
 async fn remove(store: &Arc<dyn ObjectStore>, paths: Vec<Path>) -> Vec<Path> {
     const CONCURRENT_REQUESTS: usize = 8;
     let remove = |path: Path| async move {

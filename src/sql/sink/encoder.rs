@@ -1,4 +1,4 @@
-//! What turns a sink's batches into the bytes of one file.
+//! The interface through which a sink encodes batches as one file, in Floe's format or another.
 
 use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
@@ -9,17 +9,17 @@ use crate::file::FloeWriter;
 pub(crate) trait Encoder: Send {
     fn write(&mut self, batch: &RecordBatch) -> Result<()>;
     fn end_row_group(&mut self) -> Result<()>;
-    /// About how many bytes its open row group takes.
+    /// Returns the approximate size in bytes of the buffered row group.
     fn memory_size(&self) -> usize;
-    /// The bytes that it has made since the last call.
+    /// Returns the bytes encoded since the last call.
     fn take_bytes(&mut self) -> Vec<u8>;
-    /// What the file will not keep.
+    /// Returns warnings about what the file will not preserve.
     fn notes(&mut self) -> Result<Vec<String>>;
-    /// The file's last bytes.
+    /// Finishes the file, and returns its remaining bytes.
     fn finish(self: Box<Self>) -> Result<Vec<u8>>;
 }
 
-/// Another format, for a sink to write as safely as it writes Floe's.
+/// A format other than Floe's, which a sink writes with the same all-or-nothing commit.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Foreign {
     pub extension: &'static str,

@@ -1,4 +1,4 @@
-//! A statement's rows as one commit to a live table.
+//! Appends a statement's rows to a live table, as one commit.
 
 use std::io::ErrorKind;
 use std::ops::ControlFlow;
@@ -20,7 +20,7 @@ use crate::table::log::{Folder, Snapshot};
 pub(super) struct Live(Writer, Arc<Snapshot>);
 
 impl Live {
-    /// `None` unless the statement writes to a folder that has a log.
+    /// Returns the live table that the statement writes to, or `None` unless its target is a folder with a log.
     pub async fn find(config: &FileSinkConfig, context: &TaskContext) -> Result<Option<Self>> {
         let (url, is_insert) = (&config.table_paths[0], config.original_url.is_empty());
         let is_one_file =
@@ -30,7 +30,7 @@ impl Live {
         }
         let folder = Folder::new(context.runtime_env().object_store(url)?, url.prefix().clone());
         let snapshot = match Snapshot::latest(&folder, None).await {
-            // Leave to write does not always come with leave to list, which a live table needs.
+            // Credentials may allow PUT but not LIST, which a live table needs. Treat that as a plain folder.
             Err(error)
                 if !is_insert
                     && matches!(error.root(), Error::Io(cause) if cause.kind() == ErrorKind::PermissionDenied) =>
@@ -43,7 +43,8 @@ impl Live {
         Ok(snapshot.map(|snapshot| Self(Writer { env, ..Writer::new(folder) }, snapshot)))
     }
 
-    /// Returns the rows added. If the statement is dropped before the commit is under way, there is none.
+    /// Appends `data`, and returns the number of rows added. Commits nothing if the statement is cancelled before the
+    /// commit starts.
     pub async fn insert(
         self,
         config: &FileSinkConfig,
@@ -59,7 +60,7 @@ impl Live {
         let partition_by = config.table_partition_cols.iter().map(|(name, _)| name);
         let options = AppendOptions::new().with_writer(options).with_partition_by(partition_by);
 
-        // Only `None` says that the rows are all there. A channel also closes when its statement is dropped.
+        // Only an explicit `None` marks the end of the rows. The channel also closes if the statement is cancelled.
         let (sender, mut receiver) = tokio::sync::mpsc::channel(2);
         let batches = std::iter::from_fn(move || {
             wait(receiver.recv(), &mut || ControlFlow::Continue(()))

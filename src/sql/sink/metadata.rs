@@ -14,7 +14,8 @@ use datafusion::physical_plan::streaming::StreamingTableExec;
 use crate::table::schema::metadata::Rows;
 use crate::table::schema::{metadata, partitions};
 
-/// The sink's schema, with metadata that is true of the rows of `input`, and with the types of its partition columns.
+/// Returns the sink's schema, with metadata that is valid for the rows of `input` and that records the types of the
+/// partition columns.
 pub(in crate::sql) fn schema_of_result(
     config: &FileSinkConfig,
     input: &dyn ExecutionPlan,
@@ -28,7 +29,7 @@ pub(in crate::sql) fn schema_of_result(
     Arc::new(Schema::new_with_metadata(schema.fields().clone(), metadata))
 }
 
-/// `None` unless the plan only reads one table, in order.
+/// Returns how the plan's rows relate to its table's, or `None` unless the plan only reads one table, in order.
 fn rows_of(plan: &dyn ExecutionPlan) -> Option<Rows> {
     if let Some(projection) = plan.downcast_ref::<ProjectionExec>() {
         return rows_of(projection.input().as_ref())

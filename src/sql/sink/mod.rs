@@ -124,13 +124,13 @@ impl DataSink for FloeSink {
         if self.foreign.is_none() && !url.scheme().starts_with("http") {
             owner::check_output(&context.runtime_env().object_store(url)?, url.prefix()).await.at(url.prefix())?;
         }
-        // DataFusion would deal batches out to several files in turn, and so cut every series to pieces.
+        // DataFusion would distribute batches round-robin over several files, and so fragment every series.
         let mut config = context.session_config().clone();
         config.options_mut().set("datafusion.execution.minimum_parallel_output_files", "1")?;
         let context = TaskContext::default().with_session_config(config).with_runtime(context.runtime_env());
         let context = Arc::new(context);
         let rows = FileSink::write_all(self, self.without_null_partitions(data), &context).await;
-        // Any table's folder may now hold more than its cached listing does.
+        // The new files may make any table's cached listing stale.
         context.runtime_env().cache_manager.get_list_files_cache().inspect(|listings| listings.clear());
         rows
     }
@@ -163,7 +163,7 @@ impl FileSink for FloeSink {
             rows = rows.and_then(|rows| Ok(rows + written?));
             uploads.push(upload);
         }
-        // A failed query closes the channels just as a finished one does. No file appears until it is known which.
+        // The channels close whether the query failed or finished, so check which before committing any file.
         let demuxed = demux.join_unwind().await.map_err(joining)?;
         let rows = rows.and_then(|rows| demuxed.map(|()| rows));
         match &rows {
@@ -174,7 +174,8 @@ impl FileSink for FloeSink {
     }
 }
 
-/// Sends a whole file to `upload`, and returns its rows. Writers block, so they run off the async threads.
+/// Encodes `batches` as one file into `upload`, and returns the row count. Encoders block, so they run on the blocking
+/// thread pool.
 async fn write(
     mut writer: Box<dyn Encoder>,
     mut batches: Receiver<RecordBatch>,

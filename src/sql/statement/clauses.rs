@@ -1,4 +1,4 @@
-//! Refuses the clauses that DataFusion parses and then ignores, and gives a bare `FROM t` its columns.
+//! Rejects the clauses that DataFusion parses and then ignores, and expands a bare `FROM t` to `SELECT * FROM t`.
 
 use std::ops::ControlFlow;
 
@@ -120,7 +120,7 @@ fn check_call(call: &Function) -> ControlFlow<String> {
     ])
 }
 
-/// Refuses the clauses of an aggregate in a call of one of a session's scalar functions.
+/// Rejects aggregate clauses, such as `FILTER`, in calls of the session's scalar functions.
 pub(super) struct ScalarCalls<'a>(pub &'a SessionState);
 
 impl VisitorMut for ScalarCalls<'_> {

@@ -1,10 +1,11 @@
-//! Keeps a statement shallow enough for the stack. DataFusion plans and evaluates expressions recursively.
+//! Limits a statement's nesting depth, to prevent a stack overflow. DataFusion plans and evaluates expressions
+//! recursively.
 
 use std::ops::ControlFlow;
 
 use datafusion::sql::sqlparser::ast::{BinaryOperator, Expr, Query, Select, SetExpr, Value, VisitorMut};
 
-/// The most levels of operators, set operations and joins, one inside another.
+/// The maximum nesting depth of operators, set operations and joins.
 const MOST_LEVELS: usize = 2000;
 /// A longer chain of `AND` or `OR` is rebuilt as a balanced tree, so that any number of conditions fit.
 const LONGEST_CHAIN: usize = 64;
@@ -12,7 +13,7 @@ const LONGEST_CHAIN: usize = 64;
 #[derive(Default)]
 pub(super) struct Depth {
     levels: usize,
-    /// The levels that each node around the visitor has added.
+    /// The levels that each enclosing node has added.
     added: Vec<usize>,
 }
 

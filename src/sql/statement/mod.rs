@@ -1,4 +1,4 @@
-//! Takes SQL from text to a data frame, as `floe sql` and Python's `floe.sql` do.
+//! Parses, checks and plans SQL statements, as `floe sql` and Python's `floe.sql` do.
 
 mod clauses;
 mod depth;
@@ -30,7 +30,8 @@ use crate::error::{Error, Result};
 /// The stack that parsing gets for each byte of text, since a chain of operators is dropped recursively.
 const STACK_PER_BYTE: usize = 256;
 
-/// A parsed statement, in which there is no clause that DataFusion would ignore and no expression too deep for the stack.
+/// A parsed statement, in which there is no clause that DataFusion would ignore and no expression too deep for the
+/// stack.
 ///
 /// ```no_run
 /// use floe::convert::session_context;
@@ -47,7 +48,7 @@ const STACK_PER_BYTE: usize = 256;
 #[derive(Debug)]
 pub struct SqlStatement(Statement);
 
-/// A statement whose tables have been found.
+/// A statement whose tables have been resolved, as returned by [`SqlStatement::plan`].
 #[derive(Debug)]
 pub struct PlannedStatement {
     state: SessionState,
@@ -56,7 +57,9 @@ pub struct PlannedStatement {
 }
 
 impl SqlStatement {
-    /// Parses statements with semicolons between them.
+    /// Parses statements separated by semicolons.
+    ///
+    /// Fails on a syntax error, on a clause that DataFusion would ignore, or if a statement is nested too deeply.
     pub fn parse_all(text: &str) -> Result<Vec<Self>> {
         let stack = text.len().saturating_mul(STACK_PER_BYTE).min(4 << 30);
         stacker::maybe_grow(stack, stack + (1 << 20), || {
@@ -70,7 +73,9 @@ impl SqlStatement {
         })
     }
 
-    /// Finds its tables in `session`. One state plans the statement and runs it, so that a file is looked up only once.
+    /// Resolves the statement's tables in `session`, and builds its logical plan.
+    ///
+    /// One snapshot of the session's state both plans and runs the statement, so that a file is looked up only once.
     pub fn plan(mut self, session: &SessionContext) -> BoxFuture<'_, Result<PlannedStatement>> {
         Box::pin(async move {
             let shared = session.state_ref();
@@ -100,7 +105,7 @@ impl SqlStatement {
         })
     }
 
-    /// The table or view that it creates or drops.
+    /// Returns the table or view that the statement creates or drops, if any.
     fn defined(&self, state: &SessionState) -> Option<TableReference> {
         let name = match &self.0 {
             Statement::CreateExternalTable(table) => &table.name,
@@ -128,12 +133,14 @@ fn visit(statement: &mut Statement, visitor: &mut impl VisitorMut<Break = String
 }
 
 impl PlannedStatement {
-    /// The statement's logical plan, before any optimisation.
+    /// Returns the statement's unoptimised logical plan.
     pub fn logical_plan(&self) -> &LogicalPlan {
         &self.plan
     }
 
-    /// The statement's result. A definition or a setting takes effect now, and a query runs when the frame is read.
+    /// Returns the statement's result as a `DataFrame`.
+    ///
+    /// DDL and `SET` take effect now. A query is lazy, and runs when the frame is read.
     pub fn into_frame(self, session: &SessionContext) -> BoxFuture<'_, Result<DataFrame>> {
         Box::pin(async move {
             if !matches!(self.plan, LogicalPlan::Ddl(_) | LogicalPlan::Statement(_)) {

@@ -1,7 +1,8 @@
 //! Gives `IS DISTINCT FROM` its precedence over `AND` and `OR`.
 //!
-//! The parser reads `a IS DISTINCT FROM b AND c` as `a IS DISTINCT FROM (b AND c)`. Parentheses that the user wrote are a node of
-//! their own, so a bare `AND` or `OR` beneath an operator that binds more tightly can only come from that fault.
+//! The parser reads `a IS DISTINCT FROM b AND c` as `a IS DISTINCT FROM (b AND c)`. Parentheses that the user wrote are
+//! a node of their own, so a bare `AND` or `OR` beneath an operator that binds more tightly can only come from that
+//! fault.
 
 use std::ops::ControlFlow;
 

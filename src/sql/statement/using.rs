@@ -4,8 +4,8 @@
 //! SELECT k FROM a RIGHT JOIN b USING (k)
 //! ```
 //!
-//! SQL's `k` is that of whichever side has the row. DataFusion takes `a.k`, and for `*` the side whose name sorts first. A plan
-//! does not show whether `k` or `a.k` was written, so the statement's text is asked.
+//! In SQL, `k` comes from whichever side has the row. DataFusion uses `a.k`, and for `*` the side whose name sorts
+//! first. A plan does not show whether `k` or `a.k` was written, so this module reads that from the syntax tree.
 
 use std::collections::HashSet;
 use std::ops::ControlFlow;
@@ -25,7 +25,7 @@ use datafusion::sql::sqlparser::ast::{
 /// How a statement names columns: as pairs of a table and a column in lower case, with `*` for a wildcard.
 #[derive(Default)]
 pub(super) struct Spellings {
-    /// Columns without a table, each paired with every table of its query, if that query has such a join.
+    /// Unqualified columns, each paired with every table of its query, if that query has such a join.
     bare: HashSet<(String, String)>,
     qualified: HashSet<(String, String)>,
     /// The queries that are being visited, outermost first.
@@ -49,7 +49,7 @@ fn last_part(name: &ObjectName) -> Option<String> {
     name.0.last()?.as_ident().map(lower)
 }
 
-/// The entry for the column `name` of the table that `key` is in.
+/// Returns the entry for the column `name` of the table that `key` is in.
 fn spelling(key: &Column, name: &str) -> (String, String) {
     (key.relation.as_ref().map(|table| table.table().to_lowercase()).unwrap_or_default(), name.to_lowercase())
 }
@@ -170,7 +170,8 @@ impl Spellings {
         Ok(Transformed::yes(LogicalPlan::Projection(projection)))
     }
 
-    /// `key`, or `other` where the row has no match.
+    /// Returns `coalesce(key, other)`. Fails if the statement also names `key` with its table, or if the types are
+    /// incompatible.
     fn either(&self, join: &Join, key: &Column, other: &Column) -> Result<Expr> {
         let (to, from) = (join.schema.data_type(key)?, join.schema.data_type(other)?);
         // A cast between integers, or between kinds of text, keeps the value or fails.
