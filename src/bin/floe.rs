@@ -1,6 +1,6 @@
 //! The `floe` command.
 
-/// The system's allocator gives freed batches back at once, and a scan then spends a third of its time in page faults.
+/// The system allocator returns freed batches to the OS at once, so a scan spends a third of its time in page faults.
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 

@@ -1,4 +1,4 @@
-//! `floe append`
+//! `floe append`: adds rows to a live table.
 
 use std::ffi::OsString;
 

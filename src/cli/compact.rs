@@ -1,4 +1,4 @@
-//! `floe compact`
+//! `floe compact`: merges a live table's small files, and deletes expired ones.
 
 use std::ffi::OsString;
 use std::time::Duration;

@@ -1,4 +1,5 @@
-//! `floe convert`
+//! `floe convert`: converts between Floe, Parquet, CSV and Arrow IPC. Also defines the options that other commands
+//! share.
 
 use std::ffi::OsString;
 use std::fs::File;
@@ -98,7 +99,7 @@ pub struct CsvArgs {
     time: Vec<String>,
 }
 
-/// `options`, with each setting of each flag that was `given`.
+/// Applies to `options` each setting of each flag that was `given`.
 fn set_all<T>(mut options: T, given: &[(&str, &[String])], set: fn(T, &str, &str) -> Result<T>) -> Result<T> {
     for (option, settings) in given {
         for setting in *settings {
@@ -152,7 +153,7 @@ pub fn run(args: &Args) -> Result<()> {
     let Some((output, inputs @ [_, ..])) = args.locations.split_last() else {
         return Err(Error::InvalidArgument("convert needs an input and an output".into()));
     };
-    // What is bound for a terminal waits in a file, to be escaped.
+    // Output for a terminal is staged in a file, so that it can be escaped.
     let staging = (output == "-" && io::stdout().is_terminal()).then(tempfile::tempdir).transpose()?;
     let staged = staging.as_ref().map(|folder| folder.path().join("out.csv"));
     let conversion = Conversion::new(inputs, staged.as_ref().map_or(output.as_os_str(), |path| path.as_os_str()))

@@ -1,14 +1,14 @@
-//! Ctrl-C, for work that has something to undo.
+//! Ctrl-C handling, for commands that must clean up before they exit.
 
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-/// What a shell reports of a process that Ctrl-C ended.
+/// The exit code that shells report for a process ended by SIGINT.
 const EXIT_CODE: i32 = 130;
 
 static CAUGHT: AtomicBool = AtomicBool::new(false);
 
-/// From now on a signal is only recorded. A second one ends the process at once.
+/// Installs a handler that only records the first signal. A second signal ends the process at once.
 pub fn catch() {
     // Without the handler a signal still leaves no output, only the partial file beside it.
     drop(ctrlc::set_handler(|| {
@@ -22,7 +22,7 @@ pub fn was_caught() -> bool {
     CAUGHT.load(Relaxed)
 }
 
-/// Breaks once a signal has been caught.
+/// A cancellation callback that returns `Break` once a signal has been caught.
 pub fn watch() -> ControlFlow<()> {
     if was_caught() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
 }

@@ -1,5 +1,5 @@
-//! The `floe` command, for a program or package that installs it. Results go to standard output, and messages to standard
-//! error.
+//! The `floe` command as a library, for a program or package that installs it. Results go to standard output, and
+//! messages to standard error.
 
 mod append;
 mod bench;
@@ -82,10 +82,11 @@ fn run(verb: Verb) -> Result<()> {
 
 /// Runs the command, and returns its exit code. `args` start with the program's name.
 ///
-/// It is for a process that does nothing else: it takes over Ctrl-C and the reports of panics, and exits on wrong usage.
+/// Call this only in a process that does nothing else: it installs a Ctrl-C handler and a panic hook, and exits the
+/// process on a usage error.
 pub fn main(args: impl IntoIterator<Item = OsString>) -> u8 {
     let verb = Cli::parse_from(args).verb;
-    // Some decoders in other crates panic on malformed input. The library makes an error of that, and the error is all
+    // Some decoders in other crates panic on malformed input. The library turns the panic into an error, which is all
     // that the user needs to see.
     std::panic::set_hook(Box::new(|_| {}));
     let result = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| run(verb))).unwrap_or_else(|panic| {

@@ -1,4 +1,4 @@
-//! `floe recover`
+//! `floe recover`: copies what is intact in a damaged file or live table.
 
 use std::ffi::OsString;
 

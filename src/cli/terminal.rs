@@ -1,9 +1,9 @@
-//! Text for people. Whatever comes from a file is escaped, so that it cannot drive the terminal.
+//! Terminal output. Text that comes from a file is escaped, so that it cannot inject control sequences.
 
 use std::fmt::Display;
 use std::io::{self, IsTerminal, Write};
 
-/// `text`, with control characters and those that reorder text written as escapes.
+/// Returns `text` with control characters and bidirectional overrides escaped.
 pub fn escape(text: &str) -> String {
     let mut escaped = String::with_capacity(text.len());
     for c in text.chars() {
@@ -16,17 +16,17 @@ pub fn escape(text: &str) -> String {
     escaped
 }
 
-/// As [`escape`], but lines stay lines.
+/// Like [`escape`], but keeps line breaks.
 pub fn escape_lines(text: &str) -> String {
     text.split('\n').map(escape).collect::<Vec<_>>().join("\n")
 }
 
-/// Writes one line to standard error. If that is closed, there is nobody to tell.
+/// Writes one escaped line to standard error, ignoring write errors.
 pub fn say(message: impl Display) {
     drop(writeln!(io::stderr(), "{}", escape(&message.to_string().replace('\n', " "))));
 }
 
-/// A size in decimal units, to three digits or so.
+/// Formats a size in decimal units, to about three digits.
 pub fn size(bytes: u64) -> String {
     let units = [("TB", 1e12), ("GB", 1e9), ("MB", 1e6), ("kB", 1e3)];
     match units.into_iter().map(|(unit, scale)| (unit, bytes as f64 / scale)).find(|(_, scaled)| *scaled >= 1.0) {
@@ -52,12 +52,12 @@ pub fn table(out: &mut impl Write, left: usize, header: &[&str], rows: &[Vec<Str
     Ok(())
 }
 
-/// Standard output, escaped if it is a terminal.
+/// Returns standard output, wrapped to escape control characters if it is a terminal.
 pub fn stdout() -> Box<dyn Write> {
     if io::stdout().is_terminal() { Box::new(Escaping(Vec::new())) } else { Box::new(io::stdout()) }
 }
 
-/// Holds back a line until it ends, so that no character is cut in two.
+/// An escaping writer that buffers by line, so that no UTF-8 character is split.
 struct Escaping(Vec<u8>);
 
 impl Write for Escaping {

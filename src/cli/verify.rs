@@ -1,4 +1,4 @@
-//! `floe verify`
+//! `floe verify`: checks every checksum of a file or live table, and decodes every value.
 
 use std::ffi::OsString;
 use std::io::{self, Write};

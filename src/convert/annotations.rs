@@ -1,5 +1,6 @@
-//! What Parquet says of a column that an Arrow type does not. It is kept in the field's metadata, under Arrow's own names
-//! where there are any.
+//! Preserves the Parquet logical type annotations that Arrow types cannot express.
+//!
+//! Each is stored in the field's metadata, under Arrow's own key or extension name if there is one.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -19,15 +20,15 @@ const JSON: &str = "arrow.json";
 const VARIANT: &str = "arrow.parquet.variant";
 /// The `parquet` crate's key for a time of day in UTC.
 const IN_UTC: &str = "adjusted_to_utc";
-/// Ours, for the types that Arrow has no name for.
+/// Floe's own metadata key, for the logical types that Arrow has no name for.
 const OTHER: &str = "floe:parquet";
 const EDGES: [EdgeInterpolationAlgorithm; 5] = {
     use EdgeInterpolationAlgorithm::*;
     [SPHERICAL, VINCENTY, THOMAS, ANDOYER, KARNEY]
 };
 
-/// A node of a Parquet schema that can have an annotation, which is also a field of its Arrow schema. Each is known by the
-/// number of leaves to its left.
+/// Identifies a Parquet schema node that can have an annotation, and the matching Arrow field, by the number of leaves
+/// to its left.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Place {
     Leaf(usize),
@@ -57,7 +58,7 @@ impl Place {
     }
 }
 
-/// What a node is annotated with.
+/// A node's type annotation.
 #[derive(Clone)]
 pub(super) enum Annotation {
     Logical(LogicalType),
@@ -77,7 +78,7 @@ impl Annotation {
         }
     }
 
-    /// `field` with this in its metadata.
+    /// Returns `field` with this annotation recorded in its metadata.
     pub fn record(&self, mut field: Field) -> Field {
         let Self::Logical(logical) = self else { return field };
         let (key, value) = match logical {
@@ -101,7 +102,8 @@ impl Annotation {
         field
     }
 
-    /// What a field's metadata asks for, if its type can have that and the `parquet` crate would not write it.
+    /// Returns the annotation recorded in a field's metadata. Returns `None` if there is none, if the field's type
+    /// cannot have it, or if the `parquet` crate would write it anyway.
     pub fn of_field(field: &Field) -> Option<Self> {
         let logical = match (field.extension_type_name(), value_type(field.data_type())) {
             (Some(UUID), DataType::FixedSizeBinary(16)) => LogicalType::Uuid,
@@ -126,14 +128,14 @@ impl Annotation {
         Some(Self::Logical(logical))
     }
 
-    /// `field` without the metadata that only stands in for an annotation.
+    /// Removes from `field` the metadata that only records an annotation.
     pub fn forget(mut field: Field) -> Field {
         field.metadata_mut().retain(|key, _| ![IN_UTC, OTHER].contains(&key.as_str()));
         field
     }
 }
 
-/// The annotation of every node that has one.
+/// Returns the annotation of every node that has one.
 pub(super) fn annotations(schema: &SchemaDescriptor) -> HashMap<Place, Annotation> {
     fn visit(node: &Type, next: &mut usize, found: &mut HashMap<Place, Annotation>) {
         let (place, annotation) = (Place::of_node(node, *next), Annotation::of_node(node));
@@ -150,7 +152,7 @@ pub(super) fn annotations(schema: &SchemaDescriptor) -> HashMap<Place, Annotatio
     found
 }
 
-/// `schema` with other annotations in some places.
+/// Returns `schema` with the annotations in `changes` applied.
 pub(super) fn annotate(schema: &SchemaDescriptor, changes: &HashMap<Place, Annotation>) -> Result<SchemaDescriptor> {
     fn rebuild(node: &TypePtr, next: &mut usize, changes: &HashMap<Place, Annotation>) -> Result<TypePtr> {
         let info = node.get_basic_info();

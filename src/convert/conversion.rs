@@ -1,4 +1,4 @@
-//! One conversion, from its inputs to its output.
+//! [`Conversion`], which streams input files into one output file.
 
 use std::ffi::{OsStr, OsString};
 use std::ops::ControlFlow;
@@ -22,10 +22,23 @@ use crate::table::format::Format;
 use crate::table::schema::labels::Purpose;
 use crate::table::schema::metadata::RangeIndex;
 
-/// Batches that the reading thread may be ahead by.
+/// The number of batches that the reader thread may read ahead.
 const QUEUE: usize = 8;
 
-/// A conversion of files into one. It streams, so its memory does not grow with the rows.
+/// Converts files, or a stream of record batches, into one file of any supported format.
+///
+/// The conversion streams, so its memory does not grow with the number of rows.
+///
+/// ```no_run
+/// use floe::convert::{Conversion, CsvOptions, Existing};
+///
+/// let report = Conversion::new(["logs/*.csv"], "logs.floe")
+///     .with_csv(CsvOptions::new().with_delimiter(b';'))
+///     .with_existing(Existing::Replace)
+///     .run()?;
+/// println!("converted {} rows", report.rows);
+/// # Ok::<(), floe::Error>(())
+/// ```
 #[must_use]
 pub struct Conversion {
     input: Input<Vec<OsString>>,
@@ -47,31 +60,32 @@ impl std::fmt::Debug for Conversion {
     }
 }
 
-/// How far a conversion is.
+/// The progress of a conversion, as passed to the callback of [`Conversion::run_with`].
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct Progress {
-    /// The rows written.
+    /// The number of rows written so far.
     pub rows: u64,
-    /// The rows to write, once that is known.
+    /// The total number of rows to write, or `None` if that is not known.
     pub total_rows: Option<u64>,
 }
 
-/// What a conversion did.
+/// The result of a successful [`Conversion`].
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Report {
-    /// The rows converted.
+    /// The number of rows converted.
     pub rows: u64,
-    /// The bytes in all the inputs.
+    /// The total size of the inputs, in bytes.
     pub input_bytes: u64,
-    /// The bytes in the output; zero for standard output.
+    /// The size of the output in bytes, or zero for standard output.
     pub output_bytes: u64,
-    /// What was guessed about the inputs and how to say otherwise, and what was left out.
+    /// Warnings about what was guessed from the inputs, with the options that override each guess, and about what was
+    /// left out.
     pub notes: Vec<String>,
 }
 
-/// What the reading thread tells before its first batch.
+/// The message that the reader thread sends before its first batch.
 struct Opened {
     schema: SchemaRef,
     rows: Option<u64>,
@@ -80,12 +94,12 @@ struct Opened {
 }
 
 impl Conversion {
-    /// Converts `inputs`, which are files, folders or patterns, into the file `output`.
+    /// Creates a conversion of `inputs`, which are files, folders or glob patterns, into the file `output`.
     pub fn new(inputs: impl IntoIterator<Item = impl AsRef<OsStr>>, output: impl AsRef<OsStr>) -> Self {
         Self::of(Input::Files(inputs.into_iter().map(|input| input.as_ref().into()).collect()), output.as_ref())
     }
 
-    /// Writes the batches of `reader` as the file `output`.
+    /// Creates a conversion that writes the batches of `reader` to the file `output`.
     pub fn from_reader(reader: impl RecordBatchReader + Send + 'static, output: impl AsRef<OsStr>) -> Self {
         Self::of(Input::Batches(Box::new(reader)), output.as_ref())
     }
@@ -101,34 +115,37 @@ impl Conversion {
         }
     }
 
-    /// How to write a Floe file. Other outputs take no options.
+    /// Sets the writer options for Floe output. With any other output format, non-default options make the run fail.
     pub fn with_options(self, options: WriterOptions) -> Self {
         Self { options, ..self }
     }
 
-    /// How to read CSV and TSV.
+    /// Sets the options for reading CSV and TSV.
     pub fn with_csv(self, csv: CsvOptions) -> Self {
         Self { csv, ..self }
     }
 
-    /// Sorts by these columns, ascending, nulls last, keeping the order of equal rows. An item that is no column's name
-    /// is read as a list of names with commas between. Large inputs spill to the system's temporary folder.
+    /// Sets the columns to sort by. The sort is stable and ascending, with nulls last.
+    ///
+    /// An item that is not a column's name is read as a comma-separated list of names. Large inputs spill to the
+    /// system's temporary folder.
     pub fn with_sort_by(self, columns: impl IntoIterator<Item = impl Into<String>>) -> Self {
         Self { sort_by: columns.into_iter().map(Into::into).collect(), ..self }
     }
 
-    /// What to do if the output exists.
+    /// Sets whether an existing output is replaced. By default it is kept, and the run fails.
     pub fn with_existing(self, existing: Existing) -> Self {
         Self { existing, ..self }
     }
 
-    /// Converts. After an error, the output is as it was before.
+    /// Runs the conversion. After an error, the output is as it was before.
     pub fn run(self) -> Result<Report> {
         self.run_with(|_| ControlFlow::Continue(()))
     }
 
-    /// Converts, and tells `watch` of progress several times a second. If it breaks, the result is
-    /// [`Error::Interrupted`].
+    /// Runs the conversion, and calls the progress callback `watch` several times a second.
+    ///
+    /// Returns [`Error::Interrupted`] if the callback returns `Break`.
     pub fn run_with(self, mut watch: impl FnMut(Progress) -> ControlFlow<()>) -> Result<Report> {
         let output = Location::of_output(&self.output, self.existing)?;
         let format = output.format().at(&output)?;
@@ -144,7 +161,7 @@ impl Conversion {
         output::check(&output, entries.iter().map(|entry| &entry.location), self.existing)?;
         let mut staged = Staged::create(&output).at(&output)?;
 
-        // Input is read on a thread of its own, so that this one can stop even while that waits on a pipe.
+        // Read on a separate thread, so that this one can be cancelled even while a read blocks on a pipe.
         let ((tell, told), (send, batches)) = (sync_channel(1), sync_channel(QUEUE));
 
         let reader = std::thread::Builder::new().name("floe-read".into()).spawn(move || {
@@ -206,7 +223,7 @@ fn open(input: Input<Listing>, csv: &CsvOptions, sort_by: &[String]) -> Result<(
     Ok((Opened { schema, rows, sorted_by, report: Report { input_bytes: bytes, notes, ..Report::default() } }, batches))
 }
 
-/// The next message, or `None` when the sender is gone.
+/// Waits for the next message while polling `watch`. Returns `None` once the sender has disconnected.
 fn receive<T>(
     receiver: &Receiver<Result<T>>,
     progress: Progress,

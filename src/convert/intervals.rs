@@ -1,4 +1,6 @@
-//! Parquet's INTERVAL: months, days and milliseconds, each as a `u32`. The `parquet` crate reads no months beside days.
+//! Converts Parquet's INTERVAL, three `u32`s of months, days and milliseconds, to and from Arrow's interval type.
+//!
+//! The `parquet` crate cannot read months together with days.
 
 use std::sync::Arc;
 
@@ -11,7 +13,7 @@ pub(super) const STORED: DataType = DataType::FixedSizeBinary(12);
 pub(super) const INTERVAL: DataType = DataType::Interval(IntervalUnit::MonthDayNano);
 const NANOS_PER_MILLI: i64 = 1_000_000;
 
-/// Writers that take negative parts store them signed, so months and days are read so.
+/// Decodes stored intervals. Months and days are read as signed, since writers that allow negative parts store them so.
 pub(super) fn decode(stored: &ArrayRef) -> ArrayRef {
     let interval = |bytes: &[u8]| {
         let &[months, days, millis] = bytes.as_chunks().0 else { return IntervalMonthDayNano::ZERO };

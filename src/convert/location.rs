@@ -1,4 +1,4 @@
-//! Where a file is.
+//! The location of an input or output: a local path, a remote URL, or a standard stream.
 
 use std::ffi::OsStr;
 use std::fmt;
@@ -38,7 +38,7 @@ impl Location {
         if matches!(self, Self::Standard) { Ok(Format::CSV) } else { Format::of(&self.to_string()) }
     }
 
-    /// It as the folder of a live table.
+    /// Returns this location as the folder of a live table. Fails for a web URL or a standard stream.
     pub fn folder(&self) -> Result<Folder> {
         match self {
             Self::Path(path) => Folder::at_path(path),
@@ -47,7 +47,7 @@ impl Location {
         }
     }
 
-    /// Whether it is a live table.
+    /// Returns whether the location is a live table.
     pub fn has_log(&self) -> Result<bool> {
         let may_be = match self {
             Self::Path(path) => path.join(LOG).is_dir(),
@@ -56,11 +56,11 @@ impl Location {
             }
             Self::Standard => false,
         };
-        // Without leave to list, it can only be read as a file.
+        // Without permission to list, the location can only be read as a file.
         Ok(may_be && block_on(async { Result::<_>::Ok(owner::has_log(&self.folder()?).await) })?)
     }
 
-    /// Whether it holds the files of a live table whose log is lost.
+    /// Returns whether the location holds the files of a live table whose log is lost.
     pub fn has_lost_log(&self) -> bool {
         let may_be = match self {
             Self::Path(path) => path.is_dir(),
@@ -77,7 +77,7 @@ impl Location {
         place.map_or(Ok(()), |place| block_on(owner::check_output(&place.store, &place.prefix)))
     }
 
-    /// Whether the two name one file, by whatever links.
+    /// Returns whether both locations name the same file, even through symbolic or hard links.
     pub fn is_same_file(&self, other: &Self) -> bool {
         match (self, other) {
             (Self::Path(a), Self::Path(b)) => {

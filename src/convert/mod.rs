@@ -1,4 +1,4 @@
-//! Parquet, CSV, Arrow IPC and Floe files, each to any other.
+//! Converts between Parquet, CSV, Arrow IPC and Floe files.
 //!
 //! ```no_run
 //! use floe::convert::Conversion;
@@ -8,8 +8,9 @@
 //! # Ok::<(), floe::Error>(())
 //! ```
 //!
-//! A *location* is a path, an `s3://` or `https://` URL, or `-` for standard input or output. A file's format comes
-//! from its extension, or else its first bytes. The calls here block, and may be made from any thread.
+//! A *location* is a path, an `s3://` or `https://` URL, or `-` for standard input or output. A file's format is
+//! detected from its extension, or else from its first bytes. The functions here block, and may be called from any
+//! thread.
 
 mod annotations;
 mod append;
@@ -46,7 +47,7 @@ pub use crate::live;
 pub use crate::sql::{PlannedStatement, SqlStatement, runtime_env};
 pub use crate::store::Existing;
 
-/// Opens the Floe file at a location. A remote one is read by range.
+/// Opens the Floe file at `location`. A remote file is read with range requests.
 pub fn open(location: impl AsRef<OsStr>) -> Result<FloeFile> {
     match Location::parse(location.as_ref())? {
         Location::Remote(remote) => FloeFile::named(&remote.to_string(), remote.source().at(&remote)?),
@@ -57,7 +58,7 @@ pub fn open(location: impl AsRef<OsStr>) -> Result<FloeFile> {
     }
 }
 
-/// Reads files of any format, or folders of them, as one table.
+/// Returns a reader over files, folders or glob patterns of any supported format, as one table with a merged schema.
 pub fn read(
     locations: impl IntoIterator<Item = impl AsRef<OsStr>>,
     csv: &CsvOptions,
@@ -66,7 +67,7 @@ pub fn read(
     Ok(Box::new(RecordBatchIterator::new(table.batches.map(|batch| Ok(batch?)), table.schema)))
 }
 
-/// Saves what is intact in the Floe file `damaged` as `output`, which appears only when it is complete. See
+/// Copies what is intact in the Floe file `damaged` to `output`, which appears only when it is complete. See
 /// [`file::recover`](crate::file::recover).
 pub fn recover(damaged: impl AsRef<OsStr>, output: impl AsRef<OsStr>, existing: Existing) -> Result<Recovery> {
     let (damaged, output) = (Location::parse(damaged.as_ref())?, Location::of_output(output.as_ref(), existing)?);

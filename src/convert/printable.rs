@@ -1,4 +1,4 @@
-//! Times that are beyond the calendar, such as DuckDB's `infinity`. Arrow refuses to print them.
+//! Formats out-of-range dates and times, such as DuckDB's `infinity`, which Arrow refuses to print.
 
 use std::sync::Arc;
 
@@ -17,7 +17,7 @@ fn is_time(data_type: &DataType) -> bool {
     )
 }
 
-/// `batch`, with text in the place of the times of any column that has one which cannot be printed.
+/// Returns `batch`, with the times in a column converted to text if any of them is out of range.
 pub(crate) fn printable(batch: &RecordBatch) -> Result<RecordBatch> {
     let (mut fields, mut columns) = (batch.schema_ref().fields().to_vec(), batch.columns().to_vec());
     for (field, array) in fields.iter_mut().zip(&mut columns) {
@@ -38,7 +38,7 @@ pub(crate) fn printable(batch: &RecordBatch) -> Result<RecordBatch> {
     Ok(if columns.is_empty() { batch.clone() } else { RecordBatch::try_new(Arc::new(Schema::new(fields)), columns)? })
 }
 
-/// The numbers that stand for `times`.
+/// Returns the raw values of `times`, as `Int64`.
 fn counts(times: &ArrayRef) -> Result<ArrayRef> {
     let narrow =
         if times.data_type().primitive_width() == Some(4) { cast(times, &DataType::Int32)? } else { times.clone() };

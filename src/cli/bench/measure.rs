@@ -9,7 +9,7 @@ use crate::{Error, Result};
 /// Values in a chunk, as in a file.
 const CHUNK: usize = 1 << 17;
 const ROUNDS: usize = 7;
-/// Point reads go on for this long in each round.
+/// How long point reads are timed for in each round.
 const POINT_TIME: Duration = Duration::from_micros(300);
 
 /// A codec, or a way to choose one.
@@ -45,7 +45,7 @@ impl Contender {
     }
 }
 
-/// Times are nanoseconds for one value.
+/// One contender's measurements. Times are in nanoseconds per value.
 #[derive(Clone, Copy)]
 pub struct Figures {
     pub contender: Contender,
@@ -68,14 +68,14 @@ fn decode(chunks: &[Chunk<f64>], out: &mut [f64]) -> Result<()> {
     Ok(chunks.iter().zip(out.chunks_mut(CHUNK)).try_for_each(|(chunk, out)| chunk.decode_into(0, black_box(out)))?)
 }
 
-/// The time of one read, at positions that `state` scatters over the column.
+/// Returns the mean time of one point read, at pseudo-random positions generated from `state`.
 fn point_read(chunks: &[Chunk<f64>], len: usize, state: &mut u64) -> Result<f64> {
-    // These codecs decode a whole chunk for one value, and keep it. A lookup in a file starts without it.
+    // These codecs decode a whole chunk for one value, and cache it. A lookup in a file starts with a cold cache.
     let decodes_whole = |chunk: &Chunk<f64>| matches!(chunk.codec(), Codec::Pco | Codec::Zstd);
     let unopened: Vec<_> = chunks.iter().map(|chunk| decodes_whole(chunk).then(|| chunk.to_bytes())).collect();
     let (start, mut reads) = (Instant::now(), 0);
     while reads == 0 || start.elapsed() < POINT_TIME {
-        // Twice as many each time, so that looking at the clock costs little beside a fast read.
+        // Double the reads each time, so that reading the clock costs little beside a fast read.
         for _ in 0..=reads {
             *state = state.wrapping_add(0x9e37_79b9_7f4a_7c15);
             let position = ((u128::from(*state) * len as u128) >> 64) as usize;
@@ -89,7 +89,7 @@ fn point_read(chunks: &[Chunk<f64>], len: usize, state: &mut u64) -> Result<f64>
     Ok(nanoseconds(start, reads))
 }
 
-/// Checks that each contender returns `values` bit for bit, and then times their reads in turns.
+/// Checks that each contender round-trips `values` bit for bit, and then times their reads in interleaved rounds.
 pub fn measure(values: &[f64]) -> Result<Vec<Figures>> {
     let mut out = vec![0.0; values.len()];
     let mut entries = Vec::new();

@@ -1,4 +1,4 @@
-//! `floe bench`
+//! `floe bench`: measures every codec on the user's own float columns.
 
 mod measure;
 
@@ -53,7 +53,7 @@ impl Outcome {
         self.figures.iter().copied().find(|figures| figures.contender == contender).unwrap_or(self.figures[0])
     }
 
-    /// Which options to convert with, and why.
+    /// Returns advice on which options to convert with, and why.
     fn advice(&self) -> String {
         let (auto, smallest) = (self.of(Contender::Auto(Goal::Balanced)), self.of(Contender::Auto(Goal::Smallest)));
         let saving = 100.0 * (1.0 - smallest.bits_per_value / auto.bits_per_value).max(0.0);
@@ -100,7 +100,7 @@ impl Outcome {
     }
 }
 
-/// The name and first values of each float column that has any.
+/// Returns the name and first values of each float column that has any.
 fn float_columns(file: &OsStr, csv: &CsvOptions) -> Result<Vec<(String, Vec<f64>)>> {
     let reader = crate::convert::read([file], csv)?;
     let schema = reader.schema();

@@ -1,4 +1,4 @@
-//! What `floe inspect` shows of a file.
+//! The text and JSON output of `floe inspect` for a file.
 
 use std::collections::BTreeSet;
 use std::io::{self, Write};
@@ -16,17 +16,17 @@ struct Column<'a> {
     field: &'a Field,
     codecs: BTreeSet<&'static str>,
     nulls: u64,
-    /// Values, zones and checksums; not its own index.
+    /// The size of the values, zones and checksums, excluding the column's index.
     bytes: u64,
-    /// Per value that is not null.
+    /// The stored bits per non-null value.
     bits_per_value: Option<f64>,
     index: Option<&'static str>,
     index_bytes: u64,
     loss: Option<Loss>,
     is_regrouped: bool,
-    /// The columns that it is stored as a difference from.
+    /// The reference columns from which this one is stored as a difference.
     sources: BTreeSet<String>,
-    /// Empty unless it is split into leaves.
+    /// The column's leaves, or empty if it is not nested.
     leaves: Vec<Self>,
 }
 

@@ -1,4 +1,4 @@
-//! What `floe inspect` shows of a live table.
+//! The text and JSON output of `floe inspect` for a live table.
 
 use std::io::{self, Write};
 

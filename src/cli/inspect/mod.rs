@@ -1,4 +1,4 @@
-//! `floe inspect`
+//! `floe inspect`: describes a file or live table, or plots a column.
 
 mod file;
 mod live;
@@ -37,7 +37,7 @@ fn rows(text: &str) -> Result<Range<u64>, &'static str> {
     rows.filter(|rows| !rows.is_empty()).ok_or("expected A..B, with A less than B")
 }
 
-/// The JSON that `floe inspect --json` prints of the file or the live table at `location`.
+/// Returns the JSON that `floe inspect --json` prints for the file or live table at `location`.
 pub fn describe(location: impl AsRef<OsStr>) -> Result<String> {
     let json = match Table::find(&location)? {
         Some(table) => live::json(&table.describe()?),

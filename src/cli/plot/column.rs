@@ -1,4 +1,4 @@
-//! A column's values, over the bands of the functions that NeaTS fitted to them.
+//! Plots a column's values, over the error bands of the functions that NeaTS fitted to them.
 
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -38,7 +38,7 @@ struct Strip {
     row: f64,
     values: Option<Span>,
     band: Option<Span>,
-    /// The kind and the first row of the first fragment in it.
+    /// The kind and the first row of the strip's first NeaTS fragment.
     fragment: Option<(&'static str, usize)>,
 }
 

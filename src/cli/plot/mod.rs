@@ -1,4 +1,4 @@
-//! SVG pictures.
+//! SVG plots for `floe inspect` and `floe bench`.
 
 mod column;
 mod scatter;
@@ -28,7 +28,7 @@ const COLOURS: [RGBColor; 7] = [
 type Canvas<'a> = DrawingArea<SVGBackend<'a>, Shift>;
 type Drawn = std::result::Result<(), DrawingAreaErrorKind<std::io::Error>>;
 
-/// Draws a picture and writes it to `path`, whose name must say that it is one: a slip must not replace data.
+/// Draws a plot and writes it to `path`, which must end in `.svg` so that a typo cannot overwrite data.
 fn save(path: &Path, draw: impl FnOnce(&Canvas<'_>) -> Drawn) -> Result<()> {
     if !path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("svg")) {
         return Err(Error::InvalidArgument(format!("{}: a plot's name must end with .svg", path.display())));

@@ -1,4 +1,4 @@
-//! Size against decoding speed.
+//! The scatter plot of compressed size against decoding speed.
 
 use std::path::Path;
 

@@ -1,4 +1,4 @@
-//! `floe sql`
+//! `floe sql`: runs SQL statements from an argument, standard input or an interactive prompt.
 
 mod print;
 mod prompt;
@@ -23,7 +23,7 @@ use crate::store::blocking::{STACK_BYTES, new_runtime};
 use crate::store::cleanup;
 use crate::{Error, Result};
 
-/// How often a statement looks for Ctrl-C.
+/// How often a running statement polls for Ctrl-C.
 const TICK: Duration = Duration::from_millis(100);
 
 #[derive(clap::Args)]

@@ -37,7 +37,7 @@ pub enum Printer {
 }
 
 impl Printer {
-    /// `multiline` lets a cell of a table have several lines, as a plan does.
+    /// Creates a printer. `multiline` lets a table cell have several lines, as a query plan does.
     pub fn new(format: Format, schema: SchemaRef, multiline: bool) -> Result<Self> {
         let out: Out = BufWriter::new(terminal::stdout());
         Ok(match format {
@@ -102,7 +102,7 @@ impl Grid {
         Ok(writeln!(self.out, "{}", pretty_format_batches_with_schema(texts[0].schema(), &texts)?)?)
     }
 
-    /// Escaping comes before layout, so that the columns line up.
+    /// Formats and escapes every cell. Escaping comes before layout, so that the columns line up.
     fn as_text(&self, batch: &RecordBatch) -> Result<RecordBatch> {
         let escape_cell = if self.multiline { escape_lines } else { escape };
         let column = |(field, array): (&FieldRef, &ArrayRef)| -> Result<(String, ArrayRef)> {
@@ -115,7 +115,7 @@ impl Grid {
     }
 }
 
-/// JSON has no NaN or infinity, and Arrow's writer would make them null. This writes them as strings.
+/// Encodes NaN and infinity as JSON strings. JSON has no such numbers, and Arrow's writer would make them null.
 #[derive(Debug)]
 struct Floats;
 

@@ -1,4 +1,4 @@
-//! The interactive prompt.
+//! The interactive prompt of `floe sql`.
 
 use std::io;
 
@@ -8,7 +8,7 @@ use rustyline::error::ReadlineError;
 
 use crate::cli::terminal::say;
 
-/// Gives `execute` each statement that is typed, until the user leaves. Its errors are shown, and end nothing.
+/// Calls `execute` on each statement that is typed, until the user quits. Errors are printed, and do not end the loop.
 pub fn run(execute: impl Fn(&str) -> Result<()>) -> Result<()> {
     let mut editor = DefaultEditor::new().map_err(io::Error::other)?;
     say("End a statement with a semicolon. Ctrl-D leaves.");

@@ -17,13 +17,17 @@ use crate::table::log::Snapshot;
 use crate::table::schema::labels::Purpose;
 
 impl Table {
-    /// The table at `location`, unless that is a file, a plain folder or nothing. A table that has lost its log is found too.
+    /// Returns the live table at `location`, or `None` if that is a file, a plain folder or does not exist.
+    ///
+    /// A table that has lost its log is also returned.
     pub fn find(location: impl AsRef<OsStr>) -> Result<Option<Self>> {
         let place = Location::parse(location.as_ref())?;
         (place.has_log()? || place.has_lost_log()).then(|| Self::at(location)).transpose()
     }
 
-    /// The same for files, folders or patterns of any format.
+    /// Appends the rows of files, folders or glob patterns of any supported format, as one commit.
+    ///
+    /// Fails if an input is one of the table's own files.
     pub fn append_files(
         &self,
         inputs: impl IntoIterator<Item = impl AsRef<OsStr>>,
@@ -37,8 +41,11 @@ impl Table {
         self.append_table(snapshot, table, options)
     }
 
-    /// Appends CSV as it comes, with a commit about every second, and tells `committed` of each. Its memory does not grow.
-    /// If the watch breaks, the lines that are whole are committed first.
+    /// Appends a stream of CSV in bounded memory, committing about every second, and calls `committed` after each
+    /// commit.
+    ///
+    /// If the cancellation callback returns `Break`, the complete lines are committed before the call returns
+    /// [`Error::Interrupted`]. Fails if `options` names a batch, since a stream makes many commits.
     pub fn append_stream(
         &self,
         text: impl Read + Send + 'static,
@@ -93,7 +100,8 @@ impl Table {
     }
 }
 
-/// `csv` with what the table remembers. A column that the table has as text stays text in a batch where it looks like numbers.
+/// Returns `csv` merged with the options that the table has stored. A column that is text in the table stays text, even
+/// in a batch where it looks numeric.
 fn expecting(csv: &CsvOptions, table: Option<&Snapshot>) -> Result<CsvOptions> {
     let Some(head) = table.map(Snapshot::head) else { return Ok(csv.clone()) };
     let filled = head.schema.fields().iter().enumerate().filter(|(column, _)| !head.empty.contains(column));

@@ -1,4 +1,4 @@
-//! Commits CSV that keeps coming.
+//! Appends a CSV stream to a live table in periodic commits.
 
 use std::collections::HashSet;
 use std::io::{ErrorKind, Read};
@@ -14,14 +14,14 @@ use crate::store::blocking::TICK;
 
 /// A line waits at most about this long for its commit.
 const PERIOD: Duration = Duration::from_secs(1);
-/// Lines without a number may be a title and a header. After this long they are taken for a table of text.
+/// Lines without a number may be a title and a header. After this long they are treated as a table of text.
 const PATIENCE: Duration = Duration::from_secs(10);
-/// Text that comes quickly is committed whenever there is this much.
+/// Commit early once this many bytes are buffered.
 const BATCH_BYTES: usize = 16 << 20;
 const BLOCK_BYTES: usize = 64 << 10;
 const MOST_NOTES: usize = 100;
 
-/// The text is read on a thread of its own, since a read can wait for ever.
+/// Reads `text` in blocks on a separate thread, since a read can block for ever.
 fn blocks(mut text: impl Read + Send + 'static) -> Result<Receiver<std::io::Result<Vec<u8>>>> {
     let (sender, receiver) = sync_channel(64);
     std::thread::Builder::new().name("floe-read".into()).spawn(move || {

@@ -1,4 +1,4 @@
-//! Cells to Arrow arrays.
+//! Builds Arrow arrays from CSV cells.
 
 use std::sync::Arc;
 
@@ -38,7 +38,7 @@ impl Kind {
         }
     }
 
-    /// The bits of the word that stands for `text` in an array of this kind. See [`Words`].
+    /// Parses `text` into the 64-bit word that represents it in an array of this kind. See [`Words`].
     fn parse(self, text: &str) -> Option<i64> {
         let integer =
             |mark| if let Number::Integer(integer) = numbers::parse(text, mark)? { Some(integer) } else { None };
@@ -74,7 +74,7 @@ impl Builder {
         }
     }
 
-    /// `None` if the cell is not of the column's kind.
+    /// Appends a cell. Returns `None` if it does not parse as the column's kind.
     pub fn push(&mut self, cell: Cell<'_>) -> Option<()> {
         match self {
             Self::Text(builder) => builder.append_option((!cell.is_blank()).then_some(cell.text)),

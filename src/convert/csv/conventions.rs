@@ -1,8 +1,8 @@
-//! Which of two conventions, for decimal marks or for dates, a column follows.
+//! Decides which of two conventions a column follows: decimal point or comma, or day or month first.
 
 use crate::error::{Error, Result};
 
-/// A cell, for a message.
+/// A cell and its position, to quote in a note or an error.
 #[derive(Clone)]
 pub(super) struct Example {
     pub file: String,
@@ -20,26 +20,26 @@ impl Example {
     }
 }
 
-/// What a column's cells allow. The conventions are numbered 0 and 1.
+/// The conventions that a column's cells are consistent with. The two conventions are numbered 0 and 1.
 #[derive(Clone, Default)]
 pub(super) struct Conventions {
-    /// The first cell that rules out each.
+    /// The first cell that rules out each convention.
     against: [Option<Example>; 2],
-    /// The first cell that both allow, and read differently.
+    /// The first cell that is valid under both conventions, with different values.
     ambiguous: Option<Example>,
 }
 
-/// What speaks for a convention besides a column's own cells.
+/// Evidence for a convention from outside a column's own cells.
 pub(super) struct Advice<'a> {
-    /// The user's word.
+    /// The convention that the user specified.
     pub given: Option<usize>,
-    /// What has been shown besides by single cells: by earlier batches, or by how the rows advance.
+    /// The convention shown by earlier batches, or by the steps between rows.
     pub shown: Option<usize>,
-    /// What the rest of the table, or custom, suggests.
+    /// The convention that the other columns, or common usage, suggest.
     pub likely: Option<usize>,
     /// Whether following `likely` is worth a note.
     pub doubtful: bool,
-    /// The options that settle it.
+    /// The command-line options that resolve the ambiguity, for messages.
     pub options: &'a str,
 }
 
@@ -63,7 +63,7 @@ impl Conventions {
         self.against[convention].is_none()
     }
 
-    /// The one convention that the cells leave.
+    /// Returns the convention that the cells allow, if they allow exactly one.
     pub fn only(&self) -> Option<usize> {
         match &self.against {
             [None, Some(_)] => Some(0),
@@ -72,7 +72,8 @@ impl Conventions {
         }
     }
 
-    /// The convention to use: the one given, the column's own, or else the likely one.
+    /// Chooses the convention: the one given, else the one shown, else the likely one. Fails if a cell contradicts the
+    /// choice, or if the cells are ambiguous and no convention is likely.
     pub fn settle(&self, column: &str, advice: &Advice<'_>, notes: &mut Vec<String>) -> Result<usize> {
         let (certain, options) = (advice.given.or(self.only()).or(advice.shown), advice.options);
         let chosen = certain.or(advice.likely).unwrap_or(0);

@@ -1,4 +1,4 @@
-//! Dates and times as they are written.
+//! Parses dates and times in the formats that CSV files commonly use.
 
 use std::sync::LazyLock;
 
@@ -7,7 +7,7 @@ use chrono::{DateTime, NaiveDate, NaiveDateTime, NaiveTime, TimeDelta};
 
 use super::options::{DateOrder, Epoch};
 
-/// No timestamp can hold it.
+/// The seconds field of a leap second, which no timestamp can represent.
 const LEAP_SECOND: u32 = 60;
 
 type Formats = LazyLock<Vec<Vec<Item<'static>>>>;
@@ -41,13 +41,13 @@ static OFFSET: Formats = LazyLock::new(|| compile(&["%#z"]));
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Moment {
-    /// In UTC if it is `zoned`.
+    /// The time, which is in UTC if `zoned` is set.
     pub time: NaiveDateTime,
     pub has_time: bool,
     pub zoned: bool,
 }
 
-/// What the first of `formats` to fit makes of the start of `text`, and the rest of the text.
+/// Parses the start of `text` with the first of `formats` that fits. Returns the value and the rest of the text.
 fn first<'a, 'f, T>(
     formats: impl IntoIterator<Item = &'f Vec<Item<'static>>>,
     text: &'a str,
@@ -104,7 +104,7 @@ pub(super) fn parse(text: &str, order: DateOrder) -> Option<Moment> {
     Some(Moment { time, has_time: true, zoned: !rest.is_empty() })
 }
 
-/// The time that a number stands for. Seconds since 1970 keep every digit, and never pass through a float.
+/// Parses a number as a time since `epoch`. Unix times keep every digit, and never pass through a float.
 pub(super) fn parse_count(text: &str, epoch: Epoch) -> Option<Moment> {
     const NANOS: i128 = 1_000_000_000;
     let text = text.replace(',', ".");
@@ -128,7 +128,7 @@ pub(super) fn parse_count(text: &str, epoch: Epoch) -> Option<Moment> {
 fn spreadsheet_time(days: f64, epoch: Epoch) -> Option<Moment> {
     let zero = match epoch {
         Epoch::Excel1904 => NaiveDate::from_ymd_opt(1904, 1, 1),
-        // Day 60 is 29 February 1900, which there never was.
+        // Excel's day 60 is 29 February 1900, a date that never existed.
         _ if days < 60.0 => NaiveDate::from_ymd_opt(1899, 12, 31),
         _ => NaiveDate::from_ymd_opt(1899, 12, 30).filter(|_| days >= 61.0),
     };

@@ -1,7 +1,7 @@
-//! Text that keeps coming, read a stretch at a time.
+//! Incremental parsing of a CSV stream, one batch of complete lines at a time.
 //!
-//! The header is found once. What the cells have shown of each column's type and conventions carries over, so that `01/02` is
-//! read as `31/01` was.
+//! The header is detected once. Each column's inferred type and conventions carry over between batches, so that `01/02`
+//! is read as `31/01` was.
 
 use bytes::Bytes;
 
@@ -17,7 +17,7 @@ pub(in crate::convert) struct Feed<'a> {
     texts: Texts<'a>,
     layout: Option<TextLayout>,
     pending: Vec<u8>,
-    /// The lines before `pending`.
+    /// The number of lines before `pending`.
     lines: u64,
 }
 
@@ -30,17 +30,18 @@ impl<'a> Feed<'a> {
         self.pending.extend(bytes);
     }
 
-    /// The bytes that wait.
+    /// Returns the number of buffered bytes.
     pub fn len(&self) -> usize {
         self.pending.len()
     }
 
-    /// The number of the first line that waits.
+    /// Returns the line number of the first buffered line.
     pub fn line(&self) -> u64 {
         self.lines + 1
     }
 
-    /// The rows that are whole, which at the text's end are all. Unless it `is_sure`, the first wait for a row with a value.
+    /// Removes and parses the complete rows, or all rows if the stream `has_ended`. Returns `None` if none are ready.
+    /// Unless `is_sure`, the first batch waits for a row with a non-text value.
     pub fn take(&mut self, has_ended: bool, is_sure: bool) -> Result<Option<Inputs>> {
         if !has_ended && self.layout.is_none() && self.pending.iter().take(1024).any(|&byte| byte == 0) {
             return Err(Error::InvalidInput("a stream must be plain text, and not UTF-16 or compressed".into()));
@@ -85,7 +86,7 @@ impl<'a> Feed<'a> {
         }))
     }
 
-    /// The bytes up to the last end of a line that is not within quotes.
+    /// Returns the length of the buffer up to the last line ending outside quotes.
     fn whole_records(&self) -> usize {
         let delimiters = match self.layout.as_ref().map(|layout| layout.split) {
             Some(Split::At(delimiter)) => vec![delimiter],
@@ -99,7 +100,7 @@ impl<'a> Feed<'a> {
                 b'"' if is_quoted || may_open => (is_quoted, may_open) = (!is_quoted, true),
                 _ if is_quoted => {}
                 b'\n' => (end, may_open) = (at + 1, true),
-                // Alone it ends a line too, but a line feed may be about to follow.
+                // A lone CR ends a line too, but only the next byte shows that no LF follows.
                 b'\r' if self.pending.get(at + 1).is_some_and(|&next| next != b'\n') => {
                     (end, may_open) = (at + 1, true)
                 }

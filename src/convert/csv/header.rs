@@ -1,4 +1,4 @@
-//! A header of several rows.
+//! Detects and parses headers that span several rows.
 //!
 //! ```text
 //! day,temp,wind    names      ,temp,temp    names          agency,flow    names
@@ -12,31 +12,31 @@ use arrow::datatypes::{DataType, Field};
 use super::reading::is_value;
 use super::sample::{Sample, TITLE_ROWS, is_word};
 
-/// The keys of the fields' metadata.
+/// The field metadata keys for a column's unit and statistic.
 const UNIT: &str = "unit";
 const STATISTIC: &str = "statistic";
 
-/// As loggers and data services write them. Those of one letter go by their case.
+/// Unit names as loggers and data services write them. One-letter units are case-sensitive.
 const UNITS: &str = "s m g h K V A W N C F L J T Pa Hz ms us ns sec secs seconds min mins minutes hr hrs hours days yr mo dy mn \
     mm cm km ft in mi nmi meter meters metre metres feet inches kg mg ug lb lbs ml mL kPa hPa mb mbar bar dbar psi atm mmHg inHg \
     deg degC degF degK degT degree degrees Celsius celsius Fahrenheit Kelvin kelvin rad mV kV mA Volts volts Amps amps kW MW GW Wh kWh MWh \
     kJ MJ kHz MHz rpm Nm kN Ohm ohm dB dBm lux lx mph kph kt kts knots mps ppm ppb ppt PSU psu NTU mol umol mmol uS mS percent pct \
     count counts unitless TS RN UTC GMT north east USD EUR GBP per";
-/// How Campbell's loggers say that a column was reduced.
+/// The abbreviations with which Campbell loggers say how a column was aggregated.
 const STATISTICS: [&str; 11] = ["Smp", "Avg", "Tot", "Max", "Min", "Std", "WVc", "TMx", "TMn", "SMM", "Med"];
 const TYPES: &str =
     "string str text int integer long float double real number numeric bool boolean datetime timestamp date";
 
-/// What a row beneath the names has.
+/// The role of a header row beneath the column names.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Role {
     Units,
     Statistics,
-    /// More of each name.
+    /// A further level of each name, as in a pandas `MultiIndex`.
     Level,
     /// The names of pandas' index, on a row of their own.
     IndexNames,
-    /// Widths, types or a rule.
+    /// Column widths, type names or a horizontal rule.
     Other,
 }
 
@@ -77,8 +77,8 @@ fn repeats(cells: &[&str]) -> bool {
 }
 
 impl Header {
-    /// The names in the record `first`, and the rows beneath that belong with them. If it is `certain` that those are the
-    /// names, so does any row that has words above numbers.
+    /// Returns the header whose names are in record `first`, with the rows beneath that belong to it. If it is
+    /// `certain` that those are the names, any row with words above numbers belongs to the header too.
     pub fn at(sample: &Sample, first: usize, certain: bool) -> Self {
         let mut header = Self { first, beneath: Vec::new() };
         while header.end() < sample.records.len().min(first + TITLE_ROWS)
@@ -89,7 +89,7 @@ impl Header {
         header
     }
 
-    /// The first header of several rows that has data beneath it, and none above.
+    /// Finds the first multi-row header that has data beneath it, and none above.
     pub fn find(sample: &Sample) -> Option<Self> {
         if sample.cells(0).next() == Some("TOA5") && sample.records.len() >= 4 {
             return Some(Self { first: 1, beneath: vec![Role::Units, Role::Statistics] });
@@ -103,7 +103,7 @@ impl Header {
         })
     }
 
-    /// The record after its last.
+    /// Returns the index of the first record after the header.
     pub fn end(&self) -> usize {
         self.first + 1 + self.beneath.len()
     }
@@ -159,7 +159,7 @@ impl Header {
         }
     }
 
-    /// A field for each of the first `width` columns, with its name and metadata. A column may have no name.
+    /// Returns a field for each of the first `width` columns, with its name and metadata. A name may be empty.
     pub fn fields(&self, sample: &Sample, width: usize, notes: &mut Vec<String>) -> Vec<Field> {
         let mut names: Vec<String> = sample.cells(self.first).take(width).map(str::to_owned).collect();
         let mut metadata = vec![HashMap::new(); width];

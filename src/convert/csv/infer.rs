@@ -1,4 +1,4 @@
-//! Tells each column's type from all of its cells.
+//! Schema inference: derives each column's type from all of its cells.
 
 use std::collections::BTreeMap;
 
@@ -16,7 +16,7 @@ use super::remembered::Earlier;
 use super::steadiness::ShortDates;
 use crate::error::Result;
 
-/// A column that starts with this many values is a column of values, and text in it is a fault.
+/// Once a column starts with this many values of one class, a cell of another class is an error.
 const ESTABLISHED: u64 = 100;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -27,7 +27,7 @@ enum Class {
     Text,
 }
 
-/// What a column's cells have shown so far.
+/// The inference state of one column.
 #[derive(Default)]
 pub(super) struct Evidence {
     /// The class of the first cell that is a value, and how many cells have it. `Text` once that is certain.
@@ -38,7 +38,7 @@ pub(super) struct Evidence {
     strangers: u64,
     conventions: Conventions,
     short_dates: ShortDates,
-    /// What its numbers count, if the user has said that they are times.
+    /// The epoch and unit of the column's numbers, if the user has declared them to be times.
     epoch: Option<Epoch>,
     /// The sum of the numbers in the file that is being read, under each decimal mark.
     sums: [f64; 2],
@@ -85,12 +85,12 @@ impl Evidence {
         self.class.is_none() && self.stranger.is_none()
     }
 
-    /// Whether it has had values, and no words.
+    /// Returns whether all the non-null cells so far are of one class other than text, and there is at least one.
     pub fn has_only_values(&self) -> bool {
         self.pure().is_some_and(|class| class != Class::Text)
     }
 
-    /// Whether `text` is the sum of its numbers in this file, but for rounding.
+    /// Returns whether `text` is the sum of the column's numbers in this file, allowing for rounding.
     pub fn sums_to(&self, text: &str) -> bool {
         let is_near = |(mark, sum): (DecimalMark, f64)| {
             super::numbers::parse_float(text, mark).is_some_and(|total| (total - sum).abs() < 1e-3 * sum.abs())
@@ -178,17 +178,18 @@ impl Evidence {
         }
     }
 
-    /// Its class, if all of its cells have the same.
+    /// Returns the column's class, if all its non-null cells have the same one.
     fn pure(&self) -> Option<Class> {
         self.class.filter(|_| self.stranger.is_none())
     }
 
     fn number_kind(&self, name: &str, table: &CommonConventions<'_>, notes: &mut Vec<String>) -> Result<Kind> {
-        // Taking a mark for thousands multiplies by 1,000, so another column's decimals are not reason enough.
+        // Reading a mark as a thousands separator multiplies by 1,000, so another column's decimals are not enough
+        // evidence.
         let groups = |mark: &usize| self.has_mark[1 - mark];
         let likely = match table.mark {
             Some(mark) => Some(mark).filter(|mark| !groups(mark) || table.groups_thousands),
-            // Where nothing speaks for decimal commas, 1.234 is what it is nearly everywhere.
+            // With no evidence of decimal commas, read 1.234 as a decimal, as most locales do.
             None => (!self.has_mark[1]).then_some(0),
         };
         // In a comma-separated file with no comma in this column, 1.234 is a decimal whatever earlier batches showed.
@@ -216,7 +217,7 @@ impl Evidence {
         )
     }
 
-    /// The order of its dates, if its cells leave only one or its rows advance steadily under only one.
+    /// Returns the column's date order, if its cells allow only one or its rows advance steadily under only one.
     fn shown_order(&self) -> Option<DateOrder> {
         let allowed = [self.conventions.allows(0), self.conventions.allows(1), self.short_dates.against.is_none()];
         let possible = || (0..ORDERS.len()).filter(|&order| allowed[order]);
@@ -224,7 +225,7 @@ impl Evidence {
         possible().find(wins).map(|order| ORDERS[order])
     }
 
-    /// Adds the conventions that it has proven to `earlier`.
+    /// Adds to `earlier` the conventions that this column's cells have proven.
     pub fn teach(&self, name: &str, earlier: &mut Earlier) {
         match self.pure() {
             Some(Class::Number) => earlier.marks.extend(self.conventions.only().map(|mark| (name.into(), MARKS[mark]))),
@@ -298,7 +299,7 @@ impl Evidence {
     }
 }
 
-/// What the columns show together.
+/// The conventions inferred from all the columns together.
 struct CommonConventions<'a> {
     options: &'a CsvOptions,
     only_commas: bool,
@@ -308,7 +309,7 @@ struct CommonConventions<'a> {
     groups_thousands: bool,
 }
 
-/// The kind of each column. `only_commas`: whether commas are what separates the cells.
+/// Returns the inferred kind of each column. `only_commas` says whether every file is comma-separated.
 pub(super) fn conclude(
     columns: &BTreeMap<String, Evidence>,
     options: &CsvOptions,
@@ -343,7 +344,7 @@ pub(super) fn conclude(
         (Some(Class::Moment), _) => column.moment_kind(name, &table, notes),
         (Some(Class::Boolean), _) => Ok(Kind::Boolean),
         (Some(Class::Text), _) => Ok(Kind::Text),
-        // A column of nothing is most often a sensor that was off.
+        // An all-null column is most often a sensor that was off.
         (None, _) => Ok(Kind::Float(DecimalMark::Point)),
     };
     columns.iter().map(|(name, column)| Ok((name.clone(), kind(name, column)?))).collect()

@@ -1,4 +1,4 @@
-//! Where a file's table is, and the names of its columns.
+//! Detects a CSV file's layout: its delimiter, comments, title and header, and the names of its columns.
 
 use std::collections::HashSet;
 use std::io::{BufRead, Read};
@@ -22,11 +22,11 @@ pub(super) struct TextLayout {
     /// The lines above the header, or above the first row if there is none.
     skip_lines: u64,
     header_rows: usize,
-    /// The lines that came before the text, if it goes on from other text.
+    /// The number of earlier lines, if this text continues a stream.
     lines_before: u64,
     /// The records of the title and the header, if a row that repeats one cannot be data.
     heading: Vec<Record>,
-    /// With names and metadata, and no types yet.
+    /// The columns' names and metadata. Their types are not yet inferred.
     pub fields: Vec<Field>,
 }
 
@@ -83,12 +83,12 @@ impl TextLayout {
         })
     }
 
-    /// That of more rows of the same table, which come after this many lines.
+    /// Returns the layout for a continuation of the same table, which starts after `lines` lines.
     pub fn after(&self, lines: u64) -> Self {
         Self { skip_lines: 0, header_rows: 0, lines_before: lines, ..self.clone() }
     }
 
-    /// The table's rows, below its header.
+    /// Returns a reader of the table's rows, positioned below its header.
     pub fn rows(&self, text: Text) -> Result<Rows> {
         let mut records = Records::new(text, self.split, self.comments);
         records.skip_lines(self.skip_lines)?;
@@ -101,7 +101,7 @@ impl TextLayout {
     }
 }
 
-/// The numbers of the lines that are not blank, from the start up to `line`.
+/// Returns the numbers of the non-blank lines before `line`.
 fn lines_above(start: Start<'_>, line: u64) -> Vec<u64> {
     let text = String::from_utf8_lossy(start.text).replace("\r\n", "\n");
     let lines = (1..line).zip(text.split(['\r', '\n'])).skip(start.skip_lines as usize);
@@ -115,7 +115,8 @@ fn has_text_above(start: Start<'_>, line: u64) -> bool {
     line > 1 && !lines_above(start, line).is_empty()
 }
 
-/// The last comments above a table without a header may be its header. Or they are rows, if its first column is text.
+/// Reconsiders the last comment lines above a table without a header. They may be its header, or data rows if its first
+/// column is text.
 fn with_rows_among_comments(sample: Sample, start: &mut Start<'_>, options: &CsvOptions) -> Result<Sample> {
     let line = sample.records[0].line;
     let Some(comments) = start.comments.filter(|_| line > 1 && !sample.labels_values(sample.first_row())) else {
@@ -152,7 +153,7 @@ fn with_rows_among_comments(sample: Sample, start: &mut Start<'_>, options: &Csv
     Ok(sample)
 }
 
-/// The header, or else the record with which the data starts.
+/// Returns the header, or `Err` with the index of the first data record if there is none.
 fn find_header(
     sample: &Sample,
     starts_at_once: bool,
@@ -180,7 +181,7 @@ fn find_header(
     Err(first)
 }
 
-/// A field with a distinct name for each column.
+/// Returns a uniquely named field for each column.
 fn fields(sample: &Sample, first: usize, header: Option<Header>, notes: &mut Vec<String>) -> Vec<Field> {
     // Delimiters at the end of every line make no columns.
     let width =

@@ -1,8 +1,8 @@
-//! CSV and TSV as people have them.
+//! Reads and writes CSV and TSV, with detection of the encoding and dialect, and schema inference.
 //!
-//! A file is read more than once: for its encoding; its first rows for the delimiter and header; every cell for the
-//! columns' types; and only then for values. So a surprise in the last row changes a type, or gets a message with its
-//! line, before anything is written.
+//! A file is read in several passes: one for its encoding, its first rows for the delimiter and header, every cell for
+//! the columns' types, and only then for values. So an unexpected cell in the last row changes a type, or is reported
+//! with its line number, before anything is written.
 
 mod columns;
 mod conventions;
@@ -46,21 +46,22 @@ const BATCH_BYTES: usize = 32 << 20;
 /// The most rows of totals, means and the like that a table ends with.
 const MOST_TOTALS: usize = 8;
 
-/// The text files of one conversion. A column has one type, and one way to write numbers and dates, in all of them.
+/// Schema inference over all the text files of one conversion. A column has one type, and one convention for numbers
+/// and dates, in all of them.
 pub(super) struct Texts<'a> {
     options: &'a CsvOptions,
     columns: BTreeMap<String, Evidence>,
     only_commas: bool,
 }
 
-/// What all the files show of their columns, by name.
+/// The inferred kind of each column across all the files, by name.
 pub(super) struct Kinds {
     of_column: BTreeMap<String, Kind>,
-    /// Those that have only nulls.
+    /// The columns that have only nulls.
     empty: BTreeSet<String>,
 }
 
-/// A file whose every cell has been seen.
+/// A file that has been through the inference pass.
 pub(super) struct Examined {
     encoding: &'static Encoding,
     layout: TextLayout,
@@ -73,7 +74,7 @@ impl<'a> Texts<'a> {
         Self { options, columns: BTreeMap::new(), only_commas: true }
     }
 
-    /// `usual_delimiter` is the one that the file's name suggests.
+    /// Runs the inference pass over one file. `usual_delimiter` is the delimiter that the file's extension suggests.
     pub fn examine(&mut self, name: &str, file: &Input, usual_delimiter: u8) -> Result<Examined> {
         let mut notes = Vec::new();
         let encoding = text::encoding(file, self.options, &mut notes)?;
@@ -105,7 +106,7 @@ impl<'a> Texts<'a> {
                 .for_each(|(column, cell)| column.observe(cell.text, name, record.line));
             Result::<()>::Ok(())
         };
-        // Rows that may be totals wait until it is known whether the table ends with them.
+        // Hold back rows that may be totals, until it is known whether the table ends with them.
         let mut waiting: Vec<Record> = Vec::new();
         while records.next(&mut record)? {
             if self.options.keeps_totals != Some(true) && waiting.len() < MOST_TOTALS && total_label(&record).is_some()
@@ -132,7 +133,7 @@ impl<'a> Texts<'a> {
         Ok(Examined { encoding, layout, rows, notes })
     }
 
-    /// What a live table is to remember of how these files were read. It is empty if there were none.
+    /// Returns the CSV settings for a live table to store. They are empty if there were no text files.
     pub fn settings(&self) -> Vec<(String, String)> {
         let mut options = self.options.clone();
         self.columns.iter().for_each(|(name, column)| column.teach(name, &mut options.earlier));
@@ -156,7 +157,8 @@ impl<'a> Texts<'a> {
     }
 }
 
-/// Whether a table's last rows, which are named as totals are, cannot be data or else add up.
+/// Returns whether a table's last `rows`, which are labelled as totals, really are: one has its label in a non-text
+/// column, or holds a column's sum.
 fn are_totals(rows: &[Record], evidence: &[Evidence]) -> bool {
     let is_out_of_place =
         |row| total_label(row).and_then(|column| evidence.get(column)).is_some_and(Evidence::has_only_values);
@@ -183,7 +185,7 @@ impl Examined {
     }
 }
 
-/// `left` counts down the rows that were examined. Totals may follow them.
+/// Parses the next batch. `left` counts down the data rows that inference saw, which totals may follow.
 fn next_batch(records: &mut Rows, left: &mut u64, kinds: &[Kind], schema: &SchemaRef) -> Result<Option<RecordBatch>> {
     let mut builders: Vec<Builder> = kinds.iter().map(|&kind| Builder::new(kind)).collect();
     let (mut record, mut rows, mut bytes) = (Record::default(), 0, 0);

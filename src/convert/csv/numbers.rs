@@ -1,23 +1,23 @@
-//! Numbers as they are written, and floats as text that gives every bit back.
+//! Parses numbers with either decimal mark and with thousands separators, and formats NaN so that it round-trips.
 
 use std::borrow::Cow;
 use std::fmt::Write;
 
 use super::options::DecimalMark;
 
-/// Group thousands whichever the decimal mark is.
+/// Thousands separators that are valid with either decimal mark.
 const SPACERS: [char; 5] = [' ', '\u{a0}', '\u{202f}', '\'', '\u{2019}'];
 const MINUS: char = '\u{2212}';
 const FRACTION: u64 = (1 << 52) - 1;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Number {
-    /// Digits alone. Saturated if there are very many.
+    /// A number with no fraction or exponent. Saturates at `i128::MAX` if it has too many digits.
     Integer(i128),
     Float(f64),
 }
 
-/// `text` in Rust's own spelling.
+/// Rewrites `text` in the syntax that `str::parse` accepts. Returns `None` if its separators are misplaced.
 fn normalise(text: &str, mark: DecimalMark) -> Option<Cow<'_, str>> {
     let (point, grouper) = if mark == DecimalMark::Comma { (',', '.') } else { ('.', ',') };
     if text
@@ -44,7 +44,7 @@ fn normalise(text: &str, mark: DecimalMark) -> Option<Cow<'_, str>> {
     Some(format!("{sign}{}{}", whole.replace(groups_digits, ""), rest.replace(point, ".").replace(MINUS, "-")).into())
 }
 
-/// Floats are rounded correctly.
+/// Parses an integer or a correctly rounded float. Returns `None` if `text` is not a number.
 pub(super) fn parse(text: &str, mark: DecimalMark) -> Option<Number> {
     let text = normalise(text, mark)?;
     let digits = text.strip_prefix(['+', '-']).unwrap_or(&text);

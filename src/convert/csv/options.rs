@@ -1,4 +1,4 @@
-//! What a user can say about a text file that cannot be told from the file.
+//! [`CsvOptions`], which overrides what the CSV reader would otherwise detect.
 
 use std::str::FromStr;
 
@@ -6,7 +6,7 @@ use super::remembered::Earlier;
 use crate::error::{Error, Result};
 use crate::file::write::settings::choose;
 
-/// The character between a number's whole part and its fraction. The other of the two may group thousands.
+/// The decimal separator of numbers. The other of the two characters may be the thousands separator.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum DecimalMark {
@@ -16,19 +16,19 @@ pub enum DecimalMark {
     Comma,
 }
 
-/// How to read a date such as `01/02/2024`.
+/// The order of the fields in an ambiguous date such as `01/02/2024`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum DateOrder {
-    /// As 1 February.
+    /// Day first: `01/02/2024` is 1 February.
     DayFirst,
-    /// As January 2.
+    /// Month first: `01/02/2024` is 2 January.
     MonthFirst,
-    /// With a two-digit year first, so that `24/02/01` is 1 February 2024.
+    /// Two-digit year first: `24/02/01` is 1 February 2024.
     YearFirst,
 }
 
-/// What a column of numbers counts, if they stand for times.
+/// The epoch and unit of a numeric column that holds times.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Epoch {
@@ -40,14 +40,27 @@ pub enum Epoch {
     UnixMicroseconds,
     /// Nanoseconds since 1970, in UTC.
     UnixNanoseconds,
-    /// A spreadsheet's days, where 1 is the start of 1900. Times are rounded to milliseconds, and have no zone.
+    /// Excel serial dates: days, where 1 is the start of 1900. Times are rounded to milliseconds, and have no time
+    /// zone.
     Excel,
-    /// The same, where 0 is the start of 1904.
+    /// Like [`Excel`](Self::Excel), but in the 1904 date system, where 0 is the start of 1904.
     Excel1904,
 }
 
-/// How to read CSV and TSV. Whatever is not set is told from the file; where the file is ambiguous, the error names
-/// the option that settles it.
+/// Options for reading CSV and TSV.
+///
+/// Anything that is not set is detected from the file. If the file is ambiguous, the error names the option to set.
+///
+/// ```no_run
+/// use floe::convert::{CsvOptions, DateOrder, DecimalMark, read};
+///
+/// let options = CsvOptions::new()
+///     .with_decimal_mark(DecimalMark::Comma)
+///     .with_date_order(DateOrder::DayFirst)
+///     .with_text_column("postcode");
+/// let batches = read(["readings.csv"], &options)?;
+/// # Ok::<(), floe::Error>(())
+/// ```
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct CsvOptions {
@@ -62,7 +75,7 @@ pub struct CsvOptions {
     pub(super) known_text: Vec<String>,
     pub(super) time_columns: Vec<(String, Epoch)>,
     pub(super) header_line: Option<u64>,
-    /// The inner `None` is for no comments.
+    /// The comment marker. `Some(None)` turns comments off.
     pub(super) comment: Option<Option<u8>>,
     pub(super) keeps_totals: Option<bool>,
     /// What a live table remembers of its earlier batches.
@@ -74,69 +87,72 @@ impl CsvOptions {
         Self { known_text, ..self }
     }
 
-    /// Nothing set.
+    /// Creates options with nothing set, so that everything is detected.
     pub fn new() -> Self {
         Self::default()
     }
 
-    /// The text's encoding, by its WHATWG label, such as `windows-1251` or `shift_jis`.
+    /// Sets the character encoding by its WHATWG label, such as `windows-1251` or `shift_jis`.
     pub fn with_encoding(self, label: impl Into<String>) -> Self {
         Self { encoding: Some(label.into()), ..self }
     }
 
-    /// The ASCII character between cells. A space stands for any run of them, unless single ones make the better table.
+    /// Sets the delimiter, an ASCII character. A space means any run of spaces, unless splitting at single spaces gives
+    /// a more regular table.
     pub fn with_delimiter(self, delimiter: u8) -> Self {
         Self { delimiter: Some(delimiter), ..self }
     }
 
-    /// The number of lines above the table.
+    /// Sets the number of lines to skip above the table.
     pub fn with_skip_lines(self, lines: u64) -> Self {
         Self { skip_lines: Some(lines), ..self }
     }
 
-    /// Whether the table's first row names its columns.
+    /// Sets whether the table's first row is a header.
     pub fn with_header(self, header: bool) -> Self {
         Self { header: Some(header), ..self }
     }
 
-    /// The decimal mark of numbers.
+    /// Sets the decimal separator.
     pub fn with_decimal_mark(self, mark: DecimalMark) -> Self {
         Self { decimal_mark: Some(mark), ..self }
     }
 
-    /// The order of day, month and a two-digit year in dates.
+    /// Sets the order of day, month and two-digit year in dates.
     pub fn with_date_order(self, order: DateOrder) -> Self {
         Self { date_order: Some(order), ..self }
     }
 
-    /// Keeps a column as text, whatever its cells look like.
+    /// Reads a column as text, without inferring its type.
     pub fn with_text_column(mut self, column: impl Into<String>) -> Self {
         self.text_columns.push(column.into());
         self
     }
 
-    /// Reads a column of numbers as times.
+    /// Reads a numeric column as times since `epoch`.
     pub fn with_time_column(mut self, column: impl Into<String>, epoch: Epoch) -> Self {
         self.time_columns.push((column.into(), epoch));
         self
     }
 
-    /// The line that names the columns, from 1. Further header lines beneath it are passed over.
+    /// Sets the line that has the column names, counting from 1. Further header lines beneath it are not read as data.
     pub fn with_header_line(self, line: u64) -> Self {
         Self { header_line: Some(line), ..self }
     }
 
-    /// The ASCII character that starts a line of comment, or `None` if no line is one.
+    /// Sets the ASCII character that starts a comment line. `None` turns comments off.
     pub fn with_comment(self, marker: Option<u8>) -> Self {
         Self { comment: Some(marker), ..self }
     }
 
-    /// Whether last rows named Total, Sum or the like are data.
+    /// Sets whether trailing rows labelled Total, Sum or the like are kept as data.
     pub fn with_totals_kept(self, keeps_totals: bool) -> Self {
         Self { keeps_totals: Some(keeps_totals), ..self }
     }
 
-    /// Applies one option that is given as text, as the command takes it: `set("date_order", "dmy")` is `--date-order dmy`.
+    /// Sets one option from text, as on the command line: `set("date_order", "dmy")` is `--date-order dmy`.
+    ///
+    /// Returns [`Error::InvalidArgument`] for an unknown option or an invalid setting.
     pub fn set(self, option: &str, setting: &str) -> Result<Self> {
         let wrong = |expected: &str| Error::InvalidArgument(format!("expected {expected}, and not {setting:?}"));
         let either = |first: &str, second: &str| {

@@ -1,4 +1,4 @@
-//! What one cell can be.
+//! Classifies one cell as null, number, date, boolean or text.
 
 use super::dates::{self, Moment};
 use super::numbers::{self, Number};
@@ -14,7 +14,7 @@ pub(super) fn is_missing(text: &str) -> bool {
     text.len() <= 4 && MISSING.iter().any(|missing| missing.eq_ignore_ascii_case(text))
 }
 
-/// Whether a cell is a number, a date or a truth value, read in any way.
+/// Returns whether a cell parses as a number, a date or a boolean under any convention.
 pub(super) fn is_value(text: &str) -> bool {
     !matches!(Reading::of(text.trim()), Reading::Text)
 }
@@ -26,7 +26,7 @@ pub(super) fn parse_bool(text: &str) -> Option<bool> {
         .map(|(_, truth)| truth)
 }
 
-/// What a cell is under each convention.
+/// A cell's class, with its parsed value under each convention.
 pub(super) enum Reading {
     Number([Option<Number>; 2]),
     Moment([Option<Moment>; 3]),

@@ -1,4 +1,4 @@
-//! Text to records of trimmed cells, each record with its line.
+//! Splits text into records of trimmed cells, and tracks each record's line number.
 
 use std::io::BufRead;
 use std::ops::Range;
@@ -11,27 +11,27 @@ use crate::error::{Error, Result};
 use crate::file::limits::MAX_COLUMNS;
 
 const MAX_RECORD_BYTES: usize = 64 << 20;
-/// They start with the mark of a comment, and are cells.
+/// Spreadsheet error values, which start with the comment marker but are cells.
 const SPREADSHEET_ERRORS: [&str; 7] = ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!"];
 
-/// What is between cells.
+/// The separator between cells.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Split {
     At(u8),
     Spaces(Gap),
 }
 
-/// Which lines are comments.
+/// The rules for recognising comment lines.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Comments {
     pub marker: u8,
-    /// The last line that is not one, however it starts.
+    /// Lines up to and including this one are never comments, however they start.
     pub after_line: u64,
-    /// Where the first column is text, a row may start with the marker. Then a line of this many cells is a row.
+    /// If set, a line with this many cells is a row despite its marker. Used when the first column is text.
     pub unless_width: Option<usize>,
 }
 
-/// Lines that were passed over.
+/// A count of skipped lines.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Skipped {
     pub first_line: u64,
@@ -43,7 +43,7 @@ impl Skipped {
         *self = Self { first_line: if self.count == 0 { line } else { self.first_line }, count: self.count + 1 };
     }
 
-    /// A note that they were left out, since each is `what`.
+    /// Returns a note that the lines were skipped because each is `what`, or `None` if there were none.
     pub fn note(self, what: &str) -> Option<String> {
         match self.count {
             0 => None,
@@ -55,7 +55,7 @@ impl Skipped {
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Cell<'a> {
-    /// Trimmed, unless it was quoted.
+    /// The cell's text, trimmed unless it was quoted.
     pub text: &'a str,
     pub quoted: bool,
 }
@@ -68,7 +68,7 @@ impl Cell<'_> {
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Record {
-    /// The line that it starts on, from 1.
+    /// The line on which the record starts, counting from 1.
     pub line: u64,
     text: String,
     cells: Vec<(Range<usize>, bool)>,
@@ -89,7 +89,7 @@ impl Record {
         self.cells.push((start..self.text.len(), cell.quoted));
     }
 
-    /// Takes the mark of a comment from its start, with the cell if that is all of it.
+    /// Strips the comment marker from the first cell, and removes that cell if nothing is left.
     pub fn drop_marker(&mut self) {
         if let Some((first, false)) = self.cells.first_mut()
             && self.text.starts_with(|c: char| c.is_ascii_punctuation())
@@ -101,7 +101,8 @@ impl Record {
         }
     }
 
-    /// Whether it has the cells of `other`. Files that were joined may each start with a byte-order mark.
+    /// Returns whether this record has the same cells as `other`. Ignores byte-order marks, which concatenated files
+    /// may each start with.
     pub fn repeats(&self, other: &Self) -> bool {
         let is_same = |(own, other): (Cell<'_>, Cell<'_>)| {
             own.text.strip_prefix('\u{feff}').map_or(own.text, |text| text.trim_matches('"')) == other.text
@@ -109,14 +110,14 @@ impl Record {
         self.len() == other.len() && self.cells().zip(other.cells()).all(is_same)
     }
 
-    /// The number of cells, not counting blank ones at the end.
+    /// Returns the number of cells, excluding trailing blank ones.
     pub fn filled_len(&self) -> usize {
         self.cells().rposition(|cell| !cell.is_blank()).map_or(0, |last| last + 1)
     }
 }
 
-/// Follows the quotes of a cell that starts with one. The parser takes anything after the closing quote for more of the
-/// cell, and so lets a stray quote swallow rows.
+/// Validates the quoting of a quoted cell. `csv_core` treats anything after the closing quote as more of the cell,
+/// which lets a stray quote swallow rows.
 #[derive(Default)]
 struct Quoting {
     is_open: bool,
@@ -143,7 +144,7 @@ pub(super) struct Records<R> {
     text: R,
     parser: csv_core::Reader,
     split: Split,
-    /// Zero, which no text has, if cells are between spaces.
+    /// The delimiter, or zero, which no text contains, if cells are aligned by spaces.
     delimiter: u8,
     comments: Option<Comments>,
     pub comment_lines: Skipped,
@@ -170,12 +171,12 @@ impl<R: BufRead> Records<R> {
         }
     }
 
-    /// Passes over whole lines, whatever quotes they hold.
-    /// Numbers its lines as though this many had come before.
+    /// Advances the line counter as though `lines` more lines had been read.
     pub fn count_lines(&mut self, lines: u64) {
         self.line += lines;
     }
 
+    /// Skips whole lines, ignoring any quotes in them.
     pub fn skip_lines(&mut self, lines: u64) -> Result<()> {
         while self.line <= lines && !self.text.fill_buf()?.is_empty() {
             self.consume(1)?;
@@ -193,7 +194,7 @@ impl<R: BufRead> Records<R> {
         Ok(())
     }
 
-    /// Passes over `padding`, and returns the byte after it.
+    /// Skips any bytes in `padding`, and returns the next byte, or `None` at the end.
     fn skip(&mut self, padding: &[u8]) -> Result<Option<u8>> {
         loop {
             match self.text.fill_buf()?.first().copied() {
@@ -205,7 +206,7 @@ impl<R: BufRead> Records<R> {
 
     /// Reads the next record that is neither blank nor a comment. Returns `false` at the end.
     pub fn next(&mut self, record: &mut Record) -> Result<bool> {
-        // The last is the end-of-file mark of DOS.
+        // `\x1a` is the DOS end-of-file mark.
         while let Some(first) = self.skip(b" \t\r\n\x1a")? {
             record.line = self.line;
             record.text.clear();
@@ -249,7 +250,7 @@ impl<R: BufRead> Records<R> {
         Ok(())
     }
 
-    /// The rest of the line, without its end.
+    /// Reads the rest of the line, without its line ending.
     fn read_line(&mut self) -> Result<String> {
         let mut line = Vec::new();
         loop {
@@ -273,7 +274,7 @@ impl<R: BufRead> Records<R> {
         let (mut len, mut quoting) = (0, Quoting::default());
         let last = loop {
             let input = self.text.fill_buf()?;
-            // The parser takes the end of input for the end of all records, so give it the end of a line.
+            // The parser treats empty input as the end of all records, so give it a line ending instead.
             let (input, at_end) = if input.is_empty() { (&b"\n"[..], true) } else { (input, false) };
             let (result, read, written) = self.parser.read_field(input, &mut self.field[len..]);
             len += written;

@@ -1,4 +1,4 @@
-//! What a live table remembers of how its CSV is read: the options that were given, and what its cells have settled.
+//! The CSV settings that a live table stores between appends: the options given, and the conventions inferred.
 
 use std::collections::BTreeMap;
 
@@ -9,12 +9,12 @@ use crate::error::Result;
 const SHOWN_ORDER: &str = "shown_date_order";
 const SHOWN_MARK: &str = "shown_decimal_mark";
 
-/// What earlier batches said or showed of single columns. A later batch need not have those columns.
+/// Per-column settings that earlier batches gave or proved. A later batch need not have those columns.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Earlier {
     pub text_columns: Vec<String>,
     pub time_columns: Vec<(String, Epoch)>,
-    /// The conventions that cells have proven. They settle a later batch whose own cells do not.
+    /// The conventions that earlier cells have proven, which apply to a later batch whose own cells are ambiguous.
     pub orders: BTreeMap<String, DateOrder>,
     pub marks: BTreeMap<String, DecimalMark>,
 }
@@ -24,7 +24,7 @@ fn name_of<T: PartialEq>(names: &[(&'static str, T)], value: T) -> &'static str 
 }
 
 impl CsvOptions {
-    /// These options, and where they are silent the `settings` that a table has remembered.
+    /// Returns these options, with any that are unset taken from a table's stored `settings`.
     pub(in crate::convert) fn after(self, settings: &[(String, String)]) -> Result<Self> {
         let (mut known, mut earlier) = (Self::new(), Earlier::default());
         for (option, setting) in settings {
@@ -38,7 +38,7 @@ impl CsvOptions {
             |name: &String| !self.text_columns.contains(name) && self.time_columns.iter().all(|(own, _)| own != name);
         earlier.text_columns = known.text_columns.into_iter().filter(is_free).collect();
         earlier.time_columns = known.time_columns.into_iter().filter(|(name, _)| is_free(name)).collect();
-        // These three say together where the table starts.
+        // These three options together say where the table starts, so they are inherited together.
         let is_start_given = self.skip_lines.is_some() || self.header.is_some() || self.header_line.is_some();
         let (skip_lines, header, header_line) = match is_start_given {
             true => (self.skip_lines, self.header, self.header_line),
@@ -59,7 +59,7 @@ impl CsvOptions {
         })
     }
 
-    /// What a table is to remember, for [`after`](Self::after).
+    /// Returns the settings for a table to store, which [`after`](Self::after) reads back.
     pub(super) fn settings(&self) -> Vec<(String, String)> {
         let character = |byte: u8| char::from(byte).to_string();
         let either = |is_first: bool, first: &str, second: &str| if is_first { first } else { second }.to_owned();
@@ -83,7 +83,7 @@ impl CsvOptions {
         let marks =
             marks.iter().map(|(column, mark)| (SHOWN_MARK, format!("{column}={}", name_of(&MARK_NAMES, *mark))));
         let single = single.into_iter().filter_map(|(option, setting)| Some((option, setting?)));
-        // What cannot be read back must not reach the log.
+        // Keep out of the log any setting that would not parse again.
         let single = single.filter(|(option, setting)| Self::new().set(option, setting).is_ok());
         single
             .chain(texts)

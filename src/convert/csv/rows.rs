@@ -1,4 +1,4 @@
-//! The rows of a table, without the lines among them that are not data.
+//! Iterates over a table's data rows, skipping comments and repeated headers.
 
 use std::collections::HashSet;
 
@@ -7,7 +7,7 @@ use super::sample::is_word;
 use super::text::Text;
 use crate::error::{Error, Result};
 
-/// What a row beneath the data is called, in lower case.
+/// The labels of summary rows beneath the data, in lower case.
 const TOTALS: [&str; 22] = [
     "total",
     "totals",
@@ -41,7 +41,7 @@ pub(super) struct Rows {
     repeats: Skipped,
 }
 
-/// The column that has the row's name, if that is Total or the like and the row has no other word.
+/// Returns the column of the row's label, if that is Total or the like and the row has no other word.
 pub(super) fn total_label(record: &Record) -> Option<usize> {
     let (column, label) = record.cells().enumerate().find(|(_, cell)| !cell.is_blank())?;
     let may_be = label.text.len() <= 16 && label.text.starts_with(char::is_alphabetic) && record.len() > 1;
@@ -50,7 +50,7 @@ pub(super) fn total_label(record: &Record) -> Option<usize> {
 }
 
 impl Rows {
-    /// `heading` has the records that may come again, as where files were joined. `names` are the header's.
+    /// `heading` has the title and header records, which may recur in concatenated files. `names` are the column names.
     pub fn new(records: Records<Text>, width: usize, heading: Vec<Record>, names: HashSet<String>) -> Self {
         Self { records, width, heading, names, repeats: Skipped::default() }
     }
@@ -87,7 +87,7 @@ impl Rows {
         Err(Error::InvalidInput(format!("line {} {fault}", record.line)))
     }
 
-    /// What has been passed over.
+    /// Returns notes about the lines that were skipped.
     pub fn notes(&self) -> impl Iterator<Item = String> {
         let comments = self.records.comment_lines.note("a comment; --comment none says otherwise");
         comments.into_iter().chain(self.repeats.note("a repeat of the header"))

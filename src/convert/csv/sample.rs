@@ -1,4 +1,4 @@
-//! A file's first records, and what they tell of its delimiter, title and header.
+//! Sniffs the delimiter, title and header from a file's first records.
 
 use std::collections::HashMap;
 
@@ -13,7 +13,7 @@ const SAMPLE_ROWS: usize = 200;
 /// The most records that a title has.
 pub(super) const TITLE_ROWS: usize = 20;
 const DELIMITERS: [u8; 4] = *b",|;\t";
-/// No text holds this, so with it for a delimiter each line is one cell.
+/// A delimiter that no text contains, so that each line is one cell.
 const NO_DELIMITER: u8 = 0;
 
 /// The first records of a file, cut at one delimiter.
@@ -42,7 +42,7 @@ impl Sample {
         let (mut reader, mut record, mut records) =
             (Records::new(start.text, split, start.comments), Record::default(), Vec::new());
         reader.skip_lines(start.skip_lines)?;
-        // A fault here may be the sample's or the delimiter's. If it is the file's, the full read reports it.
+        // A parse error may come from the truncated sample or a wrong delimiter. The full read reports a real one.
         while records.len() < SAMPLE_ROWS && reader.next(&mut record).unwrap_or(false) {
             records.push(record.clone());
         }
@@ -52,7 +52,8 @@ impl Sample {
         Ok(Self { split, records, width, regular })
     }
 
-    /// The sample under the `given` delimiter, or else the one that fits best. `usual` is the one that the file's name suggests.
+    /// Returns the sample split at the `given` delimiter, or else at the one that fits best. `usual` is the delimiter
+    /// that the file's extension suggests.
     pub fn best(
         start: Start<'_>,
         given: Option<u8>,
@@ -96,13 +97,14 @@ impl Sample {
         })
     }
 
-    /// Whether a third of the text beneath its first row reads as numbers or dates.
+    /// Returns whether over a third of the text beneath the first row parses as numbers or dates.
     fn is_mostly_values(&self) -> bool {
         let cells = || (usize::from(self.records.len() > 1)..self.records.len()).flat_map(|row| self.cells(row));
         3 * cells().filter(|text| is_value(text)).map(str::len).sum::<usize>() > cells().map(str::len).sum()
     }
 
-    /// Lines of prose can have the same number of words by chance. They do not also have a header for numbers, or only numbers.
+    /// Returns whether the sample is a space-aligned table. Lines of prose can have equal word counts by chance, so it
+    /// must also have a header above numbers, or only numbers.
     fn is_aligned_table(&self) -> bool {
         let first = self.first_row();
         let rows = &self.records[first.min(self.records.len())..];
@@ -149,12 +151,12 @@ impl Sample {
         self.records[row].cells().map(|cell| cell.text)
     }
 
-    /// How much of the text reads as numbers or dates.
+    /// Returns how many bytes of the sample parse as numbers or dates.
     fn value_bytes(&self) -> usize {
         (0..self.records.len()).flat_map(|row| self.cells(row)).filter(|text| is_value(text)).map(str::len).sum()
     }
 
-    /// Whether it looks like one column of numbers with decimal commas, cut in two.
+    /// Returns whether the sample looks like one column of numbers that has been split at its decimal commas.
     fn splits_decimals(&self) -> bool {
         let is_decimal =
             |row: usize| numbers::parse(&self.cells(row).collect::<Vec<_>>().join(","), DecimalMark::Comma).is_some();
@@ -162,7 +164,7 @@ impl Sample {
         self.split == Split::At(b',') && split.peek().is_some() && split.all(is_decimal)
     }
 
-    /// The cells of record `row` that stand above columns of numbers or dates.
+    /// Returns the cells of record `row` that are above columns of numbers or dates.
     fn above_values(&self, row: usize) -> Vec<&str> {
         let mut balance = vec![0; self.records[row].len()];
         for below in row + 1..self.records.len() {
@@ -193,7 +195,7 @@ impl Sample {
             && !self.has_values(row)
     }
 
-    /// The record with which the table starts.
+    /// Returns the index of the record that starts the table.
     pub fn first_row(&self) -> usize {
         let Some(first) = self.records.iter().position(|record| record.len() == self.width) else { return 0 };
         let header = if self.width == 1 { self.header_of_one_column() } else { self.header_of_columns(first) };
@@ -205,7 +207,8 @@ impl Sample {
         }
     }
 
-    /// Here a title differs from a stray word below the header only in being set apart, or wordier.
+    /// Finds the header of a one-column table. A title differs from a stray word below the header only in being set
+    /// apart, or wordier.
     fn header_of_one_column(&self) -> Option<usize> {
         let words = |row: usize| self.cells(row).flat_map(str::split_whitespace).count();
         let is_titled = |row: usize| {

@@ -1,14 +1,14 @@
-//! Cells that are aligned by spaces.
+//! Splits lines whose columns are aligned by spaces.
 
 use super::records::Cell;
 
-/// What it takes to end a cell.
+/// The whitespace that ends a cell.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Gap {
     AnySpace,
-    /// Any but the one in `2024-02-01 16:00`.
+    /// Any space except one before a time, as in `2024-02-01 16:00`.
     NotBeforeTime,
-    /// Two, or a tab, so that `New York` is one cell.
+    /// Two spaces or a tab, so that `New York` is one cell.
     Wide,
 }
 

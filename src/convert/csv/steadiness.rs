@@ -1,7 +1,7 @@
-//! Tells how to read dates such as `22/05/20` from the way that a column's rows advance.
+//! Infers the field order of dates such as `22/05/20` from the steps between a column's consecutive rows.
 //!
-//! Under the right reading, the step from one day to the next is like the column's other steps. Under a wrong one it is a
-//! month or a year, or goes backward.
+//! Under the right reading, the step from one day to the next is like the column's other steps. Under a wrong one it is
+//! a month or a year, or goes backward.
 
 use chrono::NaiveDateTime;
 
@@ -42,7 +42,8 @@ impl Steps {
     }
 }
 
-/// What a column's cells show of the year coming first. Readings are numbered as in [`ORDERS`](super::reading::ORDERS).
+/// The evidence on whether a column's dates have the year first. Readings are numbered as in
+/// [`ORDERS`](super::reading::ORDERS).
 #[derive(Default)]
 pub(super) struct ShortDates {
     /// The first cell that cannot have its year first.

@@ -1,4 +1,4 @@
-//! Bytes to UTF-8: gzip, byte-order marks, UTF-16 and legacy code pages.
+//! Detects a file's encoding and decodes it to UTF-8: handles gzip, byte-order marks, UTF-16 and legacy code pages.
 
 use std::io::{BufRead, BufReader, Read};
 
@@ -13,14 +13,14 @@ use crate::error::{Error, Result};
 
 const GZIP_MAGIC: &[u8] = &[0x1f, 0x8b];
 const BUFFER: usize = 64 << 10;
-/// From fewer accents than this, statistics say little, and the commonest code page is the best guess.
+/// With fewer non-ASCII bytes than this, detection is unreliable, and the commonest code page is the best guess.
 const ENOUGH_TO_GUESS: usize = 16;
-/// From more bytes beyond ASCII than this, they learn nothing new.
+/// Detection stops after this many non-ASCII bytes, since more would add nothing.
 const PLENTY: usize = 1 << 16;
 
 pub(super) type Text = Box<dyn BufRead + Send>;
 
-/// The file's bytes from its start, unzipped.
+/// Returns a reader of the file's bytes from its start, decompressed if it is gzipped.
 fn bytes(file: &Input) -> Result<Text> {
     let mut reader = BufReader::with_capacity(BUFFER, file.reader_from(0));
     if reader.fill_buf()?.starts_with(GZIP_MAGIC) {
@@ -29,13 +29,13 @@ fn bytes(file: &Input) -> Result<Text> {
     Ok(Box::new(reader))
 }
 
-/// The file from its start, as UTF-8 without a byte-order mark.
+/// Returns a reader of the file from its start, as UTF-8 without a byte-order mark.
 pub(super) fn decode(file: &Input, encoding: &'static Encoding) -> Result<Text> {
     let decoder = DecodeReaderBytesBuilder::new().encoding(Some(encoding)).strip_bom(true).build(bytes(file)?);
     Ok(Box::new(BufReader::with_capacity(BUFFER, decoder)))
 }
 
-/// An encoding in which the whole file is valid.
+/// Returns the declared or detected encoding. Fails unless the whole file is valid in it.
 pub(super) fn encoding(file: &Input, options: &CsvOptions, notes: &mut Vec<String>) -> Result<&'static Encoding> {
     let mut start = Vec::new();
     bytes(file)?.take(1024).read_to_end(&mut start)?;
@@ -57,7 +57,7 @@ pub(super) fn encoding(file: &Input, options: &CsvOptions, notes: &mut Vec<Strin
     Ok(encoding)
 }
 
-/// ASCII in UTF-16 has a zero in every other byte.
+/// Detects UTF-16 without a byte-order mark: ASCII text in it has a zero in every other byte.
 fn unmarked_utf16(start: &[u8]) -> Option<&'static Encoding> {
     let zeros =
         |offset: usize| start.iter().skip(offset).step_by(2).filter(|&&byte| byte == 0).count() * 4 > start.len();

@@ -13,20 +13,34 @@ use crate::column::layout::Layout;
 use crate::convert::printable;
 use crate::error::Result;
 
-/// Writes record batches as delimited text that reads back to the same values.
+/// Writes record batches as CSV or TSV that reads back to the same values.
 ///
-/// A float is the shortest text that parses to its bits; a NaN keeps its sign, and an unusual payload is written as in
-/// `NaN(0x2)`. A null is an empty cell, and an empty string is `""`.
+/// A float is written as the shortest text that parses to the same bits. A NaN keeps its sign, and an unusual payload
+/// is written as in `NaN(0x2)`. A null is an empty cell, and an empty string is `""`.
+///
+/// ```
+/// use std::sync::Arc;
+///
+/// use floe::arrow::array::{ArrayRef, Float64Array, RecordBatch};
+/// use floe::convert::CsvWriter;
+///
+/// let values: ArrayRef = Arc::new(Float64Array::from(vec![0.1, 20.0]));
+/// let batch = RecordBatch::try_from_iter([("value", values)])?;
+/// let mut writer = CsvWriter::try_new(Vec::<u8>::new(), &batch.schema(), b',')?;
+/// writer.write(&batch)?;
+/// assert_eq!(writer.into_inner(), b"value\n0.1\n20.0\n");
+/// # Ok::<(), floe::Error>(())
+/// ```
 #[derive(Debug)]
 pub struct CsvWriter<W> {
     out: W,
     delimiter: char,
-    /// A row of nulls would be a blank line, which readers skip, so this cell of it is written as `""`.
+    /// The column written as `""` in an all-null row, which would otherwise be a blank line that readers skip.
     marker: usize,
 }
 
 impl<W: Write> CsvWriter<W> {
-    /// Writes the header. `out` should be buffered.
+    /// Creates a writer, and writes the header row to `out`, which should be buffered.
     pub fn try_new(out: W, schema: &Schema, delimiter: u8) -> Result<Self> {
         let marker = schema.fields().iter().position(|field| Layout::of(field) != Layout::Text).unwrap_or(0);
         let mut writer = Self { out, delimiter: delimiter.into(), marker };
@@ -64,7 +78,7 @@ impl<W: Write> CsvWriter<W> {
         Ok(())
     }
 
-    /// Gives the output back, without flushing it.
+    /// Returns the underlying writer, without flushing it.
     pub fn into_inner(self) -> W {
         self.out
     }
@@ -72,7 +86,7 @@ impl<W: Write> CsvWriter<W> {
     fn push(&self, line: &mut String, column: usize, cell: Option<&str>) {
         line.extend((column > 0).then_some(self.delimiter));
         let Some(text) = cell else { return };
-        // Other delimiters are quoted too, so that a reader which guesses cannot take one for this file's.
+        // Quote other common delimiters too, so that a reader which sniffs the delimiter cannot pick the wrong one.
         if text.is_empty()
             || text.trim() != text
             || column == 0 && text.starts_with('#')
@@ -85,7 +99,7 @@ impl<W: Write> CsvWriter<W> {
     }
 }
 
-/// Appends the value if it is a float, and tells whether it is.
+/// Appends the value if it is a float, and returns whether it is.
 fn write_float(array: &dyn Array, row: usize, out: &mut String) -> bool {
     let single = array.as_primitive_opt::<Float32Type>().map(|array| array.value(row));
     let Some(value) = single.map(widen).or_else(|| Some(array.as_primitive_opt::<Float64Type>()?.value(row))) else {

@@ -13,7 +13,7 @@ use crate::file::Source;
 const FILE_MAGIC: &[u8] = b"ARROW1";
 const CONTINUATION: &[u8] = &[0xff; 4];
 const FILE_TRAILER: u64 = 10;
-/// No codec of Arrow's shrinks a buffer more than this.
+/// An upper bound on the compression ratio of Arrow's IPC codecs.
 const BEST_RATIO: u64 = 1 << 15;
 
 pub(super) fn survey(file: &Input) -> Result<Survey> {
@@ -47,7 +47,8 @@ fn damaged() -> Error {
     Error::InvalidInput("the Arrow IPC file is truncated or damaged".into())
 }
 
-/// Refuses by name a column of the 128-bit integers that Polars writes. Arrow has no such type, and its reader panics.
+/// Rejects, by name, a column of the 128-bit integers that Polars writes. Arrow has no such type, and its reader
+/// panics.
 pub(super) fn check_schema(schema: arrow::ipc::Schema<'_>) -> Result<()> {
     fn is_too_wide(field: arrow::ipc::Field<'_>) -> bool {
         field.type_as_int().is_some_and(|int| int.bitWidth() > 64)
@@ -62,7 +63,7 @@ pub(super) fn check_schema(schema: arrow::ipc::Schema<'_>) -> Result<()> {
     }
 }
 
-/// The `len` bytes at `offset`, if the file has them.
+/// Returns the range of `len` bytes at `offset`. Fails if it is not within the file.
 fn span(file: &Input, offset: u64, len: impl TryInto<u64>) -> Result<Range<u64>> {
     let end = len.try_into().ok().and_then(|len| offset.checked_add(len)).ok_or_else(damaged)?;
     if end <= file.size()? { Ok(offset..end) } else { Err(damaged()) }
@@ -89,8 +90,8 @@ fn check_blocks(file: &Input, size: u64) -> Result<()> {
     Ok(())
 }
 
-/// Checks the lengths that Arrow's readers would allocate on trust. Returns where the body is, or `None` at
-/// the mark that ends a stream.
+/// Validates the lengths that Arrow's readers would allocate unchecked. Returns the range of the message's body, or
+/// `None` at the end-of-stream marker.
 fn check_message(file: &Input, mut offset: u64) -> Result<Option<Range<u64>>> {
     if field::<4>(file, offset)? == CONTINUATION {
         offset += 4;

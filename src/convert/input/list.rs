@@ -1,4 +1,4 @@
-//! Finds the files that names, folders and patterns stand for.
+//! Expands paths, folders and glob patterns into the list of input files.
 
 use std::ffi::OsStr;
 use std::fs::File;
@@ -23,11 +23,11 @@ use crate::table::schema::partitions;
 /// A file to read.
 pub(in crate::convert) struct InputFile {
     pub location: Location,
-    /// `None` if neither its name nor a listing has told it.
+    /// The file's format, or `None` if neither its name nor a listing has shown it.
     pub format: Option<Format>,
-    /// The values that folders named `column=value` give it.
+    /// The file's Hive partition values, from folders named `column=value`.
     pub partition: Vec<(String, Option<String>)>,
-    /// If it is a live table, its newest commit.
+    /// The folder and newest commit, if the input is a live table.
     pub live: Option<(Folder, Arc<Snapshot>)>,
 }
 
@@ -37,7 +37,7 @@ pub(in crate::convert) struct Listing {
     pub notes: Vec<String>,
 }
 
-/// The files that `locations` name. Those in a folder come in the order of their paths.
+/// Lists the files that `locations` name. The files of a folder are sorted by path.
 pub(in crate::convert) fn list(locations: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Result<Listing> {
     let (mut listing, mut named) = (Listing::default(), Vec::new());
     for text in locations {
@@ -72,7 +72,8 @@ pub(in crate::convert) fn list(locations: impl IntoIterator<Item = impl AsRef<Os
     Ok(listing)
 }
 
-/// A name such as `log.txt` is text when it is given, though not when it is found in a folder.
+/// Returns the format of an explicitly named file. A name such as `log.txt` counts as CSV here, though not when it is
+/// found in a folder.
 fn format_of_named(location: &Location) -> Option<Format> {
     let name = location.to_string().to_lowercase();
     let is_text = [".txt", ".dat"].iter().any(|extension| name.trim_end_matches(".gz").ends_with(extension));
@@ -88,7 +89,7 @@ impl Listing {
             Location::Remote(remote) if remote.is_folder => true,
             Location::Remote(remote) if !remote.is_web() => match remote.look_up()? {
                 Some(1..) => return Ok(false),
-                // Without leave to list, it is an object that is missing or empty.
+                // Without permission to list, treat the location as a missing or empty object.
                 _ => remote.list(false).is_ok_and(|found| found.iter().any(|(_, size)| *size > 0)),
             },
             _ => return Ok(false),
@@ -106,7 +107,7 @@ impl Listing {
         Ok(true)
     }
 
-    /// `found` is what a listing of `base` gave for `location`.
+    /// Adds the files in `found`, which is the listing of `base` for `location`.
     fn add(
         &mut self,
         location: &Location,
@@ -124,7 +125,7 @@ impl Listing {
             };
             if format.is_some() { known.push((found, format)) } else { unknown.push(found) }
         }
-        // Text has no mark. So it is taken for a part of the table only where there is no other.
+        // Text has no magic number, so unknown files count as CSV only if no file has a known format.
         if known.is_empty() {
             let may_be_text = |found: &mut Found<Location>| pattern.is_some() || Format::is_untold(found.name());
             known.extend(unknown.extract_if(.., may_be_text).map(|found| (found, Some(Format::CSV))));
@@ -172,7 +173,7 @@ fn start_of(found: &Found<Location>) -> Result<bytes::Bytes> {
     })
 }
 
-/// At least what is beneath `folder` and can match `pattern`.
+/// Lists a superset of the files beneath `folder` that can match `pattern`.
 fn beneath(folder: &Location, pattern: Option<&Pattern>) -> Result<Vec<Found<Location>>> {
     let depth = pattern.and_then(find::depth);
     match folder {
@@ -189,7 +190,8 @@ fn beneath(folder: &Location, pattern: Option<&Pattern>) -> Result<Vec<Found<Loc
     }
 }
 
-/// A hidden folder is listed as an empty file, since its name can tell of a table format.
+/// Lists a local folder recursively. A hidden folder is listed as an empty file, since its name can reveal a table
+/// format.
 fn walk(folder: &Path, depth: Option<usize>, enters_hidden: bool) -> io::Result<Vec<Found<Location>>> {
     let (mut found, mut entries) = (
         Vec::new(),
@@ -219,7 +221,7 @@ fn walk(folder: &Path, depth: Option<usize>, enters_hidden: bool) -> io::Result<
     Ok(found)
 }
 
-/// A warning, if `folder` is, or is a part of, a table that has a log.
+/// Returns a warning if `folder` is, or is inside, a Delta Lake, Hudi or Iceberg table.
 fn table_around(folder: &Path) -> Option<String> {
     let folder = std::path::absolute(folder.join(".")).ok()?;
     let is_part =

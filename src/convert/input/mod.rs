@@ -32,15 +32,15 @@ pub(super) use source::{Input, Opener};
 
 pub(super) use crate::table::batches::{Batches, batch_rows, conform};
 
-/// What a first look at a file tells.
+/// A file's schema and metadata, and a function that reads its rows.
 pub(super) struct Survey {
     pub schema: SchemaRef,
     pub rows: Option<u64>,
     /// The columns that are known to have only nulls.
     pub empty: BTreeSet<usize>,
-    /// Whether it is a Parquet file whose values the `parquet` crate gets right by itself.
+    /// Whether the file is Parquet that the `parquet` crate reads correctly without Floe's fixes.
     pub is_plain_parquet: bool,
-    /// Guesses that the user should hear of.
+    /// Warnings about what was guessed.
     pub notes: Vec<String>,
     pub read: Box<dyn Fn(Input) -> Result<Batches> + Send>,
 }
@@ -62,11 +62,11 @@ pub(super) struct Inputs {
     pub schema: SchemaRef,
     pub rows: Option<u64>,
     pub bytes: u64,
-    /// Whether DataFusion's Parquet reader gives the same values. If so, the columns that only folders have.
+    /// The partition columns, if DataFusion's Parquet reader gives the same values as Floe's. Otherwise `None`.
     pub plain_parquet: Option<Vec<Field>>,
     /// For each column with 8-bit or 16-bit dictionary keys, the categories that the files start with.
     pub categories: Vec<(usize, Recoder)>,
-    /// How its text was read, for a live table to remember.
+    /// The CSV settings that were used, for a live table to store.
     pub csv: Vec<(String, String)>,
     pub notes: Vec<String>,
     pub batches: Batches,
@@ -88,10 +88,10 @@ impl Inputs {
     }
 }
 
-/// What is known of a file before all have been seen.
+/// The result of the first pass over one file.
 enum Glance {
     Done(Survey),
-    /// The types of text are settled by all the files together.
+    /// A text file, whose column types are inferred from all the files together.
     Text(Examined),
 }
 
@@ -152,7 +152,7 @@ pub(super) fn open(Listing { entries, mut notes }: Listing, csv: &CsvOptions, pu
     })
 }
 
-/// A file whose types change is read once more for this, if its values decide what they change to.
+/// Merges the files' schemas. A file is read an extra time if its values decide what its types can be cast to.
 fn merge(parts: &[Part], partitions: &[Field], notes: &mut Vec<String>) -> Result<SchemaRef> {
     let members: Vec<Member> = parts.iter().map(|part| part.member(partitions)).collect();
     let mut merge = Merge::new(&members)?;
@@ -172,7 +172,8 @@ fn merge(parts: &[Part], partitions: &[Field], notes: &mut Vec<String>) -> Resul
     merge.finish(notes)
 }
 
-/// `schema`, with wider keys for a dictionary whose categories in all the files outgrow its own. A file's first batch has those.
+/// Widens the keys of any dictionary in `schema` that cannot index the categories of all the files. Each file's
+/// categories are taken from its first batch.
 fn with_keys_that_fit(schema: SchemaRef, parts: &[Part]) -> Result<(SchemaRef, Vec<(usize, Recoder)>)> {
     let recoder = |(column, field)| Some((column, Recoder::new(field)?));
     let mut recoders: Vec<_> = schema.fields().iter().enumerate().filter_map(recoder).collect();

@@ -1,4 +1,4 @@
-//! One file as a part of a table.
+//! One input file of a multi-file table, with its partition values.
 
 use std::sync::Arc;
 
@@ -12,7 +12,7 @@ use crate::table::schema::Member;
 use crate::table::schema::labels::Labels;
 use crate::table::schema::partitions::recorded_type;
 
-/// The columns and values of a file's folders.
+/// A file's Hive partition columns and their values.
 type Partition = Vec<(String, Option<String>)>;
 
 pub(super) struct Part {
@@ -22,7 +22,7 @@ pub(super) struct Part {
     pub survey: Survey,
 }
 
-/// The columns that the folders of any of `parts` name.
+/// Returns the partition columns that any of `parts` has.
 pub(super) fn partition_columns(parts: &[Part]) -> Vec<Field> {
     let mut columns: Vec<Field> = Vec::new();
     for (name, _) in parts.iter().flat_map(|part| &part.partition) {
@@ -36,7 +36,7 @@ pub(super) fn partition_columns(parts: &[Part]) -> Vec<Field> {
 }
 
 impl Part {
-    /// With a column for each of `partitions` that only its folders hold.
+    /// Describes the file for schema merging, adding each of `partitions` that only its folder names hold.
     pub fn member(&self, partitions: &[Field]) -> Member {
         let Survey { schema, empty, .. } = &self.survey;
         let missing = self.partition.iter().filter(|(name, _)| schema.index_of(name).is_err());
@@ -46,7 +46,7 @@ impl Part {
         Member { name: self.name.clone(), schema, empty: empty.clone() }
     }
 
-    /// Whether it is plain Parquet that has the `table`'s types, in folders for exactly these `partitions`.
+    /// Returns whether the file is plain Parquet with the `table`'s types, and with exactly these `partitions`.
     pub fn is_plain_parquet(&self, table: &Schema, partitions: &[Field]) -> bool {
         let (own, names) = (&self.survey.schema, || partitions.iter().map(Field::name));
         let has_the_type = |field: &FieldRef| {
@@ -58,7 +58,7 @@ impl Part {
             && names().all(|name| own.index_of(name).is_err())
     }
 
-    /// With pandas' range index as a column, if it has one.
+    /// Materialises pandas' `RangeIndex` as a column, if the file has one.
     pub fn with_labels(self) -> Self {
         let Some(labels) = Labels::of(&self.survey.schema).filter(|labels| labels.are_for(self.survey.rows)) else {
             return self;
@@ -68,7 +68,7 @@ impl Part {
         Self { survey: Survey { schema, read, is_plain_parquet: false, ..self.survey }, ..self }
     }
 
-    /// Its rows, with the columns and types of `schema`.
+    /// Reads the file's rows, with the columns and types of `schema`.
     pub fn read_as(&self, schema: SchemaRef) -> Batches {
         let opened = self.input.open().and_then(|input| contain(|| (self.survey.read)(input)));
         let mut batches = or_error(opened);

@@ -1,4 +1,4 @@
-//! The bytes of inputs, which are read more than once.
+//! Random access to the bytes of inputs, which a conversion reads more than once.
 
 use std::fs::File;
 use std::io;
@@ -14,10 +14,10 @@ use crate::error::Result;
 use crate::file::Source;
 use crate::store::remote::BlockCache;
 
-/// A reader's first read takes the least, and each next one twice as much.
+/// The size range of a reader's buffer. The first read is the smallest, and each later one doubles.
 const BUFFER: Range<u64> = 8 << 10..256 << 10;
 
-/// An input that holds no file open, since a folder may have more than can be.
+/// An input that holds no file descriptor, since a folder may have more files than can be open at once.
 pub(in crate::convert) enum Closed {
     Path(PathBuf),
     Other(Input),
@@ -32,14 +32,14 @@ impl Closed {
     }
 }
 
-/// What the inputs of one conversion share.
+/// Opens the inputs of one conversion, which share a block cache and a spool file.
 #[derive(Default)]
 pub(in crate::convert) struct Opener {
     blocks: BlockCache,
     copies: Copies,
 }
 
-/// One temporary file with a copy of every input that can be read only once, as a pipe can.
+/// One temporary spool file, with a copy of every input that can be read only once, such as a pipe.
 #[derive(Default)]
 struct Copies {
     file: Option<Arc<File>>,
@@ -81,7 +81,7 @@ impl Opener {
 #[derive(Clone)]
 pub(in crate::convert) struct Input {
     source: Arc<dyn Source>,
-    /// Where they are in `source`.
+    /// The input's offset in `source`.
     start: u64,
     len: u64,
 }
@@ -120,7 +120,7 @@ impl Source for Input {
 pub(in crate::convert) struct Reader {
     input: Input,
     buffer: Bytes,
-    /// Where `buffer` ends.
+    /// The input position at which `buffer` ends.
     fetched: u64,
     step: u64,
 }

@@ -27,7 +27,7 @@ type Out = BufWriter<Box<dyn Write + Send>>;
 pub(super) enum Writer {
     Floe(Box<FloeWriter<Out>>),
     Parquet(Box<ParquetWriter<Out>>),
-    /// Such a file may add to a dictionary, and never replace it.
+    /// An Arrow IPC file may extend a dictionary but never replace it, so dictionary columns are re-encoded.
     ArrowFile(FileWriter<Out>, Vec<Option<Recoder>>),
     ArrowStream(StreamWriter<Out>),
     Text(CsvWriter<Out>),
@@ -72,7 +72,7 @@ impl Writer {
         Ok(())
     }
 
-    /// What the output does not keep.
+    /// Returns warnings about what the output does not preserve.
     pub fn notes(&mut self) -> Result<Vec<String>> {
         match self {
             Self::Floe(writer) => writer.notes(),
@@ -94,7 +94,7 @@ impl Writer {
     }
 }
 
-/// `batch`, with dictionaries that start with those of the batch before.
+/// Re-encodes `batch` so that each dictionary extends that of the previous batch.
 fn with_growing_dictionaries(batch: &RecordBatch, recoders: &mut [Option<Recoder>]) -> Result<RecordBatch> {
     if recoders.iter().all(Option::is_none) {
         return Ok(batch.clone());

@@ -1,4 +1,4 @@
-//! Output that appears under its name only when it is complete and synced.
+//! Atomic output: a file appears under its name only when it is complete and fsynced.
 
 use std::io;
 use std::io::Write;
@@ -37,10 +37,10 @@ fn is_taken(remote: &Remote) -> Result<bool> {
     Ok(remote.clone().look_up()?.is_some())
 }
 
-/// Asked several times a second while an upload waits.
+/// A cancellation callback, which is polled several times a second while an upload waits.
 type Watch<'a> = &'a mut dyn FnMut() -> ControlFlow<()>;
 
-/// Dropping it removes what was written.
+/// An uncommitted output. Dropping it removes what was written.
 pub(in crate::convert) enum Staged {
     Local(Partial),
     Remote(Box<Sending>),
@@ -60,7 +60,7 @@ impl Drop for Sending {
     }
 }
 
-/// What has been written and not yet sent. A writer never waits for the network, so its caller can stop at any time.
+/// A buffer of bytes that await upload. The writer never blocks on the network, so its caller can cancel at any time.
 #[derive(Clone, Default)]
 struct Outbox(Arc<Mutex<Vec<u8>>>);
 
@@ -96,7 +96,7 @@ impl Staged {
         })
     }
 
-    /// Sends on what its writer has been given, if it is remote.
+    /// Uploads the bytes written so far. Does nothing unless the output is remote.
     pub fn send(&mut self, watch: Watch<'_>) -> Result<()> {
         let Self::Remote(sending) = self else { return Ok(()) };
         let bytes = std::mem::take(&mut *sending.outbox.0.lock().unwrap_or_else(PoisonError::into_inner));
@@ -104,7 +104,7 @@ impl Staged {
         wait(sending.upload.put(bytes.into()), watch)?
     }
 
-    /// Gives the output its name. Returns its size, which for standard output is not known and is zero.
+    /// Publishes the output under its final name. Returns its size, or zero for standard output.
     pub fn commit(mut self, existing: Existing, watch: Watch<'_>) -> Result<u64> {
         self.send(watch)?;
         if let Self::Remote(sending) = &mut self {
@@ -116,7 +116,7 @@ impl Staged {
                 Err(error) if error.kind() == io::ErrorKind::AlreadyExists => Err(Error::exists()),
                 file => Ok(file?.metadata()?.len()),
             },
-            // The request is conditional too, but some stores ignore that.
+            // The PUT is conditional too, but some stores ignore the condition.
             Self::Remote(sending) if existing == Existing::Keep && is_taken(&sending.remote)? => Err(Error::exists()),
             Self::Remote(mut sending) => wait(sending.upload.commit(), watch)?.map(|()| sending.sent),
             Self::Standard => Ok(0),
@@ -124,7 +124,7 @@ impl Staged {
     }
 }
 
-/// Writes to a staged output, and sends on at once.
+/// A writer to a staged output that uploads as it goes, with no cancellation callback.
 pub(in crate::convert) struct Unwatched<'a>(pub &'a mut Staged, pub Box<dyn Write + Send>);
 
 impl Write for Unwatched<'_> {

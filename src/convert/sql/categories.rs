@@ -1,7 +1,8 @@
 //! Gives all batches of a Parquet table one shared dictionary for each column with 8-bit or 16-bit keys.
 //!
 //! Each Parquet row group has a dictionary of its own. When a filter or a join concatenates batches, Arrow merges their
-//! dictionaries and leaves duplicates in, so 120 categories can overflow 8-bit keys. Batches that share a dictionary are not merged.
+//! dictionaries and leaves duplicates in, so 120 categories can overflow 8-bit keys. Batches that share a dictionary
+//! are not merged.
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -82,8 +83,8 @@ impl PhysicalExprAdapter for FileAdapter {
     }
 }
 
-/// A physical rule that gives a Parquet scan with an adapter the predicate `true`, since DataFusion skips the adapter of a scan
-/// that has no predicate. It runs last, where a predicate no longer affects planning.
+/// A physical rule that gives a Parquet scan with an adapter the predicate `true`, since DataFusion skips the adapter
+/// of a scan that has no predicate. The rule runs last, where a predicate no longer affects planning.
 #[derive(Debug)]
 pub(super) struct RunAdapters;
 

@@ -1,4 +1,4 @@
-//! `COPY` to Parquet by a conversion's writer, where DataFusion's would lose something.
+//! Routes `COPY` to Parquet through Floe's Parquet writer, when DataFusion's would lose types or metadata.
 
 use std::sync::Arc;
 
@@ -31,7 +31,7 @@ impl AnalyzerRule for CarefulParquet {
             && copy.file_type.get_ext() == PARQUET.extension
             && needs_care(copy.input.schema().as_arrow())
         {
-            // Only DataFusion's writer knows its options.
+            // Only DataFusion's writer understands Parquet options.
             if copy.options.is_empty() && config.execution.parquet == ParquetOptions::default() {
                 let format = FloeFormatFactory { foreign: Some(PARQUET), ..FloeFormatFactory::new(self.env.clone()) };
                 copy.file_type = format_as_file_type(Arc::new(format));

@@ -1,4 +1,4 @@
-//! Makes Parquet, CSV and Arrow files tables in SQL, where they are found, read and written as a conversion does it.
+//! Exposes Parquet, CSV and Arrow files as SQL tables, which are listed, read and written as in a conversion.
 
 mod categories;
 mod copy;
@@ -16,7 +16,8 @@ use crate::sql::session::{enable, standalone};
 
 /// Creates a session like that of `floe sql`, in which a query can name any file, folder or pattern.
 ///
-/// - The session has Floe's tables and [`runtime_env`](super::runtime_env), and a memory limit of half of the machine's memory.
+/// - The session has Floe's tables and [`runtime_env`](super::runtime_env), and a memory limit of half of the
+///   machine's memory.
 /// - Floe's corrections of DataFusion's plans apply to every table.
 /// - `COPY` from or to Parquet keeps what a [`Conversion`](super::Conversion) keeps.
 ///

@@ -1,7 +1,8 @@
-//! Keeps the bounds in Parquet footers from DataFusion's planner, which takes them for exact.
+//! Hides Parquet's min/max statistics from DataFusion's planner, which treats them as exact.
 //!
-//! Those bounds leave NaN out. So a column of 1.0 and NaN would be read as the constant 1.0, and its `max` would be 1.0. The planner
-//! also carries bounds through casts that change their order. A scan still prunes row groups by its filter.
+//! Those statistics omit NaN. So a column of 1.0 and NaN would be read as the constant 1.0, and its `max` would be 1.0.
+//! The planner also propagates bounds through casts that change their order. A scan still prunes row groups by its
+//! filter.
 
 use std::sync::Arc;
 
@@ -15,11 +16,11 @@ use datafusion::error::Result;
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::physical_plan::ExecutionPlan;
 
-/// The first physical rule.
+/// Removes min/max statistics from Parquet scans. Runs as the first physical rule.
 #[derive(Debug)]
 pub(super) struct ForgetParquetBounds;
 
-/// Only the counts of rows, bytes and nulls.
+/// Returns `statistics` without the columns' minimum and maximum.
 fn without_bounds(statistics: &Statistics) -> Statistics {
     let counts = |column: &ColumnStatistics| ColumnStatistics {
         min_value: Precision::Absent,

@@ -1,7 +1,8 @@
-//! Tables of Parquet, CSV and Arrow files.
+//! Table providers for Parquet, CSV and Arrow files.
 //!
-//! DataFusion's readers push filters down, but have rules of their own for folders, types and metadata. So the files are found
-//! as a conversion finds them. DataFusion reads them if it would give the same, and otherwise the conversion's reader does.
+//! DataFusion's readers support predicate pushdown, but have their own rules for folders, types and metadata. So the
+//! files are listed as in a conversion. DataFusion reads them if it would give the same result, and otherwise the
+//! conversion's reader does.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -52,7 +53,7 @@ async fn blocking<T: Send + 'static>(work: impl FnOnce() -> crate::Result<T> + S
     SpawnedTask::spawn_blocking(work).join_unwind().await.map_err(|error| Error::External(error.into()))?
 }
 
-/// The files at `location`, or `only` those of one format.
+/// Lists the files at `location`, or `only` those of one format. Fails if there are none.
 fn list(location: &str, only: Option<Format>) -> crate::Result<Listing> {
     let mut listing = input::list([location])?;
     listing.entries.retain(|entry| only.is_none() || entry.format == only);
@@ -63,7 +64,7 @@ fn list(location: &str, only: Option<Format>) -> crate::Result<Listing> {
     }
 }
 
-/// `None` leaves `location` to DataFusion.
+/// Opens `location` as a table, or returns `None` to leave it to DataFusion.
 async fn open(state: &dyn Session, location: &str, only: Option<Format>) -> Result<Option<Arc<dyn TableProvider>>> {
     let (env, name) = (env_of(state), location.to_owned());
     let mut listing = match blocking(move || list(&name, only)).await {
@@ -111,7 +112,7 @@ async fn open(state: &dyn Session, location: &str, only: Option<Format>) -> Resu
     }))
 }
 
-/// A URL and an extension by which DataFusion finds exactly `entries`, if there are any such.
+/// Returns a URL and an extension for which DataFusion lists exactly `entries`, or `None` if its listing differs.
 async fn same_files(
     state: &dyn Session,
     location: &str,
@@ -215,7 +216,7 @@ impl TableProviderFactory for ForeignTables {
     }
 }
 
-/// The rows that a conversion reads at a location, as it is when a query runs.
+/// A streaming table that reads a location with the conversion's reader, listing it anew for each query.
 #[derive(Debug)]
 struct Converted {
     location: String,

@@ -1,8 +1,8 @@
-//! Reads a Parquet footer, and mends two things in it that the `parquet` crate trips on.
+//! Reads a Parquet footer, working around two quirks that the `parquet` crate mishandles.
 //!
-//! Some writers put fields of their own under numbers that Parquet later gave a meaning. Thrift's rule is to skip a
-//! field of the wrong type, but the crate misreads it. Others write a dictionary offset of 0 for none. The crate has no
-//! hook for either, so the footer is copied here without those fields.
+//! Some writers store private fields under Thrift field IDs that Parquet later assigned. Thrift's rule is to skip a
+//! field of the wrong type, but the crate misreads it. Other writers use a dictionary offset of 0 to mean none. The
+//! crate has no hook for either, so this module copies the footer without those fields.
 
 use parquet::file::metadata::{FileMetaData, ParquetMetaData, ParquetMetaDataReader};
 
@@ -29,10 +29,10 @@ const SET: u8 = 10;
 const STRUCT: u8 = 12;
 const MAX_DEPTH: usize = 32;
 
-/// The field numbers from the file's metadata to its encryption algorithm, and to each column chunk's metadata.
+/// The Thrift field ID paths from the file's metadata to its encryption algorithm, and to each column chunk's metadata.
 const ENCRYPTION: &[i64] = &[8];
 const COLUMN: &[i64] = &[4, 1, 3];
-/// And those to the keys and the values of its metadata.
+/// The field ID paths to the keys and values of the file's key-value metadata.
 const KEY: &[i64] = &[5, 1];
 const VALUE: &[i64] = &[5, 2];
 const DICTIONARY_OFFSET: i64 = 11;
@@ -82,7 +82,8 @@ pub(super) fn read(file: &Input) -> Result<ParquetMetaData> {
     }
 }
 
-/// Some writers leave the file's count of rows at zero, and the crate then reads none. The row groups know better.
+/// Recomputes the file's row count from its row groups. Some writers leave it at zero, and the crate then reads no
+/// rows.
 fn recount(metadata: ParquetMetaData) -> ParquetMetaData {
     let rows = metadata.row_groups().iter().map(|group| group.num_rows()).fold(0, i64::saturating_add);
     let old = metadata.file_metadata();
@@ -107,7 +108,7 @@ impl Copier {
     fn value(&mut self, kind: u8, depth: usize) -> Result<()> {
         match kind {
             _ if depth > MAX_DEPTH => return refuse("too deep"),
-            // A truth value is in its field's header, and takes a byte only as an element of a list.
+            // A boolean is stored in its field's header, and takes a byte only as an element of a list.
             TRUE | FALSE | BYTE => self.out.push(self.input.byte()?),
             I16 | I32 | I64 => self.out.put_varint(self.input.varint()?),
             DOUBLE => self.out.put_word(self.input.word()?),

@@ -1,4 +1,4 @@
-//! Reads one row group.
+//! Reads one Parquet row group.
 
 use arrow::array::RecordBatch;
 use parquet::arrow::ProjectionMask;

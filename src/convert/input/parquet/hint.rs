@@ -1,4 +1,4 @@
-//! The Arrow schema that writers store in a Parquet file, for what Parquet's own types do not say.
+//! Reads the Arrow schema that writers embed in a Parquet file, as a hint for types that Parquet cannot express.
 
 use arrow::datatypes::Schema;
 use arrow::ipc::convert::fb_to_schema;
@@ -27,7 +27,8 @@ pub(super) fn read(file: &FileMetaData) -> Result<Option<Schema>> {
     Ok(Some(fb_to_schema(schema)))
 }
 
-/// Names the metadata that is not UTF-8, if that is the fault. It is found by being overwritten.
+/// Returns an error that names the metadata which is not UTF-8, if that is the problem. Overwrites invalid strings with
+/// a marker, so that the message parses and they can be found.
 fn explain(mut message: Vec<u8>) -> Error {
     const MARK: u8 = 1;
     while let Err(InvalidFlatbuffer::Utf8Error { range, .. }) = root_as_message(&message) {

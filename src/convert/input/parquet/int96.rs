@@ -1,4 +1,4 @@
-//! INT96 timestamps reach further than nanoseconds do, and the `parquet` crate wraps those round without a word.
+//! Handles INT96 timestamps outside the range of 64-bit nanoseconds, which the `parquet` crate silently wraps.
 
 use std::sync::Arc;
 
@@ -17,7 +17,7 @@ use crate::error::{Error, Result};
 const EPOCH_JULIAN_DAY: i128 = 2_440_588;
 const NANOS_PER_DAY: i128 = 86_400_000_000_000;
 
-/// The file's schema with microseconds in the INT96 columns that need them, if any does.
+/// Returns the file's schema with microseconds in the INT96 columns that need them, or `None` if none does.
 pub(super) fn coarser_schema(file: &Input, metadata: &ArrowReaderMetadata) -> Result<Option<SchemaRef>> {
     let (file, mut leaves) = (Arc::new(file.clone()), Vec::new());
     for (leaf, column) in metadata.parquet_schema().columns().iter().enumerate() {

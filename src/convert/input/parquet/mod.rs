@@ -88,7 +88,7 @@ pub(super) fn survey(file: &Input) -> Result<Survey> {
     Ok(Survey { rows, empty, is_plain_parquet, notes, ..Survey::new(schema, read) })
 }
 
-/// The flat columns whose statistics count only nulls.
+/// Returns the flat columns that are all null, according to their statistics.
 fn empty_columns(metadata: &ArrowReaderMetadata) -> BTreeSet<usize> {
     let (schema, groups) = (metadata.parquet_schema(), metadata.metadata().row_groups());
     let is_empty = |&leaf: &usize| {
@@ -102,7 +102,7 @@ fn empty_columns(metadata: &ArrowReaderMetadata) -> BTreeSet<usize> {
     (0..schema.num_columns()).filter(is_empty).map(|leaf| schema.get_column_root_idx(leaf)).collect()
 }
 
-/// What the crate has read, with the types of `schema`.
+/// Casts a batch from the `parquet` crate to the types of `schema`.
 fn restore(batch: RecordBatch, schema: &SchemaRef) -> Result<RecordBatch> {
     let leaf = &mut |leaf: &ArrayRef, to: &DataType| match (leaf.data_type(), to) {
         (&intervals::STORED, &intervals::INTERVAL) => Ok(intervals::decode(leaf)),

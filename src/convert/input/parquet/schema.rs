@@ -1,4 +1,5 @@
-//! The Arrow schema of a Parquet file: what to ask the `parquet` crate for, and what to make of its answer.
+//! Maps a Parquet schema to Arrow: chooses the types to request from the `parquet` crate, and restores the original
+//! types afterwards.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -14,13 +15,13 @@ use crate::convert::intervals;
 use crate::error::Result;
 
 pub(super) struct Meanings {
-    /// The stored Arrow schema, and its leaves if they are the file's.
+    /// The embedded Arrow schema, and its leaves if they match the file's.
     hint: Option<Schema>,
     hinted: Vec<Field>,
     annotations: HashMap<Place, Annotation>,
 }
 
-/// The nearest type that the crate reads rightly.
+/// Returns the nearest type that the `parquet` crate reads correctly.
 fn readable(data_type: &DataType) -> DataType {
     use DataType::*;
     match data_type {
@@ -55,7 +56,8 @@ impl Meanings {
         Ok(Self { hint, hinted, annotations })
     }
 
-    /// `file` with intervals as bare bytes, and with hints that the crate can follow. `None` if it is so already.
+    /// Returns `file` with intervals as raw bytes, and with type hints that the crate can follow. Returns `None` if
+    /// nothing needs to change.
     pub fn mend(&self, file: &FileMetaData) -> Result<Option<FileMetaData>> {
         let intervals = self.annotations.iter().filter(|(_, annotation)| matches!(annotation, Annotation::Interval));
         let bare: HashMap<_, _> = intervals.map(|(place, _)| (*place, Annotation::None)).collect();
@@ -82,7 +84,7 @@ impl Meanings {
         )))
     }
 
-    /// The table's schema, given the one that the crate reads.
+    /// Returns the table's schema, given the schema that the crate reads.
     pub fn restore(&self, read: &Schema, notes: &mut Vec<String>) -> SchemaRef {
         use DataType::*;
         let mut restore = |mut field: Field, leaf: usize| {
@@ -91,7 +93,8 @@ impl Meanings {
                 (self.hinted.get(leaf).map(Field::data_type), self.hinted.get(leaf).and_then(Field::dict_is_ordered));
             match (field.data_type(), hinted, annotation) {
                 (&intervals::STORED, _, Some(Annotation::Interval)) => field.set_data_type(intervals::INTERVAL),
-                // Parquet names no zones. The crate disregards the hint's where the writer changed the unit, as from seconds.
+                // Parquet stores no time zone names. The crate ignores the hint's zone if the writer changed the unit,
+                // as from seconds.
                 (Timestamp(unit, Some(_)), Some(Timestamp(_, zone @ Some(_))), _) => {
                     field.set_data_type(Timestamp(*unit, zone.clone()))
                 }

@@ -1,7 +1,7 @@
-//! A column chunk whose dictionary page is the column's own dictionary.
+//! Writes a Parquet column chunk whose dictionary page is the Arrow column's own dictionary.
 //!
-//! pyarrow and pandas take that page for the categories. The `parquet` crate would build another, of the values that occur
-//! in the order that they first do, and has no way to be given one.
+//! pyarrow and pandas read the categories from that page. The `parquet` crate would build its own dictionary, of the
+//! values that occur in order of first appearance, and cannot be given one.
 
 use std::io::Write;
 
@@ -32,10 +32,10 @@ pub(super) struct DictionaryChunk {
     categories: Categories,
     /// Whether a row has each category.
     used: Vec<bool>,
-    /// Each with its number of rows.
+    /// The data pages, each with its number of rows.
     pages: Vec<(CompressedPage, usize)>,
     nulls: u64,
-    /// What the pages and the categories take.
+    /// The approximate size in bytes of the pages and the categories.
     pub memory: usize,
 }
 
@@ -76,7 +76,7 @@ impl DictionaryChunk {
     }
 
     pub fn write(&mut self, way: &Way, rows: usize) -> Result<()> {
-        /// A guess at what a category takes.
+        /// An estimate of the memory that one category uses.
         const CATEGORY_BYTES: usize = 100;
         let keys = self.categories.keys(way.leaf())?;
         self.memory += (self.categories.len() - self.used.len()) * CATEGORY_BYTES;

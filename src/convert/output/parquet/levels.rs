@@ -1,4 +1,5 @@
-//! Parquet's definition and repetition levels for one leaf of a column, which tell its nulls and the ends of its lists.
+//! Computes Parquet's definition and repetition levels, which encode nulls and list boundaries, for one leaf of a
+//! column.
 
 use std::ops::Range;
 
@@ -8,14 +9,14 @@ use arrow::datatypes::{DataType, Field};
 
 use crate::column::walk::{inner_fields, leaves};
 
-/// One array on the way from a column to a leaf.
+/// One array on the path from a column to a leaf.
 struct Step {
     array: ArrayRef,
     nulls: Option<NullBuffer>,
     is_nullable: bool,
 }
 
-/// A level of each kind for every value, null and empty list.
+/// A definition level and a repetition level for every value, null and empty list.
 #[derive(Default)]
 pub(super) struct Levels {
     pub definitions: Vec<u32>,
@@ -24,11 +25,11 @@ pub(super) struct Levels {
     pub rows: Vec<usize>,
 }
 
-/// The way to one leaf of a column.
+/// The path of arrays from a column to one of its leaves.
 pub(super) struct Way(Vec<Step>);
 
 impl Way {
-    /// `leaf` counts from the column's first.
+    /// Builds the path to the column's leaf number `leaf`, counting from 0.
     pub fn new(field: &Field, array: &ArrayRef, mut leaf: usize) -> Self {
         let (mut steps, mut next) = (Vec::new(), Some((field, array.clone())));
         while let Some((field, array)) = next.take() {
@@ -63,7 +64,7 @@ impl Way {
 struct At {
     definition: u32,
     repetition: u32,
-    /// The number of lists around it.
+    /// The number of enclosing lists.
     depth: u32,
 }
 
@@ -90,7 +91,7 @@ fn visit(steps: &[Step], row: usize, mut at: At, levels: &mut Levels) {
     levels.repetitions.push(at.repetition);
 }
 
-/// Where the items of a row are, if it is a list or a map.
+/// Returns the range of a row's items, or `None` unless `array` is a list or a map.
 fn items(array: &ArrayRef, row: usize) -> Option<Range<usize>> {
     let (start, len) = match array.data_type() {
         DataType::List(_) => {

@@ -1,4 +1,4 @@
-//! Parquet output that other readers understand too.
+//! Writes Parquet whose types, dictionaries and metadata other readers understand too.
 
 mod dictionary;
 mod levels;

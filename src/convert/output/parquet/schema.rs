@@ -1,4 +1,4 @@
-//! How a table's types are written in Parquet.
+//! Maps an Arrow schema to the types and annotations that are written in Parquet.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -15,15 +15,15 @@ use crate::convert::intervals;
 use crate::error::{At, Error, Result};
 
 pub(super) struct Schemas {
-    /// What batches are cast to.
+    /// The schema that batches are cast to before they are written.
     pub stored: SchemaRef,
-    /// What Arrow's readers are told.
+    /// The Arrow schema that is embedded in the file.
     pub declared: Schema,
     pub parquet: SchemaDescriptor,
     pub notes: Vec<String>,
 }
 
-/// The nearest type that Parquet has. The crate would store the times as bare integers.
+/// Returns the nearest type that Parquet supports. The crate would store these temporal types as plain integers.
 fn stored_type(data_type: &DataType) -> DataType {
     match data_type {
         DataType::Date64 => DataType::Date32,
@@ -35,7 +35,8 @@ fn stored_type(data_type: &DataType) -> DataType {
     }
 }
 
-/// Whether the crate's own writer would change what a column of `schema` means, or hide its metadata from other readers.
+/// Whether the crate's own writer would change what a column of `schema` means, or hide its metadata from other
+/// readers.
 pub(in crate::convert) fn needs_care(schema: &Schema) -> bool {
     let mut needs_care = !schema.metadata().is_empty();
     rewrite(schema.fields(), &mut |field, _| {
