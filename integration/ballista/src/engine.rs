@@ -1,7 +1,7 @@
-//! An executor's engine that reports no operator metrics for a stage with a union.
+//! An execution engine that reports no operator metrics for a stage with a union.
 //!
-//! The tasks of such a stage can have different operators. The scheduler refuses a task's status if the number of its metrics
-//! differs from another's, only logs that, and so never finishes the query.
+//! The tasks of such a stage can have different operators. The scheduler rejects a task's status if its number of
+//! metrics differs from another task's, only logs the error, and so never finishes the query.
 
 use std::fmt;
 use std::sync::Arc;
@@ -18,7 +18,8 @@ use datafusion::physical_plan::metrics::MetricsSet;
 use datafusion::physical_plan::union::UnionExec;
 use datafusion::prelude::SessionConfig;
 
-/// The engine for an executor. Ballista's pool of connections is private, so it connects anew for each fetch of a shuffle.
+/// Returns the execution engine for an executor. Ballista's connection pool is private, so this engine opens a new
+/// connection for each shuffle fetch.
 pub fn execution_engine() -> Arc<dyn ExecutionEngine> {
     Arc::new(Engine(DefaultExecutionEngine::new()))
 }

@@ -1,4 +1,4 @@
-//! Floe tables on a Ballista cluster: the client's side, and what the scheduler and executor binaries share.
+//! Floe tables on a Ballista cluster: the client API, and the code that the scheduler and executor binaries share.
 
 mod engine;
 
@@ -15,12 +15,16 @@ use floe::convert::runtime_env;
 use floe::sql::FloeSessionExt;
 use floe::sql::proto::{CarryCopyOptions, FloeLogicalCodec, FloePhysicalCodec};
 
-/// A session whose queries run on the cluster of the scheduler at `url`, such as `df://127.0.0.1:50050`. It has all that
-/// [`FloeSessionExt::enable_floe`] gives. Every node must see a table's files at the same location.
+/// Connects to the scheduler at `url`, such as `df://127.0.0.1:50050`, and returns a session that runs its queries on
+/// that cluster.
+///
+/// The session is set up with [`FloeSessionExt::enable_floe`]. Every node must see a table's files at the same
+/// location.
 pub async fn connect(url: &str, config: SessionConfig) -> Result<SessionContext> {
     let config = config
         .upgrade_for_ballista()
-        // When adaptive planning makes a running stage needless, the scheduler cannot cancel it, and the query never ends.
+        // When adaptive planning makes a running stage needless, the scheduler cannot cancel it, and the query never
+        // ends.
         .with_ballista_adaptive_query_planner(false)
         .with_ballista_logical_extension_codec(logical_codec())
         .with_ballista_physical_extension_codec(physical_codec());
@@ -31,12 +35,12 @@ pub async fn connect(url: &str, config: SessionConfig) -> Result<SessionContext>
     Ok(session)
 }
 
-/// Ballista's codec for logical plans, with Floe's around it.
+/// Returns Floe's logical plan codec, wrapping Ballista's.
 pub fn logical_codec() -> Arc<FloeLogicalCodec> {
     Arc::new(FloeLogicalCodec::new(Arc::new(BallistaLogicalExtensionCodec::default())))
 }
 
-/// Ballista's codec for physical plans, with Floe's around it.
+/// Returns Floe's physical plan codec, wrapping Ballista's.
 pub fn physical_codec() -> Arc<FloePhysicalCodec> {
     Arc::new(FloePhysicalCodec::new(Arc::new(BallistaPhysicalExtensionCodec::default())))
 }

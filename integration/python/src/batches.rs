@@ -1,4 +1,4 @@
-//! Runs a table scan or a SQL plan for a host that takes its batches one at a time.
+//! Runs a table scan or a SQL plan for a *host*, a library such as pyarrow or Polars that pulls batches one at a time.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -25,7 +25,7 @@ use tokio::sync::mpsc::{Receiver, channel};
 use crate::error::raise;
 use crate::signals::Signals;
 
-/// How many batches a partition may be ahead by. It is about all that one of a scan has.
+/// The number of batches that a partition may read ahead, which is about a whole partition of a scan.
 const AHEAD: usize = 160;
 
 pub fn cores() -> usize {
@@ -45,17 +45,17 @@ pub fn stream_capsule(
     PyCapsule::new_with_value(py, FFI_ArrowArrayStream::new(Box::new(reader)), c"arrow_array_stream")
 }
 
-/// Where a plan of one partition runs.
+/// The thread on which a single-partition plan runs.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Thread {
-    /// The consumer's, which is quickest, for a plan that never computes for long between batches.
+    /// The consumer's thread. This is fastest, and suits a plan that never computes for long between batches.
     Consumers,
     Another,
 }
 
 type BatchStream = BoxStream<'static, Result<RecordBatch>>;
 
-/// Work that comes in ordered partitions.
+/// A scan or a physical plan, whose output comes in ordered partitions.
 #[derive(Clone)]
 pub enum Work {
     Scan(Arc<Scan>),
@@ -83,7 +83,7 @@ enum Partition {
     Elsewhere(Receiver<Result<RecordBatch>>, SpawnedTask<()>),
 }
 
-/// The batches of some work, one partition after another. The next few partitions run ahead on other threads.
+/// A reader of the batches of a [`Work`], in partition order. The next few partitions are prefetched on other threads.
 pub struct Batches {
     work: Work,
     thread: Thread,
@@ -117,7 +117,7 @@ impl Batches {
         wait(next, &mut || signals.watch())?
     }
 
-    /// Batches until they have at least `rows`.
+    /// Reads batches with the GIL released, until they have at least `rows` rows or the stream ends.
     pub fn take_rows(&mut self, py: Python<'_>, rows: usize) -> PyResult<Vec<RecordBatch>> {
         let mut take = || {
             let (mut batches, mut taken) = (Vec::new(), 0);
@@ -168,7 +168,8 @@ impl Iterator for Batches {
             Err(error) => error,
         };
         (self.unstarted, self.started) = (0..0, VecDeque::new());
-        // The stream protocol carries only a message. So Ctrl-C is sent again, to be raised when the host returns.
+        // The Arrow C stream interface carries only an error message. So re-send Ctrl-C, to be raised when the host
+        // returns.
         if let Some(raised) = self.signals.raised.take() {
             let again = |py: Python<'_>| py.import("_thread")?.call_method0("interrupt_main").map(drop);
             drop(Python::attach(|py| raised.is_instance_of::<PyKeyboardInterrupt>(py).then(|| again(py))));
@@ -186,7 +187,7 @@ impl RecordBatchReader for Batches {
     }
 }
 
-/// A read, as an iterator of [`Piece`]s.
+/// A Python iterator over the rows of a read, in `Piece`s of several batches.
 #[pyclass(frozen, module = "floe._floe")]
 pub struct Pieces(Mutex<Batches>);
 
@@ -203,14 +204,14 @@ impl Pieces {
     }
 
     fn __next__(&self, py: Python<'_>) -> PyResult<Option<Piece>> {
-        /// Enough for the call from Python not to count.
+        /// Enough rows to amortise the cost of a call from Python.
         const ROWS: usize = 1 << 17;
         let mut batches = pyo3::sync::MutexExt::lock_py_attached(&self.0, py).unwrap_or_else(PoisonError::into_inner);
         let piece = Piece { schema: batches.schema(), batches: batches.take_rows(py, ROWS)? };
         Ok((!piece.batches.is_empty()).then_some(piece))
     }
 
-    /// The rest as one stream. It can be taken once.
+    /// Exports the remaining rows as one Arrow stream. A second call gives an empty stream.
     #[pyo3(signature = (requested_schema = None))]
     fn __arrow_c_stream__<'py>(
         &self,
@@ -224,7 +225,7 @@ impl Pieces {
     }
 }
 
-/// Some batches, with the Arrow stream protocol.
+/// A group of record batches that implements the Arrow stream protocol.
 #[pyclass(frozen, module = "floe._floe")]
 pub struct Piece {
     pub schema: SchemaRef,

@@ -1,4 +1,4 @@
-//! `floe.write`, and the command and its verbs.
+//! The native side of `floe.write`, `floe.convert`, `floe.inspect` and the `floe` command.
 
 use std::ffi::OsString;
 use std::path::PathBuf;
@@ -12,7 +12,7 @@ use crate::error::{raise, warn};
 use crate::import::Imported;
 use crate::signals::interruptibly;
 
-/// Each an option and its setting, as the command takes them.
+/// Pairs of an option's name and its setting, as on the command line.
 pub type Settings = Vec<(String, String)>;
 
 pub fn writer_options(settings: &Settings) -> PyResult<WriterOptions> {
@@ -59,7 +59,7 @@ pub fn write(
     run(data.py(), conversion, &settings, sort_by, overwrite).map(drop)
 }
 
-/// Returns the rows, the bytes in and out, and the notes.
+/// Runs a conversion. Returns the row count, the input and output sizes in bytes, and the notes.
 #[pyfunction]
 pub fn convert(
     py: Python<'_>,
@@ -74,13 +74,13 @@ pub fn convert(
     Ok((report.rows, report.input_bytes, report.output_bytes, report.notes))
 }
 
-/// JSON.
+/// Returns the JSON that `floe inspect --json` prints.
 #[pyfunction]
 pub fn inspect(py: Python<'_>, path: PathBuf) -> PyResult<String> {
     py.detach(|| floe::cli::describe(path)).map_err(raise)
 }
 
-/// Returns the exit code.
+/// Runs the `floe` command, and returns its exit code.
 #[pyfunction]
 pub fn command(py: Python<'_>, args: Vec<OsString>) -> u8 {
     py.detach(|| floe::cli::main(args))

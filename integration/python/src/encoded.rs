@@ -1,4 +1,4 @@
-//! What `floe.EncodedArray` is made of.
+//! The native side of `floe.EncodedArray`.
 
 use arrow::array::{Int64Array, LargeBinaryArray, PrimitiveArray};
 use arrow::datatypes::{Float32Type, Float64Type};
@@ -33,7 +33,7 @@ fn encode<T>(values: &PyReadonlyArray1<'_, T::Native>, codec: &str, max_error: O
 where
     T: FloatType<Native: Element>,
 {
-    // A copy, because another thread may change the array once the lock is released.
+    // Copy the values, because another thread may change the array once the GIL is released.
     let plain = PrimitiveArray::<T>::new(values.as_slice()?.to_vec().into(), None);
     let encode = || match (Codec::from_name(codec), max_error) {
         (None, _) if codec != "auto" => {
@@ -57,7 +57,8 @@ where
     Ok(values.into_pyarray(py).into_any())
 }
 
-/// A byte for the width of a value, and then each chunk of the extension type after its length as a `u32`.
+/// Serialises `array` as one byte for the width of a value, and then each chunk of the extension type, prefixed by its
+/// length as a `u32`.
 fn serialise<T: FloatType>(array: &EncodedArray<T>) -> Vec<u8> {
     let mut bytes = vec![size_of::<T::Native>() as u8];
     for chunk in array.to_chunks("").1.iter().flatten().chain([&[][..]]) {
@@ -71,7 +72,7 @@ fn malformed() -> Error {
     Error::InvalidInput("the bytes are not those of an encoded array, or not all of them".into())
 }
 
-/// An empty chunk marks the end, so that truncation shows.
+/// Parses the chunks that `serialise` wrote. An empty chunk marks the end, so that truncation is detected.
 fn deserialise<T: FloatType>(mut bytes: &[u8]) -> Result<EncodedArray<T>> {
     let mut chunks = Vec::new();
     while bytes != [0; 4] {

@@ -1,4 +1,4 @@
-//! Floe's errors as Python's.
+//! Maps Floe's errors to Python exceptions, and its notes to warnings.
 
 use floe::{Error, codec};
 use pyo3::exceptions::{PyException, PyKeyboardInterrupt, PyUserWarning, PyValueError};
@@ -8,7 +8,7 @@ pyo3::create_exception!(floe, FloeError, PyException, "A file or its data cannot
 pyo3::create_exception!(floe, DamagedLogError, FloeError, "The log of a live table is damaged or lost.");
 pyo3::create_exception!(floe, FloeWarning, PyUserWarning, "Something was guessed, left out or not kept.");
 
-/// The exception that a Python programmer expects for the cause, with Floe's whole message.
+/// Converts an error to the Python exception that suits its root cause, keeping Floe's whole message.
 pub fn raise(error: impl Into<Error>) -> PyErr {
     let error = error.into();
     let message = error.to_string();
@@ -23,9 +23,9 @@ pub fn raise(error: impl Into<Error>) -> PyErr {
     }
 }
 
-/// Gives the command's notes as warnings.
+/// Emits each note as a `FloeWarning`.
 pub fn warn(py: Python<'_>, notes: Vec<String>) -> PyResult<()> {
-    /// Past the package's own function, to its caller.
+    /// Attributes the warning to the caller of the package's own function.
     const STACK_LEVEL: i32 = 2;
     let warn = |note| py.import("warnings")?.call_method1("warn", (note, py.get_type::<FloeWarning>(), STACK_LEVEL));
     notes.into_iter().try_for_each(|note| warn(note).map(drop))

@@ -12,7 +12,8 @@ use datafusion::logical_expr::{
 };
 use datafusion_proto::logical_plan::LogicalExtensionCodec;
 
-/// A codec that gives each unknown function a stand-in. No scan accepts that, so the host applies the filter itself.
+/// A codec that decodes each unknown function as a placeholder. No scan accepts a placeholder, so the host applies the
+/// filter itself.
 #[derive(Debug)]
 pub struct HostFunctions;
 

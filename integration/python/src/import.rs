@@ -1,6 +1,6 @@
-//! Takes record batches from any object with the Arrow stream protocol, sliced and nested as they come.
+//! Imports record batches from any object with the Arrow stream protocol, including sliced and nested arrays.
 //!
-//! Arrow's own importer applies a struct's offset twice to a struct inside it, which gives a panic or other rows.
+//! Arrow's own importer applies a struct's offset twice to a struct inside it, which gives a panic or the wrong rows.
 
 // This module is a C interface.
 #![allow(unsafe_code)]
@@ -60,7 +60,7 @@ fn schema_of(stream: &mut FFI_ArrowArrayStream) -> Result<Schema, ArrowError> {
     check(stream, code).and_then(|()| Schema::try_from(&schema))
 }
 
-/// The producer's message, if the last call on `stream` returned an error code.
+/// Returns an error with the producer's message, if `code` from the last call on `stream` is not zero.
 fn check(stream: &mut FFI_ArrowArrayStream, code: i32) -> Result<(), ArrowError> {
     if code == 0 {
         return Ok(());
@@ -73,7 +73,8 @@ fn check(stream: &mut FFI_ArrowArrayStream, code: i32) -> Result<(), ArrowError>
     Err(ArrowError::CDataInterface(message.unwrap_or_else(|| format!("the stream failed with code {code}"))))
 }
 
-/// `len` rows of `data` from `start`. A type whose offset also applies to its children passes it down to them instead.
+/// Slices `len` rows of `data` from `start`. For a type whose offset also applies to its children, slices the children
+/// instead.
 fn rows_of(data: &ArrayData, start: usize, len: usize) -> Result<ArrayData, ArrowError> {
     if start + len > data.len() {
         return Err(ArrowError::CDataInterface("an array is shorter than its parent".into()));

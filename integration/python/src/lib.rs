@@ -1,4 +1,4 @@
-//! The native part of the Python package. `python/floe` holds the part that users see, and this module's type stubs.
+//! The `floe._floe` extension module. `python/floe` holds the public Python API, and this module's type stubs.
 
 mod batches;
 mod convert;
@@ -18,7 +18,7 @@ use floe::codec::Codec;
 use pyo3::prelude::*;
 use pyo3::types::PyTuple;
 
-/// The system's allocator gives freed batches back at once, and a scan then spends a third of its time in page faults.
+/// The system allocator returns freed batches to the OS at once, so a scan spends a third of its time in page faults.
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 

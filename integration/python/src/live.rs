@@ -1,4 +1,4 @@
-//! `floe.append` and `floe.compact`
+//! The native side of `floe.append` and `floe.compact`.
 
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -13,7 +13,8 @@ use crate::error::{raise, warn};
 use crate::import::Imported;
 use crate::signals::Signals;
 
-/// Runs `work` without the lock. If a signal stops it, the result is what the handler raised.
+/// Runs `work` on the table at `path`, with the GIL released. If a signal interrupts it, returns the exception that the
+/// handler raised.
 fn with_table<T: Send>(
     py: Python<'_>,
     path: PathBuf,
@@ -27,7 +28,8 @@ fn with_table<T: Send>(
     raised.map_or_else(|| result.map_err(raise), Err)
 }
 
-/// `data` is a list of paths, or has the stream protocol. Returns the commit, the rows and bytes, and whether the batch was there.
+/// Appends `data`, which is a list of paths or has the Arrow stream protocol. Returns the commit number, the rows and
+/// bytes added, and whether the table already had the batch.
 #[pyfunction]
 #[expect(clippy::too_many_arguments, reason = "one for each option of the Python function")]
 pub fn append(
@@ -57,7 +59,7 @@ pub fn append(
     warn(py, appended.notes).map(|()| (appended.commit, appended.rows, appended.bytes, appended.was_there))
 }
 
-/// Returns the files joined and written, the bytes written, and the files removed.
+/// Compacts a live table. Returns the counts of files merged, files written, bytes written and files deleted.
 #[pyfunction]
 pub fn compact(
     py: Python<'_>,

@@ -1,7 +1,7 @@
-//! A table for a session in another library.
+//! A table provider for a DataFusion session in another library, such as the `datafusion` Python package.
 //!
-//! Across DataFusion's foreign function interface a session brings none of its object stores or caches. So the table
-//! plans and runs its scans in a session of its own.
+//! A session's object stores and caches do not cross DataFusion's FFI. So the table plans and runs its scans in a
+//! session of its own.
 
 use std::fmt;
 use std::sync::Arc;

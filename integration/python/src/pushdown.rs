@@ -1,11 +1,12 @@
-//! A pyarrow `Expression` as a condition that at least the same rows pass. The host applies its own to those,
-//! unless the two are sure to agree.
+//! Predicate pushdown from pyarrow: translates an `Expression` into a filter that passes a superset of its rows.
 //!
-//! The hosts disagree about floats. NaN is greatest for DuckDB and Polars, unordered for pyarrow, and for DataFusion least if
-//! its sign is set. So `v > 1` becomes `v >= 1 OR v < -inf`, and nothing is pushed down under `NOT`.
+//! The host applies its own filter to those rows, unless the translation is exact.
 //!
-//! An expression pickles as an Arrow file: its tree is the schema's metadata, in order, and its constants are the columns.
-//! That is not documented. Whatever is not as expected pushes nothing down.
+//! The hosts disagree about floats. NaN is greatest for DuckDB and Polars, unordered for pyarrow, and for DataFusion
+//! least if its sign is set. So `v > 1` becomes `v >= 1 OR v < -inf`, and nothing is pushed down under `NOT`.
+//!
+//! An expression pickles as an Arrow IPC file: its tree is the schema's metadata, in order, and its constants are the
+//! columns. That format is undocumented, so anything unexpected turns pushdown off.
 
 use std::io::Cursor;
 use std::sync::Arc;
@@ -25,7 +26,7 @@ const MAX_DEPTH: usize = 200;
 enum Node {
     /// A column, and the fields inside it.
     Field(Vec<String>),
-    /// It has one row.
+    /// A literal, as an array of one row.
     Constant(ArrayRef),
     Call {
         name: String,
@@ -34,19 +35,19 @@ enum Node {
     },
 }
 
-/// An expression that has been understood.
+/// A parsed pyarrow expression.
 #[pyclass(frozen, module = "floe._floe")]
 pub struct Pushdown(Node);
 
 #[pymethods]
 impl Pushdown {
-    /// `None` if the bytes are not what an expression is known to pickle as.
+    /// Parses a pickled expression. Returns `None` if the bytes are not in the expected format.
     #[staticmethod]
     fn parse(bytes: &[u8]) -> Option<Self> {
         std::panic::catch_unwind(|| parse(bytes)).ok()?.map(Self)
     }
 
-    /// The columns that it names.
+    /// The names of the columns that the expression references.
     #[getter]
     fn columns(&self) -> Vec<String> {
         fn of(node: &Node) -> Vec<String> {
@@ -65,13 +66,14 @@ impl Pushdown {
         at_least(&self.0, table).filter(|filter| filter.check(table).is_ok())
     }
 
-    /// Whether just the same rows pass its condition, so that the host need not filter them again.
+    /// Returns whether the translated filter passes exactly the same rows, so that the host need not filter them again.
     pub fn is_exact(&self, table: &Schema) -> bool {
         is_exact(&self.0, table)
     }
 }
 
-/// True of comparisons, joined by `AND`, of anything but floats with a constant that the column's type holds.
+/// Returns whether `node` is a conjunction of comparisons, each of a non-float column with a constant that its type can
+/// represent.
 fn is_exact(node: &Node, table: &Schema) -> bool {
     let Node::Call { name, arguments, .. } = node else { return false };
     match &arguments[..] {
@@ -149,7 +151,7 @@ fn parse_node(pairs: &mut &[(&str, &str)], constants: &RecordBatch, depth: usize
     })
 }
 
-/// `None` lets every row pass.
+/// Returns a filter that passes a superset of the rows of `node`, or `None` if no row can be ruled out.
 fn at_least(node: &Node, table: &Schema) -> Option<Filter> {
     let Node::Call { name, arguments, options } = node else {
         return Tested::of(node, table)
@@ -208,7 +210,7 @@ impl Tested {
         let (mut siblings, mut field) = (table.fields(), table.field_with_name(column).ok()?);
         for name in inner {
             let DataType::Struct(fields) = field.data_type() else { return None };
-            // A filter names a field by a dotted path, which a name with a dot in it could take for its own.
+            // A filter names a field by a dotted path, which is ambiguous if a sibling's name contains a dot.
             siblings.iter().all(|sibling| !sibling.name().contains('.')).then_some(())?;
             (siblings, field) = (fields, fields.find(name)?.1);
         }
@@ -227,7 +229,7 @@ impl Tested {
         Some(self.is(Comparison::Gt, &double(f64::INFINITY))?.or(self.is(Comparison::Lt, &double(f64::NEG_INFINITY))?))
     }
 
-    /// `value` as the column's type, if every host compares the two as that.
+    /// Casts `value` to the column's type. Returns `None` unless every host would compare the two in that type.
     fn exactly(&self, value: &ArrayRef) -> Option<ArrayRef> {
         let (own, given) = (value_type(&self.data_type), value_type(value.data_type()));
         let alike =
@@ -237,7 +239,7 @@ impl Tested {
         cast(&converted, given).is_ok_and(|back| back == value).then_some(converted)
     }
 
-    /// The least and the greatest value of the column's type that a host may take `value` for.
+    /// Returns the least and greatest values of the column's type that a host may convert `value` to.
     fn around(&self, value: &ArrayRef) -> Option<[ArrayRef; 2]> {
         use DataType::*;
         let (own, given) = match (&self.data_type, value.data_type()) {

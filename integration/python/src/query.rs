@@ -1,4 +1,4 @@
-//! `floe.sql`
+//! The native side of `floe.sql`.
 
 use std::collections::HashMap;
 use std::path::PathBuf;
@@ -55,7 +55,7 @@ impl Session {
         }
     }
 
-    /// Plans a statement, with `tables` in the place of any that have their names.
+    /// Plans a statement, with `tables` temporarily shadowing any tables of the same names.
     async fn plan(&self, statement: SqlStatement, tables: &[(String, Source)]) -> Result<DataFrame> {
         let _planning = self.planning.lock().await;
         let mut lent = Lent { context: &self.context, displaced: Vec::new() };
@@ -101,7 +101,7 @@ fn missing(path: &str, error: DataFusionError) -> Error {
     }
 }
 
-/// Puts the catalog back as it was when it is dropped.
+/// A guard that restores the catalog on drop.
 struct Lent<'a> {
     context: &'a SessionContext,
     displaced: Vec<(TableReference, Option<Arc<dyn TableProvider>>)>,
@@ -136,7 +136,7 @@ impl Source {
                 if is_url { path } else { std::env::current_dir()?.join(path) }.to_string_lossy().into(),
             ));
         } else {
-            // A query may read it more than once.
+            // Collect the stream, since a query may read it more than once.
             let reader = Imported::new(object)?;
             let (schema, batches) = (reader.schema(), py.detach(|| reader.collect::<Result<_, _>>()).map_err(raise)?);
             Arc::new(MemTable::try_new(schema, vec![batches]).map_err(raise)?)
@@ -144,7 +144,7 @@ impl Source {
     }
 }
 
-/// A query that is wrong is a `ValueError`, as any wrong argument is.
+/// Converts a SQL syntax, planning or schema error to a `ValueError`. Returns any other error as `Err`.
 fn blame(error: Error) -> Result<PyErr> {
     use DataFusionError::*;
     match &error {
@@ -160,7 +160,7 @@ fn blame(error: Error) -> Result<PyErr> {
     }
 }
 
-/// The last of some statements. A query runs for each consumer, and any other statement has run already.
+/// The last statement of a `floe.sql` call. A query runs again for each consumer; any other statement has already run.
 #[pyclass(frozen, module = "floe._floe")]
 pub struct Query {
     frame: DataFrame,
@@ -168,7 +168,8 @@ pub struct Query {
     before: HashMap<&'static str, u64>,
 }
 
-/// A task can be stopped only where it yields, and DataFusion's yield only in scans. A join can make hours of work of one batch.
+/// Makes joins yield, so that Ctrl-C can cancel them. A task can be cancelled only where it yields, DataFusion's tasks
+/// yield only in scans, and a join can spend hours on one batch.
 fn stoppable(plan: Arc<dyn ExecutionPlan>) -> Result<Arc<dyn ExecutionPlan>> {
     let yielding = |plan: Arc<dyn ExecutionPlan>| {
         Ok(match plan.name().ends_with("JoinExec") {
@@ -215,12 +216,12 @@ impl Query {
         Ok(Self { frame: last.ok_or_else(|| PyValueError::new_err("there is no statement"))?, session, before })
     }
 
-    /// The work of the session since this was planned.
+    /// Returns the session's scan metrics since this query was planned.
     fn metrics(&self) -> HashMap<&'static str, u64> {
         self.session.context.floe_metrics().iter().map(|(name, count)| (name, count - self.before[name])).collect()
     }
 
-    /// Its first `rows` as a table, and whether it has more.
+    /// Formats the first `rows` rows as a table. Also returns whether there are more.
     fn format(&self, py: Python<'_>, rows: usize) -> PyResult<(String, bool)> {
         let is_plan = matches!(self.frame.logical_plan(), LogicalPlan::Explain(_));
         let frame =

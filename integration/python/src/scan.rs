@@ -29,13 +29,13 @@ type Plan = Arc<dyn ExecutionPlan>;
 const PARTITION_ROWS: usize = 1 << 20;
 const MOST_PARTITIONS: usize = 100_000;
 
-/// The types that a host wants text in.
+/// The string and binary types that a host wants.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Text {
     AsWritten,
-    /// Polars keeps its text so, and Floe need not copy it.
+    /// View types, which Polars uses natively and Floe can produce without a copy.
     Views,
-    /// One view anywhere in a table turns off DuckDB's pushdown.
+    /// No view types, since one anywhere in a table turns off DuckDB's pushdown.
     NoViews,
 }
 
@@ -108,8 +108,8 @@ impl Types {
     }
 }
 
-/// `plan` with its scan in many partitions, which have the table's rows in order. One row group is left whole, and has its
-/// columns shared among the cores.
+/// Repartitions the scan in `plan`, keeping the table's rows in order across the partitions. A single row group is not
+/// split; its columns are decoded in parallel instead.
 fn cut_up(plan: Plan) -> Result<Plan> {
     let mut options = ConfigOptions::new();
     options.optimizer.repartition_file_min_size = 0;
@@ -123,7 +123,7 @@ fn cut_up(plan: Plan) -> Result<Plan> {
     Ok(plan.transform_up(cut).data()?)
 }
 
-/// Rows of a table, with the Arrow stream protocol.
+/// A lazy read of a table's rows, which implements the Arrow stream protocol.
 #[pyclass(frozen, module = "floe")]
 pub struct Scan {
     table: Py<Table>,
@@ -132,11 +132,11 @@ pub struct Scan {
     schema: Schema,
 }
 
-/// What a scan is made from.
+/// The constructor's arguments, for pickling.
 type Arguments = (Py<Table>, Option<Vec<String>>, Option<String>);
 
 fn condition(frame: &DataFrame, filter: &str) -> PyResult<Expr> {
-    // A condition that is malformed gets its message from the parser of expressions.
+    // Leave syntax errors to the expression parser below.
     if let Err(refusal @ Error::InvalidArgument(_)) = SqlStatement::parse_all(&format!("SELECT {filter}")) {
         return Err(wrong_filter(filter, &refusal));
     }
@@ -188,7 +188,7 @@ impl Scan {
         Ok(scan)
     }
 
-    /// The work that reads of it have done so far.
+    /// Returns the cumulative metrics of the table's reads.
     fn metrics(&self, py: Python<'_>) -> PyResult<HashMap<&'static str, u64>> {
         self.table.get().metrics(py)
     }
@@ -221,7 +221,7 @@ impl Scan {
         stream_capsule(py, request.start(py, &*self.table.get().opened(py)?)?)
     }
 
-    /// One column that tells of every row of the table whether it passes `filter`.
+    /// Returns one boolean column that says, for every row of the table, whether it passes `filter`.
     fn _passes(&self, py: Python<'_>, filter: &str) -> PyResult<Pieces> {
         let opened = self.table.get().opened(py)?;
         let frame = opened.sql()?.frame()?;

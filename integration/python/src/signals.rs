@@ -1,4 +1,4 @@
-//! Lets Ctrl-C stop work that runs without the interpreter's lock.
+//! Lets Ctrl-C interrupt work that runs with the GIL released.
 
 use std::ops::ControlFlow;
 use std::thread::ThreadId;
@@ -9,14 +9,15 @@ use pyo3::prelude::*;
 
 use crate::error::raise;
 
-/// Looking for a signal takes the lock, so it is done only this often.
+/// How often to check for signals. Each check acquires the GIL.
 const INTERVAL: Duration = Duration::from_millis(100);
 
 pub struct Signals {
-    /// The thread that came from Python. A host's own threads must not wait for the lock, which their caller may hold.
+    /// The Python thread that made the call. A host's own threads must not wait for the GIL, which their caller may
+    /// hold.
     thread: ThreadId,
     looked: Instant,
-    /// What a signal's handler raised.
+    /// The exception that a signal handler raised.
     pub raised: Option<PyErr>,
 }
 
@@ -33,14 +34,14 @@ impl Signals {
     }
 }
 
-/// Runs `work` without the lock. If a signal stops it, the result is what the handler raised.
+/// Runs `work` with the GIL released. If a signal interrupts it, returns the exception that the handler raised.
 pub fn interruptibly<T: Send>(py: Python<'_>, work: impl FnOnce(&mut Signals) -> Result<T> + Send) -> PyResult<T> {
     let mut signals = Signals::new(py);
     let result = py.detach(|| work(&mut signals));
     signals.raised.map_or_else(|| result.map_err(raise), Err)
 }
 
-/// The same for a future.
+/// Like [`interruptibly`], but blocks on a future.
 pub fn wait<T: Send>(py: Python<'_>, work: impl Future<Output = Result<T>> + Send) -> PyResult<T> {
     interruptibly(py, |signals| floe::store::blocking::wait(work, &mut || signals.watch())?)
 }

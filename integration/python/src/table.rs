@@ -1,4 +1,4 @@
-//! `floe.Table`
+//! The `floe.Table` class.
 
 use std::collections::HashMap;
 use std::path::PathBuf;
@@ -25,26 +25,26 @@ use crate::signals::wait;
 /// A Floe file, folder or pattern, for `datafusion.SessionContext.register_table`.
 #[pyclass(frozen, module = "floe")]
 pub struct Table {
-    /// It does not depend on the working directory.
+    /// An absolute path or a URL, so that it does not depend on the working directory.
     location: String,
-    /// The commit that a live table stays at, if it has been pinned.
+    /// The commit that a live table is pinned to, if any.
     commit: Option<Commit>,
     opened: Mutex<Arc<Opened>>,
 }
 
-/// What a table is made from.
+/// The constructor's arguments, for pickling.
 type Arguments = (String, Option<Vec<u8>>);
 
 /// An open table, with its cache and metrics.
 pub struct Opened {
-    /// A child of `fork` must not use its parent's connections.
+    /// The ID of the process that opened the table. A child of `fork` must not use its parent's connections.
     process: u32,
     pub reader: TableReader,
     is_remote: bool,
     sql: OnceLock<Sql>,
 }
 
-/// The same table in a DataFusion session of its own, which is built only for SQL.
+/// The table in a DataFusion session of its own, which is built only when SQL is needed.
 pub struct Sql {
     pub session: Arc<SessionContext>,
     pub table: Arc<FloeTable>,
@@ -58,7 +58,7 @@ impl Sql {
 
 fn new_state(is_remote: bool) -> floe::Result<SessionState> {
     fn build() -> floe::Result<SessionState> {
-        // A scan is cut up later, in a way that keeps the order of its rows.
+        // A scan is repartitioned later, in a way that keeps the order of its rows.
         let mut config = SessionConfig::new()
             .with_target_partitions(cores())
             .with_repartition_file_scans(false)
@@ -124,8 +124,8 @@ impl Table {
         Ok(Self { opened: Mutex::new(Opened::new(py, &location, commit.clone())?), location, commit })
     }
 
-    /// The same table with the same metrics, which stays at its newest commit if it is a live one. A host scans a table once for
-    /// each time that a query names it, and does not say which scans belong together.
+    /// Returns a handle that shares this table's metrics, and is pinned to the newest commit if the table is live. A
+    /// host scans a table once for each time that a query names it, and does not say which scans belong together.
     fn _pinned(&self, py: Python<'_>) -> PyResult<Self> {
         let opened = self.opened(py)?;
         let commit = wait(py, opened.reader.commit_async())?;
@@ -137,7 +137,7 @@ impl Table {
         Ok(Self { location: self.location.clone(), commit, opened: Mutex::new(opened) })
     }
 
-    /// The work that reads of it have done so far.
+    /// Returns the cumulative metrics of the table's reads.
     pub fn metrics(&self, py: Python<'_>) -> PyResult<HashMap<&'static str, u64>> {
         Ok(self.opened(py)?.reader.metrics().iter().collect())
     }
@@ -167,13 +167,13 @@ impl Table {
         PyCapsule::new_with_value(session.py(), provider, c"datafusion_table_provider")
     }
 
-    /// Whether `_read` gives only the rows that pass `filter`.
+    /// Returns whether `_read` applies `filter` exactly.
     fn _applies(&self, py: Python<'_>, filter: &Pushdown) -> PyResult<bool> {
         let opened = self.opened(py)?;
         Ok(filter.is_exact(opened.reader.schema()) && filter.condition(opened.reader.schema()).is_some())
     }
 
-    /// At least the rows that pass all of `filters`, for a host that applies them again.
+    /// Reads a superset of the rows that pass all of `filters`, for a host that applies them again.
     #[pyo3(signature = (columns, *, filters = Vec::new(), limit = None, views = None, microseconds = false))]
     fn _read(
         &self,

@@ -1,4 +1,4 @@
-"""Floating-point time series as compressed Arrow columns. Every bit comes back, unless you ask for a loss by name."""
+"""Floating-point time series as compressed Arrow columns. Lossless, unless you choose a lossy option."""
 
 import importlib
 from typing import TYPE_CHECKING, Any

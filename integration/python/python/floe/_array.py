@@ -1,4 +1,4 @@
-"""NumPy arrays, encoded."""
+"""Compresses NumPy arrays in memory, with random access to the encoded values."""
 
 import operator
 from collections.abc import Callable, Iterator
@@ -26,17 +26,17 @@ class EncodedArray:
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "EncodedArray":
-        """The inverse of `bytes(array)`."""
+        """Deserialises an array from the result of `bytes(array)`."""
         return cls(_floe.Encoded.from_bytes(data))
 
     @property
     def dtype(self) -> np.dtype[np.floating[Any]]:
-        """`float64` or `float32`."""
+        """The type of the values: `float64` or `float32`."""
         return np.dtype(self._native.dtype)
 
     @property
     def nbytes(self) -> int:
-        """The encoded size. A slice counts the whole of the chunks that it has values in."""
+        """The encoded size in bytes. A slice counts the whole of each chunk that it overlaps."""
         return self._native.nbytes
 
     def __len__(self) -> int:
@@ -109,5 +109,5 @@ def encode(values: ArrayLike, codec: str = "auto", *, max_error: float | None = 
 
 
 def decode(encoded: EncodedArray | bytes) -> Floats:
-    """Every value of an encoded array, or of its bytes."""
+    """Decodes an `EncodedArray`, or its serialised bytes, into a NumPy array."""
     return np.asarray(encoded if isinstance(encoded, EncodedArray) else EncodedArray.from_bytes(encoded))

@@ -1,4 +1,4 @@
-"""A table as a pyarrow Dataset, which is also how DuckDB pushes filters down."""
+"""Exposes a Floe table as a pyarrow Dataset, through which DuckDB also pushes filters down."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -12,12 +12,12 @@ from ._pushdown import understand
 
 Columns = Sequence[str] | Mapping[str, ds.Expression] | None
 
-# Arrow's C++ code cannot call back into a subclass. Where it goes round this one, it fails on this name.
+# Arrow's C++ code cannot call back into a subclass. If it bypasses this one, it fails with this path as the message.
 _NO_FILE = "/a Floe dataset cannot be read in this way; use its scanner() or to_table()"
 
 
 class Dataset(ds.UnionDataset):
-    """A Floe table. Strings that were written as views are plain strings here, or DuckDB would push nothing down."""
+    """A Floe table as a pyarrow Dataset. String views are read as plain strings, or DuckDB would push nothing down."""
 
     def __init__(self, table: Table, microseconds: bool, filter: ds.Expression | None = None) -> None:
         self._table, self._microseconds, self._filter = table, microseconds, filter
@@ -28,7 +28,7 @@ class Dataset(ds.UnionDataset):
         super().__init__(self._schema, [nothing])
 
     def metrics(self) -> dict[str, int]:
-        """The work that reads of it have done so far, such as `bytes_read` and `values_decoded`."""
+        """Returns the cumulative metrics of the table's reads, such as `bytes_read` and `values_decoded`."""
         return self._table.metrics()
 
     def __reduce__(self) -> tuple[type["Dataset"], tuple[Table, bool, ds.Expression | None]]:
@@ -39,7 +39,7 @@ class Dataset(ds.UnionDataset):
         return pa.RecordBatchReader.from_stream(rows)
 
     def scanner(self, columns: Columns = None, filter: ds.Expression | None = None, **options: Any) -> ds.Scanner:
-        """A scanner that can be used once. Floe skips what it can, and pyarrow filters the rest."""
+        """Returns a single-use scanner. Floe prunes what it can by `filter`, and pyarrow filters the rest."""
         return self._scanner(columns, filter, None, options)
 
     def _scanner(self, columns: Columns, filter: Any, limit: int | None, options: dict[str, Any]) -> ds.Scanner:
@@ -47,7 +47,7 @@ class Dataset(ds.UnionDataset):
             filter = self._filter if filter is None else self._filter & filter
         pushdown = None if filter is None else understand(filter)
         if pushdown and self._table._applies(pushdown):
-            # An expression that pyarrow refuses is still refused.
+            # Let pyarrow validate the expression, so that an invalid one still raises.
             ds.Scanner.from_batches(iter([]), schema=self._schema, filter=filter)
             filter = None
         # Any column may be needed by an expression that is not understood.
@@ -91,7 +91,7 @@ class Dataset(ds.UnionDataset):
             self._table, self._microseconds, expression if self._filter is None else self._filter & expression
         )
 
-    # The rest need all its rows in memory.
+    # The remaining methods load all the rows into memory.
 
     def _in_memory(self, filter: ds.Expression | None = None) -> ds.Dataset:
         return ds.InMemoryDataset(self.to_table(filter=filter))

@@ -9,13 +9,13 @@ __version__: str
 CODECS: tuple[str, ...]
 
 class FloeError(Exception):
-    """A file or its data cannot be used. The message names the place and the cause."""
+    """Raised when a file or its data cannot be used. The message names the location and the cause."""
 
 class DamagedLogError(FloeError):
-    """The log of a live table is damaged or lost. `floe recover` copies the intact rows to a new table."""
+    """Raised when a live table's log is damaged or lost. `floe recover` copies the intact rows to a new table."""
 
 class FloeWarning(UserWarning):
-    """Something was guessed, left out or not kept."""
+    """Warns that something was guessed, left out or not preserved."""
 
 @final
 class Pushdown:
@@ -45,11 +45,11 @@ class Query:
 
 @final
 class Table:
-    """A Floe file, folder or pattern, for `datafusion.SessionContext.register_table`. Filters reach its scan."""
+    """A Floe file, folder or pattern, for `datafusion.SessionContext.register_table`. Filters are pushed down."""
 
     def __new__(cls, path: str | os.PathLike[str]) -> Table: ...
     def metrics(self) -> dict[str, int]:
-        """The work that reads of it have done so far, such as `bytes_read` and `values_decoded`."""
+        """Returns the cumulative metrics of the table's reads, such as `bytes_read` and `values_decoded`."""
 
     def __arrow_c_schema__(self) -> object: ...
     def __datafusion_table_provider__(self, session: object) -> object: ...
@@ -67,11 +67,11 @@ class Table:
 
 @final
 class Scan:
-    """Rows of a table, with the Arrow stream protocol. Each consumer reads them anew, without a copy."""
+    """A lazy read of a table, with the Arrow stream protocol. Each consumer reads the rows anew, without a copy."""
 
     def __new__(cls, table: Table, columns: Sequence[str] | None, filter: str | None) -> Scan: ...
     def metrics(self) -> dict[str, int]:
-        """The work that reads of it have done so far, such as `bytes_read` and `values_decoded`."""
+        """Returns the cumulative metrics of the table's reads, such as `bytes_read` and `values_decoded`."""
 
     def __arrow_c_schema__(self) -> object: ...
     def __arrow_c_stream__(self, requested_schema: object | None = None) -> object: ...

@@ -1,4 +1,4 @@
-"""Tables that keep growing."""
+"""Appends to and compacts live tables."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -11,7 +11,7 @@ from ._write import ArrowStream, CsvSetting, Lazy, as_stream, csv_settings, writ
 
 
 class Appended(NamedTuple):
-    """What an append did. If a batch of its name `was_there`, it added nothing."""
+    """The result of `append`. If `was_there`, the table already had a batch of that name, and nothing was added."""
 
     commit: int
     rows: int
@@ -20,7 +20,7 @@ class Appended(NamedTuple):
 
 
 class Compacted(NamedTuple):
-    """What a compaction did."""
+    """The result of `compact`."""
 
     files_joined: int
     files_written: int
@@ -51,13 +51,13 @@ def append(
 ) -> Appended:
     """Adds rows to a live table as one commit, which survives a power cut once this returns.
 
-    It makes the table if that is new. The table remembers the options, which are those of `write` and `convert`.
+    Creates the table if it does not exist. The table stores the options, which are those of `write` and `convert`.
 
     Args:
         data: Anything that `write` takes, or files of any format. It may also come before `table`, as in `write`.
         batch: A name for these rows. If the table has a batch of that name, nothing is added, so a retry is safe.
-        partition_by: The columns whose values each get a folder. They become the table's last.
-        strict_schema: Whether to refuse this batch if it adds or lacks a column, or would change a type.
+        partition_by: The Hive partition columns, whose values each get a folder. They come last in the table's schema.
+        strict_schema: Whether to reject this batch if it adds or lacks a column, or would change a type.
     """
     first, second = (table, data) if _is_location(table) else (data, table)
     if not isinstance(first, str | os.PathLike):
@@ -80,10 +80,10 @@ def append(
 
 
 def compact(table: Location, *, grace: float | timedelta | None = None, sort_by: str | Sequence[str] = ()) -> Compacted:
-    """Joins a live table's small files, and removes those that have expired. A plain folder becomes a live table.
+    """Merges a live table's small files, and deletes expired ones. A plain folder becomes a live table.
 
     Args:
-        grace: How many seconds replaced files stay for readers, and an append may take. The default is an hour.
+        grace: How many seconds replaced files are kept for readers, and an append may take. The default is an hour.
         sort_by: A new sort key, for the files that are written from now on.
     """
     seconds = grace.total_seconds() if isinstance(grace, timedelta) else grace

@@ -1,7 +1,7 @@
-"""A table as a Polars LazyFrame.
+"""Exposes a Floe table as a Polars LazyFrame.
 
-Both of Polars' ways in are marked unstable. The one that hands over filters is tried first, then the one that takes
-only projections and limits, and last the table is read whole.
+Both of Polars' APIs for custom sources are unstable. This module tries the external reader API, which pushes down
+filters, then the IO plugin API, which pushes down only projections and limits, and last reads the whole table.
 """
 
 import functools
@@ -16,7 +16,7 @@ import polars as pl
 from ._floe import Pushdown, Table
 from ._pushdown import understand
 
-# What a source reads: its columns, filters that rows may be skipped by, and a limit.
+# A function that reads a table, given the columns, the filters to prune by, and a limit.
 Read = Callable[[Sequence[str] | None, list[Pushdown], int | None], Iterator[pl.DataFrame]]
 
 
@@ -39,7 +39,7 @@ _UNITS = {"Milliseconds": "ms", "Microseconds": "us", "Nanoseconds": "ns"}
 
 
 def _on_zoned_time(expression: pl.Expr) -> Any:
-    """A comparison of a column with one time, or a range that holds its own, for pyarrow. Anything else raises."""
+    """Translates a comparison with a time, or a range of times (made inclusive), for pyarrow. Raises otherwise."""
     import pyarrow as pa
     import pyarrow.compute as pc
 
@@ -129,7 +129,7 @@ def _without_filters(read: Read, schema: pl.Schema) -> pl.LazyFrame:
 
 @functools.cache
 def _works(way: Callable[[Read, pl.Schema], pl.LazyFrame]) -> bool:
-    """Whether this release of Polars gives the right rows that way."""
+    """Returns whether this release of Polars gives the right rows for a source that `way` builds."""
     sample = pl.DataFrame({"a": range(6), "b": range(6, 0, -1)})
 
     def read(columns: Sequence[str] | None, _: list[Pushdown], limit: int | None) -> Iterator[pl.DataFrame]:

@@ -1,4 +1,4 @@
-"""A host's filter, as far as Floe understands it."""
+"""Parses pyarrow filter expressions for predicate pushdown."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ from ._floe import Pushdown
 
 
 def understand(expression: Any) -> Pushdown | None:
-    """`None` if a pyarrow Expression does not pickle as it is known to. The host then filters every row."""
+    """Parses a pyarrow Expression. Returns `None` if its pickle format is unknown; the host then filters every row."""
     try:
         _, (buffer,) = expression.__reduce__()
         return Pushdown.parse(bytes(buffer))

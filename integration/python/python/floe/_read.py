@@ -1,4 +1,4 @@
-"""Reading tables. Each host's package is imported only when it is asked for."""
+"""Reads tables into pyarrow, pandas, Polars and DuckDB. Each library is imported only when it is needed."""
 
 import json
 import os
@@ -25,7 +25,7 @@ def _table(path: Location | Table) -> Table:
 
 
 def read(path: Location | Table, *, columns: Sequence[str] | None = None, filter: str | None = None) -> Scan:
-    """Describes a read of a file, folder or pattern, for `pyarrow.table`, `polars.DataFrame` or DuckDB to consume.
+    """Returns a lazy scan of a file, folder or pattern, for `pyarrow.table`, `polars.DataFrame` or DuckDB to consume.
 
     Args:
         columns: The columns to read, in this order.
@@ -35,7 +35,7 @@ def read(path: Location | Table, *, columns: Sequence[str] | None = None, filter
 
 
 def dataset(path: Location | Table, *, microseconds: bool = False) -> "Dataset":
-    """A pyarrow Dataset. DuckDB and pyarrow push their projections and filters down into it.
+    """Returns the table as a pyarrow Dataset, with projection and predicate pushdown from DuckDB and pyarrow.
 
     With `microseconds`, timestamps in seconds or milliseconds come as microseconds, as they do from DuckDB's Parquet
     reader. DuckDB pushes a comparison with a `TIMESTAMP` down only into such a column.
@@ -46,9 +46,9 @@ def dataset(path: Location | Table, *, microseconds: bool = False) -> "Dataset":
 
 
 def scan_polars(path: Location | Table) -> "polars.LazyFrame":
-    """A LazyFrame. Polars pushes its projections, filters and limits down into it.
+    """Returns the table as a Polars LazyFrame, with projection, predicate and limit pushdown.
 
-    Given a `Table`, that table's `metrics()` show the work.
+    If `path` is a `Table`, its `metrics()` include the frame's reads.
     """
     from ._polars import scan
 
@@ -58,7 +58,7 @@ def scan_polars(path: Location | Table) -> "polars.LazyFrame":
 def read_pandas(
     path: Location | Table, *, columns: Sequence[str] | None = None, filter: str | None = None
 ) -> "pandas.DataFrame":
-    """A DataFrame, with the index that it was written with. The arguments are those of `read`."""
+    """Reads a table into pandas, with the index that it was written with. The arguments are those of `read`."""
     import pandas
     import pyarrow
 
@@ -70,7 +70,7 @@ def read_pandas(
         columns = list(dict.fromkeys([*names(columns), *stored]))
     scan = read(table, columns=columns, filter=filter)
     frame = pyarrow.table(scan).to_pandas()
-    # A range is not stored row by row, so the labels of some rows are found from their positions.
+    # A RangeIndex is not stored row by row, so the labels of the filtered rows are computed from their positions.
     if filter is not None and len(levels) == 1 and isinstance(levels[0], dict):
         labels = pandas.RangeIndex(*(levels[0][key] for key in ("start", "stop", "step")), name=levels[0]["name"])
         if (labels.start, labels.step, labels.name) != (0, 1, None):

@@ -1,4 +1,4 @@
-"""Floe's own SQL."""
+"""Runs SQL in Floe's built-in DataFusion session."""
 
 import os
 import sys
@@ -16,7 +16,7 @@ _SHOWN_ROWS = 20
 
 
 class Result:
-    """The rows of a query, with the Arrow stream protocol. The query runs anew for each consumer, and to be printed."""
+    """A lazy query result, with the Arrow stream protocol. The query runs anew for each consumer, and when printed."""
 
     def __init__(self, query: Query) -> None:
         self._query = query
@@ -42,7 +42,7 @@ class Result:
         return polars.DataFrame(self)
 
     def metrics(self) -> dict[str, int]:
-        """The work that `sql` has done on files named by path since this query was made."""
+        """Returns the scan metrics of all `sql` calls since this query was made, for files named by path."""
         return self._query.metrics()
 
     def __repr__(self) -> str:
@@ -61,7 +61,7 @@ def _source(table: object) -> object:
 
 
 def sql(query: str, /, **tables: object) -> Result:
-    """Runs statements as `floe sql` does, and returns the rows of the last.
+    """Runs SQL statements as `floe sql` does, and returns the result of the last.
 
     A query may name a file, folder or pattern in quotes. Views, tables and settings last until the process ends.
 

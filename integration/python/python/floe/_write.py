@@ -1,4 +1,4 @@
-"""Writing tables, and converting files."""
+"""Writes, converts and inspects files."""
 
 import json
 import os
@@ -21,7 +21,7 @@ class Lazy(Protocol):
 
 
 def as_stream(data: object) -> object:
-    """`data` with the Arrow stream protocol, which a Polars LazyFrame gets only once it runs."""
+    """Returns `data` as an object with the Arrow stream protocol. A Polars LazyFrame is run to get one."""
     if not hasattr(data, "__arrow_c_stream__") and hasattr(data, "collect_batches"):
         data = data.collect_batches()
     if not hasattr(data, "__arrow_c_stream__"):
@@ -38,7 +38,7 @@ def writer_settings(
     series: str | Sequence[str] | None,
     references: bool,
 ) -> Settings:
-    """Only what differs from the defaults, since other formats take no options."""
+    """Returns the settings that differ from the defaults. Other output formats reject any setting."""
     by_column: dict[str, Mapping[str, object]] = {
         "codec": {} if isinstance(codec, str) else codec,
         "index": index if isinstance(index, Mapping) else dict.fromkeys(names(index), "merge"),
@@ -90,12 +90,12 @@ def write(
         codec: One of `CODECS` or "auto", for every float column; or one for each column that is named.
         index: The float columns to build Camel's value index over, perhaps each with its form.
         sort_by: The columns to sort by first, ascending and with nulls last.
-        goal: What "auto" chooses for: direct access and fast scans, or the fewest bytes.
-        max_error: Lossy. For each column that is named, how far a value may move.
+        goal: What "auto" optimises for: random access and fast scans, or the fewest bytes.
+        max_error: Lossy. The maximum absolute error for each column that is named.
         decimals: Lossy. For each column that is named, the decimal places to round to.
-        series: The columns that name interleaved series, which are then stored series by series. By default they are
-            found. An empty list turns that off.
-        references: Whether a column that follows others may be stored as its difference from them.
+        series: The columns that identify interleaved series, which are then stored series by series. By default they
+            are detected. An empty list turns that off.
+        references: Whether a column that correlates with others may be stored as its difference from them.
         overwrite: Whether to replace an existing file, or else raise `FileExistsError`.
     """
     settings = writer_settings(codec, index, goal, max_error, decimals, series, references)
@@ -103,7 +103,7 @@ def write(
 
 
 class Report(NamedTuple):
-    """What a conversion did."""
+    """The result of `convert`."""
 
     rows: int
     input_bytes: int
@@ -126,12 +126,12 @@ def convert(
     overwrite: bool = False,
     **csv: CsvSetting,
 ) -> Report:
-    """Does what `floe convert` does: files, folders or patterns of any format become one file of any format.
+    """Converts files, folders or patterns of any supported format into one file, as `floe convert` does.
 
-    Its notes are also given as `FloeWarning`s. The options are those of `write`.
+    The report's notes are also emitted as `FloeWarning`s. The options are those of `write`.
 
     Args:
-        csv: How to read text, by the command's options: `delimiter=";"`, `header_line=3`, `text=["zip"]`,
+        csv: The command's options for reading CSV, such as `delimiter=";"`, `header_line=3`, `text=["zip"]` or
             `time={"t": "ms"}`.
     """
     paths = [os.fspath(path) for path in ([inputs] if isinstance(inputs, str | os.PathLike) else inputs)]
@@ -140,6 +140,6 @@ def convert(
 
 
 def inspect(path: Location) -> dict[str, Any]:
-    """What `floe inspect --json` prints: the rows, sort key and columns of a file or a live table."""
+    """Returns what `floe inspect --json` prints: the rows, sort key and columns of a file or a live table."""
     description: dict[str, Any] = json.loads(_floe.inspect(os.fspath(path)))
     return description

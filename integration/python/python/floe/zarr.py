@@ -1,4 +1,4 @@
-"""A Zarr 3 codec for arrays of `float64` and `float32`. Zarr finds it by itself when it reads an array.
+"""A Zarr 3 codec for arrays of `float64` and `float32`. Zarr discovers it automatically when it reads an array.
 
 zarr.create_array("t.zarr", data=values, serializer=floe.zarr.FloeCodec(), compressors=None)
 """
