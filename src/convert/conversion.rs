@@ -178,11 +178,12 @@ impl Conversion {
         let Opened { schema, rows: total_rows, sorted_by, mut report } = opened;
         let options = if sorted_by.is_empty() { self.options } else { self.options.with_expected_order(sorted_by) };
         options.check(&schema)?;
+        let at_output = |error: Error| if matches!(error, Error::Interrupted) { error } else { error.at(&output) };
         let mut writer = contain(|| Writer::new(format, staged.writer()?, schema, options)).at(&output)?;
         while let Some(batch) = receive(&batches, Progress { rows: report.rows, total_rows }, &mut watch)? {
             contain(|| writer.write(&batch)).at(&output)?;
             report.rows += batch.num_rows() as u64;
-            staged.send(&mut || watch(Progress { rows: report.rows, total_rows })).at(&output)?;
+            staged.send(&mut || watch(Progress { rows: report.rows, total_rows })).map_err(at_output)?;
         }
         reader.join().map_err(|_| crashed())?;
         if let Some(promised) = total_rows.filter(|&rows| rows != report.rows) {
@@ -194,10 +195,7 @@ impl Conversion {
         report.notes.extend(writer.notes()?);
         writer.finish().at(&output)?;
         let progress = Progress { rows: report.rows, total_rows };
-        report.output_bytes = staged.commit(self.existing, &mut || watch(progress)).map_err(|error| match error {
-            Error::Interrupted => error,
-            other => other.at(&output),
-        })?;
+        report.output_bytes = staged.commit(self.existing, &mut || watch(progress)).map_err(at_output)?;
         Ok(report)
     }
 }

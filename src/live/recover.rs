@@ -75,8 +75,7 @@ impl Table {
         let mut notes = Vec::new();
         let listed = self.named(self.writer.wait(self.writer.folder.files()))?;
         let (intact, is_newest) = self.named(self.newest_intact(&listed, &mut notes))?;
-        let paths = listed.iter().map(|file| file.path.as_str());
-        notes.extend(intact.as_ref().and_then(|snapshot| strays::note(&self.writer.folder, snapshot, paths)));
+
         let candidates = self.named(self.candidates(&listed, intact.as_ref(), is_newest, &mut notes))?;
         let chosen = lineage::choose(&candidates, |file| self.open(file).and_then(|file| file.verify()).is_ok());
         let known = intact.as_ref().map_or_else(|| Head::new(0), |intact| intact.head().clone());
@@ -104,6 +103,9 @@ impl Table {
             }))
         };
         let (saved, _) = new.named(new.writer.commit(start, &mut staged, edit))?;
+        // A stray file is no damage, so its note comes after the batch names have been kept.
+        let paths = listed.iter().filter(|file| file.bytes > 0).map(|file| file.path.as_str());
+        notes.extend(intact.as_ref().and_then(|snapshot| strays::note(&self.writer.folder, snapshot, paths)));
         Ok(Recovered { files: saved.files().count(), rows: saved.files().map(|entry| entry.rows).sum(), notes })
     }
 

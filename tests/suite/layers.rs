@@ -30,7 +30,10 @@ fn no_import_runs_upward() {
             let text = std::fs::read_to_string(&file).unwrap();
             for line in text.lines().filter(|line| !line.trim_start().starts_with("//")) {
                 assert!(
-                    !above.iter().any(|path| line.contains(path)) && !line.contains("use crate::{"),
+                    !above.iter().any(|path| line.contains(path))
+                        && !line
+                            .split_once("use crate::{")
+                            .is_some_and(|(_, names)| LAYERS.iter().any(|layer| names.contains(layer))),
                     "{file:?}: {line}"
                 );
             }

@@ -35,7 +35,8 @@ fn build(rng: &mut Rng, store: &Arc<dyn ObjectStore>, kind: Kind, is_partitioned
             parts.last().map_or(0, |part| part.ids.end),
             rows.map_or(rng.choice([1, 40, 700, 5000]).unwrap(), |rows| rows / count),
         );
-        parts.push(Part::any(rng, start..start + len));
+        // A column of only nulls gives way to a later type, so the first part has enough rows to have values in each.
+        parts.push(Part::any(rng, start..(start + len).max(40)));
     }
     let (table, mut paths) = (Table::in_store(store.clone(), "t".into()), Vec::new());
     for (number, part) in parts.iter().enumerate() {

@@ -156,3 +156,17 @@ fn a_store_with_a_prefix_sees_the_table_around_that_prefix() {
         "inside the live table",
     );
 }
+
+#[test]
+fn recovery_keeps_the_names_of_batches_beside_a_stray_file() {
+    let folder = tempfile::tempdir().unwrap();
+    let ([old, new], monday) = (
+        ["old", "new"].map(|name| Table::at(folder.path().join(name)).unwrap()),
+        AppendOptions::new().with_batch("monday"),
+    );
+    append(&old, numbers(0..3), &monday);
+    std::fs::write(folder.path().join("old/notes.csv"), "n\n1\n").unwrap();
+    assert_eq!(old.recover(&new).unwrap().notes.len(), 1);
+    append(&new, numbers(0..3), &monday);
+    assert_eq!(rows(&open(&folder.path().join("new"))), 3);
+}
