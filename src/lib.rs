@@ -39,6 +39,18 @@
 //! 3. The head of `ts` tells which blocks of the remaining zone can hold the time, and where their bytes are.
 //! 4. `file` fetches and checks that page, the codec decodes those blocks, and `column` compares them.
 //! 5. For the one row that passes, one block of `value` is fetched and decoded in the same way.
+//!
+//! # Terms
+//!
+//! | term | meaning |
+//! |---|---|
+//! | node, leaf | a column or a field inside one; a leaf is a node that holds values |
+//! | word | a value as the codecs take it: an `f64` or an `i64` |
+//! | key | of a value, its order-preserving integer or bytes. Also a *sort key*, a *series key* or a store's *object key* |
+//! | slot | a row's position once a row group of interleaved series has been sorted by series |
+//! | grid, point | evenly spaced values, such as the multiples of 0.01, and one of them |
+//! | source | a column from which another column is predicted |
+//! | split | consecutive rows of a table scan, which one thread reads |
 
 // A lower layer has items that only a higher layer uses. The build with every feature still reports dead code.
 #![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]

@@ -2,6 +2,8 @@
 //! skip zones, and aggregates read them instead of values.
 //!
 //! In a regrouped chunk a zone also ends where a series does.
+//!
+//! A *word* is a value as the codecs take it: an `f64`, or an `i64` for integers, times and dictionary positions.
 
 use std::ops::Range;
 

@@ -28,7 +28,7 @@ impl<'a> Weights<'a> {
     const STRETCH: usize = 1024;
     /// A linear fragment's record without its base, and its share of its group's frames.
     const RECORD_BITS: u32 = 28;
-    /// The bits that a third parameter adds.
+    /// The extra bits that a fitted function with three parameters, such as a quadratic, costs over a line.
     const SHAPE_BITS: u32 = 8;
 
     pub fn new(values: &'a [i64], dropped_bits: u32) -> Self {

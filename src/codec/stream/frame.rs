@@ -33,7 +33,7 @@ pub(super) enum Frame {
     Coded { len: usize, size: usize },
     /// `len` uncompressed values. A raw frame ends its block, since the decoder's state has not seen these values.
     Raw { len: usize },
-    /// Nothing: the stream is complete.
+    /// The end-of-stream marker, which has no payload.
     End,
 }
 

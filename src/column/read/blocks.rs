@@ -1,5 +1,7 @@
 //! Reads a stream's values by row. Caches the last long block so as not to decode it twice in succession, and counts
 //! the values decoded.
+//!
+//! A *word* is a value as the codecs take it: an `f64`, or an `i64` for integers, times and dictionary positions.
 
 use std::ops::Range;
 
@@ -54,7 +56,8 @@ impl<T: Word> Stored<'_, T> {
     }
 }
 
-/// What words of the kind `T` can be read as: themselves, or [32 bits](Word::to_narrow).
+/// A type that stored `f64` or `i64` values can be decoded into: the same type, or for a 32-bit column its
+/// [original 32 bits](Word::to_narrow).
 pub(super) trait Output<T: Word>: Copy + Default {
     fn of(word: T) -> Self;
     fn decode(decoder: &dyn Decoder<T>, body: Body<'_>, start: usize, out: &mut [Self]) -> Result<()>;

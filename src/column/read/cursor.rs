@@ -1,4 +1,6 @@
 //! [`ChunkCursor`], which reads one chunk in a single pass, in the order that its rows are stored in.
+//!
+//! A *word* is a value as the codecs take it: an `f64`, or an `i64` for integers, times and dictionary positions.
 
 use std::ops::Range;
 use std::sync::Arc;

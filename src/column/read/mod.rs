@@ -1,4 +1,6 @@
 //! Decodes and filters the columns of one row group.
+//!
+//! A *word* is a value as the codecs take it: an `f64`, or an `i64` for integers, times and dictionary positions.
 
 mod audit;
 mod blocks;

@@ -1,4 +1,7 @@
 //! A linear prediction of a leaf's values from one or two other leaves, and the residuals that it leaves.
+//!
+//! With `ask = bid + residual`, `bid` is the *source*. Floats are predicted on a *grid* of evenly spaced values, such as
+//! the multiples of 0.01, whose members are its *points*.
 
 use crate::codec::Grid;
 use crate::codec::error::ensure;
@@ -35,7 +38,7 @@ pub(super) enum Rule {
 pub(in crate::column) struct Formula {
     terms: Vec<Term>,
     rule: Rule,
-    /// Every value is a multiple of this many integers or points, and residuals count in those.
+    /// The common divisor of the values (for floats, of their grid points). Residuals are stored in units of it.
     step: i64,
 }
 

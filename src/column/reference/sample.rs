@@ -1,4 +1,6 @@
 //! A sample of a leaf for fitting formulas: blocks from all over the leaf, each with the two rows before it.
+//!
+//! A *word* is a value as the codecs take it: an `f64`, or an `i64` for integers, times and dictionary positions.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 

@@ -1,4 +1,6 @@
 //! The permutation that sorts the rows of a row group by their series key.
+//!
+//! A row's *slot* is its position once the row group has been sorted by series.
 
 use std::collections::HashMap;
 use std::ops::Range;

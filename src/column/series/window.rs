@@ -1,4 +1,6 @@
 //! Restores row order when reading a regrouped row group, one *window* of rows at a time.
+//!
+//! A row's *slot* is its position once the row group has been sorted by series.
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;
@@ -22,7 +24,7 @@ type Decoded = (Values, Option<NullBuffer>);
 pub(crate) struct Window {
     rows: Arc<Validity>,
     slots: Arc<Selection>,
-    /// For each of `rows`, in order, its place among `slots`.
+    /// For each of `rows`, in order, the rank of its slot in `slots`, which is its index in a decoded leaf.
     places: Arc<Vec<u32>>,
     leaves: BTreeMap<usize, Decoded>,
 }

@@ -1,4 +1,6 @@
 //! Encodes one column chunk: its values, zone maps, bounds and index.
+//!
+//! A *word* is a value as the codecs take it: an `f64`, or an `i64` for integers, times and dictionary positions.
 
 use std::ops::RangeInclusive;
 

@@ -1,4 +1,6 @@
 //! Computes aggregates over whole zones from the zone map, without decoding their values.
+//!
+//! A row's *slot* is its position once the row group has been sorted by series.
 
 use std::ops::{Range, RangeInclusive};
 

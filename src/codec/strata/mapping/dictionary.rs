@@ -23,7 +23,8 @@ use crate::codec::{Error, Result};
 const LEAST_SAVING: u64 = 32;
 /// A chunk of fewer bits than this has too little to gain.
 const FEWEST_BITS: u64 = 512;
-/// Values that are nearly all distinct may gain from their gaps, if they take at least this many bits each.
+/// A chunk that takes at least this many bits per value is tried with a dictionary even if its values are nearly all
+/// distinct, since the differences between its sorted values may repeat.
 const LONG_BITS: u64 = 16;
 
 // The flags that follow `FLAGGED_DICTIONARY`.

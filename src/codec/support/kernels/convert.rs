@@ -8,7 +8,7 @@ pub(crate) trait Convert<T: Copy>: Copy {
     /// Returns the value that replaces `old` in the output.
     fn one(self, old: T, integer: i64) -> T;
 
-    /// Converts `base` plus each of `deviations`, which are as many as `out`.
+    /// Converts each integer `base + deviations[i]` to the output value `out[i]`. The slices have the same length.
     #[inline(always)]
     fn many<L: Lane>(self, base: i64, deviations: &[L], out: &mut [T]) {
         one_by_one(self, base, deviations, out);
