@@ -29,9 +29,9 @@ fn sum(split: &Split) -> floe::Result<f64> {
     split.reader().map(|batch| Ok(batch?["value"].as_primitive::<Float64Type>().iter().flatten().sum::<f64>())).sum()
 }
 
-fn main() -> Result<(), Box<dyn std::error::Error>> {
+fn main() -> floe::Result<()> {
     let folder = tempfile::tempdir()?;
-    let location = folder.path().to_str().ok_or("the temporary folder's name is not UTF-8")?;
+    let location = folder.path();
 
     // `Table::in_store` and `TableReader::open_in` take any `ObjectStore` instead of a path.
     let table = Table::at(location)?;

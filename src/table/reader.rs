@@ -1,5 +1,6 @@
 //! [`TableReader`], an open table.
 
+use std::ffi::OsStr;
 use std::sync::Arc;
 
 use arrow::datatypes::SchemaRef;
@@ -11,9 +12,10 @@ use super::location::TableLocation;
 use super::log::commits::ReadContext;
 use super::open::{CONCURRENT_FOOTERS, Survey, TableColumns};
 use super::{Commit, ScanBuilder, TableEnv};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::file::Metrics;
-use crate::store::blocking::{block_on, block_on_store};
+use crate::store::blocking::{block_on_maybe_local, block_on_store};
+use crate::store::url::is_url;
 
 /// A `.floe` file, a folder of them with or without Hive partitions, or a live table, open for reading.
 ///
@@ -50,11 +52,9 @@ impl TableReader {
     ///
     /// Reads the log of a live table, or else every footer. Fails if there is no Floe file, or if the schemas cannot be
     /// merged.
-    pub fn open(location: &str) -> Result<Self> {
-        match crate::store::url::is_url(location) {
-            true => block_on(Self::open_async(location)),
-            false => block_on_store(crate::store::local::file_system().as_ref(), Self::open_async(location)),
-        }
+    pub fn open(location: impl AsRef<OsStr>) -> Result<Self> {
+        let is_local = !location.as_ref().to_str().is_some_and(is_url);
+        block_on_maybe_local(is_local, Self::open_async(location))
     }
 
     /// Opens the file, folder or live table at `path` in any store. See [`open`](Self::open).
@@ -63,7 +63,10 @@ impl TableReader {
     }
 
     /// Like [`open`](Self::open), without blocking.
-    pub async fn open_async(location: &str) -> Result<Self> {
+    pub async fn open_async(location: impl AsRef<OsStr>) -> Result<Self> {
+        let location = location.as_ref();
+        let location =
+            location.to_str().ok_or_else(|| Error::InvalidArgument(format!("the path {location:?} is not UTF-8")))?;
         Self::of(TableLocation::resolve(location, crate::store::open).await?, location).await
     }
 

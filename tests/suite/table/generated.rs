@@ -106,8 +106,7 @@ fn any_scan_gives_the_rows_of_the_model() {
             Arc::new(InMemory::new())
         };
         let (path, parts) = build(rng, &store, kind, is_partitioned);
-        let by_name =
-            (is_local && rng.bool()).then(|| TableReader::open(folder.path().join(path.as_ref()).to_str().unwrap()));
+        let by_name = (is_local && rng.bool()).then(|| TableReader::open(folder.path().join(path.as_ref())));
         let table = by_name.unwrap_or_else(|| TableReader::open_in(store, &path)).unwrap();
 
         for _ in 0..if std::env::var_os("FLOE_TEST_ROWS").is_some() { 4 } else { 12 } {

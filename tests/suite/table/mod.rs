@@ -31,7 +31,7 @@ fn block_on<T>(work: impl Future<Output = T>) -> T {
 }
 
 fn open(path: &Path) -> TableReader {
-    TableReader::open(path.to_str().unwrap()).unwrap()
+    TableReader::open(path).unwrap()
 }
 
 fn rows(table: &TableReader) -> usize {
@@ -120,7 +120,7 @@ fn a_later_file_that_the_open_schema_cannot_hold_is_an_error() {
 #[test]
 fn wrong_options_and_places_are_named() {
     let folder = tempfile::tempdir().unwrap();
-    assert_fails(TableReader::open(folder.path().to_str().unwrap()), "there is no .floe file in it");
+    assert_fails(TableReader::open(folder.path()), "there is no .floe file in it");
     std::fs::write(folder.path().join("t.floe"), write(&readings(1, 10), WriterOptions::new())).unwrap();
     let reader = open(folder.path());
     assert_fails(reader.scan().with_columns(["nope"]).plan(), "there is no column \"nope\"");
@@ -134,7 +134,7 @@ fn each_kind_of_damage_to_a_log_has_its_own_error() {
     let folder = tempfile::tempdir().unwrap();
     append(&Table::at(folder.path()).unwrap(), numbers(0..3), &AppendOptions::new());
     let commit = folder.path().join("_floe/00000000000000000001.commit");
-    let error = || TableReader::open(folder.path().to_str().unwrap()).unwrap_err();
+    let error = || TableReader::open(folder.path()).unwrap_err();
 
     std::fs::write(&commit, "damaged").unwrap();
     assert!(matches!(error().root(), Error::DamagedLog(LogDamage::Corrupt { file, .. }) if file.ends_with("1.commit")));
