@@ -3,6 +3,7 @@
 use arrow::array::{Array, ArrayRef, Datum};
 use arrow::compute::cast;
 use arrow::datatypes::{DataType, Schema};
+use arrow::util::display::array_value_to_string;
 
 use super::predicate::Predicate;
 use crate::column::key::{Comparison, Key, KeySet};
@@ -14,7 +15,14 @@ use crate::error::{At, Error, Result};
 ///
 /// Comparisons follow DataFusion: a null matches no comparison, the two zeros are equal, and a NaN is greater than
 /// every number, or less if its sign bit is set. A struct field is named by its path, such as `position.x`, and is null
-/// where the struct is null. Lists, maps and columns that are stored whole as Arrow IPC cannot be filtered on.
+/// where the struct is null.
+///
+/// A filter can test Float64, Float32, booleans, integers, dates, times, timestamps, durations, decimals of up to 18
+/// digits, and strings and binary, plain or in an unordered dictionary. Any other type is an error.
+///
+/// A value is cast to the column's type, and compared there: against a string column, 5 is the string `"5"`. It is an
+/// error if the value would not survive the cast back. The exception is a Float32 column with a Float64 value, which
+/// are compared as Float64.
 ///
 /// ```no_run
 /// use floe::array::Comparison;
@@ -42,7 +50,7 @@ enum Node {
 }
 
 impl Filter {
-    /// Matches rows by comparing `column` with `value`, a scalar that the column's type must hold exactly.
+    /// Matches rows by comparing `column` with the scalar `value`.
     pub fn compare(column: impl Into<String>, comparison: Comparison, value: &dyn Datum) -> Self {
         let (value, _) = value.get();
         Self(Node::Compare { column: column.into(), comparison, value: value.slice(0, value.len()) })
@@ -53,7 +61,7 @@ impl Filter {
         Self::compare(column, Comparison::GtEq, low).and(Self::compare(column, Comparison::LtEq, high))
     }
 
-    /// Matches rows where `column` equals one of `values`. The column's type must hold each of them exactly.
+    /// Matches rows where `column` equals one of `values`.
     pub fn in_list(column: impl Into<String>, values: &dyn Array) -> Self {
         Self(Node::InList { column: column.into(), values: values.slice(0, values.len()) })
     }
@@ -161,8 +169,9 @@ fn exact_key(value: &ArrayRef, data_type: &DataType) -> Result<Option<Key>> {
     let converted = cast(value, data_type)?;
     if cast(&converted, value.data_type())?.as_ref() != value.as_ref() {
         return Err(Error::InvalidArgument(format!(
-            "{data_type} cannot hold the filter's {} exactly",
-            value.data_type()
+            "{data_type} cannot hold the filter's {} exactly; the value is {}",
+            value.data_type(),
+            array_value_to_string(value, 0)?
         )));
     }
     Ok(Key::at(&converted, 0))

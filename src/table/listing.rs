@@ -95,6 +95,9 @@ impl<'a> Listing<'a> {
             Some(snapshot) => Members::Live(snapshot.clone()),
             None => self.members(location).await?,
         };
+        if self.is_one_file && matches!(&members, Members::Plain(listed) if listed.is_empty()) {
+            return Err(location.not_found().at(location.name()));
+        }
         let (mut files, mut folders) = (Vec::new(), HashMap::new());
         for (object, rows) in self.objects_of(location, members)? {
             // A writer may have only just created an empty file.
@@ -104,7 +107,7 @@ impl<'a> Listing<'a> {
                 files.push(TableFile { object, partition, rows });
             }
         }
-        if self.is_one_file && files.is_empty() { Err(location.not_found().at(&location.prefix)) } else { Ok(files) }
+        Ok(files)
     }
 
     /// Returns each member with its number of rows, if known. Files that a log's statistics rule out are left out.

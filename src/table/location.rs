@@ -101,6 +101,15 @@ impl TableLocation {
         folders.into_iter().filter_map(partitions::parse)
     }
 
+    /// Returns the location's name for error messages.
+    pub fn name(&self) -> String {
+        self.url
+            .to_file_path()
+            .ok()
+            .filter(|_| self.url.scheme() == "file")
+            .map_or_else(|| self.prefix.to_string(), |path| path.display().to_string())
+    }
+
     /// Returns the error for a location that has no Floe file.
     pub fn not_found(&self) -> Error {
         let reason = match (&self.pattern, self.is_folder()) {

@@ -70,7 +70,7 @@ impl Survey {
     pub async fn new(locations: Vec<TableLocation>, listing: &Listing<'_>) -> Result<Self> {
         let mut files = Vec::new();
         for location in &locations {
-            match listing.members(location).await.at(&location.prefix)? {
+            match listing.members(location).await.at(location.name())? {
                 Members::Live(snapshot) if locations.len() == 1 => {
                     return Ok(Self { locations, files, live: Some(snapshot) });
                 }
@@ -118,7 +118,7 @@ impl Survey {
     pub async fn infer(&self, env: &TableEnv, given: &[String], concurrency: usize) -> Result<TableColumns> {
         if let Some(snapshot) = &self.live {
             self.check_partitions(given)?;
-            return TableColumns::of_commit(snapshot).at(&self.locations[0].prefix);
+            return TableColumns::of_commit(snapshot).at(self.locations[0].name());
         }
         let footers = infer::footers(&env.files, self.files.concat(), concurrency).await?;
         let schema = infer::schema(env, &footers).await?;

@@ -110,7 +110,12 @@ impl TableReader {
     }
 
     /// Returns a reader that stays at one [`commit`](Self::commit) of this live table, with that commit's schema.
+    ///
+    /// A scan fails with "no such file" once compaction has deleted one of the commit's files, after its grace period.
     pub fn at(&self, commit: Commit) -> Result<Self> {
+        if self.file.is_some() || !self.location.may_be_live() {
+            return Err(Error::InvalidArgument("only a live table has commits".into()).at(self.location.name()));
+        }
         Ok(Self { columns: TableColumns::of_commit(&commit.0)?, pinned: Some(commit), ..self.clone() })
     }
 

@@ -82,6 +82,8 @@ impl ReaderBuilder {
     }
 
     /// Reads only the rows that pass `filter`. The filter may test columns that are not read.
+    ///
+    /// Replaces any earlier filter. Use [`Filter::and`] to combine filters.
     pub fn with_filter(self, filter: Filter) -> Self {
         Self { filter: Some(filter), ..self }
     }

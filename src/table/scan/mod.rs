@@ -82,6 +82,8 @@ impl ScanBuilder {
     }
 
     /// Reads only the rows that pass `filter`. The filter may test partition columns, and columns that are not read.
+    ///
+    /// Replaces any earlier filter. Use [`Filter::and`] to combine filters.
     pub fn with_filter(self, filter: Filter) -> Self {
         Self { filter: Some(filter), ..self }
     }
@@ -132,7 +134,12 @@ impl ScanBuilder {
 fn with_types(projection: Projection, types: &[(usize, DataType)], table: &Schema) -> Result<Projection> {
     let mut fields = projection.schema.fields().to_vec();
     for (column, data_type) in types {
-        let stored = table.fields().get(*column).ok_or_else(|| Error::NoSuchColumn(column.to_string()))?;
+        let stored = table.fields().get(*column).ok_or_else(|| {
+            Error::InvalidArgument(format!(
+                "column index {column} is out of bounds for {} columns",
+                table.fields().len()
+            ))
+        })?;
         if !stored.data_type().is_nested() && !arrow::compute::can_cast_types(stored.data_type(), data_type) {
             return Err(Error::InvalidArgument(format!("column {:?} cannot be read as {data_type}", stored.name())));
         }

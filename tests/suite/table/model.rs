@@ -158,6 +158,7 @@ pub fn values(batch: &RecordBatch, path: &str) -> Vec<Value> {
 #[derive(Clone, Debug)]
 pub enum Condition {
     Compare(&'static str, Comparison, Value),
+    In(&'static str, Vec<Value>),
     IsNull(&'static str),
     Not(Box<Self>),
     And(Box<[Self; 2]>),
@@ -173,7 +174,14 @@ impl Condition {
         let mut inner = || Self::any(rng, parts, paths, depth - 1);
         match choice {
             0 => Self::IsNull(path),
-            1..4 => Self::Compare(
+            1 => {
+                let mut list =
+                    Vec::from_iter((0..rng.usize(1..4)).map(|_| part.value(path, rng.i64(part.ids.clone()))));
+                list.extend(rng.bool().then_some(Value::Null));
+                let found = Self::In(path, list);
+                if rng.bool() { Self::Not(found.into()) } else { found }
+            }
+            2..4 => Self::Compare(
                 path,
                 rng.choice([Eq, Eq, NotEq, Lt, LtEq, Gt, GtEq]).unwrap(),
                 part.value(path, rng.i64(part.ids.clone())),
@@ -187,17 +195,9 @@ impl Condition {
     pub fn filter(&self) -> Filter {
         match self {
             Self::Compare(path, comparison, value) => {
-                let constant = match (*path, value) {
-                    (_, Value::Text(text)) => column(StringArray::from(vec![text.as_str()])),
-                    ("tag", _) => column(StringArray::new_null(1)),
-                    ("ts", Value::Number(bits)) => {
-                        column(TimestampMillisecondArray::from(vec![f64::from_bits(*bits) as i64]))
-                    }
-                    (_, Value::Number(bits)) => column(Float64Array::from(vec![f64::from_bits(*bits)])),
-                    _ => column(Int64Array::new_null(1)),
-                };
-                Filter::compare(*path, *comparison, &constant)
+                Filter::compare(*path, *comparison, &constants(path, std::slice::from_ref(value)))
             }
+            Self::In(path, list) => Filter::in_list(*path, &constants(path, list)),
             Self::IsNull(path) => Filter::is_null(*path),
             Self::Not(inner) => inner.filter().not(),
             Self::And(both) => both[0].filter().and(both[1].filter()),
@@ -225,6 +225,10 @@ impl Condition {
                     _ => order.is_ge(),
                 })
             }
+            Self::In(path, list) => {
+                let equals = |value: &Value| Self::Compare(path, Comparison::Eq, value.clone());
+                list.iter().map(equals).reduce(|a, b| Self::Or([a, b].into())).unwrap().holds(part, id)
+            }
             Self::IsNull(path) => Some(part.value(path, id) == Value::Null),
             Self::Not(inner) => inner.holds(part, id).map(|truth| !truth),
             Self::And(pair) | Self::Or(pair) => {
@@ -233,5 +237,18 @@ impl Condition {
                 if truths.contains(&Some(decisive)) { Some(decisive) } else { truths[0].and(truths[1]) }
             }
         }
+    }
+}
+
+/// Returns `values` as an array that can be compared with the column at `path`.
+fn constants(path: &str, values: &[Value]) -> ArrayRef {
+    let numbers =
+        values.iter().map(|value| if let Value::Number(bits) = value { Some(f64::from_bits(*bits)) } else { None });
+    let texts = values.iter().map(|value| if let Value::Text(text) = value { Some(text) } else { None });
+    match path {
+        _ if path == "tag" || texts.clone().any(|text| text.is_some()) => column(StringArray::from_iter(texts)),
+        "ts" => column(TimestampMillisecondArray::from_iter(numbers.map(|number| number.map(|number| number as i64)))),
+        _ if numbers.clone().all(|number| number.is_none()) => column(Int64Array::new_null(values.len())),
+        _ => column(Float64Array::from_iter(numbers)),
     }
 }
