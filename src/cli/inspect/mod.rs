@@ -20,7 +20,7 @@ pub struct Args {
     /// Print JSON
     #[arg(long)]
     json: bool,
-    /// Draw a float column, and for NeaTS its fragments and their error bands
+    /// Draw a numeric column, and for NeaTS its fragments and their error bands
     #[arg(long, value_name = "OUT.svg", requires = "column")]
     plot: Option<PathBuf>,
     /// The column to draw
