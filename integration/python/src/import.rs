@@ -40,11 +40,30 @@ impl Imported {
         if array.is_released() {
             return Ok(None);
         }
+        let data_type = DataType::Struct(self.schema.fields().clone());
+        drop_null_buffers(&mut array, &data_type);
         // SAFETY: the protocol promises that each array of a stream has the stream's schema.
-        let data = unsafe { from_ffi_and_data_type(array, DataType::Struct(self.schema.fields().clone())) }?;
+        let data = unsafe { from_ffi_and_data_type(array, data_type) }?;
         let columns = data.child_data().iter().map(|column| rows_of(column, data.offset(), data.len()).map(make_array));
         let options = RecordBatchOptions::new().with_row_count(Some(data.len()));
         RecordBatch::try_new_with_options(self.schema.clone(), columns.collect::<Result<_, _>>()?, &options).map(Some)
+    }
+}
+
+/// Marks each array of the Null type as having no buffer. Polars gives such an array an empty one, which Arrow refuses.
+fn drop_null_buffers(array: &mut FFI_ArrowArray, data_type: &DataType) {
+    let fields = match data_type {
+        DataType::Null => return array.n_buffers = 0,
+        DataType::Struct(fields) => fields,
+        DataType::List(item)
+        | DataType::LargeList(item)
+        | DataType::FixedSizeList(item, _)
+        | DataType::Map(item, _) => std::slice::from_ref(item),
+        _ => return,
+    };
+    for (index, field) in fields.iter().enumerate().take(array.num_children()) {
+        // SAFETY: the protocol promises `num_children` pointers to arrays, which belong to this one's consumer.
+        drop_null_buffers(unsafe { &mut **array.children.add(index) }, field.data_type());
     }
 }
 

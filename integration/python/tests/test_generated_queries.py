@@ -24,6 +24,8 @@ def tables(tmp_path_factory):
     folder, size, rng = tmp_path_factory.mktemp("tables"), SIZE, np.random.default_rng(0)
     ids, y = np.arange(size), rng.integers(-400, 400, size) / 4
     x = np.where(rng.random(size) < 0.04, rng.choice([np.nan, np.inf, -np.inf, 2.0**70], size), np.abs(y))
+    required = [pa.field("a", pa.int64(), nullable=False)]
+    inner = pa.StructArray.from_arrays([ids % 9], fields=required, mask=pa.array(ids % 5 == 0))
     rows = pa.table(
         {
             "id": ids,
@@ -36,6 +38,7 @@ def tables(tmp_path_factory):
             "spiky": np.where(rng.random(size) < 0.02, rng.choice([1e9, 1e20], size), y / 7),
             "zoned": pa.array(ids * 600_000_000, pa.timestamp("us", ZONE)),
             "flat": np.where(rng.random(size) < 0.01, np.nan, 1.0),
+            "s": pa.StructArray.from_arrays([y, inner], ["v", "part"], mask=pa.array(ids % 11 == 0)),
         }
     )
     pq.write_table(rows, folder / "t.parquet", row_group_size=size // 15, sorting_columns=[pq.SortingColumn(2)])
@@ -139,6 +142,19 @@ def using(rng, rows):
     return rng.choice([f"SELECT {rng.choice('n*')} FROM {join} ORDER BY 1", f"SELECT count(*) FROM {join} {again}"])
 
 
+def fields(rng, rows):
+    """Fields of structs that are null in the table, or that the query makes null."""
+    made = rng.choice(["s", "s", "CASE WHEN id % 3 = 0 THEN s END", "nullif(s, s)", "lag(s) OVER (ORDER BY id)"])
+    rows, field = f"(SELECT id, {made} AS r FROM {rows})", rng.choice(["r.v", "r['part']['a']"])
+    return rng.choice(
+        [
+            f"SELECT count({field}), sum({field}) FROM {rows}",
+            f"SELECT count(*), sum(id) FROM {rows} WHERE {field} {rng.choice(['IS NULL', '> 2'])}",
+            f"SELECT unnest(r['part']) FROM {rows} ORDER BY id",
+        ]
+    )
+
+
 def any_query(rng):
     windows = ", ".join(f"{window(rng)} AS w{number}" for number in range(rng.choice([1, 1, 2])))
     rows, way, key = source(rng), direction(rng), rng.choice(["k", "n", "id % 300", "x"])
@@ -165,6 +181,8 @@ def any_query(rng):
             f"SELECT DISTINCT ON (n) n, kind FROM {rows} ORDER BY n {way}, id",
             f"SELECT (array_agg(kind ORDER BY id))[2] FROM {rows} GROUP BY k ORDER BY k",
             using(rng, rows),
+            fields(rng, rows),
+            fields(rng, rows),
             f"SELECT r.id FROM t l RIGHT JOIN {rows} r ON l.id = r.n * 9 WHERE abs(r.y) < 5 AND l.n IS NULL ORDER BY 1",
         ]
     )

@@ -147,3 +147,18 @@ def test_no_host_is_needed(path):
     program = f"{hide}; import floe; print(floe.sql('SELECT count(*) FROM t', t=sys.argv[1]), floe.encode([1.5])[0])"
     printed = subprocess.check_output([sys.executable, "-c", program, path], text=True)
     assert "| 800000" in printed and printed.endswith("1.5\n")
+
+
+@pytest.mark.parametrize("query", ["SELECT s.x FROM t", "SELECT unnest(s) FROM t", "SELECT l[1]['x'] FROM t"])
+def test_a_field_of_a_null_struct_in_a_frame_is_null(query):
+    structs = [{"x": 10, "none": None}, None]
+    frame = pa.table({"s": structs, "l": [[struct] for struct in structs]})
+    assert floe.sql(query, t=frame).to_arrow()[0].to_pylist() == [10, None]
+
+
+@pytest.mark.parametrize("values", [[None, None], [[], [None]], [{"a": 1, "b": None}, None]])
+def test_a_polars_column_of_the_null_type_is_taken(values, tmp_path):
+    frame = pl.DataFrame({"id": [1, 2], "x": values})
+    floe.write(frame, tmp_path / "t.floe")
+    assert pa.table(floe.read(tmp_path / "t.floe")).to_pylist() == frame.to_dicts()
+    assert floe.sql("FROM t", t=frame).to_arrow().to_pylist() == frame.to_dicts()

@@ -8,5 +8,5 @@ mod split;
 
 pub(crate) use join::Hidden;
 pub(super) use join::{Items, join, keep_fields};
-pub(crate) use split::parts_of;
-pub(super) use split::{Piece, hide_fields, offsets_and_items, split};
+pub(super) use split::{Piece, offsets_and_items, split};
+pub(crate) use split::{hide_fields, parts_of};

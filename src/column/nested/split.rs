@@ -100,7 +100,7 @@ fn hide(array: &ArrayRef, nulls: Option<&NullBuffer>) -> Result<ArrayRef> {
 }
 
 /// Pushes the nulls of each struct in `array` down to its fields, recursively through structs.
-pub(in crate::column) fn hide_fields(array: ArrayRef) -> Result<ArrayRef> {
+pub(crate) fn hide_fields(array: ArrayRef) -> Result<ArrayRef> {
     let Some(parent) = array.as_struct_opt() else { return Ok(array) };
     let fields =
         parent.columns().iter().map(|field| hide_fields(hide(field, parent.nulls())?)).collect::<Result<_>>()?;

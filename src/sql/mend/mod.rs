@@ -8,7 +8,8 @@
 //! | [`expressions`] | `IN` lists and patterns over nulls, the two zeros, and dates beside zoned timestamps |
 //! | [`sets`] | `EXCEPT ALL` and `INTERSECT ALL` |
 //! | [`subqueries`] | `NOT IN` over nulls, and correlated subqueries that DataFusion cannot turn into joins |
-//! | [`schemas`] | unions, `unnest`, `IS NULL`, and two tables that have one name |
+//! | [`structs`] | the fields of a null struct |
+//! | [`schemas`] | unions, `IS NULL`, and two tables that have one name |
 //!
 //! The workarounds are logical rules, because an application can add those to its session without rebuilding it.
 
@@ -20,6 +21,7 @@ pub(super) mod opaque;
 mod schemas;
 mod sets;
 mod sliding;
+mod structs;
 mod subqueries;
 
 use datafusion::common::tree_node::{Transformed, TreeNodeRecursion};
@@ -69,7 +71,7 @@ impl AnalyzerRule for Mend {
             return Ok(plan);
         }
         let plan = schemas::keep_null_tests(schemas::tell_tables_apart(plan)?)?;
-        let plan = sets::count_copies(schemas::unnest_as_nullable(expressions::correct(plan)?)?)?;
+        let plan = sets::count_copies(structs::correct(expressions::correct(plan)?)?)?;
         barriers::hold_conditions(barriers::bound_offsets(subqueries::correct(plan)?)?)
     }
 }

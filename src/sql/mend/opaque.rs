@@ -1,21 +1,26 @@
-//! Identity functions that hide a fact about their argument from DataFusion's planner. They cost nothing to evaluate.
+//! Identity functions that hide a fact about their argument from DataFusion.
 
 use std::sync::Arc;
 
 use arrow::datatypes::{DataType, Field, FieldRef};
+use datafusion::common::ScalarValue;
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
 use datafusion::error::Result;
 use datafusion::logical_expr::{
     ColumnarValue, Expr, ReturnFieldArgs, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, Volatility,
 };
 
-/// The fact that an identity function hides from the planner.
+use crate::column::nested::hide_fields;
+
+/// The fact that an identity function hides.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(in crate::sql) enum Hide {
     /// The argument's order, bounds and origin. The function is volatile, so no filter or sort moves through it.
     Everything,
     /// The fact that the argument is not nullable.
     Nullability,
+    /// The values beneath a struct's null rows. The function makes them null.
+    MaskedValues,
 }
 
 #[derive(Debug, PartialEq, Eq, Hash)]
@@ -29,12 +34,13 @@ impl Hide {
         match self {
             Self::Everything => "floe_barrier",
             Self::Nullability => "floe_nullable",
+            Self::MaskedValues => "floe_masked",
         }
     }
 
     #[cfg(feature = "proto")]
     pub fn from_name(name: &str) -> Option<Self> {
-        [Self::Everything, Self::Nullability].into_iter().find(|hide| hide.name() == name)
+        [Self::Everything, Self::Nullability, Self::MaskedValues].into_iter().find(|hide| hide.name() == name)
     }
 
     pub fn of_function(function: &ScalarUDF) -> Option<Self> {
@@ -85,6 +91,12 @@ impl ScalarUDFImpl for Opaque {
     }
 
     fn invoke_with_args(&self, mut args: ScalarFunctionArgs) -> Result<ColumnarValue> {
-        Ok(args.args.swap_remove(0))
+        Ok(match (self.hide, args.args.swap_remove(0)) {
+            (Hide::MaskedValues, ColumnarValue::Array(array)) => hide_fields(array)?.into(),
+            (Hide::MaskedValues, ColumnarValue::Scalar(value)) => {
+                ScalarValue::try_from_array(&hide_fields(value.to_array()?)?, 0)?.into()
+            }
+            (_, argument) => argument,
+        })
     }
 }

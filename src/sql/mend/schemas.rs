@@ -3,14 +3,11 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use arrow::datatypes::{DataType, Field, FieldRef};
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, TreeNodeRecursion};
 use datafusion::common::{Column, ExprSchema, TableReference};
 use datafusion::error::Result;
 use datafusion::logical_expr::expr_rewriter::NamePreserver;
-use datafusion::logical_expr::{
-    Expr, LogicalPlan, LogicalPlanBuilder, Projection, SubqueryAlias, TableSource, Unnest, cast,
-};
+use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, Projection, SubqueryAlias, TableSource};
 
 use super::opaque::Hide;
 use crate::sql::rule::floe_table;
@@ -68,40 +65,6 @@ pub(super) fn keep_null_tests(plan: LogicalPlan) -> Result<LogicalPlan> {
         })
     };
     plan.transform_up_with_subqueries(rewrite).data()
-}
-
-/// Makes the fields of a nullable struct nullable before `unnest` turns them into columns.
-pub(super) fn unnest_as_nullable(plan: LogicalPlan) -> Result<LogicalPlan> {
-    let mut has_changed = false;
-    let rewrite = |node| match node {
-        LogicalPlan::Unnest(unnest) if has_changed || hides_nulls(&unnest) => {
-            has_changed = true;
-            let column = |(number, (table, field)): (usize, (Option<&TableReference>, &FieldRef))| {
-                let column = Expr::from(Column::new(table.cloned(), field.name()));
-                match with_nullable_fields(field).filter(|_| unnest.struct_type_columns.contains(&number)) {
-                    Some(nullable) => cast(column, nullable).alias_qualified(table.cloned(), field.name()),
-                    None => column,
-                }
-            };
-            let columns = unnest.input.schema().iter().enumerate().map(column).collect();
-            let input = Arc::new(LogicalPlan::Projection(Projection::try_new(columns, unnest.input.clone())?));
-            Ok(Transformed::yes(LogicalPlan::Unnest(Unnest::try_new(input, unnest.exec_columns, unnest.options)?)))
-        }
-        other if has_changed => other.recompute_schema().map(Transformed::yes),
-        other => Ok(Transformed::no(other)),
-    };
-    plan.transform_up_with_subqueries(rewrite).data()
-}
-
-fn hides_nulls(unnest: &Unnest) -> bool {
-    unnest.struct_type_columns.iter().any(|&column| with_nullable_fields(unnest.input.schema().field(column)).is_some())
-}
-
-/// Returns the type of a nullable struct with every field made nullable, or `None` if nothing needs to change.
-fn with_nullable_fields(field: &Field) -> Option<DataType> {
-    let DataType::Struct(fields) = field.data_type() else { return None };
-    let nullable = DataType::Struct(fields.iter().map(|own| Field::clone(own).with_nullable(true)).collect());
-    (field.is_nullable() && nullable != *field.data_type()).then_some(nullable)
 }
 
 /// Gives a union of tables with different metadata, such as two files from pandas, the metadata of its logical schema.
