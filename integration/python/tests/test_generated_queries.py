@@ -150,7 +150,7 @@ def fields(rng, rows):
         [
             f"SELECT count({field}), sum({field}) FROM {rows}",
             f"SELECT count(*), sum(id) FROM {rows} WHERE {field} {rng.choice(['IS NULL', '> 2'])}",
-            f"SELECT unnest(r['part']) FROM {rows} ORDER BY id",
+            f"SELECT id, unnest(r['part']) FROM {rows} ORDER BY id",
         ]
     )
 
