@@ -39,6 +39,7 @@ def tables(tmp_path_factory):
             "zoned": pa.array(ids * 600_000_000, pa.timestamp("us", ZONE)),
             "flat": np.where(rng.random(size) < 0.01, np.nan, 1.0),
             "s": pa.StructArray.from_arrays([y, inner], ["v", "part"], mask=pa.array(ids % 11 == 0)),
+            "nothing": pa.nulls(size),
         }
     )
     pq.write_table(rows, folder / "t.parquet", row_group_size=size // 15, sorting_columns=[pq.SortingColumn(2)])
@@ -101,7 +102,8 @@ def membership(rng):
     """A test of `a.n` against a subquery, which nulls on either side can make unknown."""
     wanted = rng.choice(["b.id % 5 = 0", "b.id % 5 = 0 AND b.n > 9", "b.id < 0", "b.id < 200 AND b.k = a.k"])
     value = "a.n" if "a.k" in wanted else rng.choice(["a.n", "a.n", "-5"])
-    test = f"{value} {rng.choice(['IN', 'NOT IN', 'NOT IN'])} (SELECT b.n FROM t b WHERE {wanted})"
+    value, found = ("a.nothing", "b.nothing") if rng.random() < 0.3 else (value, "b.n")
+    test = f"{value} {rng.choice(['IN', 'NOT IN', 'NOT IN'])} (SELECT {found} FROM t b WHERE {wanted})"
     return rng.choice(["{}", "{} OR a.id < 9", "NOT ({} AND a.y > 0)", "({}) IS NULL"]).format(test)
 
 
@@ -150,6 +152,7 @@ def fields(rng, rows):
         [
             f"SELECT count({field}), sum({field}) FROM {rows}",
             f"SELECT count(*), sum(id) FROM {rows} WHERE {field} {rng.choice(['IS NULL', '> 2'])}",
+            f"SELECT {field}, count(*) FROM {rows} GROUP BY ROLLUP ({field}) ORDER BY 1 NULLS LAST, 2",
             f"SELECT id, unnest(r['part']) FROM {rows} ORDER BY id",
         ]
     )

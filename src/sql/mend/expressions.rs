@@ -6,21 +6,21 @@ use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, Tr
 use datafusion::common::{DFSchema, ScalarValue, not_impl_err};
 use datafusion::error::Result;
 use datafusion::logical_expr::expr::InList;
-use datafusion::logical_expr::expr_rewriter::NamePreserver;
+
 use datafusion::logical_expr::utils::merge_schema;
 use datafusion::logical_expr::{BinaryExpr, Case, Expr, ExprSchemable, LogicalPlan, Operator, cast, lit, when};
 
 use super::opaque::Hide;
+use super::rewrite::rewrite_expressions;
 use crate::table::schema::is_utc;
 
 pub(super) fn correct(plan: LogicalPlan) -> Result<LogicalPlan> {
     let rewrite = |node: LogicalPlan| {
-        let (names, schema) = (NamePreserver::new(&node), merge_schema(&node.inputs()));
+        let schema = merge_schema(&node.inputs());
         let is_filter = matches!(node, LogicalPlan::Filter(_));
-        node.map_expressions(|expr| {
-            let name = names.save(&expr);
+        rewrite_expressions(node, |expr| {
             let corrected = keep_lists_apart(expr, is_filter)?.transform_up(|expr| correct_node(expr, &schema))?;
-            Ok(Transformed::yes(name.restore(corrected.data)))
+            Ok(Transformed::yes(corrected.data))
         })
     };
     plan.transform_up_with_subqueries(rewrite).data()

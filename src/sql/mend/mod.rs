@@ -18,6 +18,7 @@ mod barriers;
 mod dictionaries;
 mod expressions;
 pub(super) mod opaque;
+mod rewrite;
 mod schemas;
 mod sets;
 mod sliding;

@@ -6,10 +6,11 @@ use std::sync::Arc;
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, TreeNodeRecursion};
 use datafusion::common::{Column, ExprSchema, TableReference};
 use datafusion::error::Result;
-use datafusion::logical_expr::expr_rewriter::NamePreserver;
+
 use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, Projection, SubqueryAlias, TableSource};
 
 use super::opaque::Hide;
+use super::rewrite::rewrite_expressions;
 use crate::sql::rule::floe_table;
 
 /// Renames the scans of different tables that share a name, as can happen in views.
@@ -47,8 +48,7 @@ pub(super) fn keep_null_tests(plan: LogicalPlan) -> Result<LogicalPlan> {
         return Ok(plan);
     }
     let rewrite = |node: LogicalPlan| {
-        let (names, inputs) =
-            (NamePreserver::new(&node), Vec::from_iter(node.inputs().iter().map(|own| own.schema().clone())));
+        let inputs = Vec::from_iter(node.inputs().iter().map(|input| input.schema().clone()));
         let is_required = |column: &Column| {
             inputs.iter().any(|schema| schema.field_from_column(column).is_ok_and(|field| !field.is_nullable()))
         };
@@ -59,10 +59,7 @@ pub(super) fn keep_null_tests(plan: LogicalPlan) -> Result<LogicalPlan> {
             }
             _ => Ok(Transformed::no(expr)),
         };
-        node.map_expressions(|expr| {
-            let name = names.save(&expr);
-            Ok(expr.transform_up(hide)?.update_data(|expr| name.restore(expr)))
-        })
+        rewrite_expressions(node, |expr| expr.transform_up(hide))
     };
     plan.transform_up_with_subqueries(rewrite).data()
 }

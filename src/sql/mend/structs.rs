@@ -9,11 +9,12 @@ use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
 use datafusion::common::{Column, DFSchema, TableReference};
 use datafusion::error::Result;
 use datafusion::functions::core::getfield::GetFieldFunc;
-use datafusion::logical_expr::expr_rewriter::NamePreserver;
+
 use datafusion::logical_expr::utils::merge_schema;
 use datafusion::logical_expr::{Expr, ExprSchemable, LogicalPlan, Projection, Unnest, cast};
 
 use super::opaque::Hide;
+use super::rewrite::rewrite_expressions;
 use crate::sql::rule::floe_table;
 
 pub(super) fn correct(plan: LogicalPlan) -> Result<LogicalPlan> {
@@ -24,7 +25,7 @@ pub(super) fn correct(plan: LogicalPlan) -> Result<LogicalPlan> {
 fn mask_accessed(node: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
     let inputs = Vec::from_iter(node.inputs().into_iter().cloned());
     let inputs = Vec::from_iter(&inputs);
-    let (names, schema) = (NamePreserver::new(&node), merge_schema(&inputs));
+    let schema = merge_schema(&inputs);
     let mask = |mut expr: Expr| {
         if let Expr::ScalarFunction(call) = &mut expr
             && call.func.inner().is::<GetFieldFunc>()
@@ -37,10 +38,7 @@ fn mask_accessed(node: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
         }
         Ok(Transformed::no(expr))
     };
-    node.map_expressions(|expr| {
-        let name = names.save(&expr);
-        Ok(expr.transform_up(mask)?.update_data(|expr| name.restore(expr)))
-    })
+    rewrite_expressions(node, |expr| expr.transform_up(mask))
 }
 
 fn is_struct(expr: &Expr, schema: &DFSchema) -> bool {

@@ -5,8 +5,8 @@
 //! ```
 //!
 //! If `faults.id` holds a null, the `NOT IN` is unknown for each row that has no match. DataFusion handles that only
-//! for an uncorrelated test of a column that stands alone in a `WHERE`. Elsewhere it treats "no match" as false, so
-//! this module adds the unknown cases.
+//! for an uncorrelated test of a column, not of the Null type, that stands alone in a `WHERE`. Elsewhere it treats "no
+//! match" as false, so this module adds the unknown cases.
 
 use std::sync::Arc;
 
@@ -15,12 +15,13 @@ use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, Tr
 use datafusion::common::{DFSchema, ScalarValue, not_impl_err};
 use datafusion::error::Result;
 use datafusion::logical_expr::expr::{Exists, InSubquery, SetComparison};
-use datafusion::logical_expr::expr_rewriter::NamePreserver;
+
 use datafusion::logical_expr::{
     BinaryExpr, Expr, ExprSchemable, Filter, LogicalPlan, LogicalPlanBuilder, Operator, exists, lit, when,
 };
 
 use super::opaque::Hide;
+use super::rewrite::rewrite_expressions;
 use crate::sql::rule::names::without_aliases;
 
 pub(super) fn correct(plan: LogicalPlan) -> Result<LogicalPlan> {
@@ -59,11 +60,7 @@ fn correct_results(plan: LogicalPlan) -> Result<LogicalPlan> {
     };
     let mut has_changed = false;
     let rewrite = |node: LogicalPlan| {
-        let names = NamePreserver::new(&node);
-        let node = node.map_expressions(|expr| {
-            let name = names.save(&expr);
-            Ok(expr.transform_up(change)?.update_data(|expr| name.restore(expr)))
-        })?;
+        let node = rewrite_expressions(node, |expr| expr.transform_up(change))?;
         has_changed |= node.transformed;
         if has_changed { node.map_data(LogicalPlan::recompute_schema) } else { Ok(node) }
     };
@@ -80,7 +77,10 @@ fn in_condition(expr: Expr, schema: &DFSchema, is_conjunct: bool) -> Result<Expr
         }
         Expr::InSubquery(ref test)
             if !test.negated
-                || is_conjunct && test.expr.any_column_refs() && !is_correlated(&test.subquery.subquery) =>
+                || is_conjunct
+                    && test.expr.any_column_refs()
+                    && test.expr.get_type(schema).is_ok_and(|data_type| !data_type.is_null())
+                    && !is_correlated(&test.subquery.subquery) =>
         {
             Ok(expr)
         }
