@@ -5,7 +5,7 @@ use std::fs::File;
 use std::io;
 use std::io::{Seek, SeekFrom, Write};
 use std::path::{Component, Path, PathBuf};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError};
 
 use async_trait::async_trait;
 use object_store::local::LocalFileSystem;
@@ -102,7 +102,10 @@ impl Partial {
 
 /// Returns the store for the whole local file system.
 pub(crate) fn file_system() -> Arc<dyn ObjectStore> {
-    Synced::wrap_if_local(Arc::new(LocalFileSystem::new()))
+    // One instance, because footers are cached by the address of their store.
+    static STORE: LazyLock<Arc<dyn ObjectStore>> =
+        LazyLock::new(|| Synced::wrap_if_local(Arc::new(LocalFileSystem::new())));
+    STORE.clone()
 }
 
 /// Returns the folder that `store` serves, if it is a `LocalFileSystem` or a [`Synced`] one.

@@ -162,3 +162,11 @@ def test_a_polars_column_of_the_null_type_is_taken(values, tmp_path):
     floe.write(frame, tmp_path / "t.floe")
     assert pa.table(floe.read(tmp_path / "t.floe")).to_pylist() == frame.to_dicts()
     assert floe.sql("FROM t", t=frame).to_arrow().to_pylist() == frame.to_dicts()
+
+
+def test_a_condition_in_sql_does_not_read_the_footer_again(tmp_path):
+    floe.write(pa.table({"id": [1, 2, 3]}), tmp_path / "t.floe")
+    scan = floe.read(tmp_path / "t.floe", filter="id > 5")
+    footer = scan.metrics()["bytes_read"]
+    assert len(pa.table(scan)) == 0
+    assert scan.metrics()["bytes_read"] == footer > 0
