@@ -1,7 +1,7 @@
 //! Hides Parquet's min/max statistics from DataFusion's planner, which treats them as exact.
 //!
-//! Those statistics omit NaN. So a column of 1.0 and NaN would be read as the constant 1.0, and its `max` would be 1.0.
-//! The planner also propagates bounds through casts that change their order. A scan still prunes row groups by its
+//! Parquet's statistics omit NaN. So a column of 1.0 and NaN would be read as the constant 1.0, and its `max` would be
+//! 1.0. The planner also propagates bounds through casts that change their order. A scan still prunes row groups by its
 //! filter.
 
 use std::sync::Arc;
